@@ -1,0 +1,93 @@
+/** Makes a message and fields of whatever a log method was given. */
+
+import { isError } from "../record/builtins.ts";
+import type { Redactor } from "../record/redactor.ts";
+import { Snapshot } from "../record/snapshot.ts";
+import { isErrorValue, Struct } from "../record/value.ts";
+import { isObject } from "../support/options.ts";
+import { type Copy, inProse, printf } from "./printf.ts";
+
+/** What a log call says. */
+export interface Said {
+  readonly message: string;
+  readonly fields: Struct;
+}
+
+/** Reads the arguments of one kind of log method. */
+export type Reader = (args: readonly unknown[], snapshot: Snapshot, redactor?: Redactor) => Said;
+
+/** Copies an argument that will become part of a message, where no key is left to mask it by. */
+export function copier(redactor: Redactor | undefined): Copy {
+  return (argument) => {
+    const value = new Snapshot().value(argument);
+    return redactor && value !== undefined ? redactor.value(value) : value;
+  };
+}
+
+/** Whether `test` holds for a value that may be a revoked proxy. */
+export function holds(test: (value: unknown) => boolean, value: unknown): boolean {
+  try {
+    return test(value);
+  } catch {
+    return false;
+  }
+}
+
+/** Whether `value` is an object literal. */
+export function isLiteral(value: unknown): boolean {
+  return isObject(value) && [Object.prototype, null].includes(Object.getPrototypeOf(value));
+}
+
+/** `first`'s fields and then `second`'s. A key that both have keeps both values. */
+export function join(first: Struct, second: Struct): Struct {
+  if (!first.overlaps(second)) return first.merge(second);
+  const keys = second.keys.map((key) => {
+    if (!first.keys.includes(key)) return key;
+    while (first.keys.includes(key) || second.keys.includes(key)) key = `fields.${key}`;
+    return key;
+  });
+  return first.merge(new Struct(keys, second.values));
+}
+
+/** Reads `(message, fields)`, `(error, fields)`, `(fields, message)` and anything else. */
+export const readCall: Reader = ([first, second, ...rest], snapshot) => {
+  let message: string;
+  let fields: Struct;
+  if (typeof first !== "object" || first === null) {
+    message = first === undefined ? "" : inProse(snapshot.value(first));
+    fields = snapshot.fields(second);
+  } else if (typeof second === "string") {
+    message = snapshot.text(second);
+    fields = snapshot.fields(first);
+  } else {
+    fields = snapshot.fields(first);
+    const error = fields.get("error") ?? fields.get("err");
+    const given = fields.get("message");
+    if (typeof given === "string") [message, fields] = [given, fields.without("message")];
+    else if (isErrorValue(error)) {
+      message = snapshot.text(inProse(error.get("message") || error.get("name")));
+    } else message = "";
+    fields = join(fields, snapshot.fields(second));
+  }
+  return {
+    message,
+    fields: rest.length > 0 ? join(fields, snapshot.fields({ args: rest })) : fields,
+  };
+};
+
+/** Reads `(format, ...args, fields)`. The first Error among the arguments also goes under `error`. */
+export const readPrintf: Reader = (all, snapshot, redactor) => {
+  const [format, ...args] = all;
+  if (typeof format !== "string") return readCall(all, snapshot);
+  const copy = copier(redactor);
+  const { message, unused } = printf(format, args, copy);
+  const given = unused.at(-1) === args.at(-1) && holds(isLiteral, args.at(-1))
+    ? unused.pop()
+    : undefined;
+  const error = args.find((argument) => holds(isError, argument));
+  const surplus = unused.filter((argument) => argument !== error || !error);
+
+  const text = snapshot.text(message);
+  const extra = snapshot.fields({ error, args: surplus.length > 0 ? surplus : undefined });
+  return { message: text, fields: join(snapshot.fields(given), extra) };
+};

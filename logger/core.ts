@@ -1,0 +1,164 @@
+import type { Stats, WaitOptions } from "../outputs/output.ts";
+import { Outage } from "../outputs/outage.ts";
+import { allOf, type OutputNode, Wait } from "../outputs/output_node.ts";
+import { windDown } from "../outputs/pipeline/ending.ts";
+import { attachedTo } from "../record/attachments.ts";
+import type { BoundFields } from "../record/bound_fields.ts";
+import { echo, ECHO_LIMIT } from "../record/echo.ts";
+import { Entry, ENTRY_OVERHEAD, type Origin } from "../record/entry.ts";
+import type { Fields } from "../record/log_record.ts";
+import type { Redactor } from "../record/redactor.ts";
+import type { Scope } from "../record/scope.ts";
+import { Snapshot } from "../record/snapshot.ts";
+import { NO_FIELDS, Struct } from "../record/value.ts";
+import { exitProcess } from "../runtime/process_end.ts";
+import { isObject, isThenable } from "../support/options.ts";
+import { callSafely, failure, type Report } from "../support/report.ts";
+import type { Reader } from "./call_arguments.ts";
+
+/** A logger's checked options. */
+export interface CoreSettings {
+  readonly output: OutputNode;
+  readonly report: Report;
+  readonly callSite?: boolean;
+  readonly redactor?: Redactor;
+  readonly enrichers?: readonly (() => Fields | undefined | void)[];
+  readonly exit?: (status: number) => unknown;
+}
+
+/** A log call in any form but the usual one: its arguments, and what reads them. */
+export class Call {
+  readonly read: Reader;
+  readonly args: readonly unknown[];
+
+  constructor(read: Reader, args: readonly unknown[]) {
+    this.read = read;
+    this.args = args;
+  }
+}
+
+/** What a logger and all its children share. It turns log calls into records. */
+export class Core {
+  readonly callSite: boolean;
+  readonly report: Report;
+
+  readonly #output: OutputNode;
+  readonly #redactor: Redactor | undefined;
+  readonly #enrichers: CoreSettings["enrichers"];
+  readonly #exit: CoreSettings["exit"];
+  readonly #origin: Origin;
+  readonly #outage = new Outage();
+  #closed = false;
+  #dropped = 0;
+
+  constructor({ output, report, callSite = false, redactor, enrichers, exit }: CoreSettings) {
+    this.callSite = callSite;
+    this.report = report;
+    this.#output = output;
+    this.#redactor = redactor;
+    this.#enrichers = enrichers?.length ? enrichers : undefined;
+    this.#exit = exit;
+    this.#origin = { report, unit: undefined, echo: 0 };
+  }
+
+  /** Makes a record and hands it to the output. It never throws. */
+  log(
+    rank: number,
+    said: string | Call,
+    given: unknown,
+    bound: BoundFields,
+    scope: Scope | undefined,
+    file: string | undefined,
+  ): void {
+    const outer = echo.depth;
+    const depth = scope && scope.echo > outer ? scope.echo : outer;
+    if (this.#closed) return this.#drop("the logger is closed");
+    if (depth > ECHO_LIMIT) return this.#drop("it was logged by code that logging ran, in a loop");
+    echo.depth = depth + 1;
+    try {
+      const time = Date.now();
+      if (bound.deferred) bound = bound.resolve();
+      const snapshot = new Snapshot(ENTRY_OVERHEAD + bound.size);
+      const redactor = this.#redactor;
+      let message: string;
+      let own: Struct;
+      if (typeof said === "string") {
+        message = snapshot.text(said);
+        own = snapshot.fields(given);
+      } else ({ message, fields: own } = said.read(said.args, snapshot, redactor));
+
+      if (snapshot.errors) own = snapshot.fields(attachedTo(snapshot.errors, scope)).merge(own);
+      if (this.#enrichers) own = this.#enrich(snapshot, bound).merge(own);
+      if (file) own = own.merge(new Struct(["file"], [snapshot.text(file)])).merge(own);
+      if (redactor) {
+        message = redactor.text(message);
+        bound = redactor.bound(bound);
+        own = redactor.fields(own);
+      }
+      const origin = scope || depth > 0
+        ? { report: this.report, unit: scope?.unit, echo: depth }
+        : this.#origin;
+      this.#output.accept(new Entry(time, rank, message, bound, own, snapshot.size, origin));
+    } catch (error) {
+      // Little but a full call stack leads here, and then the report may not fit on it either.
+      this.#dropped++;
+      try {
+        this.#outage.note(failure("log a record", error), this.report);
+      } catch { /* It is counted. */ }
+    } finally {
+      echo.depth = outer;
+    }
+  }
+
+  #drop(reason: string): void {
+    this.#dropped++;
+    this.#outage.note(new Error(`Cannot log a record: ${reason}`), this.report);
+  }
+
+  /** The enrichers' fields, less those that the logger or the context has. */
+  #enrich(snapshot: Snapshot, bound: BoundFields): Struct {
+    let fields = NO_FIELDS;
+    for (const enricher of this.#enrichers!) {
+      callSafely(() => {
+        const added: unknown = enricher();
+        if (!isThenable(added)) {
+          if (isObject(added)) fields = fields.merge(snapshot.fields(added));
+          return;
+        }
+        added.then(undefined, () => {});
+        throw new TypeError("it returned a promise, and must return its fields at once");
+      }, (error) => this.#outage.note(failure("run an enricher", error), this.report));
+    }
+    return fields.overlaps(bound.struct) ? fields.without(...bound.struct.keys) : fields;
+  }
+
+  /** Delivers what is queued and exits: before returning, unless something must be awaited. */
+  exit(): Promise<void> {
+    const wait = new Wait({}, this.report);
+    const own = this.#output.flushAll(wait, true);
+    // Records of other loggers would be lost with the process too.
+    const finish = (): boolean | Promise<boolean> => this.#exit ? true : windDown(wait);
+    const delivered = typeof own === "boolean" ? allOf([finish()]) : own.then(finish);
+    const exit = (): unknown => (this.#exit ?? exitProcess)(1);
+    const fail = (error: unknown): void => this.report(failure("exit after a fatal record", error));
+    if (typeof delivered !== "boolean") return delivered.then(() => callSafely(exit, fail));
+    callSafely(exit, fail);
+    return Promise.resolve();
+  }
+
+  async flush(options?: WaitOptions): Promise<boolean> {
+    return await this.#output.flushAll(new Wait(options, this.report));
+  }
+
+  async close(options?: WaitOptions): Promise<boolean> {
+    const wait = new Wait(options, this.report);
+    this.#closed = true;
+    return await this.#output.closeAll(wait);
+  }
+
+  stats(): Stats {
+    const stats = this.#output.stats();
+    stats.dropped += this.#dropped;
+    return stats;
+  }
+}

@@ -1,0 +1,69 @@
+import { consoleOutput } from "../outputs/console_output.ts";
+import { toNode } from "../outputs/custom_output.ts";
+import type { OutputLike } from "../outputs/output.ts";
+import { BoundFields } from "../record/bound_fields.ts";
+import type { Fields } from "../record/log_record.ts";
+import { Redactor } from "../record/redactor.ts";
+import { Check } from "../support/options.ts";
+import { reportTo } from "../support/report.ts";
+import { Core } from "./core.ts";
+import { parseLevelRules } from "./level_rules.ts";
+import type { LevelSpec, Logger } from "./logger.ts";
+import { OwnLogger } from "./own_logger.ts";
+
+/** Options for {@linkcode createLogger}. */
+export interface LoggerOptions {
+  /** A level, or levels by name as in `"info,db=debug"`. Defaults to `"info"`. */
+  level?: LevelSpec;
+  /** Fields for every record. */
+  fields?: Fields;
+  /** Where records go. Defaults to `consoleOutput()`. */
+  output?: OutputLike;
+  /** Adds the caller's place to each record, as `file: "main.ts:34"`. It is slow. */
+  callSite?: boolean;
+  /**
+   * What to mask with `"[Redacted]"` before any output sees it. A name or a pattern matches a key
+   * at any depth and a parameter in a URL, in any case. A dotted path matches from the top.
+   */
+  redact?: readonly (string | RegExp)[];
+  /** Functions that are run for each record to add fields, such as the current trace's id. */
+  enrichers?: readonly (() => Fields | undefined | void)[];
+  /** Takes the logger's own failures. By default they go to stderr, rate-limited. */
+  onError?: (error: Error) => void;
+  /** What `fatal` calls in place of ending the process. */
+  exit?: (status: number) => unknown;
+}
+
+const OPTIONS = ["level", "fields", "output", "callSite", "redact", "enrichers", "onError", "exit"];
+
+/**
+ * Makes a logger.
+ *
+ * ```ts
+ * import { createLogger, jsonOutput } from "@spillway/log";
+ *
+ * const logger = createLogger({ level: "debug", fields: { service: "api" }, output: jsonOutput() });
+ * logger.child({ user: 7 }).warn("Card declined", { amount: 12.5 });
+ * ```
+ *
+ * @throws {TypeError} If an option is unknown or wrong. The message names it and its value.
+ */
+export function createLogger(options: LoggerOptions = {}): Logger {
+  const check = new Check("create logger");
+  const { level = "info", fields = {}, callSite = false, redact = [], enrichers = [] } = check
+    .options(options, OPTIONS);
+  parseLevelRules(level, check);
+  const root = BoundFields.of(check.object("fields", fields));
+  const core = new Core({
+    callSite: check.boolean("callSite", callSite),
+    redactor: check.array("redact", redact).length > 0 ? new Redactor(redact, check) : undefined,
+    enrichers: check.array("enrichers", enrichers)
+      .map((enricher, index) => check.function(`enrichers[${index}]`, enricher)),
+    report: reportTo(check.optionalFunction("onError", options.onError)),
+    exit: check.optionalFunction("exit", options.exit),
+    output: toNode(options.output === undefined ? consoleOutput() : options.output, check),
+  });
+  const logger = new OwnLogger({ core, root }, "root");
+  logger.setLevel(level);
+  return logger;
+}

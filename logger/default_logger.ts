@@ -1,0 +1,133 @@
+import { directConsole } from "../outputs/console_output.ts";
+import { type BoundFields, UNBOUND } from "../record/bound_fields.ts";
+import { INFO } from "../record/level.ts";
+import { currentScope, type Scope } from "../record/scope.ts";
+import { readEnv } from "../runtime/host.ts";
+import { Check } from "../support/options.ts";
+import { reportToStderr } from "../support/report.ts";
+import { Core } from "./core.ts";
+import { parseLevelRules } from "./level_rules.ts";
+import type { LevelSpec, Logger } from "./logger.ts";
+import { checkLogger, joinNames, LoggerNode } from "./logger_node.ts";
+import { OwnLogger } from "./own_logger.ts";
+
+/** What a scope holds for the logger in context. */
+export interface LoggerSource {
+  /** The logger as it was given. */
+  readonly logger: Logger;
+  /** The logger that `log` follows. */
+  readonly target: OwnLogger;
+}
+
+let chosen: OwnLogger | undefined;
+let initial: OwnLogger | undefined;
+
+/** The logger that serves until `setLogger`. It is made at its first use, not at import. */
+export function initialLogger(): OwnLogger {
+  if (initial) return initial;
+  const core = new Core({ output: directConsole(), report: reportToStderr });
+  initial = new OwnLogger({ core, root: UNBOUND }, "root");
+  const spec = readEnv("LOG_LEVEL")?.trim();
+  if (!spec) return initial;
+  try {
+    parseLevelRules(spec, new Check("read the level, so info is used"), "LOG_LEVEL");
+    initial.setLevel(spec);
+  } catch (error) {
+    reportToStderr(error as Error);
+  }
+  return initial;
+}
+
+/** The logger that was given to `setLogger`, if any was. */
+export function chosenLogger(): OwnLogger | undefined {
+  return chosen === initial ? undefined : chosen;
+}
+
+function followed(): OwnLogger {
+  return (currentScope()?.source as LoggerSource | undefined)?.target ?? chosen ?? initialLogger();
+}
+
+/** A child of `log`. It adds its name, fields and level to whichever logger is in effect. */
+class Follower extends LoggerNode {
+  get core(): Core {
+    return followed().core;
+  }
+
+  scopeFor(current: Scope | undefined): Scope | undefined {
+    return followed().scopeFor(current);
+  }
+
+  bound(scope: Scope | undefined): BoundFields {
+    const target = followed();
+    return this.#fieldsUnder(target).over(target.bound(scope));
+  }
+
+  override threshold(): number {
+    const target = followed();
+    const name = joinNames(target.name, this.name);
+    return this.rankFor(name) ?? (this.name ? target.rankFor(name) ?? INFO : target.threshold());
+  }
+
+  protected derive(name: string, fields: BoundFields): Follower {
+    return new Follower(this, name, fields);
+  }
+
+  /** What this logger is right now, as one that no longer follows. */
+  settle(target: OwnLogger): OwnLogger {
+    const name = joinNames(target.name, this.name);
+    return target.adopt(name, this.#fieldsUnder(target), this.allRules());
+  }
+
+  copy(): Logger {
+    return this.settle(followed()).copy();
+  }
+
+  #fieldsUnder(target: OwnLogger): BoundFields {
+    if (!target.name || !this.name) return this.fields;
+    return this.fields.set("logger", joinNames(target.name, this.name));
+  }
+}
+
+/** `log` itself, which is only another name for the logger in effect. */
+class DefaultLogger extends Follower {
+  override settle(target: OwnLogger): OwnLogger {
+    return target;
+  }
+
+  /** Inside a request the field is the request's, so that it cannot leak into another. */
+  override setField(name: string, value: unknown): void {
+    followed().setField(name, value);
+  }
+
+  /** The level is the program's even inside a request, which is where an admin route sets it. */
+  override setLevel(spec: LevelSpec): void {
+    getLogger().setLevel(spec);
+  }
+}
+
+/** A logger that no longer depends on the context: `log` and its children as they are now. */
+export function settle(logger: LoggerNode, target: () => OwnLogger = followed): OwnLogger {
+  return logger instanceof Follower ? logger.settle(target()) : logger as OwnLogger;
+}
+
+/**
+ * The default logger. It and its children follow the logger in context, or else the one given to
+ * {@linkcode setLogger}. Until then it writes straight to the console, at `LOG_LEVEL` or info.
+ *
+ * ```ts
+ * import { log } from "@spillway/log";
+ *
+ * log.info("Works with no set-up", { answer: 42 });
+ * ```
+ */
+export const log: Logger = /* @__PURE__ */ new DefaultLogger(undefined, "", UNBOUND);
+
+/** Makes `logger` the one that {@linkcode log} and its children write to. */
+export function setLogger(logger: Logger): void {
+  chosen = settle(checkLogger(logger, new Check("set logger")));
+}
+
+/** The logger that was given to {@linkcode setLogger}, or else the one that serves until then. */
+export function getLogger(): Logger {
+  return chosen ?? initialLogger();
+}

@@ -1,0 +1,87 @@
+import type { Stats, WaitOptions } from "../outputs/output.ts";
+import type { Level } from "../record/level.ts";
+import type { Fields } from "../record/log_record.ts";
+
+/** Logs at one level. It never throws, and it works apart from its logger, as a callback. */
+export interface LogMethod<Result = void> {
+  /** An Error, as the message or in place of the fields, goes under `error`. */
+  (message: string | Error, fields?: Fields | Error | unknown): Result;
+  /** The order that pino uses. */
+  (fields: object, message?: string): Result;
+}
+
+/**
+ * Logs at one level with `@std/fmt`'s printf verbs, which are formatted only if the level is on. A
+ * last argument that is a plain object, and that no verb takes, is the fields.
+ */
+export type PrintfMethod<Result = void> = (format: string, ...args: unknown[]) => Result;
+
+/** A level, or levels by logger name, as in `"info,db=debug,db.pool=warn"`. */
+export type LevelSpec = Level | "off" | (string & Record<never, never>);
+
+/** Makes records and hands them to an output. */
+export interface Logger extends AsyncDisposable {
+  /** Logs the finest detail. */
+  readonly trace: LogMethod;
+  /** Logs what helps to find a fault. */
+  readonly debug: LogMethod;
+  /** Logs what normally happens. */
+  readonly info: LogMethod;
+  /** Logs what may need attention. */
+  readonly warn: LogMethod;
+  /** Logs what failed. */
+  readonly error: LogMethod;
+  /**
+   * Logs, delivers what is queued and exits with status 1. With only local outputs it exits inside
+   * the call; with network outputs it exits after a bounded flush, so await it.
+   */
+  readonly fatal: LogMethod<Promise<void>>;
+
+  /** `trace` with printf verbs. */
+  readonly tracef: PrintfMethod;
+  /** `debug` with printf verbs. */
+  readonly debugf: PrintfMethod;
+  /** `info` with printf verbs. */
+  readonly infof: PrintfMethod;
+  /** `warn` with printf verbs. */
+  readonly warnf: PrintfMethod;
+  /** `error` with printf verbs. */
+  readonly errorf: PrintfMethod;
+  /** `fatal` with printf verbs. */
+  readonly fatalf: PrintfMethod<Promise<void>>;
+
+  /** Logs at a level that is chosen at run time. At `"fatal"` it does not exit. */
+  readonly log: (level: Level, message: string | Error, fields?: Fields | Error | unknown) => void;
+  /** Whether a record at `level` would be logged. */
+  enabled(level: Level): boolean;
+
+  /** The least severe level that is on. Assigning to it calls `setLevel`. */
+  get level(): Level | "off";
+  set level(spec: LevelSpec);
+  /** Changes the level of this logger, and of its children that have set none of their own. */
+  setLevel(spec: LevelSpec): void;
+
+  /** A logger that adds `fields` to each record, and shares this one's output and level. */
+  child(fields: Fields): Logger;
+  /** A child with the field `logger`. Names nest with dots, and can each be given a level. */
+  named(name: string): Logger;
+  /** A logger with the same fields and level, which no later change to this one reaches. */
+  copy(): Logger;
+  /** Sets a field on this logger alone. `undefined` removes one that it had set. */
+  setField(name: string, value: unknown): void;
+  /** A copy of this logger's fields. */
+  getFields(): Record<string, unknown>;
+
+  /** A stream of text or bytes that logs each line, at info unless `level` is given. */
+  writable(level?: Level): WritableStream<string | Uint8Array>;
+
+  /** Waits for earlier records. Resolves to whether all since the last flush arrived. */
+  flush(options?: WaitOptions): Promise<boolean>;
+  /**
+   * Flushes and closes the output, which this logger shares with its parent and children. Later
+   * records are counted as dropped. Resolves to whether everything arrived.
+   */
+  close(options?: WaitOptions): Promise<boolean>;
+  /** Counts what became of the records, summed over the buffered outputs. */
+  stats(): Stats;
+}

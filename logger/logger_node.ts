@@ -1,0 +1,218 @@
+import type { Stats, WaitOptions } from "../outputs/output.ts";
+import { BoundFields } from "../record/bound_fields.ts";
+import {
+  DEBUG,
+  ERROR,
+  FATAL,
+  INFO,
+  type Level,
+  LEVEL_NAMES,
+  levelOf,
+  OFF,
+  rankOf,
+  TRACE,
+  WARN,
+} from "../record/level.ts";
+import type { Fields } from "../record/log_record.ts";
+import { currentScope, type Scope } from "../record/scope.ts";
+import { toPlain } from "../record/value.ts";
+import { Check, show } from "../support/options.ts";
+import { readCall, type Reader, readPrintf } from "./call_arguments.ts";
+import { callSite } from "./call_site.ts";
+import { Call, type Core } from "./core.ts";
+import { combineRules, type LevelRules, parseLevelRules, rankUnder } from "./level_rules.ts";
+import { lineStream } from "./line_stream.ts";
+import type { LevelSpec, Logger } from "./logger.ts";
+
+/** Grows with each change of level anywhere, which tells a logger that its own may have changed. */
+let levelChanges = 0;
+
+/**
+ * What every logger does, whether it has an output of its own or follows the default logger.
+ *
+ * The log methods are arrow functions, so that they work as callbacks. Each calls `emit` itself and
+ * not as a tail call, which keeps the caller at a fixed depth in the stack for `callSite`.
+ */
+export abstract class LoggerNode implements Logger {
+  /** The name that `named` gave, or `""`. */
+  readonly name: string;
+  /** The fields that beat the context's. */
+  protected fields: BoundFields;
+  protected rules: LevelRules | undefined;
+
+  readonly #parent: LoggerNode | undefined;
+  #rank = OFF;
+  #rankedAt = -1;
+
+  constructor(parent: LoggerNode | undefined, name: string, fields: BoundFields) {
+    this.#parent = parent;
+    this.name = name;
+    this.fields = fields;
+  }
+
+  /** What turns this logger's calls into records. */
+  abstract get core(): Core;
+  /** The scope whose fields a record gets, given the one that the call is made in. */
+  abstract scopeFor(current: Scope | undefined): Scope | undefined;
+  /** All fields that a record gets before the call's own. */
+  abstract bound(scope: Scope | undefined): BoundFields;
+  /** A logger of the same kind with these changes. */
+  protected abstract derive(name: string, fields: BoundFields): LoggerNode;
+  abstract copy(): Logger;
+
+  readonly trace = (...args: unknown[]): void => {
+    if (this.threshold() <= TRACE) this.emit(TRACE, args);
+  };
+  readonly debug = (...args: unknown[]): void => {
+    if (this.threshold() <= DEBUG) this.emit(DEBUG, args);
+  };
+  readonly info = (...args: unknown[]): void => {
+    if (this.threshold() <= INFO) this.emit(INFO, args);
+  };
+  readonly warn = (...args: unknown[]): void => {
+    if (this.threshold() <= WARN) this.emit(WARN, args);
+  };
+  readonly error = (...args: unknown[]): void => {
+    if (this.threshold() <= ERROR) this.emit(ERROR, args);
+  };
+  readonly fatal = (...args: unknown[]): Promise<void> => {
+    if (this.threshold() <= FATAL) this.emit(FATAL, args);
+    return this.core.exit();
+  };
+
+  readonly tracef = (...args: unknown[]): void => {
+    if (this.threshold() <= TRACE) this.emit(TRACE, args, readPrintf);
+  };
+  readonly debugf = (...args: unknown[]): void => {
+    if (this.threshold() <= DEBUG) this.emit(DEBUG, args, readPrintf);
+  };
+  readonly infof = (...args: unknown[]): void => {
+    if (this.threshold() <= INFO) this.emit(INFO, args, readPrintf);
+  };
+  readonly warnf = (...args: unknown[]): void => {
+    if (this.threshold() <= WARN) this.emit(WARN, args, readPrintf);
+  };
+  readonly errorf = (...args: unknown[]): void => {
+    if (this.threshold() <= ERROR) this.emit(ERROR, args, readPrintf);
+  };
+  readonly fatalf = (...args: unknown[]): Promise<void> => {
+    if (this.threshold() <= FATAL) this.emit(FATAL, args, readPrintf);
+    return this.core.exit();
+  };
+
+  readonly log = (level: Level, ...args: unknown[]): void => {
+    const rank = rankOf(level) ?? this.#unknownLevel(level);
+    if (rank !== OFF && this.threshold() <= rank) this.emit(rank, args);
+  };
+
+  #unknownLevel(level: unknown): number {
+    this.core.report(new TypeError(`Cannot log at level ${show(level)}: info is used instead`));
+    return INFO;
+  }
+
+  /** Logs a call whose level is on. `read` is for a method that does not take `(message, fields)`. */
+  emit(rank: number, args: readonly unknown[], read?: Reader): void {
+    const { core } = this;
+    const scope = this.scopeFor(currentScope());
+    const usual = !read && args.length <= 2 && typeof args[0] === "string";
+    const said = usual ? args[0] as string : new Call(read ?? readCall, args);
+    core.log(rank, said, args[1], this.bound(scope), scope, core.callSite ? callSite() : undefined);
+  }
+
+  /** The lowest rank that is on. */
+  threshold(): number {
+    if (this.#rankedAt !== levelChanges) {
+      this.#rank = this.rankFor(this.name) ?? INFO;
+      this.#rankedAt = levelChanges;
+    }
+    return this.#rank;
+  }
+
+  /** The rank that the nearest rules, from here up, give to a logger called `name`. */
+  rankFor(name: string): number | undefined {
+    let rank = this.rules && rankUnder(this.rules, name);
+    for (let above = this.#parent; rank === undefined && above; above = above.#parent) {
+      rank = above.rules && rankUnder(above.rules, name);
+    }
+    return rank;
+  }
+
+  /** The rules from here up, as one set. */
+  allRules(): LevelRules | undefined {
+    let rules = this.rules;
+    for (let above = this.#parent; above; above = above.#parent) {
+      if (above.rules) rules = combineRules(rules, above.rules);
+    }
+    return rules;
+  }
+
+  enabled(level: Level): boolean {
+    const rank = rankOf(level) ?? OFF;
+    return rank !== OFF && this.threshold() <= rank;
+  }
+
+  get level(): Level | "off" {
+    return levelOf(this.threshold());
+  }
+
+  set level(spec: LevelSpec) {
+    this.setLevel(spec);
+  }
+
+  setLevel(spec: LevelSpec): void {
+    const { general, named } = parseLevelRules(spec, new Check("set level"));
+    this.rules = { general: general ?? this.rules?.general, named };
+    levelChanges++;
+  }
+
+  child(fields: Fields): Logger {
+    return this.derive(this.name, this.fields.with(BoundFields.of(fields)));
+  }
+
+  named(name: string): Logger {
+    const logger = joinNames(this.name, new Check("name logger").text("name", name));
+    return this.derive(logger, this.fields.with(BoundFields.of({ logger })));
+  }
+
+  setField(name: string, value: unknown): void {
+    this.fields = this.fields.set(name, value);
+  }
+
+  getFields(): Record<string, unknown> {
+    return toPlain(this.bound(this.scopeFor(undefined)).resolve().struct) as Record<
+      string,
+      unknown
+    >;
+  }
+
+  writable(level: Level = "info"): WritableStream<string | Uint8Array> {
+    const rank = rankOf(level) ?? new Check("create log stream").fail("level", LEVEL_NAMES, level);
+    return lineStream((line) => this.log(levelOf(rank) as Level, line));
+  }
+
+  flush(options?: WaitOptions): Promise<boolean> {
+    return this.core.flush(options);
+  }
+
+  close(options?: WaitOptions): Promise<boolean> {
+    return this.core.close(options);
+  }
+
+  stats(): Stats {
+    return this.core.stats();
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    await this.close();
+  }
+}
+
+/** Nests two names with a dot. */
+export function joinNames(outer: string, inner: string): string {
+  return outer && inner ? `${outer}.${inner}` : outer || inner;
+}
+
+/** Checks that the argument called `name` is one of Spillway's loggers. */
+export function checkLogger(logger: Logger, check: Check, name = "logger"): LoggerNode {
+  return logger instanceof LoggerNode ? logger : check.fail(name, "a Spillway logger", logger);
+}

@@ -1,0 +1,86 @@
+import { toJson } from "../outputs/formats/json_value.ts";
+import { RECORD_LIMIT } from "../record/snapshot.ts";
+import { isErrorValue, isList, type Value } from "../record/value.ts";
+import { sprintf } from "../support/std.ts";
+
+/** Flags, an argument's index, width and precision (each a number or `*`), and the verb. */
+const DIRECTIVE =
+  /%([-+#0 <]*)(?:\[(\d+)\](?!\*))?(\d+|(?:\[\d+\])?\*)?(?:\.((?:\[\d+\])?\*|\d*))?(?:\[(\d+)\])?([a-zA-Z%])/g;
+const VERBS = "tbcdoxXeEfFgGsTvjiIO";
+const WIDEST = 4096;
+
+/** Copies and redacts an argument. */
+export type Copy = (argument: unknown) => Value | undefined;
+
+/** A value as it reads in a sentence: text as it is, an error's name and message, or else JSON. */
+export function inProse(value: Value | undefined): string {
+  if (isErrorValue(value)) return `${value.values[0]}: ${value.values[1]}`;
+  return typeof value === "object" ? toJson(value) : String(value);
+}
+
+/** Formats one argument. `@std/fmt` gets only primitives: its handling of objects needs Deno. */
+function formatOne(spec: string, verb: string, argument: unknown, copy: Copy): string {
+  const text = (value: string): string => sprintf(`%${spec.replace("#", "")}s`, value);
+  if (verb === "T") return text(typeof argument);
+  if (verb === "t") return text(String(Boolean(argument)));
+  if (typeof argument === "number" || typeof argument === "bigint") {
+    if ("bcdoxXeEfFgG".includes(verb) && (typeof argument === "number" || "bdoxX".includes(verb))) {
+      return sprintf(`%${spec}${verb}`, argument);
+    }
+  }
+  const value = copy(argument);
+  if (verb === "j") return text(value === undefined ? "undefined" : toJson(value));
+  if (verb.toLowerCase() === "x" && typeof value === "string") {
+    return sprintf(`%${spec}${verb}`, value);
+  }
+  return text(inProse(value));
+}
+
+/**
+ * Formats a message, and returns it with the arguments that no verb took. It never throws: what is
+ * not a directive stays as it was written.
+ */
+export function printf(
+  format: string,
+  args: readonly unknown[],
+  copy: Copy,
+): { message: string; unused: unknown[] } {
+  const used = new Set<number>();
+  let next = 0;
+  let room = RECORD_LIMIT;
+  const take = (position: string | undefined): unknown => {
+    if (position) next = Number(position) - 1;
+    used.add(next);
+    return args[next++];
+  };
+  const amount = (given: string): number => {
+    const value = given.endsWith("*") ? take(/\d+/.exec(given)?.[0]) : Number(given);
+    return typeof value === "number" && value > 0 ? Math.min(Math.floor(value), WIDEST) : 0;
+  };
+
+  const message = format.slice(0, RECORD_LIMIT).replace(
+    DIRECTIVE,
+    (directive, flags: string, early, width, precision, late, verb: string) => {
+      if (directive === "%%") return "%";
+      // "100% sure" is prose, although it reads as a verb with the space flag.
+      if (room <= 0 || !VERBS.includes(verb) || (flags === " " && verb === "s")) return directive;
+      const spec = flags.replaceAll("<", "") + (width && amount(width) || "") +
+        (precision === undefined ? "" : `.${amount(precision)}`);
+      const argument = take(late ?? early);
+      if (next > args.length || next < 1) return `%!(MISSING '${verb}')`;
+
+      let text: string;
+      try {
+        const items = flags.includes("<") ? copy(argument) : undefined;
+        text = isList(items)
+          ? `[ ${items.map((item) => formatOne(spec, verb, item, copy)).join(", ")} ]`
+          : formatOne(spec, verb, argument, copy);
+      } catch {
+        text = inProse(copy(argument));
+      }
+      room -= text.length;
+      return text;
+    },
+  );
+  return { message, unused: args.filter((_, index) => !used.has(index)) };
+}

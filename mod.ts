@@ -1,0 +1,60 @@
+/**
+ * A structured logger for Deno and Bun services. It gives each HTTP request its own log context,
+ * formats in a Web Streams pipeline, drops and counts rather than block when an output lags, and
+ * rotates files safely.
+ *
+ * ```ts
+ * import { createLogger, jsonOutput, log, setLogger } from "@spillway/log";
+ *
+ * log.info("Works with no set-up", { answer: 42 });
+ *
+ * setLogger(createLogger({ fields: { service: "api" }, output: jsonOutput() }));
+ * log.child({ user: 7 }).warn("Card declined", { amount: 12.5 });
+ * ```
+ *
+ * @module
+ */
+
+export { type Lazy, lazy } from "./record/lazy.ts";
+export { type Level, parseLevel } from "./record/level.ts";
+export type { Fields, LogRecord } from "./record/log_record.ts";
+
+export { createLogger, type LoggerOptions } from "./logger/create_logger.ts";
+export { getLogger, log, setLogger } from "./logger/default_logger.ts";
+export type { LevelSpec, Logger, LogMethod, PrintfMethod } from "./logger/logger.ts";
+export { nopLogger } from "./logger/nop_logger.ts";
+
+export { consoleOutput, type ConsoleOutputOptions } from "./outputs/console_output.ts";
+export type { ManagedOutput, Output, OutputLike, Stats, WaitOptions } from "./outputs/output.ts";
+export { type ChannelOptions, outputChannel } from "./outputs/output_channel.ts";
+export type { BufferOptions } from "./outputs/pipeline/buffer_options.ts";
+export type { ByteTransform } from "./outputs/pipeline/through.ts";
+export {
+  discardOutput,
+  filterOutput,
+  levelOutput,
+  minLevelOutput,
+  multiOutput,
+} from "./outputs/routing.ts";
+export {
+  type FormatOutputOptions,
+  jsonOutput,
+  logfmtOutput,
+  logstashOutput,
+  msgpackOutput,
+  type PipelineOptions,
+  streamOutput,
+  type StreamOutputOptions,
+} from "./outputs/stream_output.ts";
+
+export type { Format } from "./outputs/formats/format.ts";
+export { FormatStream } from "./outputs/formats/format_stream.ts";
+export { jsonFormat, logstashFormat } from "./outputs/formats/json.ts";
+export type { FormatOptions } from "./outputs/formats/layout.ts";
+export { logfmtFormat } from "./outputs/formats/logfmt.ts";
+export { msgpackFormat } from "./outputs/formats/msgpack.ts";
+export { terminalFormat, type TerminalOptions } from "./outputs/formats/terminal.ts";
+
+export type { Destination, Writer, WriterSync } from "./outputs/destinations/destination.ts";
+export { FileWriter, type FileWriterOptions } from "./outputs/destinations/file_writer.ts";
+export { stderr, stdout } from "./outputs/destinations/stdio.ts";

@@ -1,0 +1,75 @@
+import { WARN } from "../record/level.ts";
+import { isStdioMerged, openBlockingStdio, type StdioName } from "../runtime/stdio.ts";
+import { Check } from "../support/options.ts";
+import { type Destination, isTerminalDestination } from "./destinations/destination.ts";
+import { FixedTarget } from "./destinations/handle_target.ts";
+import { Sink } from "./destinations/sink.ts";
+import { stderr, stdout } from "./destinations/stdio.ts";
+import { encoderOf, type Format } from "./formats/format.ts";
+import { FORMAT_OPTIONS } from "./formats/layout.ts";
+import { logfmtFormat } from "./formats/logfmt.ts";
+import { colorPreference, terminalFormat, type TerminalOptions } from "./formats/terminal.ts";
+import type { ManagedOutput } from "./output.ts";
+import type { OutputNode } from "./output_node.ts";
+import { readBufferOptions } from "./pipeline/buffer_options.ts";
+import { byteTransport } from "./pipeline/byte_transport.ts";
+import { Pipeline } from "./pipeline/pipeline.ts";
+import { Router } from "./routing.ts";
+import { type FormatOutputOptions, openPipeline, PIPELINE_OPTIONS } from "./stream_output.ts";
+
+/** Options for {@linkcode consoleOutput}. */
+export interface ConsoleOutputOptions extends FormatOutputOptions, TerminalOptions {
+  /** Whether to use the terminal format. By default it is used on a terminal or with colour. */
+  pretty?: boolean;
+}
+
+/** Sends records up to info one way, and the rest another. */
+function split(routine: OutputNode, urgent: OutputNode): OutputNode {
+  return new Router(
+    [routine, urgent],
+    (entry) => (entry.rank < WARN ? routine : urgent).accept(entry),
+  );
+}
+
+function formatFor(destination: Destination, options: ConsoleOutputOptions): Format {
+  const { keys, levels, time, width } = options;
+  const terminal = isTerminalDestination(destination);
+  const color = options.color ?? colorPreference() ?? terminal;
+  const logfmt = logfmtFormat({ keys, levels, time });
+  const pretty = terminalFormat({ levels, time, width, color });
+  return options.pretty ?? (terminal || color) ? pretty : logfmt;
+}
+
+/**
+ * The output for people. On a terminal it is coloured and aligned, and written at once so that it
+ * keeps its order with `console.log`. Elsewhere it is logfmt, and buffered.
+ *
+ * With no destination, records up to info go to stdout and the rest to stderr.
+ */
+export function consoleOutput(
+  destination?: Destination,
+  options: ConsoleOutputOptions = {},
+): ManagedOutput {
+  const check = new Check("create console output");
+  check.options(options, [...FORMAT_OPTIONS, "pretty", "color", "width", ...PIPELINE_OPTIONS]);
+  check.boolean("pretty", options.pretty ?? false);
+  const open = (to: Destination): Pipeline =>
+    openPipeline(to, formatFor(to, options), options, check);
+  if (destination !== undefined) return open(destination);
+  if (options.through) check.refuse("through needs a destination");
+  // Two queues into one place could not keep the records in order.
+  if (!isTerminalDestination(stdout) && isStdioMerged()) return open(stdout);
+  return split(open(stdout), open(stderr));
+}
+
+/** The console with no buffer, for before any set-up. It waits for its reader as `console.log` does. */
+export function directConsole(): OutputNode {
+  const check = new Check("write to the console");
+  const open = (name: StdioName): Pipeline => {
+    const sink = new Sink(new FixedTarget(name, () => openBlockingStdio(name)));
+    const encoder = encoderOf(formatFor({ stdout, stderr }[name], {}), check);
+    const transport = byteTransport(encoder, { sink, release: sink.retain() });
+    return new Pipeline(transport, readBufferOptions({ sync: true }, true, check));
+  };
+  return split(open("stdout"), open("stderr"));
+}

@@ -1,0 +1,118 @@
+import { onBehalfOf } from "../record/echo.ts";
+import type { Entry } from "../record/entry.ts";
+import { currentScope, runInScope, Scope } from "../record/scope.ts";
+import { within } from "../runtime/timers.ts";
+import { type Check, isObject, isThenable } from "../support/options.ts";
+import { failure } from "../support/report.ts";
+import { Outage } from "./outage.ts";
+import type { Output, OutputLike, Stats } from "./output.ts";
+import { type Outcome, OutputNode, type Wait } from "./output_node.ts";
+
+/** A caller's output or function, kept from harming the log call or the outputs beside it. */
+export class CustomOutput extends OutputNode {
+  /** Whether `write` is known to return promises. */
+  isAsync: boolean;
+
+  readonly #output: Output;
+  readonly #outage = new Outage();
+  readonly #writes = new Set<Promise<void>>();
+  #failed = 0;
+  #failedAtFlush = 0;
+
+  constructor(output: Output) {
+    super();
+    this.#output = output;
+    this.isAsync = output.write.constructor?.name === "AsyncFunction";
+  }
+
+  /** Calls `write`, and leaves what it throws or returns to the caller. */
+  call(entry: Entry): PromiseLike<unknown> | undefined {
+    const write = (): unknown => this.#output.write(entry.record);
+    const result = onBehalfOf(entry.origin.echo, () => {
+      if (!this.isAsync) return write();
+      // What it logs after an await is an echo too, and only a scope can carry that.
+      const scope = new Scope(currentScope());
+      scope.echo = entry.origin.echo + 1;
+      return runInScope(scope, write);
+    });
+    if (!isThenable(result)) return undefined;
+    this.isAsync = true;
+    return result;
+  }
+
+  accept(entry: Entry): void {
+    const fail = (error: unknown): void => {
+      this.#failed++;
+      this.#outage.note(failure("write to a custom output", error), entry.origin.report);
+    };
+    try {
+      const result = this.call(entry);
+      if (!result) return this.#outage.end();
+      const write: Promise<void> = Promise.resolve(result)
+        .then(() => this.#outage.end(), fail)
+        .finally(() => this.#writes.delete(write));
+      this.#writes.add(write);
+    } catch (error) {
+      fail(error);
+    }
+  }
+
+  protected override flushOwn(wait: Wait): Outcome {
+    const flush = (): Outcome => {
+      const intact = this.#failed === this.#failedAtFlush;
+      this.#failedAtFlush = this.#failed;
+      const flushed = this.#run("flush", wait);
+      return intact ? flushed : typeof flushed !== "boolean" && flushed.then(() => false);
+    };
+    if (this.#writes.size === 0) return flush();
+    return within(wait.left, Promise.all(this.#writes)).then((done) => !!done && flush());
+  }
+
+  protected override closeOwn(wait: Wait): Outcome {
+    return this.#run("close", wait);
+  }
+
+  protected override countOwn(stats: Stats): void {
+    stats.failed += this.#failed;
+    // An output made by another copy of this package keeps its own counts.
+    const theirs = (this.#output as { stats?: unknown }).stats;
+    const counts: unknown = typeof theirs === "function" ? theirs.call(this.#output) : undefined;
+    if (!isObject(counts)) return;
+    for (const key of Object.keys(stats) as (keyof Stats)[]) stats[key] += Number(counts[key]) || 0;
+  }
+
+  #run(method: "flush" | "close", wait: Wait): Outcome {
+    const fail = (error: unknown): false => {
+      wait.report(failure(`${method} a custom output`, error));
+      return false;
+    };
+    try {
+      const result = this.#output[method]?.();
+      if (!isThenable(result)) return result !== false;
+      const ended = Promise.resolve(result).then((arrived) => arrived !== false, fail);
+      return within(wait.left, ended).then(Boolean);
+    } catch (error) {
+      return fail(error);
+    }
+  }
+}
+
+/** One node for each of the caller's outputs, so that one used twice is closed once. */
+const adapters = new WeakMap<object, CustomOutput>();
+
+/** Checks that `output`, the argument called `name`, is an output, and gives its node. */
+export function toNode(output: OutputLike, check: Check, name = "output"): OutputNode {
+  if (output instanceof OutputNode) return output;
+  if (typeof output !== "function" && typeof output?.write !== "function") {
+    check.fail(name, "an output, such as jsonOutput(), or a function", output);
+  }
+  if ("writeSync" in output || "pipe" in output) {
+    check.refuse(`${name} takes bytes, not records; wrap it, as in jsonOutput(destination)`);
+  }
+  let adapter = adapters.get(output);
+  if (!adapter) {
+    adapter = new CustomOutput(typeof output === "function" ? { write: output } : output);
+    adapters.set(output, adapter);
+  }
+  return adapter;
+}

@@ -1,0 +1,81 @@
+import { within } from "../../runtime/timers.ts";
+import { Check } from "../../support/options.ts";
+import { Chunk } from "../pipeline/chunk.ts";
+import { Sink } from "./sink.ts";
+import type { Target } from "./target.ts";
+
+const sinks = new WeakMap<ByteWriter, Sink>();
+
+/** Says where a writer's bytes go. It is kept here, out of the writer's public members. */
+export function connect(writer: ByteWriter, target: Target): void {
+  sinks.set(writer, new Sink(target));
+}
+
+/** The sink that a writer was connected to. */
+export function sinkOf(writer: ByteWriter): Sink {
+  return sinks.get(writer)!;
+}
+
+/** Starts a write of bytes that stay together. The result gives their count, or throws. */
+function begin(sink: Sink, bytes: Uint8Array): { chunk: Chunk; result(): number } {
+  if (!(bytes instanceof Uint8Array)) {
+    new Check(`write to ${sink.target.name}`).fail("the data", "a Uint8Array", bytes);
+  }
+  let failure: Error | undefined;
+  const chunk = Chunk.whole(bytes, (count, error) => {
+    if (error && count === 0) chunk.fail(error);
+    else failure = error;
+  });
+  return {
+    chunk,
+    result() {
+      if (failure) throw failure;
+      return bytes.length;
+    },
+  };
+}
+
+/** What Spillway's own destinations offer to a program that uses them with no logger. */
+export abstract class ByteWriter {
+  #writable: WritableStream<Uint8Array> | undefined;
+
+  /** Writes all of `bytes`, after every earlier write, and resolves to their count. */
+  async write(bytes: Uint8Array): Promise<number> {
+    const sink = sinkOf(this);
+    const { chunk, result } = begin(sink, bytes);
+    const written = sink.write(chunk);
+    if (!chunk.done) await within(Infinity, written);
+    return result();
+  }
+
+  /** A stream whose chunks go to `write`. Closing it closes this writer. */
+  get writable(): WritableStream<Uint8Array> {
+    return this.#writable ??= new WritableStream({
+      write: async (bytes) => void await this.write(bytes),
+      close: () => this.close(),
+      abort: () => this.close(),
+    });
+  }
+
+  /** Waits for earlier writes and releases what is open. It can be called more than once. */
+  async close(): Promise<void> {
+    const sink = sinkOf(this);
+    await within(Infinity, sink.idle().then(() => sink.target.close?.()));
+  }
+
+  /** Closes the writer at the end of an `await using` block. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+}
+
+/** A {@linkcode ByteWriter} that can also be written synchronously. */
+export abstract class SyncByteWriter extends ByteWriter {
+  /** Writes all of `bytes` before it returns, after every earlier write, and returns their count. */
+  writeSync(bytes: Uint8Array): number {
+    const sink = sinkOf(this);
+    const { chunk, result } = begin(sink, bytes);
+    sink.force(chunk, Infinity);
+    return result();
+  }
+}

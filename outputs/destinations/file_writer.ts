@@ -1,0 +1,66 @@
+import { Check } from "../../support/options.ts";
+import { failure } from "../../support/report.ts";
+import { connect, sinkOf, SyncByteWriter } from "./byte_writer.ts";
+import { LogFile, resolveLogPath } from "./log_file.ts";
+
+/** Runs `task` on a writer's file once its earlier writes are done, and names `action` if it fails. */
+export async function afterWrites<File extends LogFile>(
+  writer: BaseFileWriter,
+  action: string,
+  task: (file: File) => unknown,
+): Promise<void> {
+  const sink = sinkOf(writer);
+  try {
+    if (sink.isBusy) await sink.idle();
+    (sink.target as File).assertOpen();
+    await task(sink.target as File);
+  } catch (error) {
+    throw failure(`${action} ${sink.target.name}`, error);
+  }
+}
+
+/** What the plain and the rotating file writer have in common. */
+export abstract class BaseFileWriter extends SyncByteWriter {
+  /** The file's path. */
+  get path(): string {
+    return (sinkOf(this).target as LogFile).path;
+  }
+
+  /** Resolves once everything written so far is on the disk. */
+  sync(): Promise<void> {
+    return afterWrites(this, "sync", (file) => file.sync());
+  }
+
+  /** Lets go of the open file, so that the next write opens the path anew. */
+  reopen(): Promise<void> {
+    return afterWrites(this, "reopen", (file) => file.release());
+  }
+}
+
+/** Options for a {@linkcode FileWriter}. */
+export interface FileWriterOptions {
+  /** The mode of a file that has to be created, before the umask. Defaults to `0o600`. */
+  mode?: number;
+}
+
+/**
+ * Appends to a file, and follows symbolic links. The file is opened at the first write, and again
+ * if it is moved or deleted.
+ *
+ * ```ts no-run
+ * import { createLogger, FileWriter, jsonOutput } from "@spillway/log";
+ *
+ * await using logger = createLogger({ output: jsonOutput(new FileWriter("app.log")) });
+ * logger.info("Started");
+ * ```
+ */
+export class FileWriter extends BaseFileWriter {
+  /** Checks the options and that the folder exists. It opens nothing. */
+  constructor(path: string | URL, options: FileWriterOptions = {}) {
+    super();
+    const check = new Check("create file writer");
+    const { mode = 0o600 } = check.options(options, ["mode"]);
+    check.integer("mode", mode, { max: 0o777 });
+    connect(this, new LogFile(resolveLogPath(path, check), mode));
+  }
+}

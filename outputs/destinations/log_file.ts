@@ -1,0 +1,165 @@
+import type { FileInfo, OpenFile } from "../../runtime/file_system.ts";
+import { canInspect, files, openForAppend, pathOfUrl, splitPath } from "../../runtime/files.ts";
+import type { Check } from "../../support/options.ts";
+import type { Chunk } from "../pipeline/chunk.ts";
+import { HandleTarget, type Placement } from "./handle_target.ts";
+
+/** Checks that a log file's folder exists, and returns the file's absolute path. */
+export function resolveLogPath(given: string | URL, check: Check): string {
+  const url = typeof given === "string" && given.startsWith("file://") ? new URL(given) : given;
+  if (url instanceof URL && url.protocol !== "file:") {
+    check.fail("path", "a file URL", url.protocol);
+  }
+  const path = url instanceof URL ? pathOfUrl(url) : check.text("path", url);
+  const { folder, name } = splitPath(path);
+  if (["", ".", ".."].includes(name) || path.includes("\0")) check.fail("path", "a file's", path);
+  if (!canInspect(folder || ".")) return path;
+
+  const kind = files.stat(folder.replace(/(?<=[^:])[\\/]$/, "") || ".")?.kind;
+  if (kind !== "folder") {
+    const state = kind ? "is not a folder" : "does not exist";
+    check.refuse(`the folder "${folder}" ${state}`, Error);
+  }
+  // A relative path is fixed now, so that a later change of folder does not move the log.
+  if (/^([\\/]|[a-z]:)/i.test(path)) return path;
+  return `${files.realPath(folder || ".").replace(/\/$/, "")}/${name}`;
+}
+
+/** A file that is appended to, and found again at its path when it has been moved or deleted. */
+export class LogFile extends HandleTarget {
+  readonly name: string;
+  readonly path: string;
+  protected readonly mode: number;
+  /** The file's size, as of the last look and the writes since. */
+  protected size = 0;
+
+  readonly #inspectable: boolean;
+  #file: OpenFile | undefined;
+  #identity = "";
+  #closed = false;
+  /** Whether the file's last line may have been left unfinished by an earlier run. */
+  #unchecked = false;
+
+  constructor(path: string, mode: number) {
+    super();
+    this.name = `log file "${path}"`;
+    this.path = path;
+    this.mode = mode;
+    this.#inspectable = canInspect(path);
+  }
+
+  /** What is at the path now. */
+  protected inspect(): FileInfo | undefined {
+    return files.stat(this.path);
+  }
+
+  protected open(found: FileInfo | undefined): OpenFile {
+    return openForAppend(this.path, this.mode, found);
+  }
+
+  /** The file that is open, if any. */
+  protected get file(): OpenFile | undefined {
+    return this.#file;
+  }
+
+  /** Returns the file that is at the path now, which takes one `stat` if nothing has changed. */
+  protected follow(): OpenFile {
+    this.assertOpen();
+    const found = this.#inspectable ? this.inspect() : undefined;
+    if (this.#file && (!this.#inspectable || found?.identity === this.#identity)) {
+      this.size = found?.size ?? this.size;
+      return this.#file;
+    }
+    this.release();
+    const file = this.#file = this.open(found);
+    if (!this.#inspectable) return file;
+    const { identity, size, kind } = file.stat();
+    this.#identity = identity;
+    this.size = size;
+    this.#unchecked = kind === "file" && size > 0;
+    return file;
+  }
+
+  protected place(chunk: Chunk): Placement {
+    const handle = this.follow();
+    this.startFreshLine(chunk);
+    return { handle, end: chunk.bytes.length };
+  }
+
+  /** Closes a line that an earlier run left torn, so that it does not swallow the next record. */
+  protected startFreshLine(chunk: Chunk): void {
+    if (this.#unchecked && chunk.lines && !chunk.midRecord && this.#endsMidLine()) {
+      this.size += this.#file!.writeSync(new Uint8Array([0x0a]));
+    }
+    this.#unchecked = false;
+  }
+
+  #endsMidLine(): boolean {
+    const last = new Uint8Array(1);
+    let reader: OpenFile | undefined;
+    try {
+      reader = files.open(this.path, { read: true });
+      if (reader.readSync(last, this.size - 1) !== 1 || last[0] === 0x0a) return false;
+      // Another process may be in the middle of a write, and an empty write waits for that one.
+      this.#file!.writeSync(new Uint8Array());
+      return reader.stat().size === this.size;
+    } catch {
+      return false; // A log that may be written but not read is still a log.
+    } finally {
+      reader?.close();
+    }
+  }
+
+  protected override wrote(count: number): boolean {
+    this.size += count;
+    return true;
+  }
+
+  undo(count: number): boolean {
+    try {
+      // If the size is not what this writer made it, the last bytes may be someone else's.
+      if (this.#file?.stat().size !== this.size) return false;
+      this.#file.truncate(this.size - count);
+      this.size -= count;
+      return true;
+    } catch {
+      return false;
+    }
+  }
+
+  assertOpen(): void {
+    if (this.#closed) throw new Error("the writer is closed");
+  }
+
+  /** Closes the open file. The next write opens whatever is at the path. */
+  release(): void {
+    const file = this.#file;
+    this.#file = undefined;
+    file?.close();
+  }
+
+  /** Resolves once what was written is on the disk. */
+  async sync(): Promise<void> {
+    this.assertOpen();
+    if (!this.#inspectable) return await this.#file?.sync();
+    if (this.#file?.stat().kind !== "file") return;
+    // A handle of its own stays valid even if the log is rotated or reopened meanwhile.
+    const same = this.inspect()?.identity === this.#identity;
+    await (same ? syncPath(this.path) : this.#file.sync());
+  }
+
+  close(): void | Promise<void> {
+    this.#closed = true;
+    this.release();
+  }
+}
+
+/** Resolves once the file at `path` is on the disk. */
+export async function syncPath(path: string): Promise<void> {
+  const file = files.open(path, { append: true });
+  try {
+    await file.sync();
+  } finally {
+    file.close();
+  }
+}

@@ -1,0 +1,98 @@
+import { isList, type Struct, type Value } from "../../record/value.ts";
+import { escapeUnit, isSurrogate, isUnsafe } from "../../support/text.ts";
+import { type ByteBuffer, textFrom } from "./byte_buffer.ts";
+
+const QUOTE = 0x22;
+const BACKSLASH = 0x5c;
+const COMMA = 0x2c;
+const COLON = 0x3a;
+
+/** Past this length, the engine's own routines outrun a loop over the characters. */
+const LONG_TEXT = 160;
+/** What `JSON.stringify` leaves as it is, although it is not safe to show. */
+const UNSAFE = /[\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/;
+
+/** Writes text as a JSON string, with an escape for all that could forge a line or drive a terminal. */
+export function writeString(out: ByteBuffer, text: string): void {
+  const { length } = text;
+  if (length > LONG_TEXT && !UNSAFE.test(text)) return out.utf8(JSON.stringify(text));
+
+  const bytes = out.reserve(6 * length + 2);
+  let at = out.length;
+  bytes[at++] = QUOTE;
+  for (let index = 0; index < length; index++) {
+    const unit = text.charCodeAt(index);
+    if (unit >= 0x20 && unit < 0x7f && unit !== QUOTE && unit !== BACKSLASH) bytes[at++] = unit;
+    else {
+      at = writeRest(bytes, at, text, index);
+      break;
+    }
+  }
+  bytes[at++] = QUOTE;
+  out.length = at;
+}
+
+/** Escapes and encodes `text` from `index` on. Apart, it keeps the plain loop small enough to inline. */
+function writeRest(bytes: Uint8Array, at: number, text: string, index: number): number {
+  for (; index < text.length; index++) {
+    const point = text.codePointAt(index)!;
+    if (point > 0xffff) {
+      bytes[at++] = 0xf0 | point >> 18;
+      bytes[at++] = 0x80 | point >> 12 & 0x3f;
+      bytes[at++] = 0x80 | point >> 6 & 0x3f;
+      bytes[at++] = 0x80 | point & 0x3f;
+      index++;
+    } else if (point === QUOTE || point === BACKSLASH || isUnsafe(point) || isSurrogate(point)) {
+      const escape = escapeUnit(point);
+      for (let i = 0; i < escape.length; i++) bytes[at++] = escape.charCodeAt(i);
+    } else if (point < 0x80) bytes[at++] = point;
+    else if (point < 0x800) {
+      bytes[at++] = 0xc0 | point >> 6;
+      bytes[at++] = 0x80 | point & 0x3f;
+    } else {
+      bytes[at++] = 0xe0 | point >> 12;
+      bytes[at++] = 0x80 | point >> 6 & 0x3f;
+      bytes[at++] = 0x80 | point & 0x3f;
+    }
+  }
+  return at;
+}
+
+/** Writes `,"key":value`. */
+export function writeMember(out: ByteBuffer, key: string, value: Value): void {
+  out.byte(COMMA);
+  writeString(out, key);
+  out.byte(COLON);
+  writeValue(out, value);
+}
+
+export function writeValue(out: ByteBuffer, value: Value): void {
+  if (typeof value === "string") writeString(out, value);
+  else if (typeof value === "number") out.number(value);
+  else if (typeof value === "boolean") out.ascii(value ? "true" : "false");
+  else if (value === null) out.ascii("null");
+  else if (isList(value)) writeList(out, value);
+  else writeStruct(out, value);
+}
+
+function writeList(out: ByteBuffer, list: readonly Value[]): void {
+  out.byte(0x5b);
+  for (let index = 0; index < list.length; index++) {
+    if (index > 0) out.byte(COMMA);
+    writeValue(out, list[index]!);
+  }
+  out.byte(0x5d);
+}
+
+function writeStruct(out: ByteBuffer, { keys, values }: Struct): void {
+  if (keys.length === 0) return out.ascii("{}");
+  const start = out.length;
+  for (let index = 0; index < keys.length; index++) writeMember(out, keys[index]!, values[index]!);
+  out.bytes[start] = 0x7b; // The brace takes the place of the first member's comma.
+  out.byte(0x7d);
+}
+
+/** A value as JSON text. */
+export function toJson(value: Value): string {
+  return textFrom((out) => writeValue(out, value));
+}

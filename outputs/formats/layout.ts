@@ -1,0 +1,120 @@
+import type { Entry } from "../../record/entry.ts";
+import { type Level, LEVELS } from "../../record/level.ts";
+import { Struct } from "../../record/value.ts";
+import type { Check } from "../../support/options.ts";
+
+/** How a format writes the parts that every record has. */
+export interface FormatOptions {
+  /** Other names for the fixed keys, as in `{ message: "msg" }`. */
+  keys?: { time?: string; level?: string; message?: string };
+  /** Other labels for the levels, as in `{ warn: "WARNING" }`. */
+  levels?: Partial<Record<Level, string | number>>;
+  /**
+   * The time's form: `"iso"` (the default), `"epoch"` for milliseconds, `"unix"` for seconds,
+   * `false` to leave it out, or a function of the epoch milliseconds.
+   */
+  time?: "iso" | "epoch" | "unix" | false | ((time: number) => string | number);
+}
+
+/** The names of the {@linkcode FormatOptions}. */
+export const FORMAT_OPTIONS: readonly string[] = ["keys", "levels", "time"];
+
+const TIME_FORMS = {
+  iso: (time: number) => new Date(time).toISOString(),
+  epoch: (time: number) => time,
+  unix: (time: number) => time / 1000,
+};
+
+/** Checks the `time` option, and returns what writes a time in that form, if it is written. */
+export function readTimeForm(
+  time: FormatOptions["time"],
+  check: Check,
+): ((time: number) => unknown) | undefined {
+  if (typeof time === "function") return time;
+  const form = check.oneOf("time", time, ["iso", "epoch", "unix", false] as const);
+  return form ? TIME_FORMS[form] : undefined;
+}
+
+/** Checks labels for the levels, and returns one for each rank. */
+export function readLabels(
+  levels: FormatOptions["levels"] = {},
+  fallback: (level: Level) => string,
+  check: Check,
+): (string | number)[] {
+  check.options(levels, LEVELS, "levels");
+  return LEVELS.map((level) => {
+    const label = levels[level] ?? fallback(level);
+    return Number.isFinite(label) ? label : check.text(`levels.${level}`, label);
+  });
+}
+
+/** What a format has unless its options say otherwise. */
+export interface LayoutDefaults {
+  readonly timeKey?: string;
+  readonly label?: (level: Level) => string;
+  /** Pairs that follow the time in every record. */
+  readonly constants?: readonly (readonly [string, string])[];
+}
+
+/** The fixed part of a record, as the options shape it. */
+export class Layout {
+  readonly messageKey: string;
+  /** The keys that a field must not take. */
+  readonly fixed: Struct;
+
+  readonly #timeKey: string;
+  readonly #levelKey: string;
+  readonly #labels: readonly (string | number)[];
+  readonly #time: ((time: number) => unknown) | undefined;
+  readonly #constants: NonNullable<LayoutDefaults["constants"]>;
+
+  constructor(options: FormatOptions, check: Check, defaults: LayoutDefaults = {}) {
+    const { keys = {}, levels, time = "iso" } = options;
+    check.options(keys, ["time", "level", "message"], "keys");
+    this.#timeKey = check.text("keys.time", keys.time ?? defaults.timeKey ?? "time");
+    this.#levelKey = check.text("keys.level", keys.level ?? "level");
+    this.messageKey = check.text("keys.message", keys.message ?? "message");
+    this.#labels = readLabels(levels, defaults.label ?? String, check);
+    this.#constants = defaults.constants ?? [];
+    this.#time = readTimeForm(time, check);
+
+    const names = [...this.#constants.map(([key]) => key), this.#levelKey, this.messageKey];
+    if (this.#time) names.push(this.#timeKey);
+    const twice = names.find((name, index) => names.indexOf(name) !== index);
+    if (twice) check.refuse(`keys would give two parts of a record the name "${twice}"`);
+    this.fixed = new Struct(names, names);
+  }
+
+  /** The pairs that come before the message. */
+  head(time: number, rank: number): Struct {
+    const stamp = this.#time?.(time);
+    return Struct.of([
+      [this.#timeKey, this.#time && (Number.isFinite(stamp) ? stamp as number : String(stamp))],
+      ...this.#constants,
+      [this.#levelKey, this.#labels[rank]],
+    ]);
+  }
+
+  /** Moves each field that has the name of a fixed key aside: `level` becomes `fields.level`. */
+  separate(fields: Struct): Struct {
+    if (!this.fixed.overlaps(fields)) return fields;
+    const taken = new Set([...this.fixed.keys, ...fields.keys]);
+    const keys = fields.keys.map((key) => {
+      if (!this.fixed.keys.includes(key)) return key;
+      while (taken.has(key)) key = `fields.${key}`;
+      taken.add(key);
+      return key;
+    });
+    return new Struct(keys, fields.values);
+  }
+
+  /** The whole record as one struct. */
+  flatten(entry: Entry): Struct {
+    const head = this.head(entry.time, entry.rank);
+    const fields = this.separate(entry.fields);
+    return new Struct(
+      [...head.keys, this.messageKey, ...fields.keys],
+      [...head.values, entry.message, ...fields.values],
+    );
+  }
+}

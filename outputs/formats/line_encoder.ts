@@ -1,0 +1,78 @@
+import type { BoundFields } from "../../record/bound_fields.ts";
+import type { Entry } from "../../record/entry.ts";
+import { LEVELS } from "../../record/level.ts";
+import type { Struct } from "../../record/value.ts";
+import type { ByteBuffer } from "./byte_buffer.ts";
+import type { Encoder } from "./format.ts";
+import type { Layout } from "./layout.ts";
+
+/** How one format of lines spells the parts of a record. */
+export interface Syntax {
+  /** Writes the start of a line, up to where the value of `messageKey` goes. */
+  open(out: ByteBuffer, head: Struct, messageKey: string): void;
+  message(out: ByteBuffer, message: string): void;
+  /** Writes fields, each after a separator. Returns false if their keys need `whole`'s care. */
+  fields(out: ByteBuffer, fields: Struct): boolean;
+  close(out: ByteBuffer): void;
+  /** Writes a whole line from a record's pairs, whatever their keys. */
+  whole(out: ByteBuffer, pairs: Struct): void;
+}
+
+/**
+ * Writes records as lines. Only the message and the call's own fields are encoded each time: the
+ * start of the line is reused within a millisecond, and bound fields for as long as they live.
+ */
+export class LineEncoder implements Encoder {
+  readonly #layout: Layout;
+  readonly #syntax: Syntax;
+  readonly #heads = LEVELS.map(() => ({ time: NaN, bytes: new Uint8Array() as Uint8Array }));
+
+  constructor(layout: Layout, syntax: Syntax) {
+    this.#layout = layout;
+    this.#syntax = syntax;
+  }
+
+  encode(entry: Entry, out: ByteBuffer): void {
+    const start = out.length;
+    if (this.#encodeInParts(entry, out)) return;
+    out.length = start;
+    this.#syntax.whole(out, this.#layout.flatten(entry));
+  }
+
+  /** Returns false if a key clashes, so that the parts cannot simply follow each other. */
+  #encodeInParts({ time, rank, message, bound, own }: Entry, out: ByteBuffer): boolean {
+    const syntax = this.#syntax;
+    if (this.#layout.fixed.overlaps(own) || bound.struct.overlaps(own)) return false;
+    this.#writeHead(time, rank, out);
+    syntax.message(out, message);
+    if (!this.#writeBound(bound, out) || !syntax.fields(out, own)) return false;
+    syntax.close(out);
+    return true;
+  }
+
+  #writeHead(time: number, rank: number, out: ByteBuffer): void {
+    const head = this.#heads[rank]!;
+    if (head.time === time) return out.append(head.bytes);
+    const pairs = this.#layout.head(time, rank);
+    const start = out.length;
+    this.#syntax.open(out, pairs, this.#layout.messageKey);
+    head.bytes = out.copy(start);
+    head.time = time;
+  }
+
+  #writeBound(bound: BoundFields, out: ByteBuffer): boolean {
+    if (bound.struct.keys.length === 0) return true;
+    if (bound.encoder === this && bound.encoded) {
+      out.append(bound.encoded);
+      return true;
+    }
+    const start = out.length;
+    if (this.#layout.fixed.overlaps(bound.struct)) return false;
+    if (!this.#syntax.fields(out, bound.struct)) return false;
+    // Keeping a copy costs more than it saves for fields that serve only a record or two.
+    if (bound.encoder !== this) bound.uses = 0;
+    bound.encoder = this;
+    bound.encoded = ++bound.uses > 3 ? out.copy(start) : undefined;
+    return true;
+  }
+}

@@ -1,0 +1,123 @@
+import { RECORD_LIMIT } from "../../record/snapshot.ts";
+import { isList, Struct, type Value } from "../../record/value.ts";
+import { Check } from "../../support/options.ts";
+import { escapeUnsafe } from "../../support/text.ts";
+import type { ByteBuffer } from "./byte_buffer.ts";
+import { type Format, textFormat } from "./format.ts";
+import { toJson, writeString, writeValue } from "./json_value.ts";
+import { FORMAT_OPTIONS, type FormatOptions, Layout } from "./layout.ts";
+import { LineEncoder, type Syntax } from "./line_encoder.ts";
+
+const SPACE = 0x20;
+const DOT = 0x2e;
+const EQUALS = 0x3d;
+
+/** Flattening repeats each path, so past this many bytes an object is written as JSON instead. */
+const FLATTENED_LIMIT = RECORD_LIMIT / 2;
+
+/** Writes `text` as it is, unless it is empty or has `banned` or a character that needs quotes. */
+function writeBare(out: ByteBuffer, text: string, banned: number): boolean {
+  const bytes = out.reserve(text.length);
+  const start = out.length;
+  for (let index = 0; index < text.length; index++) {
+    const unit = text.charCodeAt(index);
+    if (unit <= SPACE || unit >= 0x7f || unit === 0x22 || unit === 0x5c) return false;
+    if (unit === EQUALS || unit === banned) return false;
+    bytes[start + index] = unit;
+  }
+  out.length += text.length;
+  return text.length > 0;
+}
+
+function writeText(out: ByteBuffer, text: string): void {
+  if (!writeBare(out, text, SPACE)) writeString(out, text);
+}
+
+function writeLeaf(out: ByteBuffer, value: Value): void {
+  if (typeof value === "string") writeText(out, value);
+  else if (isList(value) || value instanceof Struct) writeText(out, toJson(value));
+  else writeValue(out, value);
+}
+
+function isBranch(value: Value): value is Struct {
+  return value instanceof Struct && value.keys.length > 0;
+}
+
+/** Writes fields whose keys are plain and have no dots, and so cannot flatten to the same path. */
+function writePlainFields(out: ByteBuffer, fields: Struct, prefix: string, stop: number): boolean {
+  const { keys, values } = fields;
+  for (let index = 0; index < keys.length; index++) {
+    const key = keys[index]!;
+    const value = values[index]!;
+    const start = out.length;
+    out.byte(SPACE);
+    if (prefix) out.ascii(prefix);
+    if (start > stop || !writeBare(out, key, DOT)) return false;
+    if (isBranch(value)) {
+      out.length = start;
+      if (!writePlainFields(out, value, `${prefix}${key}.`, stop)) return false;
+    } else {
+      out.byte(EQUALS);
+      writeLeaf(out, value);
+    }
+  }
+  return true;
+}
+
+/** logfmt cannot quote a key, so each character that a key cannot hold becomes `_`. */
+function toKey(name: string): string {
+  return name.replace(
+    /[^!#-<>-[\]-~]/gu,
+    (character) =>
+      /[\s"=\\]/.test(character) || escapeUnsafe(character) !== character ? "_" : character,
+  ) || "_";
+}
+
+/** Writes a line from any pairs. A path that is taken already gets a number: `a_b`, `a_b_2`. */
+function writeAnyPairs(out: ByteBuffer, pairs: Struct): void {
+  const start = out.length;
+  const uses = new Map<string, number>();
+  const write = (path: string, value: Value): void => {
+    const used = out.length - start;
+    if (isBranch(value) && used + path.length * value.keys.length < FLATTENED_LIMIT) {
+      return value.entries().forEach(([key, inner]) => write(`${path}.${toKey(key)}`, inner));
+    }
+    let key = path;
+    while (uses.has(key)) {
+      const count = uses.get(path)! + 1;
+      uses.set(path, count);
+      key = `${path}_${count}`;
+    }
+    uses.set(key, 1);
+    if (used > 0) out.byte(SPACE);
+    out.utf8(`${key}=`);
+    writeLeaf(out, value);
+  };
+  pairs.entries().forEach(([key, value]) => write(toKey(key), value));
+}
+
+function logfmtSyntax(layout: Layout): Syntax {
+  // A fixed key such as `log.level` is one that a nested field could flatten to.
+  const plain = layout.fixed.keys.every((key) => key === toKey(key) && !key.includes("."));
+  return {
+    open(out, head, messageKey) {
+      writeAnyPairs(out, head);
+      out.utf8(` ${messageKey}=`);
+    },
+    message: writeText,
+    fields: (out, fields) =>
+      plain && writePlainFields(out, fields, "", out.length + FLATTENED_LIMIT),
+    close: (out) => out.byte(0x0a),
+    whole(out, pairs) {
+      writeAnyPairs(out, pairs);
+      out.byte(0x0a);
+    },
+  };
+}
+
+/** logfmt lines: `time=… level=info message="…" user.id=7`. Nested objects flatten with dots. */
+export function logfmtFormat(options: FormatOptions = {}): Format<string> {
+  const check = new Check("create logfmt format");
+  const layout = new Layout(check.options(options, FORMAT_OPTIONS), check);
+  return textFormat(new LineEncoder(layout, logfmtSyntax(layout)));
+}

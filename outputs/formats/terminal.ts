@@ -1,0 +1,80 @@
+import type { Entry } from "../../record/entry.ts";
+import { ERROR, INFO } from "../../record/level.ts";
+import { readEnv } from "../../runtime/host.ts";
+import { terminalColumns } from "../../runtime/stdio.ts";
+import { Check } from "../../support/options.ts";
+import { escapeUnsafe } from "../../support/text.ts";
+import { type Format, textFormat } from "./format.ts";
+import { type FormatOptions, readLabels, readTimeForm } from "./layout.ts";
+import { fill, widthOf } from "./terminal_text.ts";
+import { painter, TerminalValues } from "./terminal_values.ts";
+
+/** Options for {@linkcode terminalFormat}. */
+export interface TerminalOptions extends Pick<FormatOptions, "levels"> {
+  /** Whether to use colour. By default it does, unless `NO_COLOR` or `FORCE_COLOR` says not to. */
+  color?: boolean;
+  /** The columns to wrap at. Defaults to the terminal's width, or else 120. */
+  width?: number;
+  /** The time's form, as for the other formats. Defaults to the local time of day. */
+  time?: FormatOptions["time"];
+}
+
+const LEVEL_COLORS = ["dim", "blue", "green", "yellow", "red", "magenta"] as const;
+/** Fields start at this column of the message, so that they line up from record to record. */
+const MESSAGE_COLUMNS = 32;
+
+/** What `FORCE_COLOR` and `NO_COLOR` ask for, if anything. */
+export function colorPreference(): boolean | undefined {
+  const forced = readEnv("FORCE_COLOR");
+  if (forced) return forced !== "0" && forced !== "false";
+  return readEnv("NO_COLOR") ? false : undefined;
+}
+
+function timeOfDay(time: number): string {
+  const offset = new Date(time).getTimezoneOffset() * 60_000;
+  return new Date(time - offset).toISOString().slice(-13, -1);
+}
+
+/**
+ * For people: coloured and aligned, with long text wrapped, large values unfolded, and errors shown
+ * with their stacks and causes. A line that continues a record starts with `│`.
+ */
+export function terminalFormat(options: TerminalOptions = {}): Format<string> {
+  const check = new Check("create terminal format");
+  check.options(options, ["color", "width", "time", "levels"]);
+  const paint = painter(check.boolean("color", options.color ?? colorPreference() ?? true));
+  const columns = options.width === undefined ? undefined : check.integer("width", options.width);
+  const clock = options.time === undefined ? timeOfDay : readTimeForm(options.time, check);
+  const values = new TerminalValues(paint);
+
+  const names = readLabels(options.levels, (level) => level.toUpperCase(), check).map(String);
+  const labelWidth = Math.max(...names.map(widthOf));
+  const labels = names.map((name, rank) =>
+    paint("bold", paint(LEVEL_COLORS[rank]!, name)) + " ".repeat(labelWidth - widthOf(name))
+  );
+
+  function render({ time, rank, message, fields }: Entry): string {
+    const stamp = clock ? `${paint("dim", escapeUnsafe(String(clock(time))))} ` : "";
+    const margin = widthOf(stamp) + labelWidth + 1;
+    const width = Math.max((columns ?? terminalColumns() ?? 120) - margin, 40);
+
+    const name = fields.get("logger");
+    const tag = typeof name === "string" ? `${paint("cyan", `[${escapeUnsafe(name)}]`)} ` : "";
+    const style = rank >= ERROR ? "bold" : rank < INFO ? "dim" : undefined;
+    const lines = values.prose(message, Math.max(width - widthOf(tag), 20))
+      .map((line) => style ? paint(style, line) : line);
+    lines[0] = tag + lines[0];
+
+    const { words, blocks } = values.fields(tag ? fields.without("logger") : fields, width);
+    const used = widthOf(lines[0]);
+    const beside = words.join(" ");
+    const gap = Math.min(Math.max(MESSAGE_COLUMNS - used, 2), width - used - widthOf(beside));
+    if (beside && lines.length === 1 && gap >= 2) lines[0] += " ".repeat(gap) + beside;
+    else lines.push(...fill(words, width));
+
+    const gutter = `\n${" ".repeat(margin - 2)}${paint(LEVEL_COLORS[rank]!, "│")} `;
+    return `${stamp}${labels[rank]} ${[...lines, ...blocks].join(gutter)}\n`;
+  }
+
+  return textFormat({ encode: (entry, out) => out.utf8(render(entry)) });
+}

@@ -1,0 +1,31 @@
+/** Measuring and wrapping text for a terminal. */
+
+// deno-lint-ignore no-control-regex
+const STYLE = /\x1b\[\d+m/g;
+const ZERO_WIDTH = /[\p{Mark}\p{Default_Ignorable_Code_Point}]/gu;
+const DOUBLE_WIDTH =
+  /[\p{Emoji_Presentation}\u1100-\u115f\u2e80-\ua4cf\uac00-\ud7a3\uf900-\ufaff\uff01-\uff60]/gu;
+
+/** About how many columns `text` takes. */
+export function widthOf(text: string): number {
+  const shown = text.replace(STYLE, "");
+  if (/^[ -~]*$/.test(shown)) return shown.length;
+  return [...shown.replace(ZERO_WIDTH, "").replace(DOUBLE_WIDTH, "  ")].length;
+}
+
+/** Joins `words` with spaces into lines of up to `width` columns. A longer word gets its own. */
+export function fill(words: readonly string[], width: number): string[] {
+  const lines: string[] = [];
+  let used = 0;
+  for (const word of words) {
+    const size = widthOf(word);
+    if (lines.length > 0 && used + 1 + size <= width) {
+      lines[lines.length - 1] += ` ${word}`;
+      used += 1 + size;
+    } else {
+      lines.push(word);
+      used = size;
+    }
+  }
+  return lines;
+}

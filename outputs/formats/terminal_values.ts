@@ -1,0 +1,150 @@
+import { isErrorValue, isList, Struct, type Value } from "../../record/value.ts";
+import { workingFolder } from "../../runtime/host.ts";
+import * as std from "../../support/std.ts";
+import { escapeUnsafe } from "../../support/text.ts";
+import { parseStack, type StackFrame } from "../../support/stack.ts";
+import { toJson } from "./json_value.ts";
+import { fill, widthOf } from "./terminal_text.ts";
+
+type Color = Exclude<keyof typeof std, "sprintf" | "encodeMsgpack">;
+
+/** Styles text, or leaves it as it is when colour is off. */
+export type Painter = (color: Color, text: string) => string;
+
+export function painter(color: boolean): Painter {
+  return color ? (name, text) => std[name](text) : (_, text) => text;
+}
+
+/** However deep a value lies, it gets this many columns. */
+const NARROWEST = 24;
+const OWN_PARTS = ["name", "message", "stack", "cause", "errors"];
+
+const indent = (lines: string[]): string[] => lines.map((line) => `  ${line}`);
+
+/** Lays out values as lines of styled text. A caller's text is escaped before it is styled. */
+export class TerminalValues {
+  readonly #paint: Painter;
+
+  constructor(paint: Painter) {
+    this.#paint = paint;
+  }
+
+  /** Prose, wrapped at spaces. */
+  prose(text: string, width: number): string[] {
+    return text.trimEnd().split(/\r?\n/).flatMap((line) =>
+      fill(escapeUnsafe(line.replaceAll("\t", "  ")).split(" "), width)
+    );
+  }
+
+  /** Sorts fields into `key=value` words and the lines of those that need more than one. */
+  fields(fields: Struct, width: number): { words: string[]; blocks: string[] } {
+    const words: string[] = [];
+    const blocks: string[][] = [];
+    const errors: string[][] = [];
+    for (const [key, value] of fields.entries()) {
+      const label = this.#paint("dim", `${keyText(key)}=`);
+      const word = this.#inline(value, width - widthOf(label), true);
+      if (word !== undefined) words.push(label + word);
+      else if (key === "error" && isErrorValue(value)) errors.push(this.#error(value, width));
+      else blocks.push(this.#block(`${keyText(key)}:`, value, width));
+    }
+    return { words, blocks: [...blocks, ...errors].flat() };
+  }
+
+  /** A value on one line, unless it is an error or needs more than `width` columns. */
+  #inline(value: Value, width: number, bare = false): string | undefined {
+    const paint = this.#paint;
+    if (typeof value === "string") {
+      if (/\n./s.test(value) || (value.length > width && (!bare || value.includes(" ")))) return;
+      return bare && isWord(value) ? value : paint("green", toJson(value));
+    }
+    if (typeof value !== "object" || value === null) return paint("yellow", String(value));
+    if (isErrorValue(value)) return;
+
+    const parts: string[] = [];
+    const items = isList(value) ? value : value.values;
+    let room = width - 2;
+    for (let index = 0; index < items.length; index++) {
+      const label = isList(value) ? "" : paint("dim", `${keyText(value.keys[index]!)}: `);
+      const item = room > 0 ? this.#inline(items[index]!, room) : undefined;
+      if (item === undefined || (room -= widthOf(label + item) + 2) < 0) return;
+      parts.push(label + item);
+    }
+    if (isList(value)) return `[${parts.join(", ")}]`;
+    return parts.length > 0 ? `{ ${parts.join(", ")} }` : "{}";
+  }
+
+  /** A labelled value, on as many lines as it needs. */
+  #block(label: string, value: Value, width: number): string[] {
+    const title = this.#paint("dim", label);
+    const inline = this.#inline(value, width - widthOf(label) - 1);
+    if (inline !== undefined) return [`${title} ${inline}`];
+    const inner = Math.max(width - 2, NARROWEST);
+    let lines: string[];
+    if (isErrorValue(value)) lines = this.#error(value, inner);
+    else if (value instanceof Struct) {
+      lines = value.entries().flatMap(([key, item]) =>
+        this.#block(`${keyText(key)}:`, item, inner)
+      );
+    } else if (isList(value)) lines = this.#list(value, inner);
+    else lines = this.prose(String(value), inner).map((line) => this.#paint("green", line));
+    if (label === "-") return [`${title} ${lines[0]}`, ...indent(lines.slice(1))];
+    return [title, ...indent(lines)];
+  }
+
+  #list(list: readonly Value[], width: number): string[] {
+    const words = list.map((item) =>
+      item instanceof Object ? undefined : this.#inline(item, width)
+    );
+    if (words.includes(undefined)) return list.flatMap((item) => this.#block("-", item, width));
+    return fill(words.map((word, index) => index < list.length - 1 ? `${word},` : word!), width);
+  }
+
+  /** An error, its frames and properties, and then its causes. `above` are its effect's frames. */
+  #error(error: Struct, width: number, lead = "", above: readonly StackFrame[] = []): string[] {
+    const paint = this.#paint;
+    const [name, message, stack] = error.values.map((part) => typeof part === "string" ? part : "");
+    const lines = this.prose(`${lead}${name}${message ? `: ${message}` : ""}`, width)
+      .map((line) => paint("red", line));
+
+    const { words, blocks } = this.fields(error.without(...OWN_PARTS), width - 2);
+    const frames = parseStack(stack!, message);
+    lines.push(...indent([...fill(words, width - 2), ...blocks, ...this.#frames(frames, above)]));
+
+    const inner = error.get("errors");
+    if (inner !== undefined) lines.push(...indent(this.#block("errors:", inner, width - 2)));
+    const cause = error.get("cause");
+    if (isErrorValue(cause)) lines.push(...this.#error(cause, width, "Caused by ", frames));
+    else if (cause !== undefined) lines.push(...this.#block("Caused by:", cause, width));
+    return lines;
+  }
+
+  #frames(frames: readonly StackFrame[], above: readonly StackFrame[]): string[] {
+    const paint = this.#paint;
+    let shared = 0;
+    while (
+      shared < frames.length - 1 && frames.at(-1 - shared)!.text === above.at(-1 - shared)?.text
+    ) {
+      shared++;
+    }
+    const folder = workingFolder();
+    const lines = frames.slice(0, frames.length - shared).map((frame) => {
+      const path = frame.file.replace(/^file:\/\//, "");
+      const file = folder && path.startsWith(`${folder}/`) ? path.slice(folder.length + 1) : path;
+      const place = escapeUnsafe([file, frame.line, frame.column].filter(Boolean).join(":"));
+      const name = frame.name ? `${escapeUnsafe(frame.name)} ` : "";
+      if (!frame.inApp) return paint("dim", `at ${name}${place}`);
+      return `${paint("dim", "at")} ${name}${paint("cyan", place)}`;
+    });
+    return shared > 0 ? [...lines, paint("dim", `… ${shared} more as above`)] : lines;
+  }
+}
+
+/** Whether text can stand without quotes and still not be taken for anything else. */
+function isWord(text: string): boolean {
+  return /^[^\s"=\\]+$/.test(text) && escapeUnsafe(text) === text;
+}
+
+function keyText(key: string): string {
+  return isWord(key) ? key : toJson(key);
+}

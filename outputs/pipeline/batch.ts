@@ -1,0 +1,64 @@
+import { onBehalfOf } from "../../record/echo.ts";
+import type { Origin } from "../../record/entry.ts";
+import type { Load } from "./backlog.ts";
+import type { Parcel, Settle, Transport } from "./transport.ts";
+
+/** The chunk that travels through a pipeline's streams. */
+export class Batch {
+  readonly load: Load;
+  readonly origin: Origin;
+  /** How many of its records have neither arrived nor failed. */
+  left: number;
+
+  readonly #transport: Transport;
+  readonly #settle: Settle;
+  #parcel: Parcel | undefined;
+
+  constructor(load: Load, transport: Transport, settle: Settle) {
+    this.load = load;
+    this.origin = load.entries[0]!.origin;
+    this.left = load.entries.length;
+    this.#transport = transport;
+    this.#settle = settle;
+  }
+
+  /** Formats the batch, the first time that it is asked to. */
+  pack(): Parcel {
+    return this.#parcel ??= this.#run(() => this.#transport.pack(this.load.entries, this.#settle));
+  }
+
+  send(): Promise<void> {
+    return this.#run(() => this.#transport.send(this.pack()));
+  }
+
+  /** Sends without awaiting: what is taken right now, or with `patience` what blocking can do. */
+  sendSync(patience?: number): void {
+    this.#run(() => {
+      if (patience === undefined) this.#transport.offer?.(this.pack());
+      else this.#transport.force?.(this.pack(), patience);
+    });
+  }
+
+  #run<Result>(task: () => Result): Result {
+    return onBehalfOf(this.origin.echo, task);
+  }
+}
+
+/** Builds the streams that format and deliver batches. The result sends one and waits for it. */
+export function openStreams(): (batch: Batch) => Promise<void> {
+  let delivered: () => void;
+  const format = new TransformStream<Batch, Batch>({
+    transform(batch, controller) {
+      batch.pack();
+      controller.enqueue(batch);
+    },
+  });
+  const destination = new WritableStream<Batch>({ write: (batch) => batch.send().then(delivered) });
+  format.readable.pipeTo(destination);
+  const writer = format.writable.getWriter();
+  return (batch) =>
+    new Promise((resolve) => {
+      delivered = resolve;
+      writer.write(batch);
+    });
+}

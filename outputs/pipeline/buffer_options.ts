@@ -1,0 +1,47 @@
+import type { Check } from "../../support/options.ts";
+
+/** What a buffered output does when its destination lags. */
+export interface BufferOptions {
+  /**
+   * The most that the buffer holds, in bytes or as text such as `"4MiB"`. Sizes are estimated at
+   * the call, and batches on their way to the destination count. Defaults to 16 MiB.
+   */
+  highWaterMark?: number | string;
+  /**
+   * What a full buffer does: `"drop"` the new record (the default), `"drop-oldest"`, or `"block"`
+   * the log call until there is room. Blocking needs a destination that takes synchronous writes.
+   */
+  overflow?: "drop" | "drop-oldest" | "block";
+  /** Writes each record inside its log call, with no buffer. */
+  sync?: boolean;
+  /** Is told, at most once a turn of the event loop, how many more records were dropped. */
+  onDrop?: (count: number) => void;
+}
+
+/** The names of the {@linkcode BufferOptions}. */
+export const BUFFER_OPTIONS: readonly string[] = ["highWaterMark", "overflow", "sync", "onDrop"];
+
+/** Checked buffer options. */
+export interface BufferSettings extends Required<Omit<BufferOptions, "onDrop">> {
+  highWaterMark: number;
+  onDrop: BufferOptions["onDrop"];
+}
+
+/** Checks the options. `canWait` says whether the destination takes synchronous writes. */
+export function readBufferOptions(
+  { highWaterMark = 16 * 1024 * 1024, overflow = "drop", sync = false, onDrop }: BufferOptions,
+  canWait: boolean,
+  check: Check,
+): BufferSettings {
+  const settings = {
+    highWaterMark: check.size("highWaterMark", highWaterMark, { min: 1 }),
+    overflow: check.oneOf("overflow", overflow, ["drop", "drop-oldest", "block"] as const),
+    sync: check.boolean("sync", sync),
+    onDrop: check.optionalFunction("onDrop", onDrop),
+  };
+  if (!canWait && (sync || overflow === "block")) {
+    const option = sync ? "sync: true" : 'overflow: "block"';
+    check.refuse(`${option} needs a destination that can be written synchronously, such as a file`);
+  }
+  return settings;
+}

@@ -1,0 +1,48 @@
+/** Keeps what is not yet delivered within reach of the hooks that run as the program ends. */
+
+import { listenForEnd } from "../../runtime/process_end.ts";
+import { nextTurn } from "../../runtime/timers.ts";
+import { allOf, type Outcome, Wait } from "../output_node.ts";
+
+/** Something that holds records. */
+export interface Unfinished {
+  /** Delivers what it can without awaiting. */
+  drainAtExit(): void;
+  /** Starts the delivery that needs the event loop, if any is left to try. */
+  windDown?(wait: Wait): Outcome;
+}
+
+// Only holders of records are listed, so an idle output that nobody closes can be collected.
+const unfinished = new Set<Unfinished>();
+let listening = false;
+
+/** While the program ends there is no later turn, so each record is written as it is logged. */
+export const ending: { now: boolean } = { now: false };
+
+function exit(): void {
+  // One output may drain into another, which joins the set and is reached by this same loop.
+  for (const holder of unfinished) holder.drainAtExit();
+  ending.now = true;
+  // The program lives on if a later listener handles the error that was to end it.
+  nextTurn(() => ending.now = false);
+}
+
+/** Finishes, within `wait`, the deliveries that the drain at exit could not make. */
+export function windDown(wait: Wait = new Wait()): Outcome {
+  return allOf([...unfinished].map((holder) => holder.windDown?.(wait) ?? true));
+}
+
+export function track(holder: Unfinished): void {
+  unfinished.add(holder);
+}
+
+/** Installs the hooks, once. It is called at set-up, since a first record may come from a hook. */
+export function watchForEnd(): void {
+  if (listening) return;
+  listening = true;
+  listenForEnd({ exit, idle: () => typeof windDown() !== "boolean" });
+}
+
+export function untrack(holder: Unfinished): void {
+  unfinished.delete(holder);
+}

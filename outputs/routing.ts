@@ -1,0 +1,81 @@
+import type { Entry } from "../record/entry.ts";
+import { type Level, LEVEL_NAMES, LEVELS, rankOf } from "../record/level.ts";
+import type { LogRecord } from "../record/log_record.ts";
+import { Check } from "../support/options.ts";
+import { failure } from "../support/report.ts";
+import { toNode } from "./custom_output.ts";
+import { Outage } from "./outage.ts";
+import type { ManagedOutput, OutputLike } from "./output.ts";
+import { OutputNode } from "./output_node.ts";
+
+/** An output that holds nothing, and only decides what its children get. */
+export class Router extends OutputNode {
+  readonly accept: (entry: Entry) => void;
+
+  constructor(children: readonly OutputNode[], route: (entry: Entry) => void) {
+    super(children);
+    this.accept = route;
+  }
+}
+
+/** Takes records and does nothing with them. */
+export const discardOutput: ManagedOutput = /* @__PURE__ */ new Router([], () => {});
+
+/**
+ * Gives each record to all of `outputs`. One that throws or stalls affects no other.
+ *
+ * ```ts
+ * import { createLogger, jsonOutput, logfmtOutput, minLevelOutput, multiOutput, stderr } from "@spillway/log";
+ *
+ * const output = multiOutput(jsonOutput(), minLevelOutput("error", logfmtOutput(stderr)));
+ * createLogger({ output }).info("Only in JSON");
+ * ```
+ */
+export function multiOutput(...outputs: OutputLike[]): ManagedOutput {
+  const check = new Check("create multi output");
+  const nodes = outputs.map((output, index) => toNode(output, check, `output ${index + 1}`));
+  return new Router(nodes, (entry) => {
+    for (const node of nodes) node.accept(entry);
+  });
+}
+
+/** Passes on the records that `test` accepts. If `test` throws, the record is passed on. */
+export function filterOutput(
+  test: (record: LogRecord) => unknown,
+  output: OutputLike,
+): ManagedOutput {
+  const check = new Check("create filter output");
+  check.function("test", test);
+  const node = toNode(output, check);
+  const outage = new Outage();
+  return new Router([node], (entry) => {
+    try {
+      if (!test(entry.record)) return;
+    } catch (error) {
+      outage.note(failure("run a filter's test", error), entry.origin.report);
+    }
+    node.accept(entry);
+  });
+}
+
+/** Passes on the records at `level` and above. */
+export function minLevelOutput(level: Level | "off", output: OutputLike): ManagedOutput {
+  const check = new Check("create minimum level output");
+  const rank = rankOf(level) ?? check.fail("level", LEVEL_NAMES, level);
+  const node = toNode(output, check);
+  return new Router([node], (entry) => {
+    if (entry.rank >= rank) node.accept(entry);
+  });
+}
+
+/** Gives each record to the output for exactly its level. A level with no output is discarded. */
+export function levelOutput(outputs: Partial<Record<Level, OutputLike>>): ManagedOutput {
+  const check = new Check("create level output");
+  check.options(outputs, LEVELS, "outputs");
+  const nodes = LEVELS.map((level) => {
+    const output = outputs[level];
+    return output === undefined ? undefined : toNode(output, check, level);
+  });
+  const children = new Set(nodes.filter((node) => node !== undefined));
+  return new Router([...children], (entry) => nodes[entry.rank]?.accept(entry));
+}

@@ -1,0 +1,75 @@
+import { RECORD_LIMIT, Snapshot } from "./snapshot.ts";
+import { NO_FIELDS, type Struct } from "./value.ts";
+
+/** Bound fields are cut to this, which leaves the rest of a record's room to the call. */
+const BOUND_LIMIT = RECORD_LIMIT / 2;
+
+/**
+ * Fields that many records share: a logger's, a context's, or several such layers merged. They
+ * never change, so whatever is worked out from them is worked out once and kept here.
+ */
+export class BoundFields {
+  readonly struct: Struct;
+  /** The estimated bytes that these add to a record. */
+  readonly size: number;
+  /** Whether `struct` holds lazy values, and so must go through `resolve` before it is read. */
+  readonly deferred: boolean;
+
+  /** The last formatter to write these fields, how often it has, and the bytes that it made. */
+  encoder: object | undefined;
+  uses = 0;
+  encoded: Uint8Array | undefined;
+
+  #under: BoundFields | undefined;
+  #merged: BoundFields | undefined;
+
+  constructor(struct: Struct, size: number, deferred = false) {
+    this.struct = struct;
+    this.size = size;
+    this.deferred = deferred;
+  }
+
+  /** Copies a caller's fields. Lazy values stay lazy unless `defer` is false. */
+  static of(fields: unknown, defer = true): BoundFields {
+    const start = RECORD_LIMIT - BOUND_LIMIT;
+    const snapshot = new Snapshot(start, defer);
+    const struct = snapshot.fields(fields);
+    return new BoundFields(struct, snapshot.size - start, snapshot.deferred);
+  }
+
+  /** These fields and then `upper`'s, which win. */
+  with(upper: BoundFields): BoundFields {
+    if (upper.struct.keys.length === 0) return this;
+    if (this.struct.keys.length === 0) return upper;
+    const struct = this.struct.merge(upper.struct);
+    const size = this.size + upper.size;
+    const replaced = struct.keys.length < this.struct.keys.length + upper.struct.keys.length;
+    // Copying again drops the size of what was replaced, and cuts what has grown too large.
+    if (replaced || size > BOUND_LIMIT) return BoundFields.of(struct);
+    return new BoundFields(struct, size, this.deferred || upper.deferred);
+  }
+
+  /** These fields with one changed, or removed if `value` is `undefined`. */
+  set(name: string, value: unknown): BoundFields {
+    if (value !== undefined) return this.with(BoundFields.of({ [name]: value }));
+    return BoundFields.of(this.struct.without(name));
+  }
+
+  /** `under.with(this)`, remembered for as long as `under` stays the same. */
+  over(under: BoundFields): BoundFields {
+    if (this === UNBOUND) return under;
+    if (under !== this.#under) {
+      this.#merged = under.with(this);
+      this.#under = under;
+    }
+    return this.#merged!;
+  }
+
+  /** These fields with each lazy value computed. */
+  resolve(): BoundFields {
+    return this.deferred ? BoundFields.of(this.struct, false) : this;
+  }
+}
+
+/** No fields. */
+export const UNBOUND: BoundFields = new BoundFields(NO_FIELDS, 0);

@@ -1,0 +1,106 @@
+import { type Report, reportToStderr } from "../support/report.ts";
+import { type BoundFields, UNBOUND } from "./bound_fields.ts";
+import { INFO, LEVELS, OFF, rankOf } from "./level.ts";
+import type { Fields, LogRecord } from "./log_record.ts";
+import type { Unit } from "./scope.ts";
+import { Snapshot } from "./snapshot.ts";
+import { type Struct, toPlain } from "./value.ts";
+
+/** The estimated bytes of a record's time, level and fixed keys. */
+export const ENTRY_OVERHEAD = 72;
+
+/** The range of a Date. */
+const LAST_TIME = 8.64e15;
+
+/** Where a record came from. Records that are logged in the same circumstances share one. */
+export interface Origin {
+  /** Takes failures to deliver the record. */
+  readonly report: Report;
+  /** The request or job that logged it. */
+  readonly unit: Unit | undefined;
+  /** How many outputs, each called by the last one's logging, led to it. */
+  readonly echo: number;
+}
+
+const NO_ORIGIN: Origin = { report: reportToStderr, unit: undefined, echo: 0 };
+
+/** Lets a record that passes through a caller's output come back without being copied again. */
+const entries = new WeakMap<LogRecord, Entry>();
+
+/**
+ * A record as Spillway's own outputs pass it on. The shared fields stay apart from the call's, so a
+ * log call merges nothing and a formatter can reuse their bytes.
+ */
+export class Entry {
+  declare readonly time: number;
+  declare readonly rank: number;
+  declare readonly message: string;
+  declare readonly bound: BoundFields;
+  declare readonly own: Struct;
+  /** The estimated bytes of the formatted record. */
+  declare readonly size: number;
+  declare readonly origin: Origin;
+  declare private plain: LogRecord | undefined;
+
+  constructor(
+    time: number,
+    rank: number,
+    message: string,
+    bound: BoundFields,
+    own: Struct,
+    size: number,
+    origin: Origin,
+  ) {
+    this.time = time;
+    this.rank = rank;
+    this.message = message;
+    this.bound = bound;
+    this.own = own;
+    this.size = size;
+    this.origin = origin;
+    this.plain = undefined;
+  }
+
+  /** The entry behind a record, or a copy of a record that the caller made. */
+  static from(record: LogRecord, origin: Origin = NO_ORIGIN): Entry {
+    const known = entries.get(record);
+    if (known) return known;
+    const snapshot = new Snapshot(ENTRY_OVERHEAD);
+    const message = snapshot.text(String(record.message ?? ""));
+    const own = snapshot.fields(record.fields);
+    const time = Math.abs(record.time) <= LAST_TIME ? Number(record.time) : Date.now();
+    const rank = rankOf(record.level) ?? OFF;
+    return new Entry(
+      time,
+      rank === OFF ? INFO : rank,
+      message,
+      UNBOUND,
+      own,
+      snapshot.size,
+      origin,
+    );
+  }
+
+  /** All fields, merged. */
+  get fields(): Struct {
+    return this.bound.struct.merge(this.own);
+  }
+
+  /** The record as a caller's code sees it. It is frozen because outputs share it. */
+  get record(): LogRecord {
+    if (!this.plain) {
+      const fields = toPlain(this.fields, Object.freeze) as Fields;
+      const level = LEVELS[this.rank]!;
+      this.plain = Object.freeze({ time: this.time, level, message: this.message, fields });
+      entries.set(this.plain, this);
+    }
+    return this.plain;
+  }
+
+  /** A copy with another message and other fields. */
+  revise(message: string, fields: Struct): Entry {
+    const snapshot = new Snapshot(ENTRY_OVERHEAD + message.length);
+    const own = snapshot.fields(fields);
+    return new Entry(this.time, this.rank, message, UNBOUND, own, snapshot.size, this.origin);
+  }
+}

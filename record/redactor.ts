@@ -1,0 +1,122 @@
+import type { Check } from "../support/options.ts";
+import { BoundFields } from "./bound_fields.ts";
+import { REDACTED } from "./builtins.ts";
+import { isList, mapValues, Struct, type Value } from "./value.ts";
+
+/** The rest of each dotted path that matches so far. */
+type Paths = readonly (readonly string[])[];
+
+const NO_PATHS: Paths = [];
+const CACHED_KEYS = 2048;
+const CACHED_KEY_LENGTH = 128;
+
+/** The name of a parameter in a URL's query or fragment, and the value that follows one. */
+const PARAMETER_NAME = /[?&#]([^?&#=\s]{1,256})=/g;
+const PARAMETER_VALUE = /[^&#\s"]*/y;
+
+/** Masks secrets in copied values. A value that holds none is returned as it is. */
+export class Redactor {
+  readonly #names = new Set<string>();
+  readonly #patterns: RegExp[] = [];
+  readonly #paths: string[][] = [];
+  readonly #verdicts = new Map<string, boolean>();
+  readonly #masked = new WeakMap<BoundFields, BoundFields>();
+
+  constructor(rules: readonly (string | RegExp)[], check: Check) {
+    rules.forEach((rule, index) => {
+      if (rule instanceof RegExp) {
+        // With `g` or `y` a pattern remembers its place, and would miss every other key.
+        this.#patterns.push(new RegExp(rule.source, `${rule.flags.replace(/[giy]/g, "")}i`));
+      } else if (
+        typeof rule === "string" && !rule.split(".").includes("") && !rule.includes("[*]")
+      ) {
+        this.#names.add(rule.toLowerCase());
+        if (rule.includes(".")) this.#paths.push(rule.toLowerCase().split("."));
+      } else {
+        check.fail(`redact[${index}]`, 'a name, a path such as "cards.*.number" or a RegExp', rule);
+      }
+    });
+  }
+
+  fields(fields: Struct): Struct {
+    return this.#struct(fields, this.#paths);
+  }
+
+  value(value: Value): Value {
+    return this.#value(value, this.#paths);
+  }
+
+  bound(bound: BoundFields): BoundFields {
+    let masked = this.#masked.get(bound);
+    if (!masked) {
+      masked = new BoundFields(this.fields(bound.struct), bound.size);
+      this.#masked.set(bound, masked);
+    }
+    return masked;
+  }
+
+  /** Masks the secret parameters of any URL in `text`. */
+  text(text: string): string {
+    if (!text.includes("=")) return text;
+    let masked = "";
+    let copied = 0;
+    for (const { 0: match, 1: name, index } of text.matchAll(PARAMETER_NAME)) {
+      if (index < copied || !this.#isSecretParameter(name!)) continue;
+      const start = PARAMETER_VALUE.lastIndex = index + match.length;
+      masked += text.slice(copied, start) + REDACTED;
+      copied = start + PARAMETER_VALUE.exec(text)![0].length;
+    }
+    return masked + text.slice(copied);
+  }
+
+  #value(value: Value, paths: Paths): Value {
+    if (typeof value === "string") return this.text(value);
+    if (value instanceof Struct) return this.#struct(value, paths);
+    if (!isList(value)) return value;
+    // A path reaches into a list with an index, with `*`, or with nothing at all.
+    return mapValues(value, (item, index) => {
+      if (paths.length === 0) return this.#value(item, paths);
+      return this.#child(item, [...paths, ...follow(paths, String(index))]);
+    });
+  }
+
+  #struct(struct: Struct, paths: Paths): Struct {
+    return struct.map((value, key) =>
+      this.#isSecret(key) ? REDACTED : this.#child(value, follow(paths, key))
+    );
+  }
+
+  #child(value: Value, paths: Paths): Value {
+    for (const rest of paths) if (rest.length === 0) return REDACTED;
+    return this.#value(value, paths);
+  }
+
+  #isSecret(key: string): boolean {
+    let verdict = this.#verdicts.get(key);
+    if (verdict === undefined) {
+      verdict = this.#names.has(key.toLowerCase()) ||
+        this.#patterns.some((pattern) => pattern.test(key));
+      if (this.#verdicts.size >= CACHED_KEYS) this.#verdicts.clear();
+      if (key.length <= CACHED_KEY_LENGTH) this.#verdicts.set(key, verdict);
+    }
+    return verdict;
+  }
+
+  /** Also sees through percent-encoding and the `user[password]` of forms. */
+  #isSecretParameter(encoded: string): boolean {
+    const [name = ""] = new URLSearchParams(encoded).keys();
+    const parts = name.split(/[[\]]+/).filter(Boolean);
+    return [name, parts.join("."), ...parts].some((part) => this.#isSecret(part));
+  }
+}
+
+/** The paths that go on through `key`. */
+function follow(paths: Paths, key: string): Paths {
+  if (paths.length === 0) return paths;
+  const name = key.toLowerCase();
+  let next = NO_PATHS;
+  for (const path of paths) {
+    if (path[0] === name || path[0] === "*") next = [...next, path.slice(1)];
+  }
+  return next;
+}

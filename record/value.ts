@@ -1,0 +1,126 @@
+/** The values that a record can hold: private copies that nothing changes after they are made. */
+
+/** A copied value. Formats need to know nothing else. */
+export type Value = null | boolean | number | string | readonly Value[] | Struct;
+
+/**
+ * A copied object, as two arrays with no key twice. Arrays are quicker to fill and to read than
+ * objects of ever-changing shapes, and they give no meaning to a key such as `__proto__`.
+ */
+export class Struct {
+  declare readonly keys: readonly string[];
+  declare readonly values: readonly Value[];
+
+  constructor(keys: readonly string[], values: readonly Value[]) {
+    this.keys = keys;
+    this.values = values;
+  }
+
+  /** Makes a struct of the entries that have a value. Their keys must differ. */
+  static of(entries: Iterable<readonly [string, Value | undefined]>): Struct {
+    const keys: string[] = [];
+    const values: Value[] = [];
+    for (const [key, value] of entries) {
+      if (value === undefined) continue;
+      keys.push(key);
+      values.push(value);
+    }
+    return new Struct(keys, values);
+  }
+
+  get(key: string): Value | undefined {
+    return this.values[this.keys.indexOf(key)];
+  }
+
+  entries(): [string, Value][] {
+    return this.keys.map((key, index) => [key, this.values[index]!]);
+  }
+
+  /** These fields and then `upper`'s, which win where both have a key. */
+  merge(upper: Struct): Struct {
+    if (upper.keys.length === 0) return this;
+    if (this.keys.length === 0) return upper;
+    if (this.keys.length * upper.keys.length > SCAN_LIMIT) {
+      return Struct.of(new Map([...this.entries(), ...upper.entries()]));
+    }
+    const keys = this.keys.slice();
+    const values = this.values.slice();
+    for (let from = 0; from < upper.keys.length; from++) {
+      const key = upper.keys[from]!;
+      const to = this.keys.indexOf(key);
+      if (to >= 0) values[to] = upper.values[from]!;
+      else {
+        keys.push(key);
+        values.push(upper.values[from]!);
+      }
+    }
+    return new Struct(keys, values);
+  }
+
+  /** Whether the two have a key in common. */
+  overlaps(other: Struct): boolean {
+    const mine = this.keys;
+    const theirs = other.keys;
+    if (mine.length * theirs.length > SCAN_LIMIT) {
+      const known = new Set(mine);
+      return theirs.some((key) => known.has(key));
+    }
+    for (let i = 0; i < mine.length; i++) {
+      for (let j = 0; j < theirs.length; j++) if (mine[i] === theirs[j]) return true;
+    }
+    return false;
+  }
+
+  without(...keys: string[]): Struct {
+    return Struct.of(this.entries().filter(([key]) => !keys.includes(key)));
+  }
+
+  /** Changes each value. Returns this struct itself if none changed. */
+  map(change: (value: Value, key: string) => Value): Struct {
+    const values = mapValues(this.values, (value, index) => change(value, this.keys[index]!));
+    return values === this.values ? this : new Struct(this.keys, values);
+  }
+}
+
+/** Up to this many comparisons, scanning the keys is quicker than hashing them. */
+const SCAN_LIMIT = 1024;
+
+export const NO_FIELDS: Struct = new Struct([], []);
+
+/** Whether a value is a list. */
+export const isList = Array.isArray as (value: Value | undefined) => value is readonly Value[];
+
+/** Changes each item. Returns the list itself if none changed. */
+export function mapValues(
+  list: readonly Value[],
+  change: (value: Value, index: number) => Value,
+): readonly Value[] {
+  let changed: Value[] | undefined;
+  for (let index = 0; index < list.length; index++) {
+    const value = change(list[index]!, index);
+    if (value !== list[index]) (changed ??= list.slice())[index] = value;
+  }
+  return changed ?? list;
+}
+
+/** The copy of an Error. */
+export type ErrorValue = Struct & { readonly keys: readonly ["name", "message", "stack"] };
+
+/** Whether a value is the copy of an Error. */
+export function isErrorValue(value: Value | undefined): value is ErrorValue {
+  return value instanceof Struct && value.keys[0] === "name" && value.keys[1] === "message" &&
+    value.keys[2] === "stack";
+}
+
+/** Turns a value into ordinary objects and arrays, and passes each of them through `finish`. */
+export function toPlain(value: Value, finish: (made: object) => object = (made) => made): unknown {
+  if (typeof value !== "object" || value === null) return value;
+  if (isList(value)) return finish(value.map((item) => toPlain(item, finish)));
+  const object: Record<string, unknown> = {};
+  value.keys.forEach((key, index) => {
+    const plain = toPlain(value.values[index]!, finish);
+    if (key !== "__proto__") object[key] = plain;
+    else Object.defineProperty(object, key, { value: plain, enumerable: true, writable: true });
+  });
+  return finish(object);
+}

@@ -1,0 +1,78 @@
+import type { FileInfo, FileSystem, OpenFile } from "./file_system.ts";
+import type { Handle } from "./handle.ts";
+import { deno, errorCode } from "./host.ts";
+
+function describe(info: Deno.FileInfo): FileInfo {
+  const { isFile, isDirectory, isSymlink, isFifo } = info;
+  return {
+    kind: isFile ? "file" : isDirectory ? "folder" : isSymlink ? "link" : isFifo ? "pipe" : "other",
+    identity: `${info.dev}:${info.ino}`,
+    size: info.size,
+    mode: Deno.build.os === "windows" || info.mode === null ? undefined : info.mode & 0o777,
+    modified: info.mtime?.getTime() ?? 0,
+    links: info.nlink ?? 1,
+  };
+}
+
+function lookUp(stat: (path: string) => Deno.FileInfo, path: string): FileInfo | undefined {
+  try {
+    return describe(stat(path));
+  } catch (error) {
+    if (errorCode(error) === "ENOENT") return undefined;
+    throw error;
+  }
+}
+
+/** Describes an open file, which takes read permission. */
+function tryStat(file: Deno.FsFile): Deno.FileInfo | undefined {
+  try {
+    return file.statSync();
+  } catch {
+    return undefined;
+  }
+}
+
+function handleOf(file: Deno.FsFile): Handle {
+  return {
+    writeSync: (bytes) => file.writeSync(bytes),
+    write: (bytes) => file.write(bytes),
+    size: () => tryStat(file)?.size,
+  };
+}
+
+/** Recognises a caller's `Deno.FsFile` that is open on a regular file. */
+export function regularFileHandle(writer: object): Handle | undefined {
+  const isFile = deno && writer instanceof deno.FsFile && tryStat(writer)?.isFile;
+  return isFile ? handleOf(writer as Deno.FsFile) : undefined;
+}
+
+function wrap(file: Deno.FsFile, path: string): OpenFile {
+  return {
+    ...handleOf(file),
+    stat: () => describe(file.statSync()),
+    readSync(bytes, position) {
+      file.seekSync(position, Deno.SeekMode.Start);
+      return file.readSync(bytes) ?? 0;
+    },
+    read: async (bytes) => await file.read(bytes) ?? 0,
+    truncate: (size) => file.truncateSync(size),
+    // `FsFile` has no `chmod`, so this goes by name.
+    chmod: (mode) => Deno.chmodSync(path, mode),
+    sync: () => file.sync(),
+    close: () => file.close(),
+  };
+}
+
+/** Files through `Deno.FsFile`. It has no way to refuse a link as it opens. */
+export const denoFiles: FileSystem = {
+  open(path, { read = false, append = false, create, mode }) {
+    const options = { read, append, create: create === "if-missing", createNew: create === "new" };
+    return wrap(Deno.openSync(path, { ...options, mode }), path);
+  },
+  stat: (path) => lookUp(Deno.statSync, path),
+  lstat: (path) => lookUp(Deno.lstatSync, path),
+  list: (folder) => Array.from(Deno.readDirSync(folder), ({ name }) => name),
+  realPath: (path) => Deno.realPathSync(path),
+  rename: (from, to) => Deno.renameSync(from, to),
+  remove: (path) => Deno.removeSync(path),
+};

@@ -1,0 +1,54 @@
+import type { Handle } from "./handle.ts";
+
+/** What is known of a path or an open file. */
+export interface FileInfo {
+  readonly kind: "file" | "folder" | "link" | "pipe" | "other";
+  /** Equal for two names or handles of one file. */
+  readonly identity: string;
+  readonly size: number;
+  /** The permission bits, on systems that have them. */
+  readonly mode: number | undefined;
+  /** When it was last written, in epoch milliseconds. */
+  readonly modified: number;
+  /** How many names it has: 0 once it is deleted. */
+  readonly links: number;
+}
+
+/** An open file. */
+export interface OpenFile extends Handle {
+  stat(): FileInfo;
+  /** Fills `bytes` from `position` on, and returns how many were read. */
+  readSync(bytes: Uint8Array, position: number): number;
+  /** Reads on from where the last `read` ended, and returns 0 at the end. */
+  read(bytes: Uint8Array): Promise<number>;
+  truncate(size: number): void;
+  chmod(mode: number): void;
+  /** Resolves once the contents are on the disk. */
+  sync(): Promise<void>;
+  close(): void;
+}
+
+/** How to open a file. */
+export interface OpenOptions {
+  readonly read?: boolean;
+  readonly append?: boolean;
+  /** `"new"` fails if the name exists, even as a dangling link. */
+  readonly create?: "new" | "if-missing";
+  /** The mode of a file that is created, before the umask. */
+  readonly mode?: number;
+  /** Refuses a symbolic link, where the runtime can. */
+  readonly noFollow?: boolean;
+}
+
+/** The driver that all file logic is written against. Errors carry an `errno` name as `code`. */
+export interface FileSystem {
+  open(path: string, options: OpenOptions): OpenFile;
+  /** Returns `undefined` if nothing is at the path. */
+  stat(path: string): FileInfo | undefined;
+  /** As `stat`, but describes a symbolic link itself. */
+  lstat(path: string): FileInfo | undefined;
+  list(folder: string): string[];
+  realPath(path: string): string;
+  rename(from: string, to: string): void;
+  remove(path: string): void;
+}

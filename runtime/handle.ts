@@ -1,0 +1,46 @@
+import { errorCode, requireBuiltin } from "./host.ts";
+
+/** Something open for writing: a file, a pipe, a socket or a terminal. */
+export interface Handle {
+  /** Returns how many bytes were taken: 0 when a non-blocking handle is full. */
+  writeSync(bytes: Uint8Array): number;
+  /** Writes from another thread. Only a handle whose `writeSync` can block has it. */
+  write?(bytes: Uint8Array): Promise<number>;
+  /** The size of the file behind the handle, which tells when a `write` has landed. */
+  size?(): number | undefined;
+  /** The most bytes that one write takes whole or not at all, so that no other writer cuts in. */
+  readonly atomicSize?: number;
+  /** Runs a series of `writeSync` calls in the mode that they need. */
+  around?(writes: () => void): void;
+}
+
+/** Linux's `PIPE_BUF`. */
+const ATOMIC_PIPE_WRITE = 4096;
+
+function writeDescriptor(fd: number, bytes: Uint8Array): number {
+  try {
+    return requireBuiltin("node:fs").writeSync(fd, bytes);
+  } catch (error) {
+    const code = errorCode(error);
+    if (code === "EAGAIN" || code === "EINTR") return 0;
+    throw error;
+  }
+}
+
+/** A handle on a non-blocking pipe or socket. */
+export function pipeHandle(fd: number): Handle {
+  return { atomicSize: ATOMIC_PIPE_WRITE, writeSync: (bytes) => writeDescriptor(fd, bytes) };
+}
+
+/** A handle on a descriptor that blocks until it has taken the bytes. */
+export function blockingHandle(fd: number): Required<Pick<Handle, "writeSync" | "write" | "size">> {
+  const fs = requireBuiltin("node:fs");
+  return {
+    writeSync: (bytes) => writeDescriptor(fd, bytes),
+    write: (bytes) =>
+      new Promise((resolve, reject) => {
+        fs.write(fd, bytes, (error, count) => error ? reject(error) : resolve(count));
+      }),
+    size: () => fs.fstatSync(fd).size,
+  };
+}

@@ -1,0 +1,95 @@
+/**
+ * What the JavaScript host offers. Everything is looked up when it is first needed: on Deno, merely
+ * reading the `process` global loads the Node layer, which takes tens of milliseconds.
+ */
+
+interface Builtins {
+  "node:async_hooks": typeof import("node:async_hooks");
+  "node:child_process": typeof import("node:child_process");
+  "node:dgram": typeof import("node:dgram");
+  "node:fs": typeof import("node:fs");
+  "node:net": typeof import("node:net");
+  "node:os": typeof import("node:os");
+  "node:tls": typeof import("node:tls");
+  "node:tty": typeof import("node:tty");
+  "node:worker_threads": typeof import("node:worker_threads");
+}
+
+type Process = typeof import("node:process");
+
+const host = globalThis as { Deno?: typeof Deno; process?: Process };
+
+/** The `Deno` namespace, on Deno. */
+export const deno: typeof Deno | undefined = host.Deno;
+
+/** The `process` global, unless it is absent or a bundler's stand-in. */
+export function nodeProcess(): Process | undefined {
+  return typeof host.process?.getBuiltinModule === "function" ? host.process : undefined;
+}
+
+/** Loads a `node:` module without an import that a bundler or a browser would trip over. */
+export function builtin<Name extends keyof Builtins>(name: Name): Builtins[Name] | undefined {
+  return nodeProcess()?.getBuiltinModule(name) as Builtins[Name] | undefined;
+}
+
+/** As {@linkcode builtin}, for a feature that cannot work without the module. */
+export function requireBuiltin<Name extends keyof Builtins>(name: Name): Builtins[Name] {
+  const module = builtin(name);
+  if (!module) throw new Error(`Cannot load ${name}: this runtime does not have it`);
+  return module;
+}
+
+/** Whether a Deno permission is granted already, so that using it shows no prompt. */
+export function isPermitted(permission: Deno.PermissionDescriptor): boolean {
+  return !deno || deno.permissions.querySync(permission).state === "granted";
+}
+
+/** Reads an environment variable if that needs no prompt. */
+export function readEnv(name: string): string | undefined {
+  if (!deno) return host.process?.env?.[name];
+  // Deno lets any program read these two, although a query says otherwise.
+  const open = name === "NO_COLOR" || name === "FORCE_COLOR";
+  try {
+    return open || isPermitted({ name: "env", variable: name }) ? deno.env.get(name) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** The machine's name, if reading it needs no prompt. */
+export function hostname(): string | undefined {
+  if (!isPermitted({ name: "sys", kind: "hostname" })) return undefined;
+  return deno ? deno.hostname() : builtin("node:os")?.hostname();
+}
+
+/** The process id, where there is a process. */
+export function processId(): number | undefined {
+  return deno?.pid ?? nodeProcess()?.pid;
+}
+
+/** The operating system: `linux`, `darwin`, `windows` and so on. */
+export function platform(): string | undefined {
+  return deno?.build.os ?? nodeProcess()?.platform.replace("win32", "windows");
+}
+
+/** Whether this code runs in a worker, which can be ended without any notice. */
+export function isWorker(): boolean {
+  if ("WorkerGlobalScope" in globalThis) return true;
+  if (deno) return typeof (globalThis as { postMessage?: unknown }).postMessage === "function";
+  const bun = (globalThis as { Bun?: { isMainThread: boolean } }).Bun;
+  return (bun ?? builtin("node:worker_threads"))?.isMainThread === false;
+}
+
+/** The `errno` name of a system error, such as `ENOENT`. */
+export function errorCode(error: unknown): string | undefined {
+  return (error as { code?: string } | undefined)?.code;
+}
+
+/** The current folder, if there is one. */
+export function workingFolder(): string | undefined {
+  try {
+    return deno ? deno.cwd() : nodeProcess()?.cwd();
+  } catch {
+    return undefined;
+  }
+}

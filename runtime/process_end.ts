@@ -1,0 +1,79 @@
+import { deno, nodeProcess } from "./host.ts";
+import { later } from "./timers.ts";
+
+/** What to do as the program ends. */
+export interface EndHooks {
+  /** The event loop is empty. Returns whether that started more work. */
+  idle(): boolean;
+  /** The program ends now, or is likely to. This cannot await. */
+  exit(): void;
+}
+
+/** Listens for every way of ending that the runtime announces, and changes none of them. */
+export function listenForEnd({ idle, exit }: EndHooks): void {
+  if (deno) {
+    addEventListener("beforeunload", (event) => {
+      if (idle()) event.preventDefault();
+    });
+    addEventListener("unload", exit);
+    listenForUncaught(exit);
+    return;
+  }
+  const process = nodeProcess();
+  if (process) process.on("beforeExit", idle).on("exit", exit);
+  else globalThis.addEventListener?.("pagehide", idle);
+}
+
+/** Deno sends no `unload` after an uncaught error, so the error's own event is the only notice. */
+function listenForUncaught(exit: () => void): void {
+  const listener = (event: Event): void => {
+    if (!event.defaultPrevented) exit();
+    listenLast();
+  };
+  // Only the last listener knows whether the program has handled the error.
+  const listenLast = (): void => {
+    for (const type of ["error", "unhandledrejection"]) {
+      removeEventListener(type, listener);
+      addEventListener(type, listener);
+    }
+  };
+  listenLast();
+  later(0, listenLast);
+}
+
+/** Ends the process, where there is one. */
+export function exitProcess(status: number): void {
+  if (deno) deno.exit(status);
+  else nodeProcess()?.exit(status);
+}
+
+const SIGNALS = { SIGINT: 2, SIGTERM: 15 } as const;
+
+/** A signal that asks a process to stop. */
+export type StopSignal = keyof typeof SIGNALS;
+
+/** Calls `listener` on SIGINT and SIGTERM, until the returned function is called. */
+export function listenForSignals(listener: (signal: StopSignal) => void): () => void {
+  const process = nodeProcess();
+  const removers = (Object.keys(SIGNALS) as StopSignal[]).map((signal) => {
+    const handler = (): void => listener(signal);
+    process?.on(signal, handler);
+    return () => process?.off(signal, handler);
+  });
+  return () => removers.forEach((remove) => remove());
+}
+
+/** How many handlers the program has given to `process.on` for `signal`. */
+export function signalHandlers(signal: StopSignal): number {
+  return nodeProcess()?.listenerCount(signal) ?? 0;
+}
+
+/** Sends `signal` to this process, or exits with the shell's status for it if that is refused. */
+export function raise(signal: StopSignal): void {
+  const process = nodeProcess();
+  try {
+    process?.kill(process.pid, signal);
+  } catch {
+    exitProcess(128 + SIGNALS[signal]);
+  }
+}

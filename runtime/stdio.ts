@@ -1,0 +1,127 @@
+import { blockingHandle, type Handle, pipeHandle } from "./handle.ts";
+import { builtin, deno, isPermitted, nodeProcess, platform, requireBuiltin } from "./host.ts";
+
+/** Standard output or standard error. */
+export type StdioName = "stdout" | "stderr";
+
+const DESCRIPTORS = { stdout: 1, stderr: 2 } as const;
+
+/** Whether the stream is a terminal. */
+export function isTerminal(name: StdioName): boolean {
+  try {
+    return deno ? deno[name].isTerminal() : builtin("node:tty")?.isatty(DESCRIPTORS[name]) ?? false;
+  } catch {
+    return false;
+  }
+}
+
+/** The terminal's width, if there is a terminal. */
+export function terminalColumns(): number | undefined {
+  if (!isTerminal("stdout") && !isTerminal("stderr")) return undefined;
+  if (deno) return deno.consoleSize().columns || undefined;
+  return nodeProcess()?.[isTerminal("stdout") ? "stdout" : "stderr"].columns || undefined;
+}
+
+/** Whether both streams lead to the same place, as they do under `2>&1`. */
+export function isStdioMerged(): boolean {
+  try {
+    const fs = requireBuiltin("node:fs");
+    const [out, err] = [fs.fstatSync(1), fs.fstatSync(2)];
+    return out.ino !== 0 && out.ino === err.ino && out.dev === err.dev;
+  } catch {
+    return false;
+  }
+}
+
+/** Recognises the runtime's own objects for the two streams, whose `write` methods can block. */
+export function stdioNameOf(destination: object): StdioName | undefined {
+  return (["stdout", "stderr"] as const).find((name) =>
+    destination === deno?.[name] ||
+    ((destination as { fd?: unknown }).fd === DESCRIPTORS[name] && "pipe" in destination)
+  );
+}
+
+/** A handle that waits for the stream's reader, as `console.log` does. */
+export function openBlockingStdio(name: StdioName): Handle {
+  const stream = deno?.[name];
+  if (stream) return { writeSync: (bytes) => stream.writeSync(bytes) };
+  if (!nodeProcess()) return consoleHandle(name);
+  return { writeSync: blockingHandle(DESCRIPTORS[name]).writeSync };
+}
+
+const opened: Partial<Record<StdioName, Handle>> = {};
+
+/**
+ * A handle that never waits for the reader of a pipe or socket. Its writes are synchronous and
+ * non-blocking, so none is in flight when the program ends, where it would be lost or reordered.
+ */
+export function openStdio(name: StdioName): Handle {
+  return opened[name] ??= chooseHandle(name);
+}
+
+function chooseHandle(name: StdioName): Handle {
+  if (isTerminal(name) || !nodeProcess()) return openBlockingStdio(name);
+  const fd = DESCRIPTORS[name];
+  const stats = requireBuiltin("node:fs").fstatSync(fd);
+  if (platform() === "windows" || !(stats.isFIFO() || stats.isSocket())) return blockingHandle(fd);
+  return (stats.isFIFO() && reopenPipe(fd)) || unblock(name) || blockingHandle(fd);
+}
+
+/** On Linux a pipe can be opened a second time, in a mode that no other user of it sees. */
+function reopenPipe(fd: number): Handle | undefined {
+  const path = `/proc/self/fd/${fd}`;
+  if (platform() !== "linux" || !isPermitted({ name: "write", path })) return undefined;
+  const { constants, openSync } = requireBuiltin("node:fs");
+  try {
+    return pipeHandle(openSync(path, constants.O_WRONLY | constants.O_NONBLOCK));
+  } catch {
+    return undefined;
+  }
+}
+
+interface PipeBinding {
+  Pipe: new (type: number) => { open(fd: number): number; setBlocking(on: boolean): void };
+}
+
+/** Makes the shared descriptor itself non-blocking. */
+function unblock(name: StdioName): Handle | undefined {
+  const process = nodeProcess()!;
+  const handle = pipeHandle(DESCRIPTORS[name]);
+  // Bun and Node switch the mode when they make the stream, and their consoles expect it.
+  if (!deno) return process[name] && handle;
+
+  // Deno's console expects a blocking descriptor, so the mode changes for our writes alone.
+  try {
+    const { Pipe } = (process as unknown as { binding(name: string): PipeBinding })
+      .binding("pipe_wrap");
+    const pipe = new Pipe(0);
+    if (pipe.open(DESCRIPTORS[name]) !== 0) return undefined;
+    pipe.setBlocking(true);
+    const around = (writes: () => void): void => {
+      pipe.setBlocking(false);
+      try {
+        writes();
+      } finally {
+        pipe.setBlocking(true);
+      }
+    };
+    return { ...handle, around };
+  } catch {
+    return undefined;
+  }
+}
+
+// Kept from the start, so that a captured console does not lead back into the logger.
+const { log: consoleLog, error: consoleError } = console;
+
+/** In a browser or an edge worker, the console stands in for both streams. */
+function consoleHandle(name: StdioName): Handle {
+  const print = name === "stdout" ? consoleLog : consoleError;
+  const decoder = new TextDecoder();
+  return {
+    writeSync(bytes) {
+      for (const line of decoder.decode(bytes).split("\n")) if (line) print.call(console, line);
+      return bytes.length;
+    },
+  };
+}

@@ -1,0 +1,108 @@
+/** Checks for options. Each error names the action, the option, what it takes and what it got. */
+
+/** A short, safe rendering of any value, for an error message. */
+export function show(value: unknown): string {
+  if (typeof value === "string") return JSON.stringify(value.slice(0, 200));
+  if (typeof value === "function") return "a function";
+  if (Array.isArray(value)) return "an array";
+  if (value instanceof Promise) return "a promise";
+  return isObject(value) ? "an object" : String(value);
+}
+
+/** Whether `value` is an object, and so neither `null` nor a function. */
+export function isObject(value: unknown): value is Record<string, unknown> {
+  return typeof value === "object" && value !== null;
+}
+
+/** Whether `value` can be awaited. */
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return isObject(value) && typeof value.then === "function";
+}
+
+interface Range {
+  readonly min?: number;
+  readonly max?: number;
+}
+
+/** Checks the arguments of one action. Each method returns the value that it accepted. */
+export class Check {
+  readonly #action: string;
+
+  /** `action` completes "Cannot …", as in `"create logger"`. */
+  constructor(action: string) {
+    this.#action = action;
+  }
+
+  /** Throws for `name`, which had to be `expected`. */
+  fail(name: string, expected: string, value: unknown, kind: ErrorConstructor = TypeError): never {
+    throw new kind(`Cannot ${this.#action}: ${name} must be ${expected}, got ${show(value)}`);
+  }
+
+  /** Throws for a reason that is not about one value. */
+  refuse(reason: string, kind: ErrorConstructor = TypeError): never {
+    throw new kind(`Cannot ${this.#action}: ${reason}`);
+  }
+
+  object<T>(name: string, value: T): T {
+    if (!isObject(value) || Array.isArray(value)) this.fail(name, "an object", value);
+    return value;
+  }
+
+  /** An object with no keys but `known`, so that a misspelt option does not pass unnoticed. */
+  options<T extends object>(value: T, known: readonly string[], name = "options"): T {
+    for (const key of Object.keys(this.object(name, value))) {
+      if (known.includes(key)) continue;
+      this.refuse(`${show(key)} is unknown in ${name}; use ${known.join(", ")}`);
+    }
+    return value;
+  }
+
+  array<T>(name: string, value: readonly T[]): readonly T[] {
+    return Array.isArray(value) ? value : this.fail(name, "an array", value);
+  }
+
+  function<T>(name: string, value: T): T {
+    return typeof value === "function" ? value : this.fail(name, "a function", value);
+  }
+
+  optionalFunction<T>(name: string, value: T): T {
+    return value === undefined ? value : this.function(name, value);
+  }
+
+  boolean(name: string, value: boolean): boolean {
+    return typeof value === "boolean" ? value : this.fail(name, "true or false", value);
+  }
+
+  text(name: string, value: unknown): string {
+    return typeof value === "string" && value ? value : this.fail(name, "non-empty text", value);
+  }
+
+  optionalText(name: string, value: unknown): string | undefined {
+    return value === undefined ? value : this.text(name, value);
+  }
+
+  oneOf<T>(name: string, value: unknown, choices: readonly T[]): T {
+    if (choices.includes(value as T)) return value as T;
+    return this.fail(name, `one of ${choices.map(show).join(", ")}`, value);
+  }
+
+  /** A whole number in `range`. Without a `max`, `Infinity` passes too. */
+  integer(name: string, value: unknown, { min = 0, max = Infinity }: Range = {}): number {
+    const expected = `a whole number ${
+      max < Infinity ? `from ${min} to ${max}` : `from ${min} up`
+    }`;
+    if (typeof value !== "number") this.fail(name, expected, value);
+    if (Math.floor(value) === value && value >= min && value <= max) return value;
+    return this.fail(name, expected, value, RangeError);
+  }
+
+  /** A count of bytes, given as a number or as text such as `"10MB"` or `"1.5 GiB"`. */
+  size(name: string, value: unknown, range: Range = {}): number {
+    if (typeof value !== "string") return this.integer(name, value, range);
+    const [, amount, prefix = "", binary] =
+      /^\s*(\d+(?:\.\d+)?)\s*(?:([kmgt])(i)?)?b?\s*$/i.exec(value) ??
+        this.fail(name, 'a number of bytes or a size such as "10MB" or "10MiB"', value);
+    const power = prefix ? "kmgt".indexOf(prefix.toLowerCase()) + 1 : 0;
+    return this.integer(name, Math.round(Number(amount) * (binary ? 1024 : 1000) ** power), range);
+  }
+}

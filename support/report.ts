@@ -1,0 +1,71 @@
+/** The channel for Spillway's own failures, which never leads back into an output. */
+
+import { openStdio } from "../runtime/stdio.ts";
+import { isThenable } from "./options.ts";
+import { escapeUnsafe, messageOf } from "./text.ts";
+
+/** Takes a failure, and never throws. */
+export type Report = (error: Error) => void;
+
+const WINDOW_MS = 10_000;
+const REPORTS_PER_WINDOW = 10;
+
+let windowEnd = 0;
+let withheld = 0;
+const recent = new Set<string>();
+
+/** An error that names the failed `action`, as in `"write to stdout"`, and its cause. */
+export function failure(action: string, cause: unknown): Error {
+  return new Error(`Cannot ${action}: ${messageOf(cause)}`, { cause });
+}
+
+/** Writes a line to stderr, at most ten different ones in ten seconds. */
+export function reportToStderr(error: Error): void {
+  const now = performance.now();
+  if (now >= windowEnd) {
+    windowEnd = now + WINDOW_MS;
+    recent.clear();
+  }
+  const message = messageOf(error);
+  if (recent.has(message) || recent.size >= REPORTS_PER_WINDOW) {
+    withheld++;
+    return;
+  }
+  recent.add(message);
+  const note = withheld > 0 ? ` (${withheld} earlier reports were withheld)` : "";
+  withheld = 0;
+  try {
+    const line = new TextEncoder().encode(`spillway: ${escapeUnsafe(message)}${note}\n`);
+    const handle = openStdio("stderr");
+    const write = (): void => void handle.writeSync(line);
+    if (handle.around) handle.around(write);
+    else write();
+  } catch {
+    // With stderr gone there is nobody left to tell. The counts in `stats()` remain.
+  }
+}
+
+/** Calls a caller's callback, and hands what it throws or rejects with to `onFailure`. */
+export function callSafely(callback: () => unknown, onFailure: (error: unknown) => void): void {
+  try {
+    const result = callback();
+    if (isThenable(result)) result.then(undefined, onFailure);
+  } catch (error) {
+    onFailure(error);
+  }
+}
+
+/** Reports to `onError`. A failure of that callback, or one that it causes, goes to stderr. */
+export function reportTo(onError: ((error: Error) => void) | undefined): Report {
+  if (!onError) return reportToStderr;
+  let busy = false;
+  return (error) => {
+    if (busy) return reportToStderr(error);
+    busy = true;
+    callSafely(() => onError(error), (cause) => {
+      reportToStderr(error);
+      reportToStderr(failure("run onError", cause));
+    });
+    busy = false;
+  };
+}
