@@ -19,6 +19,7 @@ export { type Lazy, lazy } from "./record/lazy.ts";
 export { type Level, parseLevel } from "./record/level.ts";
 export type { Fields, LogRecord } from "./record/log_record.ts";
 
+export { attachFields, fromContext, withFields, withLogger } from "./logger/context.ts";
 export { createLogger, type LoggerOptions } from "./logger/create_logger.ts";
 export { getLogger, log, setLogger } from "./logger/default_logger.ts";
 export type { LevelSpec, Logger, LogMethod, PrintfMethod } from "./logger/logger.ts";
@@ -58,3 +59,26 @@ export { terminalFormat, type TerminalOptions } from "./outputs/formats/terminal
 export type { Destination, Writer, WriterSync } from "./outputs/destinations/destination.ts";
 export { FileWriter, type FileWriterOptions } from "./outputs/destinations/file_writer.ts";
 export { stderr, stdout } from "./outputs/destinations/stdio.ts";
+
+export { accessHandler, type AccessOptions } from "./handlers/access.ts";
+export type { ProxyOptions } from "./handlers/client_address.ts";
+export {
+  headerHandler,
+  methodHandler,
+  refererHandler,
+  remoteAddrHandler,
+  requestHandler,
+  urlHandler,
+  userAgentHandler,
+} from "./handlers/fields.ts";
+export { chain, type Handler, type Middleware, type Reply } from "./handlers/handler.ts";
+export { logRequests, type LogRequestsOptions } from "./handlers/log_requests.ts";
+export {
+  idFromContext,
+  idFromRequest,
+  requestIdHandler,
+  type RequestIdOptions,
+} from "./handlers/request_id.ts";
+export { fromRequest, loggerHandler } from "./handlers/request_log.ts";
+export { traceHandler } from "./handlers/trace.ts";
+export { newId } from "./handlers/xid.ts";

@@ -1,15 +1,12 @@
-import { directConsole } from "../outputs/console_output.ts";
 import { type BoundFields, UNBOUND } from "../record/bound_fields.ts";
 import { INFO } from "../record/level.ts";
 import { currentScope, type Scope } from "../record/scope.ts";
-import { readEnv } from "../runtime/host.ts";
 import { Check } from "../support/options.ts";
-import { reportToStderr } from "../support/report.ts";
-import { Core } from "./core.ts";
-import { parseLevelRules } from "./level_rules.ts";
+import type { Core } from "./core.ts";
+import { bufferInitialLogger, initialLogger, isInitialLogger } from "./initial_logger.ts";
 import type { LevelSpec, Logger } from "./logger.ts";
 import { checkLogger, joinNames, LoggerNode } from "./logger_node.ts";
-import { OwnLogger } from "./own_logger.ts";
+import type { OwnLogger } from "./own_logger.ts";
 
 /** What a scope holds for the logger in context. */
 export interface LoggerSource {
@@ -20,27 +17,11 @@ export interface LoggerSource {
 }
 
 let chosen: OwnLogger | undefined;
-let initial: OwnLogger | undefined;
 
-/** The logger that serves until `setLogger`. It is made at its first use, not at import. */
-export function initialLogger(): OwnLogger {
-  if (initial) return initial;
-  const core = new Core({ output: directConsole(), report: reportToStderr });
-  initial = new OwnLogger({ core, root: UNBOUND }, "root");
-  const spec = readEnv("LOG_LEVEL")?.trim();
-  if (!spec) return initial;
-  try {
-    parseLevelRules(spec, new Check("read the level, so info is used"), "LOG_LEVEL");
-    initial.setLevel(spec);
-  } catch (error) {
-    reportToStderr(error as Error);
-  }
-  return initial;
-}
-
-/** The logger that was given to `setLogger`, if any was. */
-export function chosenLogger(): OwnLogger | undefined {
-  return chosen === initial ? undefined : chosen;
+/** The logger for a server that was given none. It never waits for the console's reader. */
+export function serverLogger(): OwnLogger {
+  if (!chosen || isInitialLogger(chosen)) bufferInitialLogger();
+  return chosen ?? initialLogger();
 }
 
 function followed(): OwnLogger {

@@ -50,6 +50,14 @@ export function consoleOutput(
   destination?: Destination,
   options: ConsoleOutputOptions = {},
 ): ManagedOutput {
+  return bufferedConsole(destination, options);
+}
+
+/** The node behind {@linkcode consoleOutput}. */
+export function bufferedConsole(
+  destination?: Destination,
+  options: ConsoleOutputOptions = {},
+): OutputNode {
   const check = new Check("create console output");
   check.options(options, [...FORMAT_OPTIONS, "pretty", "color", "width", ...PIPELINE_OPTIONS]);
   check.boolean("pretty", options.pretty ?? false);

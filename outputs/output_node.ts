@@ -40,7 +40,7 @@ export function allOf(outcomes: readonly Outcome[]): Outcome {
  * counting walk the tree from here, so no wrapper can forget to pass them on.
  */
 export abstract class OutputNode implements ManagedOutput {
-  readonly children: readonly OutputNode[];
+  children: readonly OutputNode[];
   #closed: Promise<boolean> | undefined;
   #released: Outcome | undefined;
 

@@ -14,8 +14,8 @@ export class Scope {
   own: BoundFields;
   /** Gives the logger in context. */
   source: { readonly logger: unknown } | undefined;
-  /** The id of the request that is being handled. */
-  requestId: string | undefined;
+  /** What the HTTP middleware knows of the request that is being handled. */
+  request: object | undefined;
   /** How many outputs, each called by the last one's logging, led here. */
   echo: number;
 
@@ -24,7 +24,7 @@ export class Scope {
     this.own = own;
     this.unit = unit ?? { isRequest: false };
     this.source = parent?.source;
-    this.requestId = parent?.requestId;
+    this.request = parent?.request;
     this.echo = parent?.echo ?? 0;
   }
 

@@ -81,6 +81,12 @@ export class Check {
     return value === undefined ? value : this.text(name, value);
   }
 
+  /** The name of an HTTP header. */
+  header(name: string, value: unknown): string {
+    if (typeof value === "string" && /^[\w!#$%&'*+.^`|~-]+$/.test(value)) return value;
+    return this.fail(name, "the name of a header", value);
+  }
+
   oneOf<T>(name: string, value: unknown, choices: readonly T[]): T {
     if (choices.includes(value as T)) return value as T;
     return this.fail(name, `one of ${choices.map(show).join(", ")}`, value);

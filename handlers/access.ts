@@ -1,0 +1,163 @@
+import { isDenoServe } from "../runtime/server.ts";
+import { Check } from "../support/options.ts";
+import { type Pending, watchSoon } from "./departures.ts";
+import { targetOf } from "./fields.ts";
+import { type Exchange, type Middleware, type Reply, whenAnswered } from "./handler.ts";
+import { measured } from "./measured_body.ts";
+import { inRequest, type RequestLog } from "./request_log.ts";
+
+/** Options for {@linkcode accessHandler}. */
+export interface AccessOptions {
+  /**
+   * Counts the bytes of a body that has no `Content-Length` header, and logs when it has been sent.
+   * Such a body is then sent as a stream.
+   */
+  measureBody?: boolean;
+}
+
+type Status = "ok" | "error" | "canceled" | "timeout";
+
+/** The code that nginx logs for a client that left before there was a response. */
+const CLIENT_LEFT = 499;
+const SWITCHING_PROTOCOLS = 101;
+
+function nameOf(error: unknown): unknown {
+  return error instanceof Error ? error.name : undefined;
+}
+
+/** The one access record of one request. */
+class Access implements Pending {
+  readonly #log: RequestLog;
+  readonly #request: Request;
+  readonly #method: string;
+  readonly #target: string;
+  readonly #start = performance.now();
+  /** Whether the request's signal can be asked without listening to it first. */
+  #signalKnows: boolean;
+  #answered = false;
+  #logged = false;
+
+  constructor({ request, rest }: Exchange, log: RequestLog) {
+    this.#log = log;
+    this.#request = request;
+    // Deno closes a request that it upgrades, so these are read before the handler runs.
+    this.#method = request.method;
+    this.#target = targetOf(request);
+    this.#signalKnows = !isDenoServe(rest[0]);
+  }
+
+  watch(): void {
+    // Deno aborts the signal of a request that it upgrades, and then refuses to show its headers.
+    try {
+      if (this.#answered || this.#request.headers.has("upgrade")) return;
+    } catch {
+      return;
+    }
+    const { signal } = this.#request;
+    // Deno also aborts it after every reply, which is why an answered request ignores it.
+    const left = (): void => {
+      if (!this.#answered) this.#write(this.#departure()!, CLIENT_LEFT);
+    };
+    this.#signalKnows = true;
+    if (signal.aborted) left();
+    else signal.addEventListener("abort", left, { once: true });
+  }
+
+  #departure(): Status | undefined {
+    if (!this.#signalKnows || !this.#request.signal?.aborted) return undefined;
+    return nameOf(this.#request.signal.reason) === "TimeoutError" ? "timeout" : "canceled";
+  }
+
+  replied(reply: Reply, measureBody: boolean): Reply {
+    this.#answered = true;
+    if (!(reply instanceof Response)) {
+      // Bun's handlers return nothing after an upgrade. Any other such reply is the server's 500.
+      const upgraded = reply === undefined && this.#mayBeUpgrade();
+      return this.#write(upgraded ? "ok" : "error", upgraded ? SWITCHING_PROTOCOLS : 500), reply;
+    }
+
+    const code = reply.status;
+    const departure = code === SWITCHING_PROTOCOLS ? undefined : this.#departure();
+    const status = departure ?? (code > 0 && code < 400 ? "ok" : "error");
+    const size = this.#knownSize(reply);
+    const body = size === undefined && measureBody && !departure && !this.#logged && reply.body;
+    if (body && !body.locked) {
+      return measured(reply, body, (size, end) => {
+        if (end.how === "failed") this.#write("error", code, size, { error: end.error });
+        else this.#write(end.how === "canceled" ? "canceled" : status, code, size);
+      });
+    }
+    this.#write(status, code, body === null ? 0 : size);
+    return reply;
+  }
+
+  threw(error: unknown): never {
+    this.#answered = true;
+    const departure = this.#departure();
+    // An abort that only passes on the client's leaving is no fault of the server's.
+    const fault = departure && nameOf(error) === "AbortError" ? undefined : { error };
+    const status = departure ?? (nameOf(error) === "TimeoutError" ? "timeout" : "error");
+    if (!this.#logged) this.#write(status, departure ? CLIENT_LEFT : 500, undefined, fault);
+    else if (fault) this.#log.logger.error("The request failed after its client left", fault);
+    throw error;
+  }
+
+  #mayBeUpgrade(): boolean {
+    try {
+      return this.#request.headers.has("upgrade");
+    } catch {
+      return true;
+    }
+  }
+
+  #knownSize({ status, headers }: Response): number | undefined {
+    if (this.#method === "HEAD" || status < 200 || status === 204 || status === 304) return 0;
+    const length = headers.get("content-length");
+    return length !== null && /^\d+$/.test(length) ? Number(length) : undefined;
+  }
+
+  #write(status: Status, code: number, size?: number, fault?: { error: unknown }): void {
+    if (this.#logged) return;
+    this.#logged = true;
+    const query = this.#target.indexOf("?");
+    const path = query < 0 ? this.#target : this.#target.slice(0, query);
+    const { logger } = this.#log;
+    (fault || code >= 500 ? logger.error : logger.info)(`${this.#method} ${path} ${code}`, {
+      type: "access",
+      status,
+      status_code: code,
+      duration: Math.round((performance.now() - this.#start) * 1000) / 1e6,
+      size,
+      error: fault?.error,
+    });
+  }
+}
+
+/** Calls `next` and logs the access record for it. */
+export function logAccess(
+  exchange: Exchange,
+  requestLog: RequestLog,
+  measureBody: boolean,
+  finish: (reply: Reply) => Reply = (reply) => reply,
+): Reply | Promise<Reply> {
+  const access = new Access(exchange, requestLog);
+  const answer = whenAnswered(
+    exchange.next,
+    (reply) => finish(access.replied(reply, measureBody)),
+    (error) => access.threw(error),
+  );
+  if (answer instanceof Promise) watchSoon(access);
+  return answer;
+}
+
+/**
+ * Logs exactly one record for each request, as in `GET /cart 200`, with `type`, `status`,
+ * `status_code`, `duration` in seconds and, where it is known, `size`. A 5xx or a throw is logged as
+ * an error, and the throw goes on.
+ */
+export function accessHandler(options: AccessOptions = {}): Middleware {
+  const check = new Check("create access handler");
+  const { measureBody = false } = check.options(options, ["measureBody"]);
+  check.boolean("measureBody", measureBody);
+  return inRequest((exchange, requestLog) => logAccess(exchange, requestLog, measureBody));
+}

@@ -1,0 +1,70 @@
+import { peerAddress } from "../runtime/server.ts";
+import type { Check } from "../support/options.ts";
+import type { Exchange } from "./handler.ts";
+import { normalizeAddress, parseRange } from "./ip_address.ts";
+
+/** Says which proxies stand in front of the server. */
+export interface ProxyOptions {
+  /**
+   * The hops whose word on the client's address is taken: how many there are (`true` is one), or
+   * their addresses and CIDR blocks. By default none is, and forwarding headers are ignored.
+   */
+  trustProxy?: boolean | number | readonly string[];
+  /** The one header that the proxies set. Defaults to `X-Forwarded-For`, or else `Forwarded`. */
+  proxyHeader?: string;
+}
+
+/** The names of the {@linkcode ProxyOptions}. */
+export const PROXY_OPTIONS: readonly string[] = ["trustProxy", "proxyHeader"];
+
+/** Whether to believe the hop that is `distance` away. Its address is unknown on a Unix socket. */
+type Trust = (address: string | undefined, distance: number) => boolean;
+
+function readTrust(trustProxy: ProxyOptions["trustProxy"] = false, check: Check): Trust {
+  if (typeof trustProxy === "boolean" || typeof trustProxy === "number") {
+    const hops = check.integer("trustProxy", Number(trustProxy));
+    return (_, distance) => distance < hops;
+  }
+  if (!Array.isArray(trustProxy)) {
+    check.fail("trustProxy", "a number of hops or an array of addresses", trustProxy);
+  }
+  const ranges = trustProxy.map((range, index) =>
+    parseRange(String(range)) ??
+      check.fail(`trustProxy[${index}]`, 'an address or a block such as "10.0.0.0/8"', range)
+  );
+  return (address) => address !== undefined && ranges.some((includes) => includes(address));
+}
+
+/** The addresses that a header lists, the nearest hop's last. */
+function listedIn(headers: Headers, name: string): string[] | undefined {
+  const hops = headers.get(name)?.split(",");
+  if (name.toLowerCase() !== "forwarded") return hops;
+  return hops?.map((hop) => /(?:^|;)\s*for="?([^";]*)/i.exec(hop)?.[1] ?? "");
+}
+
+/** Makes the function that gives a request's client address. */
+export function clientAddressReader(
+  { trustProxy, proxyHeader }: ProxyOptions,
+  check: Check,
+): (exchange: Exchange) => string | undefined {
+  const trusts = readTrust(trustProxy, check);
+  if (proxyHeader !== undefined) check.header("proxyHeader", proxyHeader);
+
+  return ({ request, rest }) => {
+    const peer = peerAddress(request, rest[0]);
+    let address = peer && normalizeAddress(peer);
+    if (!trusts(address, 0)) return address;
+
+    const { headers } = request;
+    const hops = proxyHeader
+      ? listedIn(headers, proxyHeader)
+      : listedIn(headers, "x-forwarded-for") ?? listedIn(headers, "forwarded");
+    // The walk starts at our end, because the client can write anything at its own.
+    for (let distance = 0; hops?.length && trusts(address, distance); distance++) {
+      const claimed = normalizeAddress(hops.pop()!.trim());
+      if (!claimed) break;
+      address = claimed;
+    }
+    return address;
+  };
+}

@@ -1,0 +1,62 @@
+/** Middleware that each add one field to a request's records. */
+
+import { isSecretHeader, REDACTED } from "../record/builtins.ts";
+import { Check } from "../support/options.ts";
+import { clientAddressReader, PROXY_OPTIONS, type ProxyOptions } from "./client_address.ts";
+import type { Exchange, Middleware } from "./handler.ts";
+import { inRequest } from "./request_log.ts";
+
+/** The path and query that a request asks for. Parsing the whole URL would cost more than logging. */
+export function targetOf({ url }: Request): string {
+  const start = url.indexOf("/", url.indexOf("//") + 2);
+  return start < 0 || url[0] === "/" ? url : url.slice(start);
+}
+
+function fieldHandler(field: string, read: (exchange: Exchange) => unknown): Middleware {
+  new Check("create field handler").text("field", field);
+  return inRequest((exchange, { logger }) => {
+    const value = read(exchange);
+    if (value !== undefined && value !== null) logger.setField(field, value);
+    return exchange.next();
+  });
+}
+
+/** Adds the request's method as `field`. */
+export function methodHandler(field: string): Middleware {
+  return fieldHandler(field, ({ request }) => request.method);
+}
+
+/** Adds the request's path and query as `field`. */
+export function urlHandler(field: string): Middleware {
+  return fieldHandler(field, ({ request }) => targetOf(request));
+}
+
+/** Adds the method, path and query as `field`, as in `GET /cart?page=2`. */
+export function requestHandler(field: string): Middleware {
+  return fieldHandler(field, ({ request }) => `${request.method} ${targetOf(request)}`);
+}
+
+/** Adds the client's IP address as `field`. Forwarding headers count only with `trustProxy`. */
+export function remoteAddrHandler(field: string, options: ProxyOptions = {}): Middleware {
+  const check = new Check("create remote address handler");
+  return fieldHandler(field, clientAddressReader(check.options(options, PROXY_OPTIONS), check));
+}
+
+/** Adds the request's `header` as `field`. Authorization and cookie headers are masked. */
+export function headerHandler(field: string, header: string): Middleware {
+  const secret = isSecretHeader(new Check("create header handler").header("header", header));
+  return fieldHandler(field, ({ request }) => {
+    const value = request.headers.get(header);
+    return secret && value !== null ? REDACTED : value;
+  });
+}
+
+/** Adds the `User-Agent` header as `field`. */
+export function userAgentHandler(field: string): Middleware {
+  return headerHandler(field, "user-agent");
+}
+
+/** Adds the `Referer` header as `field`. */
+export function refererHandler(field: string): Middleware {
+  return headerHandler(field, "referer");
+}

@@ -1,0 +1,40 @@
+/** IP addresses, in the forms that servers and proxies write them. */
+
+const IPV4 = /^(?:(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)(?:\.(?!$)|$)){4}$/;
+const IPV4_IN_IPV6 = 0xffffn << 32n;
+
+/** The usual text of an address that may have a port, brackets or a zone. Anything else is refused. */
+export function normalizeAddress(text: string): string | undefined {
+  if (IPV4.test(text)) return text;
+  if (text.length > 80) return undefined;
+  const ipv4 = /^(?:::ffff:)?(\d+\.[\d.]+)(?::\d+)?$/i.exec(text)?.[1];
+  if (ipv4) return IPV4.test(ipv4) ? ipv4 : undefined;
+
+  const ipv6 = (/^\[(.*)\](?::\d+)?$/.exec(text)?.[1] ?? text).replace(/%[\w.-]+$/, "");
+  if (!/^[\da-f:.]+$/i.test(ipv6) || !URL.canParse(`http://[${ipv6}]`)) return undefined;
+  const canonical = new URL(`http://[${ipv6}]`).hostname.slice(1, -1);
+  const bits = toBits(canonical);
+  if (bits >> 32n << 32n !== IPV4_IN_IPV6) return canonical;
+  return [24n, 16n, 8n, 0n].map((shift) => bits >> shift & 0xffn).join(".");
+}
+
+/** A normalized address as 128 bits. An IPv4 address takes its place within IPv6. */
+function toBits(address: string): bigint {
+  if (address.includes(".")) {
+    return IPV4_IN_IPV6 | address.split(".").reduce((bits, part) => bits << 8n | BigInt(part), 0n);
+  }
+  const [before = [], after = []] = address.split("::").map((half) => half ? half.split(":") : []);
+  const groups = [...before, ...Array(8 - before.length - after.length).fill("0"), ...after];
+  return groups.reduce((bits, group) => bits << 16n | BigInt(`0x${group}`), 0n);
+}
+
+/** A test for the normalized addresses within `range`, which is an address or a CIDR block. */
+export function parseRange(range: string): ((address: string) => boolean) | undefined {
+  const [, given = "", length] = /^([^/]+)(?:\/(\d+))?$/.exec(range.trim()) ?? [];
+  const base = normalizeAddress(given);
+  const width = given.includes(":") ? 128 : 32;
+  if (!base || Number(length) > width) return undefined;
+  const free = BigInt(width - Number(length ?? width));
+  const network = toBits(base) >> free;
+  return (address) => toBits(address) >> free === network;
+}

@@ -1,0 +1,83 @@
+import { log } from "../logger/default_logger.ts";
+import type { Logger } from "../logger/logger.ts";
+import { checkLogger } from "../logger/logger_node.ts";
+import { BoundFields } from "../record/bound_fields.ts";
+import { Check } from "../support/options.ts";
+import { failure } from "../support/report.ts";
+import { type AccessOptions, logAccess } from "./access.ts";
+import { clientAddressReader, PROXY_OPTIONS, type ProxyOptions } from "./client_address.ts";
+import { targetOf } from "./fields.ts";
+import { type Handler, type Reply, whenAnswered } from "./handler.ts";
+import { chooseId, type RequestIdOptions, withHeader } from "./request_id.ts";
+import { openingRequest, type RequestLog } from "./request_log.ts";
+import { traceOf } from "./trace.ts";
+
+/** Options for {@linkcode logRequests}. */
+export interface LogRequestsOptions extends AccessOptions, ProxyOptions, RequestIdOptions {
+  /** Where the records go. Defaults to `log`, which gets a buffer if no logger has been set. */
+  logger?: Logger;
+  /** Says which requests get no access record, such as health checks. They keep their context. */
+  skip?: (request: Request) => boolean;
+  /** The header that carries the request's id, or `false` for none. Defaults to `Request-Id`. */
+  idHeader?: string | false;
+}
+
+const OPTIONS = ["logger", "skip", "idHeader", "reuseId", "measureBody"];
+
+/**
+ * Gives each request its own log context and one access record. Every record that is logged while
+ * it is handled carries `req_id`, `method`, `url`, `ip`, `user_agent` and `referer`, and the ids of a
+ * W3C trace.
+ *
+ * ```ts no-run
+ * import { fromRequest, log, logRequests } from "@spillway/log";
+ *
+ * Deno.serve(logRequests((request) => {
+ *   log.info("Looking up the cart");
+ *   fromRequest(request).setField("user", 7);
+ *   return new Response("ok");
+ * }));
+ * ```
+ */
+export function logRequests<H extends Handler>(handler: H, options: LogRequestsOptions = {}): H {
+  const check = new Check("log requests");
+  const { logger = log, skip, idHeader = "Request-Id", reuseId = false, measureBody = false } =
+    check
+      .options(options, [...OPTIONS, ...PROXY_OPTIONS]);
+  check.optionalFunction("skip", skip);
+  check.boolean("measureBody", measureBody);
+  const header = idHeader === false ? undefined : check.header("idHeader", idHeader);
+  if (check.boolean("reuseId", reuseId) && !header) check.refuse("reuseId needs an idHeader");
+  const clientAddress = clientAddressReader(options, check);
+
+  function isSkipped(request: Request, { target }: RequestLog): boolean {
+    try {
+      return Boolean(skip?.(request));
+    } catch (error) {
+      target.core.report(failure("run skip", error));
+      return false;
+    }
+  }
+
+  // This does in one step what a chain of the single handlers would, for a fraction of the cost.
+  return openingRequest(checkLogger(logger, check), (exchange, requestLog) => {
+    const { request } = exchange;
+    const { scope } = requestLog;
+    const id = requestLog.id ??= chooseId(request, reuseId ? header : undefined);
+    const trace = traceOf(request);
+    scope.own = scope.own.with(BoundFields.of({
+      req_id: id,
+      method: request.method,
+      url: targetOf(request),
+      ip: clientAddress(exchange),
+      user_agent: request.headers.get("user-agent") ?? undefined,
+      referer: request.headers.get("referer") ?? undefined,
+      trace_id: trace?.trace_id,
+      span_id: trace?.span_id,
+    }));
+
+    const finish = (reply: Reply): Reply => header ? withHeader(reply, header, id) : reply;
+    if (isSkipped(request, requestLog)) return whenAnswered(exchange.next, finish);
+    return logAccess(exchange, requestLog, measureBody, finish);
+  })(handler);
+}

@@ -1,0 +1,65 @@
+import { Check } from "../support/options.ts";
+import { type Middleware, type Reply, whenAnswered } from "./handler.ts";
+import { currentRequestLog, inRequest, requestLogOf } from "./request_log.ts";
+import { newId } from "./xid.ts";
+
+/** Options for {@linkcode requestIdHandler}. */
+export interface RequestIdOptions {
+  /**
+   * Whether to keep the id that a request brings in the header. It is kept only if it has at most
+   * 64 letters, digits and `_ . : = + / @ -`. Turn this on only behind a proxy that sets it.
+   */
+  reuseId?: boolean;
+}
+
+const VALID_ID = /^\w[\w.:=+/@-]{0,63}$/;
+
+/** The id for a request: the valid one in the header `reuseFrom`, or a new one. */
+export function chooseId(request: Request, reuseFrom: string | undefined): string {
+  const incoming = reuseFrom && request.headers.get(reuseFrom);
+  return incoming && VALID_ID.test(incoming) ? incoming : newId();
+}
+
+/** Sets a header on a reply, or on a copy of one whose headers are immutable. */
+export function withHeader(reply: Reply, name: string, value: string): Reply {
+  if (!(reply instanceof Response)) return reply;
+  try {
+    reply.headers.set(name, value);
+    return reply;
+  } catch {
+    // An upgrade only works as the very object that the runtime made.
+    if (reply.status < 200 || reply.bodyUsed || reply.body?.locked) return reply;
+    const copy = new Response(reply.body, reply);
+    copy.headers.set(name, value);
+    return copy;
+  }
+}
+
+/** Gives each request an id as `field`, and sends it back in the response's `header`, if given. */
+export function requestIdHandler(
+  field: string,
+  header?: string,
+  options: RequestIdOptions = {},
+): Middleware {
+  const check = new Check("create request id handler");
+  check.text("field", field);
+  if (header !== undefined) check.header("header", header);
+  const reuse = check.boolean("reuseId", check.options(options, ["reuseId"]).reuseId ?? false);
+  if (reuse && !header) check.refuse("reuseId needs the name of a header");
+
+  return inRequest(({ request, next }, requestLog) => {
+    const id = requestLog.id ??= chooseId(request, reuse ? header : undefined);
+    requestLog.logger.setField(field, id);
+    return header ? whenAnswered(next, (reply) => withHeader(reply, header, id)) : next();
+  });
+}
+
+/** The id that the middleware gave to `request`. */
+export function idFromRequest(request: Request): string | undefined {
+  return (requestLogOf(request) ?? currentRequestLog())?.id;
+}
+
+/** The id of the request that is being handled. */
+export function idFromContext(): string | undefined {
+  return currentRequestLog()?.id;
+}

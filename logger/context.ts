@@ -1,0 +1,76 @@
+import { attach } from "../record/attachments.ts";
+import { BoundFields } from "../record/bound_fields.ts";
+import type { Fields } from "../record/log_record.ts";
+import { currentScope, runInScope, Scope } from "../record/scope.ts";
+import { Check } from "../support/options.ts";
+import { type LoggerSource, settle } from "./default_logger.ts";
+import type { Logger } from "./logger.ts";
+import { checkLogger } from "./logger_node.ts";
+import { nopLogger } from "./nop_logger.ts";
+
+/** Runs `task` in `scope`. An error that leaves it, thrown or rejected, takes the scope's fields. */
+export function enter<Result>(scope: Scope, task: () => Result): Result {
+  const leave = (error: unknown): never => {
+    attach(error, scope);
+    throw error;
+  };
+  try {
+    const result = runInScope(scope, task);
+    // Other thenables are left alone: a query builder would start its query at `then`.
+    return result instanceof Promise ? result.then(undefined, leave) as Result : result;
+  } catch (error) {
+    return leave(error);
+  }
+}
+
+/**
+ * Runs `task` so that every record from any logger inside it carries `fields`, across awaits and
+ * timers. An error that leaves it carries them too, to wherever it is logged.
+ *
+ * ```ts
+ * import { log, withFields } from "@spillway/log";
+ *
+ * await withFields({ job: 42 }, async () => {
+ *   await new Promise((resolve) => setTimeout(resolve, 1));
+ *   log.info("Finished"); // has job=42
+ * });
+ * ```
+ */
+export function withFields<Result>(fields: Fields, task: () => Result): Result {
+  const check = new Check("run with fields");
+  check.function("the second argument", task);
+  return enter(new Scope(currentScope(), BoundFields.of(fields)), task);
+}
+
+/** Runs `task` with `logger` as the logger in context, which `log` and `fromContext` then give. */
+export function withLogger<Result>(logger: Logger, task: () => Result): Result {
+  const check = new Check("run with logger");
+  const source: LoggerSource = { logger, target: settle(checkLogger(logger, check)) };
+  const scope = new Scope(currentScope());
+  scope.source = source;
+  return runInScope(scope, check.function("the second argument", task));
+}
+
+/** The logger in context, which a request or {@linkcode withLogger} set, or else `nopLogger`. */
+export function fromContext(): Logger {
+  return (currentScope()?.source as LoggerSource | undefined)?.logger ?? nopLogger;
+}
+
+/**
+ * Makes `error` carry `fields`, and those of the current context, into any record that it is logged
+ * in, also as a cause. It returns the error, which it does not change.
+ *
+ * ```ts
+ * import { attachFields, log } from "@spillway/log";
+ *
+ * try {
+ *   throw attachFields(new Error("Out of stock"), { sku: "A-1" });
+ * } catch (error) {
+ *   log.error("Checkout failed", error); // has sku=A-1
+ * }
+ * ```
+ */
+export function attachFields<Thrown>(error: Thrown, fields?: Fields): Thrown {
+  attach(error, currentScope(), fields);
+  return error;
+}
