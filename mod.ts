@@ -82,3 +82,6 @@ export {
 export { fromRequest, loggerHandler } from "./handlers/request_log.ts";
 export { traceHandler } from "./handlers/trace.ts";
 export { newId } from "./handlers/xid.ts";
+
+export { RotatingWriter } from "./rotate/rotating_writer.ts";
+export type { RotatingWriterOptions } from "./rotate/rotation_options.ts";

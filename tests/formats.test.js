@@ -146,7 +146,7 @@ const isFree = (key) => !["level", "message"].includes(key);
 
 test("JSON.parse reads back any message, keys and values, through short writes", () => {
   const fields = jsonOf(tricky.filter(isFree), tricky);
-  check(
+  return check(
     fc.property(tricky, fields, fields, fc.integer({ min: 1, max: 9 }), (message, a, b, step) => {
       const line = text(written(jsonOutput, (logger) => logger.child(a).info(message, b), step));
       const expected = JSON.parse(JSON.stringify({ level: "info", message, ...a, ...b }));
@@ -159,7 +159,7 @@ test("a msgpack decoder reads back any message, keys and values", () => {
   // The decoder drops a byte-order mark from the start of long text.
   const string = tricky.map((text) => text.toWellFormed().replace(/^\ufeff+/, ""));
   const fields = jsonOf(string.filter((key) => isFree(key) && key !== "__proto__"), string);
-  check(fc.property(string, fields, (message, given) => {
+  return check(fc.property(string, fields, (message, given) => {
     const bytes = written(msgpackOutput, (logger) => logger.info(message, given), 7);
     assertEquals([...decodeMulti(bytes)], [{ level: "info", message, ...given }]);
   }));
@@ -171,7 +171,7 @@ test("a logfmt parser reads back printable text", () => {
   const fields = fc.dictionary(fc.stringMatching(/^k[a-z_é-]{0,5}$/), string, {
     noNullPrototype: true,
   });
-  check(fc.property(string, fields, (message, given) => {
+  return check(fc.property(string, fields, (message, given) => {
     const line = text(written(logfmtOutput, (logger) => logger.info(message, { in: given }), 3));
     const flat = Object.entries(given).map(([key, value]) => [`in.${key}`, value]);
     const expected = flat.length > 0 ? Object.fromEntries(flat) : { in: "{}" };
@@ -201,7 +201,7 @@ const PAIR = /([^ ="\\]+)=("(?:[^"\\]|\\.)*"|[^ ="\\]+)(?: |\n$)/gy;
 
 test("any call gives exactly one record, which forges no line, field or escape", () => {
   const calls = fc.tuple(fc.constantFrom("info", "infof"), fc.array(anything, { maxLength: 3 }));
-  check(fc.property(tricky, anything, calls, (name, bound, [method, args]) => {
+  return check(fc.property(tricky, anything, calls, (name, bound, [method, args]) => {
     const use = (logger) => logger.named(`n${name}`).child(bound)[method](...args);
 
     const [json, logstash, pairs] = [jsonOutput, logstashOutput, logfmtOutput]

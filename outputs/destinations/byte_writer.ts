@@ -76,6 +76,8 @@ export abstract class SyncByteWriter extends ByteWriter {
     const sink = sinkOf(this);
     const { chunk, result } = begin(sink, bytes);
     sink.force(chunk, Infinity);
+    // Only a call from inside another write, as from `onRotate`, has to wait its turn.
+    if (!chunk.done) sink.write(chunk);
     return result();
   }
 }

@@ -4,8 +4,11 @@ import type { Check } from "../../support/options.ts";
 import type { Chunk } from "../pipeline/chunk.ts";
 import { HandleTarget, type Placement } from "./handle_target.ts";
 
-/** Checks that a log file's folder exists, and returns the file's absolute path. */
-export function resolveLogPath(given: string | URL, check: Check): string {
+/**
+ * Checks that a log file's folder exists, and returns the file's absolute path. Where Deno has no
+ * permission to look, that is skipped, unless the writer `mustInspect` the folder anyway.
+ */
+export function resolveLogPath(given: string | URL, check: Check, mustInspect = false): string {
   const url = typeof given === "string" && given.startsWith("file://") ? new URL(given) : given;
   if (url instanceof URL && url.protocol !== "file:") {
     check.fail("path", "a file URL", url.protocol);
@@ -13,7 +16,7 @@ export function resolveLogPath(given: string | URL, check: Check): string {
   const path = url instanceof URL ? pathOfUrl(url) : check.text("path", url);
   const { folder, name } = splitPath(path);
   if (["", ".", ".."].includes(name) || path.includes("\0")) check.fail("path", "a file's", path);
-  if (!canInspect(folder || ".")) return path;
+  if (!mustInspect && !canInspect(folder || ".")) return path;
 
   const kind = files.stat(folder.replace(/(?<=[^:])[\\/]$/, "") || ".")?.kind;
   if (kind !== "folder") {
@@ -32,8 +35,12 @@ export class LogFile extends HandleTarget {
   protected readonly mode: number;
   /** The file's size, as of the last look and the writes since. */
   protected size = 0;
+  /** Whether anyone else has been seen to write to the file or to move it. */
+  protected isShared = false;
 
   readonly #inspectable: boolean;
+  /** The files that are being synced, which stay open for that even if the log has moved on. */
+  readonly #syncs = new Map<OpenFile, number>();
   #file: OpenFile | undefined;
   #identity = "";
   #closed = false;
@@ -66,10 +73,13 @@ export class LogFile extends HandleTarget {
   protected follow(): OpenFile {
     this.assertOpen();
     const found = this.#inspectable ? this.inspect() : undefined;
-    if (this.#file && (!this.#inspectable || found?.identity === this.#identity)) {
-      this.size = found?.size ?? this.size;
+    if (this.#file && !this.#inspectable) return this.#file;
+    if (this.#file && found?.identity === this.#identity) {
+      this.isShared ||= found.size > this.size;
+      this.size = found.size;
       return this.#file;
     }
+    this.isShared ||= this.#file !== undefined;
     this.release();
     const file = this.#file = this.open(found);
     if (!this.#inspectable) return file;
@@ -135,31 +145,26 @@ export class LogFile extends HandleTarget {
   release(): void {
     const file = this.#file;
     this.#file = undefined;
-    file?.close();
+    if (file && !this.#syncs.has(file)) file.close();
   }
 
   /** Resolves once what was written is on the disk. */
   async sync(): Promise<void> {
     this.assertOpen();
-    if (!this.#inspectable) return await this.#file?.sync();
-    if (this.#file?.stat().kind !== "file") return;
-    // A handle of its own stays valid even if the log is rotated or reopened meanwhile.
-    const same = this.inspect()?.identity === this.#identity;
-    await (same ? syncPath(this.path) : this.#file.sync());
+    if (!this.#file || (this.#inspectable && this.#file.stat().kind !== "file")) return;
+    const file = this.#file;
+    this.#syncs.set(file, (this.#syncs.get(file) ?? 0) + 1);
+    try {
+      await file.sync();
+    } finally {
+      const left = this.#syncs.get(file)! - 1;
+      if (left > 0) this.#syncs.set(file, left);
+      else if (this.#syncs.delete(file) && file !== this.#file) file.close();
+    }
   }
 
   close(): void | Promise<void> {
     this.#closed = true;
     this.release();
-  }
-}
-
-/** Resolves once the file at `path` is on the disk. */
-export async function syncPath(path: string): Promise<void> {
-  const file = files.open(path, { append: true });
-  try {
-    await file.sync();
-  } finally {
-    file.close();
   }
 }

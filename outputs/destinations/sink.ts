@@ -51,6 +51,8 @@ export class Sink {
   /** Writes a chunk without blocking the event loop. */
   async write(chunk: Chunk): Promise<void> {
     this.#join(chunk);
+    // A write may call back into the program, which may write again.
+    if (this.#stepping) await undefined;
     const { target } = this;
     let movedAt = performance.now();
     while (!chunk.done) {

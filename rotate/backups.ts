@@ -1,0 +1,118 @@
+import type { FileInfo } from "../runtime/file_system.ts";
+import { files } from "../runtime/files.ts";
+import { BackupNames, byAge, type Form, type Stamp } from "./backup_names.ts";
+import { assertRegular, createRegular, removeIfThere, unless } from "./regular_file.ts";
+import type { RotationSettings } from "./rotation_options.ts";
+
+/** One file of a backup. */
+export interface BackupFile {
+  readonly path: string;
+  readonly form: Form;
+  readonly info: FileInfo;
+}
+
+/** A backup, which for a while can be both a file and its archive. */
+export interface Backup extends Stamp {
+  /** Its path when it is not compressed. */
+  readonly path: string;
+  readonly files: BackupFile[];
+}
+
+/** The file of `backup` that has this form, if it has one. */
+export function fileOf(backup: Backup, form: Form): BackupFile | undefined {
+  return backup.files.find((file) => file.form === form);
+}
+
+/** The backups of one log: it makes them, lists them and says which have to go. */
+export class Backups {
+  readonly names: BackupNames;
+  readonly #logPath: string;
+  readonly #settings: RotationSettings;
+  #newest: Stamp = { time: -Infinity, count: 0 };
+
+  constructor(logPath: string, settings: RotationSettings) {
+    this.names = new BackupNames(logPath);
+    this.#logPath = logPath;
+    this.#settings = settings;
+  }
+
+  /** The backups, oldest first. What has such a name but is no regular file goes to `refuse`. */
+  list(refuse: (error: unknown) => void): Backup[] {
+    const found = new Map<string, Backup>();
+    for (const name of files.list(this.names.folder)) {
+      const parsed = this.names.parse(name);
+      const info = parsed && files.lstat(this.names.folder + name);
+      if (!parsed || !info) continue;
+      const file = { path: this.names.folder + name, form: parsed.form, info };
+      try {
+        assertRegular(info, `"${file.path}"`);
+      } catch (error) {
+        refuse(error);
+        continue;
+      }
+      const path = this.names.pathOf(parsed);
+      if (!found.has(path)) {
+        found.set(path, { time: parsed.time, count: parsed.count, path, files: [] });
+      }
+      found.get(path)!.files.push(file);
+      if (byAge(parsed, this.#newest) > 0) this.#newest = parsed;
+    }
+    return [...found.values()].sort(byAge);
+  }
+
+  /** Those of `backups` that retention does not keep, oldest first. */
+  expired(backups: readonly Backup[]): Backup[] {
+    const { maxBackups, maxAge, maxTotalSize, now } = this.#settings;
+    const cutoff = now() - maxAge;
+    let count = 0;
+    let size = 0;
+    const last = backups.findLastIndex((backup) => {
+      const file = fileOf(backup, "compressed") ?? fileOf(backup, "plain");
+      if (!file) return false;
+      size += file.info.size;
+      return ++count > maxBackups || size > maxTotalSize || backup.time < cutoff;
+    });
+    return backups.slice(0, last + 1);
+  }
+
+  /**
+   * Moves the log file to a new backup, and returns that, unless another process was quicker. What
+   * is in the way of a name and is no regular file goes to `refuse`.
+   */
+  add(isStillOurs: () => boolean, refuse: (error: unknown) => void): Stamp | undefined {
+    const stamp = this.#reserve(refuse);
+    const path = this.names.pathOf(stamp);
+    let moved: boolean | undefined;
+    try {
+      moved = isStillOurs() && unless(["ENOENT"], () => (files.rename(this.#logPath, path), true));
+      return moved ? stamp : undefined;
+    } finally {
+      if (!moved) removeIfThere(path);
+    }
+  }
+
+  /** Takes a free name by creating it, since a rename would overwrite another process's backup. */
+  #reserve(refuse: (error: unknown) => void): Stamp {
+    for (;;) {
+      // Names never go back with the clock, or retention would take the newest for the oldest.
+      const time = Math.floor(this.#settings.now());
+      const { time: last, count } = this.#newest;
+      const stamp = this.#newest = time > last
+        ? { time, count: 0 }
+        : { time: last, count: count + 1 };
+      const path = this.names.pathOf(stamp);
+
+      const placeholder = createRegular(path, this.#settings.mode);
+      placeholder?.close();
+      const obstacle = placeholder ? `${path}.gz` : path;
+      const found = files.lstat(obstacle);
+      if (placeholder && !found) return stamp;
+      if (placeholder) removeIfThere(path);
+      try {
+        assertRegular(found, `"${obstacle}"`);
+      } catch (error) {
+        refuse(error);
+      }
+    }
+  }
+}

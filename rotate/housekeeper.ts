@@ -1,0 +1,153 @@
+import { runUnscoped } from "../record/scope.ts";
+import { files } from "../runtime/files.ts";
+import { callSafely, failure } from "../support/report.ts";
+import { type Backup, type Backups, fileOf } from "./backups.ts";
+import { compressBackup } from "./compress.ts";
+import { openRegular, removeIfThere } from "./regular_file.ts";
+import type { RotationSettings } from "./rotation_options.ts";
+
+/** Another process may still write to a file just after it was rotated. It gets this long. */
+const SHARED_GRACE_MS = 250;
+/** A half-made file that has not changed for this long was left by a process that died. */
+const ABANDONED_MS = 30_000;
+const REMEMBERED_FAILURES = 100;
+
+/** Prunes and compresses backups, and finishes what an earlier run left undone. */
+export class Housekeeper {
+  /** When the backups were last looked over, by the writer's clock. */
+  sweptAt: number | undefined;
+
+  readonly #backups: Backups;
+  readonly #settings: RotationSettings;
+  readonly #isShared: () => boolean;
+  /** This writer's backups that `onRotate` has not been told of. */
+  readonly #unannounced = new Set<string>();
+  readonly #reported = new Set<string>();
+  #compressing: Promise<void> | undefined;
+  #again = false;
+
+  constructor(backups: Backups, settings: RotationSettings, isShared: () => boolean) {
+    this.#backups = backups;
+    this.#settings = settings;
+    this.#isShared = isShared;
+  }
+
+  /** Takes charge of a backup that was just made. */
+  receive(path: string): void {
+    const { compress, maxBackups, maxAge, maxTotalSize } = this.#settings;
+    this.#unannounced.add(path);
+    if (!compress) this.#announce(path);
+    if (Math.min(maxBackups, maxAge, maxTotalSize) < Infinity) this.sweep();
+    else this.#compressSoon();
+  }
+
+  /** Prunes at once, so that the limits hold even in a loop that never yields, then compresses. */
+  sweep(): void {
+    const first = this.sweptAt === undefined;
+    this.sweptAt = this.#settings.now();
+    this.#attempt("prune backups", () => {
+      const backups = this.#list();
+      const expired = this.#backups.expired(backups);
+      for (const backup of expired) this.#attempt("prune backups", () => this.#remove(backup));
+      if (!first) return;
+      for (const backup of backups.slice(expired.length)) {
+        this.#attempt("repair backups", () => this.#repair(backup));
+      }
+    });
+    this.#compressSoon();
+  }
+
+  /** Resolves when no background work is left. */
+  async idle(): Promise<void> {
+    await this.#compressing;
+  }
+
+  /** Reports a failure, but the same one only once. */
+  report(action: string, cause: unknown): void {
+    const error = failure(action, cause);
+    if (this.#reported.has(error.message)) return;
+    if (this.#reported.size >= REMEMBERED_FAILURES) this.#reported.clear();
+    this.#reported.add(error.message);
+    this.#settings.report(error);
+  }
+
+  #attempt(action: string, task: () => void): void {
+    try {
+      task();
+    } catch (error) {
+      this.report(action, error);
+    }
+  }
+
+  #list(): Backup[] {
+    return this.#backups.list((error) => this.report("use a backup's name", error));
+  }
+
+  #remove(backup: Backup): void {
+    this.#announce(backup.path);
+    for (const { path } of backup.files) removeIfThere(path);
+  }
+
+  /** Clears away what a crash left, and corrects modes. */
+  #repair(backup: Backup): void {
+    const { mode } = this.#settings;
+    for (const { path, form, info } of backup.files) {
+      // A live process whose temporary file goes keeps its source, which is then compressed here.
+      if (form === "temporary") removeIfThere(path);
+      else if ((info.mode ?? mode) !== mode) openRegular(path, mode, { read: true })?.close();
+    }
+  }
+
+  #compressSoon(): void {
+    if (!this.#settings.compress) return;
+    this.#again = true;
+    this.#compressing ??= runUnscoped(async () => {
+      await undefined;
+      while (this.#again) {
+        this.#again = false;
+        await this.#compressAll().catch((error) => this.report("compress backups", error));
+      }
+      this.#compressing = undefined;
+    });
+  }
+
+  async #compressAll(): Promise<void> {
+    const made = [...this.#unannounced];
+    const due = this.#list().filter((backup) => this.#isDue(backup));
+    if (due.length > 0 && this.#isShared()) {
+      // Each process starts with its own backups, so that few are compressed twice.
+      const isOurs = ({ path }: Backup): number => Number(this.#unannounced.has(path));
+      due.sort((a, b) => isOurs(b) - isOurs(a));
+      await new Promise((resolve) => setTimeout(resolve, SHARED_GRACE_MS));
+    }
+    for (const { path } of due) {
+      try {
+        if (await compressBackup(path, this.#settings.mode)) this.#announce(path);
+        else this.#again = true;
+      } catch (error) {
+        this.report(`compress backup "${path}"`, error);
+      }
+    }
+    if (!this.#again) made.forEach((path) => this.#announce(path));
+  }
+
+  /** Whether a backup needs compressing. An empty one is only a name that a process has reserved. */
+  #isDue(backup: Backup): boolean {
+    const halfMade = backup.files.filter(({ form, info }) =>
+      form === "temporary" || info.size === 0
+    );
+    for (const { path, info } of halfMade) {
+      if (Date.now() - info.modified > ABANDONED_MS) removeIfThere(path);
+    }
+    return (fileOf(backup, "plain")?.info.size ?? 0) > 0;
+  }
+
+  #announce(backup: string): void {
+    const { onRotate } = this.#settings;
+    if (!this.#unannounced.delete(backup) || !onRotate) return;
+    callSafely(
+      () => onRotate(files.lstat(backup) ? backup : `${backup}.gz`),
+      (error) => this.report("run onRotate", error),
+    );
+  }
+}

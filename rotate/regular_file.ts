@@ -1,0 +1,80 @@
+/** File operations that never follow a link, and that allow for other processes at the same names. */
+
+import type { FileInfo, OpenFile, OpenOptions } from "../runtime/file_system.ts";
+import { files } from "../runtime/files.ts";
+import { errorCode } from "../runtime/host.ts";
+
+const ATTEMPTS = 10;
+
+/** Throws unless `found` is a regular file or nothing. `subject` starts the message. */
+export function assertRegular(found: FileInfo | undefined, subject = "path"): void {
+  if (!found || found.kind === "file") return;
+  throw new Error(
+    `${subject} is ${found.kind === "link" ? "a symbolic link" : "not a regular file"}`,
+  );
+}
+
+/** Returns what `task` does, or `undefined` if it fails with one of the `errno` names in `codes`. */
+export function unless<Result>(codes: string[], task: () => Result): Result | undefined {
+  try {
+    return task();
+  } catch (error) {
+    if (codes.includes(errorCode(error) ?? "")) return undefined;
+    throw error;
+  }
+}
+
+export function removeIfThere(path: string): void {
+  unless(["ENOENT"], () => files.remove(path));
+}
+
+/** Gives a file that was just opened its mode, or closes it if it is not the `expected` one. */
+function adopt(file: OpenFile, mode: number, expected?: FileInfo): OpenFile | undefined {
+  try {
+    const opened = file.stat();
+    // Deno cannot refuse a link as it opens, so what was opened is checked before it is touched.
+    if (expected && opened.identity !== expected.identity) return void file.close();
+    if (opened.mode !== undefined && opened.mode !== mode) file.chmod(mode);
+    return file;
+  } catch (error) {
+    file.close();
+    throw error;
+  }
+}
+
+/** Creates a file for appending, unless the name is taken, even by a dangling link. */
+export function createRegular(path: string, mode: number): OpenFile | undefined {
+  return unless(
+    ["EEXIST"],
+    () => adopt(files.open(path, { append: true, create: "new", mode }), mode),
+  );
+}
+
+/** Opens the regular file at `path` and corrects its mode. To append, it creates a missing one. */
+export function openRegular(path: string, mode: number, access: OpenOptions): OpenFile | undefined {
+  for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
+    const found = files.lstat(path);
+    assertRegular(found);
+    if (!found && !access.append) return undefined;
+    const open = (): OpenFile | undefined =>
+      adopt(files.open(path, { ...access, noFollow: true }), mode, found);
+    const file = found ? unless(["ENOENT", "ELOOP"], open) : createRegular(path, mode);
+    if (file) return file;
+  }
+  throw new Error("path keeps being replaced");
+}
+
+/** Resolves once the file or folder that `open` gives, if any, is on the disk. */
+export async function syncOpened(open: () => OpenFile | undefined): Promise<void> {
+  const file = open();
+  try {
+    await file?.sync();
+  } finally {
+    file?.close();
+  }
+}
+
+/** Resolves once the names in `folder` are on the disk, where the system lets a folder be synced. */
+export function syncFolder(folder: string): Promise<void> {
+  return syncOpened(() => files.open(folder, { read: true })).catch(() => {});
+}

@@ -1,0 +1,125 @@
+import type { Placement } from "../outputs/destinations/handle_target.ts";
+import { LogFile } from "../outputs/destinations/log_file.ts";
+import type { Chunk } from "../outputs/pipeline/chunk.ts";
+import type { FileInfo, OpenFile } from "../runtime/file_system.ts";
+import { files } from "../runtime/files.ts";
+import { byAge, type Stamp } from "./backup_names.ts";
+import { Backups, fileOf } from "./backups.ts";
+import { Housekeeper } from "./housekeeper.ts";
+import { openRegular, syncFolder, syncOpened } from "./regular_file.ts";
+import type { RotationSettings } from "./rotation_options.ts";
+
+/** With `maxAge`, a log that seldom rotates still has its backups looked over this often. */
+const SWEEP_INTERVAL_MS = 3_600_000;
+
+/** A log file that is moved to a backup, between two records, when it is full or its period is over. */
+export class RotatingFile extends LogFile {
+  readonly #settings: RotationSettings;
+  readonly #backups: Backups;
+  readonly #housekeeper: Housekeeper;
+  /** The latest period that has been written to. It never goes back with the clock. */
+  #period = -Infinity;
+  /** The first backup that was made since the last `sync`. */
+  #unsynced: Stamp | undefined;
+
+  constructor(path: string, settings: RotationSettings) {
+    super(path, settings.mode);
+    this.#settings = settings;
+    this.#backups = new Backups(path, settings);
+    this.#housekeeper = new Housekeeper(this.#backups, settings, () => this.isShared);
+  }
+
+  protected override inspect(): FileInfo | undefined {
+    return files.lstat(this.path);
+  }
+
+  protected override open(): OpenFile {
+    const file = openRegular(this.path, this.mode, { append: true })!;
+    // A file from an earlier run, or from another process, belongs to the time of its last write.
+    const written = Math.min(file.stat().modified, this.#settings.now());
+    this.#period = Math.max(this.#period, this.#periodOf(written));
+    return file;
+  }
+
+  protected override place(chunk: Chunk): Placement {
+    const { maxSize, now } = this.#settings;
+    if (chunk.midRecord && this.file) return { handle: this.file, end: chunk.endOfRun(0) };
+    const time = now();
+    this.#sweepIfDue(time);
+    let handle = this.follow();
+    if (this.size < maxSize) this.startFreshLine(chunk);
+
+    const period = this.#periodOf(time);
+    const isFull = chunk.endWithin(maxSize - this.size) === chunk.sent;
+    if (this.size > 0 && (isFull || period > this.#period)) {
+      const report = (error: unknown): void =>
+        this.#housekeeper.report(`rotate ${this.name}`, error);
+      try {
+        this.#moveAside(report);
+      } catch (error) {
+        // A file that grows too large is better than records that are lost.
+        report(error);
+        return { handle: this.follow(), end: chunk.bytes.length };
+      }
+      handle = this.follow();
+    }
+    this.#period = Math.max(this.#period, period);
+    return { handle, end: chunk.endOfRun(maxSize - this.size) };
+  }
+
+  /** A write does not stand if the file was deleted first, as one is once it has been compressed. */
+  protected override wrote(count: number): boolean {
+    if (this.file?.stat().links !== 0) return super.wrote(count);
+    this.release();
+    return false;
+  }
+
+  /** Rotates now, unless there is nothing to back up. */
+  rotate(): void {
+    this.assertOpen();
+    this.#sweepIfDue(this.#settings.now());
+    if (!this.inspect()) return;
+    this.follow();
+    if (this.size === 0) return;
+    this.#moveAside((error) => {
+      throw error;
+    });
+    this.follow();
+  }
+
+  #moveAside(refuse: (error: unknown) => void): void {
+    const { identity } = this.file!.stat();
+    const stamp = this.#backups.add(() => this.inspect()?.identity === identity, refuse);
+    this.release();
+    if (!stamp) return void (this.isShared = true);
+    this.#unsynced ??= stamp;
+    this.#housekeeper.receive(this.#backups.names.pathOf(stamp));
+  }
+
+  #periodOf(time: number): number {
+    return Math.floor(time / this.#settings.period);
+  }
+
+  #sweepIfDue(time: number): void {
+    const { maxAge } = this.#settings;
+    const { sweptAt } = this.#housekeeper;
+    const interval = maxAge < Infinity ? Math.min(maxAge, SWEEP_INTERVAL_MS) : Infinity;
+    if (sweptAt === undefined || time - sweptAt >= interval) this.#housekeeper.sweep();
+  }
+
+  override async sync(): Promise<void> {
+    const since = this.#unsynced;
+    await super.sync();
+    for (const backup of since ? this.#backups.list(() => {}) : []) {
+      if (byAge(backup, since!) < 0 || !fileOf(backup, "plain")) continue;
+      await syncOpened(() => openRegular(backup.path, this.mode, { read: true }));
+      if (byAge(backup, this.#unsynced!) > 0) this.#unsynced = backup;
+    }
+    await syncFolder(this.#backups.names.folder);
+  }
+
+  override async close(): Promise<void> {
+    super.close();
+    await this.#housekeeper.idle();
+  }
+}

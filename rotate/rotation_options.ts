@@ -1,0 +1,84 @@
+import type { Check } from "../support/options.ts";
+import { type Report, reportTo } from "../support/report.ts";
+
+/** Options for a {@linkcode RotatingWriter}. One of `maxSize` and `interval` is required. */
+export interface RotatingWriterOptions {
+  /**
+   * Rotates before a record that would take the file past this size: bytes, or text such as
+   * `"10MB"` (10,000,000) or `"10MiB"` (10,485,760). A larger record is written whole, alone.
+   */
+  maxSize?: number | string;
+  /** Rotates at the first write of each new hour or day, in UTC. */
+  interval?: "hourly" | "daily";
+  /** How many backups to keep. 0 or absent is no limit. */
+  maxBackups?: number;
+  /** How long to keep a backup, in milliseconds. 0 or absent is no limit. */
+  maxAge?: number;
+  /** The most that the backups may take together, in the forms of `maxSize`. 0 is no limit. */
+  maxTotalSize?: number | string;
+  /** The mode of the file and of its backups, whatever the umask. Defaults to `0o600`. */
+  mode?: number;
+  /** Whether to gzip backups in the background. */
+  compress?: boolean;
+  /** Is given each backup's absolute path once it is final: with `compress`, that of the `.gz`. */
+  onRotate?: (path: string) => unknown;
+  /** Takes failures of rotation, compression and pruning. By default they go to stderr. */
+  onError?: (error: Error) => void;
+  /** The clock, in epoch milliseconds, for tests. Defaults to `Date.now`. */
+  now?: () => number;
+}
+
+/** Checked options. A limit that is not set is `Infinity`. */
+export interface RotationSettings {
+  readonly maxSize: number;
+  /** The length of a period in milliseconds. */
+  readonly period: number;
+  readonly maxBackups: number;
+  readonly maxAge: number;
+  readonly maxTotalSize: number;
+  readonly mode: number;
+  readonly compress: boolean;
+  readonly onRotate: RotatingWriterOptions["onRotate"];
+  readonly report: Report;
+  readonly now: () => number;
+}
+
+const PERIODS = { hourly: 3_600_000, daily: 86_400_000 };
+const RETENTION = ["maxBackups", "maxAge", "maxTotalSize"];
+const OPTIONS = [
+  "maxSize",
+  "interval",
+  ...RETENTION,
+  "mode",
+  "compress",
+  "onRotate",
+  "onError",
+  "now",
+];
+
+export function readRotationOptions(
+  options: RotatingWriterOptions = {},
+  check: Check,
+): RotationSettings {
+  const { maxSize, interval, mode = 0o600 } = check.options(options, OPTIONS);
+  if (maxSize === undefined && interval === undefined) {
+    check.refuse("give maxSize, interval or both; a FileWriter is for a file that never rotates");
+  }
+  if ((check.integer("mode", mode, { max: 0o777 }) & 0o600) !== 0o600) {
+    check.fail("mode", "one that lets the owner read and write, such as 0o640", mode, RangeError);
+  }
+  return {
+    maxSize: check.size("maxSize", maxSize ?? Infinity, { min: 1 }),
+    period: interval === undefined
+      ? Infinity
+      : PERIODS[check.oneOf("interval", interval, ["hourly", "daily"] as const)],
+    maxBackups: check.integer("maxBackups", options.maxBackups ?? 0) || Infinity,
+    maxAge: check.integer("maxAge", options.maxAge ?? 0) || Infinity,
+    maxTotalSize: check.size("maxTotalSize", options.maxTotalSize ?? 0) || Infinity,
+    mode,
+    compress: check.boolean("compress", options.compress ?? false),
+    onRotate: check.optionalFunction("onRotate", options.onRotate),
+    report: reportTo(check.optionalFunction("onError", options.onError)),
+    now: check.function("now", options.now ?? (() => Date.now())),
+  };
+}
