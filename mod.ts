@@ -19,17 +19,25 @@ export { type Lazy, lazy } from "./record/lazy.ts";
 export { type Level, parseLevel } from "./record/level.ts";
 export type { Fields, LogRecord } from "./record/log_record.ts";
 
+export { captureConsole } from "./logger/capture_console.ts";
 export { attachFields, fromContext, withFields, withLogger } from "./logger/context.ts";
 export { createLogger, type LoggerOptions } from "./logger/create_logger.ts";
 export { getLogger, log, setLogger } from "./logger/default_logger.ts";
+export { flushOnSignals } from "./logger/flush_on_signals.ts";
+export { type GrpcLogger, grpcLogger } from "./logger/grpc_logger.ts";
 export type { LevelSpec, Logger, LogMethod, PrintfMethod } from "./logger/logger.ts";
+export { type MockLogger, mockLogger } from "./logger/mock_logger.ts";
 export { nopLogger } from "./logger/nop_logger.ts";
+export type { RecordMatcher } from "./logger/record_matcher.ts";
+export type { Undo } from "./support/undo.ts";
 
 export { consoleOutput, type ConsoleOutputOptions } from "./outputs/console_output.ts";
+export { type MemoryOptions, type MemoryOutput, memoryOutput } from "./outputs/memory_output.ts";
 export type { ManagedOutput, Output, OutputLike, Stats, WaitOptions } from "./outputs/output.ts";
 export { type ChannelOptions, outputChannel } from "./outputs/output_channel.ts";
 export type { BufferOptions } from "./outputs/pipeline/buffer_options.ts";
 export type { ByteTransform } from "./outputs/pipeline/through.ts";
+export { type TrimOptions, trimOutput, uidOutput } from "./outputs/rewriting.ts";
 export {
   discardOutput,
   filterOutput,
@@ -37,6 +45,7 @@ export {
   minLevelOutput,
   multiOutput,
 } from "./outputs/routing.ts";
+export { type SampleOptions, sampleOutput } from "./outputs/sample_output.ts";
 export {
   type FormatOutputOptions,
   jsonOutput,
@@ -47,6 +56,7 @@ export {
   streamOutput,
   type StreamOutputOptions,
 } from "./outputs/stream_output.ts";
+export { type UntilErrorOptions, untilErrorOutput } from "./outputs/until_error_output.ts";
 
 export type { Format } from "./outputs/formats/format.ts";
 export { FormatStream } from "./outputs/formats/format_stream.ts";
@@ -59,6 +69,25 @@ export { terminalFormat, type TerminalOptions } from "./outputs/formats/terminal
 export type { Destination, Writer, WriterSync } from "./outputs/destinations/destination.ts";
 export { FileWriter, type FileWriterOptions } from "./outputs/destinations/file_writer.ts";
 export { stderr, stdout } from "./outputs/destinations/stdio.ts";
+
+export type { SocketOptions } from "./outputs/network/address.ts";
+export {
+  type BatchOptions,
+  type DeliveryOptions,
+  type HttpOptions,
+  httpOutput,
+  type RetryOptions,
+} from "./outputs/network/http_output.ts";
+export { type NsqOptions, nsqOutput } from "./outputs/network/nsq_output.ts";
+export { type OtlpOptions, otlpOutput } from "./outputs/network/otlp_output.ts";
+export { type SentryOptions, sentryOutput } from "./outputs/network/sentry_output.ts";
+export { SocketWriter } from "./outputs/network/socket_writer.ts";
+export {
+  type Facility,
+  type SyslogOptions,
+  syslogOutput,
+} from "./outputs/network/syslog_output.ts";
+export type { TlsOptions } from "./runtime/sockets.ts";
 
 export { accessHandler, type AccessOptions } from "./handlers/access.ts";
 export type { ProxyOptions } from "./handlers/client_address.ts";
@@ -81,7 +110,7 @@ export {
 } from "./handlers/request_id.ts";
 export { fromRequest, loggerHandler } from "./handlers/request_log.ts";
 export { traceHandler } from "./handlers/trace.ts";
-export { newId } from "./handlers/xid.ts";
+export { newId } from "./support/xid.ts";
 
 export { RotatingWriter } from "./rotate/rotating_writer.ts";
 export type { RotatingWriterOptions } from "./rotate/rotation_options.ts";

@@ -1,7 +1,7 @@
 import { Check } from "../support/options.ts";
 import { type Middleware, type Reply, whenAnswered } from "./handler.ts";
 import { currentRequestLog, inRequest, requestLogOf } from "./request_log.ts";
-import { newId } from "./xid.ts";
+import { newId } from "../support/xid.ts";
 
 /** Options for {@linkcode requestIdHandler}. */
 export interface RequestIdOptions {

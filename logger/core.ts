@@ -1,10 +1,10 @@
 import type { Stats, WaitOptions } from "../outputs/output.ts";
 import { Outage } from "../outputs/outage.ts";
-import { allOf, type OutputNode, Wait } from "../outputs/output_node.ts";
+import { type Outcome, type OutputNode, Wait } from "../outputs/output_node.ts";
 import { windDown } from "../outputs/pipeline/ending.ts";
 import { attachedTo } from "../record/attachments.ts";
 import type { BoundFields } from "../record/bound_fields.ts";
-import { echo, ECHO_LIMIT } from "../record/echo.ts";
+import { echo, ECHO_LIMIT } from "../support/echo.ts";
 import { Entry, ENTRY_OVERHEAD, type Origin } from "../record/entry.ts";
 import type { Fields } from "../record/log_record.ts";
 import type { Redactor } from "../record/redactor.ts";
@@ -132,13 +132,18 @@ export class Core {
     return fields.overlaps(bound.struct) ? fields.without(...bound.struct.keys) : fields;
   }
 
-  /** Delivers what is queued and exits: before returning, unless something must be awaited. */
-  exit(): Promise<void> {
+  /** Delivers what is queued, ahead of the process's end: before returning, wherever it can. */
+  deliverAll(): Outcome {
     const wait = new Wait({}, this.report);
     const own = this.#output.flushAll(wait, true);
     // Records of other loggers would be lost with the process too.
-    const finish = (): boolean | Promise<boolean> => this.#exit ? true : windDown(wait);
-    const delivered = typeof own === "boolean" ? allOf([finish()]) : own.then(finish);
+    const others = (): Outcome => this.#exit ? true : windDown(wait);
+    return typeof own === "boolean" ? others() : own.then(others);
+  }
+
+  /** Delivers what is queued and exits: before returning, unless something must be awaited. */
+  exit(): Promise<void> {
+    const delivered = this.deliverAll();
     const exit = (): unknown => (this.#exit ?? exitProcess)(1);
     const fail = (error: unknown): void => this.report(failure("exit after a fatal record", error));
     if (typeof delivered !== "boolean") return delivered.then(() => callSafely(exit, fail));

@@ -1,4 +1,4 @@
-import { onBehalfOf } from "../record/echo.ts";
+import { onBehalfOf } from "../support/echo.ts";
 import type { Entry } from "../record/entry.ts";
 import { currentScope, runInScope, Scope } from "../record/scope.ts";
 import { within } from "../runtime/timers.ts";

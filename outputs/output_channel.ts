@@ -1,87 +1,19 @@
-import type { Entry } from "../record/entry.ts";
 import type { LogRecord } from "../record/log_record.ts";
-import { nextTurn } from "../runtime/timers.ts";
 import { Check } from "../support/options.ts";
-import { failure } from "../support/report.ts";
 import { CustomOutput, toNode } from "./custom_output.ts";
 import type { ManagedOutput, OutputLike } from "./output.ts";
-import type { OutputNode } from "./output_node.ts";
 import {
   BUFFER_OPTIONS,
   type BufferOptions,
   readBufferOptions,
 } from "./pipeline/buffer_options.ts";
 import { Pipeline } from "./pipeline/pipeline.ts";
-import type { Parcel, Settle, Transport } from "./pipeline/transport.ts";
-
-/** A slow synchronous target gives the event loop a turn after this many milliseconds. */
-const TIME_SLICE_MS = 4;
+import { recordTransport } from "./pipeline/record_transport.ts";
 
 /** Options for {@linkcode outputChannel}. */
 export interface ChannelOptions extends BufferOptions {
   /** Whether closing the channel also closes a `WritableStream` that is its target. */
   closeDestination?: boolean;
-}
-
-/** A batch that is handed to an output one record at a time, each after the last has settled. */
-class Handover implements Parcel {
-  readonly #target: OutputNode;
-  readonly #entries: readonly Entry[];
-  readonly #settle: Settle;
-  #next = 0;
-  #calling = false;
-  #waiting: Promise<void> | undefined;
-
-  constructor(target: OutputNode, entries: readonly Entry[], settle: Settle) {
-    this.#target = target;
-    this.#entries = entries;
-    this.#settle = settle;
-  }
-
-  async send(): Promise<void> {
-    let sliceEnd = performance.now() + TIME_SLICE_MS;
-    while (this.#next < this.#entries.length) {
-      if (!this.#waiting) this.#step();
-      if (this.#waiting) await this.#waiting;
-      if (performance.now() < sliceEnd) continue;
-      await new Promise<void>((resolve) => nextTurn(resolve));
-      sliceEnd = performance.now() + TIME_SLICE_MS;
-    }
-  }
-
-  /** Hands over records for as long as the target takes them synchronously. */
-  force(): void {
-    while (this.#next < this.#entries.length && !this.#waiting && !this.#calling) this.#step();
-  }
-
-  fail(error: Error): void {
-    const left = this.#entries.length - this.#next;
-    this.#next += left;
-    this.#settle(left, error);
-  }
-
-  #step(): void {
-    const index = this.#next;
-    const finish = (error?: Error): void => {
-      this.#waiting = undefined;
-      if (this.#next !== index) return;
-      this.#next++;
-      this.#settle(1, error);
-    };
-    const fail = (error: unknown): void => finish(failure("write to a channel's target", error));
-    const target = this.#target;
-    const entry = this.#entries[index]!;
-    this.#calling = true;
-    try {
-      const result = target instanceof CustomOutput ? target.call(entry) : target.accept(entry);
-      if (result) this.#waiting = Promise.resolve(result).then(() => finish(), fail);
-      else finish();
-    } catch (error) {
-      fail(error);
-    } finally {
-      this.#calling = false;
-    }
-  }
 }
 
 function streamNode(stream: WritableStream<LogRecord>, close: boolean): CustomOutput {
@@ -124,10 +56,5 @@ export function outputChannel(
   const settings = readBufferOptions(options, !isAsync, check);
 
   const node = output ?? streamNode(target as WritableStream<LogRecord>, close);
-  const transport: Transport<Handover> = {
-    pack: (entries, settle) => new Handover(node, entries, settle),
-    send: (handover) => handover.send(),
-    force: (handover) => handover.force(),
-  };
-  return new Pipeline(transport, settings, [node]);
+  return new Pipeline(recordTransport(node), settings, [node]);
 }

@@ -1,5 +1,5 @@
 import { deno, nodeProcess } from "./host.ts";
-import { later } from "./timers.ts";
+import { later, nextTurn } from "./timers.ts";
 
 /** What to do as the program ends. */
 export interface EndHooks {
@@ -52,20 +52,31 @@ const SIGNALS = { SIGINT: 2, SIGTERM: 15 } as const;
 /** A signal that asks a process to stop. */
 export type StopSignal = keyof typeof SIGNALS;
 
-/** Calls `listener` on SIGINT and SIGTERM, until the returned function is called. */
-export function listenForSignals(listener: (signal: StopSignal) => void): () => void {
+/**
+ * Calls `listener` on SIGINT and SIGTERM, until the returned function is called. `handled` says
+ * whether the program has a handler of its own from `process.on` or `process.once`.
+ */
+export function listenForSignals(
+  listener: (signal: StopSignal, handled: boolean) => void,
+): () => void {
   const process = nodeProcess();
+  // A handler from `once` that ran before ours is gone by then, so its removal is what shows it.
+  let justRemoved: unknown;
+  const noteRemoval = (event: unknown): void => {
+    justRemoved = event;
+    nextTurn(() => justRemoved = undefined);
+  };
+  process?.on("removeListener", noteRemoval);
   const removers = (Object.keys(SIGNALS) as StopSignal[]).map((signal) => {
-    const handler = (): void => listener(signal);
-    process?.on(signal, handler);
+    const handler = (): void =>
+      listener(signal, justRemoved === signal || process!.listenerCount(signal) > 1);
+    process?.prependListener(signal, handler);
     return () => process?.off(signal, handler);
   });
-  return () => removers.forEach((remove) => remove());
-}
-
-/** How many handlers the program has given to `process.on` for `signal`. */
-export function signalHandlers(signal: StopSignal): number {
-  return nodeProcess()?.listenerCount(signal) ?? 0;
+  return () => {
+    process?.off("removeListener", noteRemoval);
+    removers.forEach((remove) => remove());
+  };
 }
 
 /** Sends `signal` to this process, or exits with the shell's status for it if that is refused. */

@@ -1,6 +1,7 @@
 /** The channel for Spillway's own failures, which never leads back into an output. */
 
 import { openStdio } from "../runtime/stdio.ts";
+import { onBehalfOf } from "./echo.ts";
 import { isThenable } from "./options.ts";
 import { escapeUnsafe, messageOf } from "./text.ts";
 
@@ -62,7 +63,7 @@ export function reportTo(onError: ((error: Error) => void) | undefined): Report 
   return (error) => {
     if (busy) return reportToStderr(error);
     busy = true;
-    callSafely(() => onError(error), (cause) => {
+    callSafely(() => onBehalfOf(0, () => onError(error)), (cause) => {
       reportToStderr(error);
       reportToStderr(failure("run onError", cause));
     });

@@ -15,6 +15,8 @@ export type Format<Result extends string | Uint8Array = string | Uint8Array> = (
 export interface Encoder {
   /** Whether records may hold any byte, so that a newline does not mark their end. */
   readonly binary?: boolean;
+  /** The media type of a series of its records. */
+  readonly mediaType?: string;
   encode(entry: Entry, out: ByteBuffer): void;
 }
 

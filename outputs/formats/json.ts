@@ -5,6 +5,7 @@ import { FORMAT_OPTIONS, type FormatOptions, Layout } from "./layout.ts";
 import { LineEncoder, type Syntax } from "./line_encoder.ts";
 
 const JSON_SYNTAX: Syntax = {
+  mediaType: "application/x-ndjson",
   open(out, head, messageKey) {
     writeValue(out, head);
     out.bytes[out.length - 1] = 0x2c; // A comma takes the place of the closing brace.

@@ -8,6 +8,7 @@ import type { Layout } from "./layout.ts";
 
 /** How one format of lines spells the parts of a record. */
 export interface Syntax {
+  readonly mediaType?: string;
   /** Writes the start of a line, up to where the value of `messageKey` goes. */
   open(out: ByteBuffer, head: Struct, messageKey: string): void;
   message(out: ByteBuffer, message: string): void;
@@ -23,11 +24,13 @@ export interface Syntax {
  * start of the line is reused within a millisecond, and bound fields for as long as they live.
  */
 export class LineEncoder implements Encoder {
+  readonly mediaType: string | undefined;
   readonly #layout: Layout;
   readonly #syntax: Syntax;
   readonly #heads = LEVELS.map(() => ({ time: NaN, bytes: new Uint8Array() as Uint8Array }));
 
   constructor(layout: Layout, syntax: Syntax) {
+    this.mediaType = syntax.mediaType;
     this.#layout = layout;
     this.#syntax = syntax;
   }

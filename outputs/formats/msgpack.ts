@@ -24,6 +24,7 @@ export function msgpackFormat(options: FormatOptions = {}): Format<Uint8Array> {
   const layout = new Layout(check.options(options, FORMAT_OPTIONS), check);
   return binaryFormat({
     binary: true,
+    mediaType: "application/vnd.msgpack",
     encode: (entry, out) => out.append(encodeMsgpack(toPackable(layout.flatten(entry)))),
   });
 }

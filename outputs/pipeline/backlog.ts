@@ -89,7 +89,7 @@ export class Backlog {
     const gap = this.#gap;
     if (gap?.after === 0) {
       this.#gap = undefined;
-      return { entries: [notice(gap.dropped, gap.origin)], size: 0, dropped: gap.dropped };
+      return { entries: [dropNotice(gap.dropped, gap.origin)], size: 0, dropped: gap.dropped };
     }
     if (this.length === 0) return undefined;
 
@@ -177,7 +177,8 @@ export class Backlog {
   }
 }
 
-function notice(dropped: number, origin: Origin): Entry {
+/** The record that stands for `dropped` others. */
+export function dropNotice(dropped: number, origin: Origin): Entry {
   const message = "Dropped records because the output fell behind";
   const fields = new Struct(["dropped"], [dropped]);
   return new Entry(Date.now(), WARN, message, UNBOUND, fields, 2 * ENTRY_OVERHEAD, origin);

@@ -1,4 +1,4 @@
-import { onBehalfOf } from "../../record/echo.ts";
+import { onBehalfOf } from "../../support/echo.ts";
 import type { Origin } from "../../record/entry.ts";
 import type { Load } from "./backlog.ts";
 import type { Parcel, Settle, Transport } from "./transport.ts";

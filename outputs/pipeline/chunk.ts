@@ -15,6 +15,7 @@ export class Chunk implements Parcel {
   torn: { readonly written: number; readonly rest: Uint8Array } | undefined;
 
   readonly #settle: Settle;
+  #abandon: AbortController | undefined;
 
   constructor(bytes: Uint8Array, ends: readonly number[], lines: boolean, settle: Settle) {
     this.bytes = bytes;
@@ -32,6 +33,11 @@ export class Chunk implements Parcel {
     return this.next === this.ends.length;
   }
 
+  /** Aborts when the last of its records has been given up, so that work on it can stop. */
+  get abandoned(): AbortSignal {
+    return (this.#abandon ??= new AbortController()).signal;
+  }
+
   /** Whether the destination has a part of the next record. */
   get midRecord(): boolean {
     return this.sent > this.startOf(this.next);
@@ -47,10 +53,7 @@ export class Chunk implements Parcel {
 
   /** The end of the last whole record within `room` more bytes, or `sent` if none fits. */
   endWithin(room: number): number {
-    if (this.sent + room >= this.bytes.length) return this.bytes.length;
-    let index = this.next;
-    while (this.ends[index]! <= this.sent + room) index++;
-    return Math.max(this.sent, this.startOf(index));
+    return Math.max(this.sent, this.startOf(this.next + this.countUpTo(this.sent + room)));
   }
 
   /** As `endWithin`, but a record larger than `room` goes alone. */
@@ -58,14 +61,21 @@ export class Chunk implements Parcel {
     return Math.max(this.endWithin(room), this.ends[this.next]!);
   }
 
+  /** How many records, from the next one on, end at or before `offset`. */
+  countUpTo(offset: number): number {
+    if (offset >= this.bytes.length) return this.ends.length - this.next;
+    let index = this.next;
+    while (this.ends[index]! <= offset) index++;
+    return index - this.next;
+  }
+
   /** Notes that the destination has everything up to `offset`. */
   advance(offset: number): void {
     if (offset <= this.sent) return;
-    const first = this.next;
+    const count = this.countUpTo(offset);
     this.sent = offset;
-    if (offset === this.bytes.length) this.next = this.ends.length;
-    else while (this.ends[this.next]! <= offset) this.next++;
-    if (this.next > first) this.#settle(this.next - first);
+    this.next += count;
+    if (count > 0) this.#settle(count);
   }
 
   /** Gives up on the next `count` records. With a count of 0 this only reports the error. */
@@ -77,6 +87,7 @@ export class Chunk implements Parcel {
     }
     this.next += count;
     this.sent = Math.max(this.sent, this.startOf(this.next));
+    if (this.done) this.#abandon?.abort();
     this.#settle(count, error);
   }
 }

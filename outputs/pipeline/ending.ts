@@ -19,7 +19,8 @@ let listening = false;
 /** While the program ends there is no later turn, so each record is written as it is logged. */
 export const ending: { now: boolean } = { now: false };
 
-function exit(): void {
+/** Delivers all that can be delivered without awaiting, because the program ends now. */
+export function drainAtExit(): void {
   // One output may drain into another, which joins the set and is reached by this same loop.
   for (const holder of unfinished) holder.drainAtExit();
   ending.now = true;
@@ -29,7 +30,9 @@ function exit(): void {
 
 /** Finishes, within `wait`, the deliveries that the drain at exit could not make. */
 export function windDown(wait: Wait = new Wait()): Outcome {
-  return allOf([...unfinished].map((holder) => holder.windDown?.(wait) ?? true));
+  const outcomes: Outcome[] = [];
+  for (const holder of unfinished) outcomes.push(holder.windDown?.(wait) ?? true);
+  return allOf(outcomes);
 }
 
 export function track(holder: Unfinished): void {
@@ -40,7 +43,7 @@ export function track(holder: Unfinished): void {
 export function watchForEnd(): void {
   if (listening) return;
   listening = true;
-  listenForEnd({ exit, idle: () => typeof windDown() !== "boolean" });
+  listenForEnd({ exit: drainAtExit, idle: () => typeof windDown() !== "boolean" });
 }
 
 export function untrack(holder: Unfinished): void {

@@ -2,13 +2,14 @@ import type { Entry } from "../../record/entry.ts";
 import { runUnscoped } from "../../record/scope.ts";
 import { isWorker } from "../../runtime/host.ts";
 import { type Cancel, later, nextTurn, within } from "../../runtime/timers.ts";
-import { callSafely, failure, type Report, reportToStderr } from "../../support/report.ts";
+import { failure, type Report, reportToStderr } from "../../support/report.ts";
 import { Outage } from "../outage.ts";
 import type { Stats } from "../output.ts";
 import { type Outcome, OutputNode, type Wait } from "../output_node.ts";
 import { Backlog } from "./backlog.ts";
 import { Batch, openStreams } from "./batch.ts";
 import type { BufferSettings } from "./buffer_options.ts";
+import { DropTeller } from "./drop_teller.ts";
 import { ending, track, type Unfinished, untrack, watchForEnd } from "./ending.ts";
 import type { Transport } from "./transport.ts";
 
@@ -28,6 +29,7 @@ export class Pipeline extends OutputNode implements Unfinished {
   readonly #settings: BufferSettings;
   readonly #backlog: Backlog;
   readonly #outage = new Outage();
+  readonly #drops: DropTeller | undefined;
   /** A worker can be ended between two turns, so there records leave before the turn is over. */
   readonly #schedule = isWorker() ? (task: () => void) => queueMicrotask(task) : nextTurn;
   #streams: ((batch: Batch) => Promise<void>) | undefined;
@@ -45,9 +47,7 @@ export class Pipeline extends OutputNode implements Unfinished {
   #written = 0;
   #failed = 0;
   #lostAtFlush = 0;
-  #dropsTold = 0;
-  #tellingDrops = false;
-  #woundDownAt = -1;
+
   #report: Report = reportToStderr;
   /** Flushes that wait, each for the count of settled records that it needs. */
   readonly #waiters = new Map<() => void, number>();
@@ -58,6 +58,7 @@ export class Pipeline extends OutputNode implements Unfinished {
     this.#settings = settings;
     this.#backlog = new Backlog(settings.highWaterMark, settings.overflow === "drop-oldest");
     this.#calm = settings.sync ? -1 : Math.min(CATCH_UP_SIZE, this.#backlog.limit / 2);
+    this.#drops = settings.onDrop && new DropTeller(settings.onDrop, () => this.#backlog.dropped);
     if (!settings.sync) watchForEnd();
   }
 
@@ -65,7 +66,7 @@ export class Pipeline extends OutputNode implements Unfinished {
     const backlog = this.#backlog;
     if (backlog.size + entry.size > this.#calm || ending.now) return this.#acceptInHaste(entry);
     backlog.push(entry);
-    if (this.#state === "idle") this.#wake();
+    if (this.#state === "idle" || backlog.length === 1) this.#wake();
   }
 
   #acceptInHaste(entry: Entry): void {
@@ -84,8 +85,9 @@ export class Pipeline extends OutputNode implements Unfinished {
     else if (!sync && (this.#catchUpIn -= entry.size) <= 0 && this.#transport.offer) {
       this.#catchUpIn = this.#drain() ? 0 : CATCH_UP_PAUSE;
     }
+    const { dropped } = backlog;
     backlog.admit(entry);
-    if (backlog.dropped > this.#dropsTold) this.#tellDropsSoon();
+    if (backlog.dropped > dropped) this.#drops?.soon(this.#report);
 
     if (sync) this.#drain(Infinity);
     else if (ending.now) this.drainAtExit();
@@ -94,8 +96,8 @@ export class Pipeline extends OutputNode implements Unfinished {
 
   /** Arranges for the pump to run: next turn, or in a `hurry` as soon as the caller awaits. */
   #wake(hurry = false): void {
+    if (!this.#transport.expendable) track(this);
     if (this.#state !== "idle" && !(hurry && this.#state === "scheduled")) return;
-    track(this);
     if (!hurry && !this.#isDue()) return this.#linger();
     this.#state = hurry ? "hurried" : "scheduled";
     runUnscoped(() => hurry ? queueMicrotask(this.#pump) : this.#schedule(this.#pump));
@@ -203,26 +205,10 @@ export class Pipeline extends OutputNode implements Unfinished {
     return !this.#batch && this.#backlog.length === 0 && !this.#backlog.hasNotice;
   }
 
-  #tellDropsSoon(): void {
-    if (this.#tellingDrops || !this.#settings.onDrop) return;
-    this.#tellingDrops = true;
-    runUnscoped(() => nextTurn(() => this.#tellDrops()));
-  }
-
-  #tellDrops(): void {
-    const count = this.#backlog.dropped - this.#dropsTold;
-    this.#dropsTold += count;
-    // What `onDrop` logs may be dropped too. That waits for a later call, or this would never end.
-    this.#tellingDrops = true;
-    const fail = (error: unknown): void => this.#report(failure("run onDrop", error));
-    if (count > 0) callSafely(() => this.#settings.onDrop?.(count), fail);
-    this.#tellingDrops = false;
-  }
-
   protected override flushOwn(wait: Wait, urgent: boolean): Outcome {
     const lostBefore = this.#lostAtFlush;
     const finish = (arrived: boolean | undefined): boolean => {
-      this.#tellDrops();
+      this.#drops?.now(this.#report);
       this.#lostAtFlush = this.#failed + this.#backlog.dropped;
       return arrived === true && this.#lostAtFlush === lostBefore;
     };
@@ -245,23 +231,29 @@ export class Pipeline extends OutputNode implements Unfinished {
   }
 
   protected override async closeOwn(wait: Wait): Promise<boolean> {
-    const abandoned = this.#queued;
     this.#closed = true;
     this.#calm = -1;
-    this.#lingering?.();
-    this.#backlog.clear();
-    const error = new Error(`Cannot deliver ${abandoned} records: the output closed first`);
-    if (abandoned > 0) this.#outage.end();
-    this.#batch?.pack().fail(error);
-    if (abandoned > 0) this.#outage.note(error, wait.report);
-    this.#tellDrops();
-    untrack(this);
-
+    const abandoned = this.#abandon("the output closed first", wait.report);
     const closed = Promise.resolve(this.#transport.close?.()).then(() => true, (cause) => {
       wait.report(failure("close the destination", cause));
       return false;
     });
     return await within(wait.left, closed) === true && abandoned === 0;
+  }
+
+  /** Gives up on all that is queued, and returns how many records that was. */
+  #abandon(reason: string, report: Report): number {
+    const count = this.#queued;
+    const error = new Error(`Cannot deliver ${count} records: ${reason}`);
+    this.#lingering?.();
+    this.#lingering = undefined;
+    this.#backlog.clear();
+    this.#outage.end();
+    this.#batch?.pack().fail(error);
+    if (count > 0) this.#outage.note(error, report);
+    this.#drops?.now(report);
+    this.#releaseWaiters();
+    return count;
   }
 
   protected override countOwn(stats: Stats): void {
@@ -277,7 +269,7 @@ export class Pipeline extends OutputNode implements Unfinished {
 
   drainAtExit(): void {
     this.#drain(this.#patience);
-    this.#tellDrops();
+    this.#drops?.now(this.#report);
     if (this.#queued > 0) {
       this.#report(new Error(`Cannot deliver ${this.#queued} records: the program is ending`));
     } else if (this.#transport.atEnd === "close" && !this.#closed) {
@@ -286,10 +278,13 @@ export class Pipeline extends OutputNode implements Unfinished {
   }
 
   windDown(wait: Wait): Outcome {
-    // A destination that did not take these records the last time is not waited for again.
-    const logged = this.#settled + this.#queued;
-    if (!this.#transport.atEnd || logged === this.#woundDownAt) return true;
-    this.#woundDownAt = logged;
-    return this.#transport.atEnd === "close" ? this.closeAll(wait) : this.flushAll(wait);
+    const { atEnd } = this.#transport;
+    if (atEnd === "close") return this.#closed || this.closeAll(wait);
+    if (!atEnd || this.#queued === 0) return true;
+    return Promise.resolve(this.flushAll(wait)).then((arrived) => {
+      // Further tries could keep the process alive for ever.
+      if (wait.left < 1) this.#abandon("the program is ending", this.#report);
+      return arrived;
+    });
   }
 }

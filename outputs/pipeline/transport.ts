@@ -28,6 +28,8 @@ export interface Transport<P extends Parcel = Parcel> {
 
   /** Whether `force` does all that can be done, so that waiting longer gains nothing. */
   readonly local?: boolean;
+  /** Whether its records are only copies, which the program's end need not care about. */
+  readonly expendable?: boolean;
   /** What the program's end must wait for, because nothing else keeps the process alive for it. */
   readonly atEnd?: "flush" | "close";
   /** Holds records back until there are `count` of them, or `size` bytes, or `age` has passed. */

@@ -1,0 +1,26 @@
+import { DEBUG, ERROR, INFO } from "../record/level.ts";
+import { Check } from "../support/options.ts";
+import { readConsole } from "./console_arguments.ts";
+import type { Logger } from "./logger.ts";
+import { checkLogger } from "./logger_node.ts";
+
+/** The part of the console that `@grpc/grpc-js` logs to. */
+export type GrpcLogger = Record<"debug" | "info" | "error", (...args: unknown[]) => void>;
+
+/**
+ * Adapts `logger` for the `setLogger` of `@grpc/grpc-js`.
+ *
+ * ```ts no-run
+ * import * as grpc from "@grpc/grpc-js";
+ * import { grpcLogger, log } from "@spillway/log";
+ *
+ * grpc.setLogger(grpcLogger(log.named("grpc")));
+ * ```
+ */
+export function grpcLogger(logger: Logger): GrpcLogger {
+  const node = checkLogger(logger, new Check("create gRPC logger"));
+  const at = (rank: number) => (...args: unknown[]): void => {
+    if (node.threshold() <= rank) node.emit(rank, args, readConsole);
+  };
+  return { debug: at(DEBUG), info: at(INFO), error: at(ERROR) };
+}

@@ -1,0 +1,132 @@
+import { LONGEST_DELAY } from "../../runtime/timers.ts";
+import { Check } from "../../support/options.ts";
+import { encoderOf, type Format } from "../formats/format.ts";
+import { jsonFormat } from "../formats/json.ts";
+import type { ManagedOutput } from "../output.ts";
+import {
+  BUFFER_OPTIONS,
+  type BufferOptions,
+  readBufferOptions,
+} from "../pipeline/buffer_options.ts";
+import { Pipeline } from "../pipeline/pipeline.ts";
+import { Endpoint, readUrl } from "./endpoint.ts";
+import { type HttpSettings, HttpTransport, type Protocol } from "./http_transport.ts";
+
+/** When records that have gathered are sent: as soon as any of the limits is reached. */
+export interface BatchOptions {
+  /** The most records in one request. Defaults to 1000. */
+  count?: number;
+  /** The most bytes in one request, before compression. Defaults to 1 MB. */
+  bytes?: number | string;
+  /** The longest that a record waits for others, in milliseconds. Defaults to 1000. */
+  age?: number;
+}
+
+/** How a request that may yet succeed is repeated. */
+export interface RetryOptions {
+  /** How many times a request is made in all. Defaults to 12, which takes about two minutes. */
+  attempts?: number;
+  /** The first wait, in milliseconds, which doubles each time. Defaults to 100. */
+  minDelay?: number;
+  /** The longest wait, unless the server asks for more. Defaults to 30,000. */
+  maxDelay?: number;
+}
+
+/** Options that all outputs over HTTP have. */
+export interface DeliveryOptions extends BufferOptions {
+  /** Headers for each request, such as `Authorization`. */
+  headers?: HeadersInit;
+  /** How requests are repeated, or `false` for not at all. */
+  retry?: RetryOptions | false;
+  /** How long one request may take, in milliseconds. Defaults to 10,000. */
+  timeout?: number;
+}
+
+/** Options for {@linkcode httpOutput}. */
+export interface HttpOptions extends DeliveryOptions {
+  /** Where to post. A user and password in it are sent as basic authentication. */
+  url: string | URL;
+  /** Makes each record's part of the body. Defaults to `jsonFormat()`. */
+  format?: Format;
+  /** When a batch is sent. */
+  batch?: BatchOptions;
+  /** Whether to gzip the body. */
+  compress?: boolean;
+}
+
+/** The names of the {@linkcode DeliveryOptions}. */
+export const DELIVERY_OPTIONS: readonly string[] = [
+  "headers",
+  "retry",
+  "timeout",
+  ...BUFFER_OPTIONS,
+];
+
+type CommonOptions = Omit<HttpOptions, "url" | "format">;
+
+function readSettings(
+  { batch = {}, retry = {}, compress = false }: CommonOptions,
+  check: Check,
+): HttpSettings {
+  const { count = 1000, bytes = 1e6, age = 1000 } = check.options(
+    batch,
+    ["count", "bytes", "age"],
+    "batch",
+  );
+  const { attempts = 12, minDelay = 100, maxDelay = 30_000 } = check
+    .options(
+      retry === false ? { attempts: 1 } : retry,
+      ["attempts", "minDelay", "maxDelay"],
+      "retry",
+    );
+  const delay = { max: LONGEST_DELAY };
+  return {
+    batching: {
+      count: check.integer("batch.count", count, { min: 1 }),
+      size: check.size("batch.bytes", bytes, { min: 1 }),
+      age: check.integer("batch.age", age, delay),
+    },
+    retry: {
+      attempts: check.integer("retry.attempts", attempts, { min: 1 }),
+      minDelay: check.integer("retry.minDelay", minDelay, delay),
+      maxDelay: check.integer("retry.maxDelay", maxDelay, delay),
+    },
+    compress: check.boolean("compress", compress),
+  };
+}
+
+/** Builds the pipeline for a protocol over HTTP. */
+export function openHttp(
+  url: URL,
+  protocol: Protocol,
+  options: CommonOptions,
+  check: Check,
+): Pipeline {
+  const timeout = check.integer("timeout", options.timeout ?? 10_000, {
+    min: 1,
+    max: LONGEST_DELAY,
+  });
+  const endpoint = new Endpoint(url, options.headers, timeout, check);
+  const transport = new HttpTransport(endpoint, protocol, readSettings(options, check));
+  return new Pipeline(transport, readBufferOptions(options, false, check));
+}
+
+/**
+ * Posts batches of records. Network errors, 408, 429 and 5xx are retried with backoff, and as
+ * `Retry-After` asks. A 413 splits the batch. Any other refusal is counted as failed.
+ *
+ * ```ts no-run
+ * import { createLogger, httpOutput } from "@spillway/log";
+ *
+ * const output = httpOutput({ url: "http://127.0.0.1:8080/ingest", compress: true });
+ * await using logger = createLogger({ output });
+ * logger.info("Started");
+ * ```
+ */
+export function httpOutput(options: HttpOptions): ManagedOutput {
+  const check = new Check("create HTTP output");
+  check.options(options, ["url", "format", "batch", "compress", ...DELIVERY_OPTIONS]);
+  const encoder = encoderOf(options.format ?? jsonFormat(), check);
+  const contentType = encoder.mediaType ?? "text/plain; charset=utf-8";
+  return openHttp(readUrl("url", options.url, check), { encoder, contentType }, options, check);
+}

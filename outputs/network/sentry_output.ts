@@ -1,0 +1,80 @@
+import type { Level } from "../../record/level.ts";
+import { Check } from "../../support/options.ts";
+import type { ManagedOutput } from "../output.ts";
+import { minLevelOutput } from "../routing.ts";
+import { type Answer, readUrl } from "./endpoint.ts";
+import { DELIVERY_OPTIONS, type DeliveryOptions, openHttp } from "./http_output.ts";
+import { retryAfter } from "./http_transport.ts";
+import { sentryEvent } from "./sentry_event.ts";
+import { wellFormedJson } from "./telemetry.ts";
+
+/** Options for {@linkcode sentryOutput}. */
+export interface SentryOptions extends DeliveryOptions {
+  /** The project's DSN, as in `https://key@sentry.example/42`. */
+  dsn: string;
+  /** The least severe level that is sent. Defaults to `"error"`. */
+  level?: Level;
+  /** The version of the program. */
+  release?: string;
+  /** Where it runs, such as `"production"`. */
+  environment?: string;
+}
+
+const DEFAULT_LIMIT_MS = 60_000;
+
+/** For how many milliseconds an answer forbids further events. */
+function limitOf({ status, headers }: Answer): number {
+  const limits = headers.get("x-sentry-rate-limits");
+  if (!limits) return status === 429 ? retryAfter(headers) ?? DEFAULT_LIMIT_MS : 0;
+  return Math.max(
+    ...limits.split(",").map((limit) => {
+      const [seconds, categories = ""] = limit.trim().split(":");
+      const applies = categories.split(";").some((name) => ["", "error", "default"].includes(name));
+      const ms = 1000 * parseFloat(seconds!);
+      return applies ? Number.isNaN(ms) ? DEFAULT_LIMIT_MS : ms : 0;
+    }),
+  );
+}
+
+/**
+ * Sends each record at `level` and above to Sentry as an event, with its error's chain of causes and
+ * parsed frames. While Sentry's rate limit lasts, records are counted as failed and not sent.
+ */
+export function sentryOutput(options: SentryOptions): ManagedOutput {
+  const check = new Check("create Sentry output");
+  const { dsn, level = "error", release, environment, ...delivery } = check
+    .options(options, ["dsn", "level", "release", "environment", ...DELIVERY_OPTIONS]);
+  check.optionalText("release", release);
+  check.optionalText("environment", environment);
+  const { origin, username: key, pathname } = readUrl("dsn", dsn, check);
+  const [, prefix, project] = /^(.*)\/([\w-]+)\/?$/.exec(pathname) ?? [];
+  if (!key || !project) check.refuse("dsn must have the form https://key@host/project");
+  const url = new URL(`${origin}${prefix}/api/${project}/envelope/`);
+  let limitedUntil = 0;
+
+  // An envelope holds one event, so each record is a request.
+  const output = openHttp(
+    url,
+    {
+      contentType: "application/x-sentry-envelope",
+      headers: { "x-sentry-auth": `Sentry sentry_version=7, sentry_key=${key}` },
+      encoder: {
+        encode(entry, out) {
+          const event_id = crypto.randomUUID().replaceAll("-", "");
+          const event = { event_id, release, environment, ...sentryEvent(entry) };
+          out.utf8(`{"event_id":"${event_id}"}\n{"type":"event"}\n${wellFormedJson(event)}\n`);
+        },
+      },
+      // Sentry's rule for SDKs: what the server has answered is never sent again.
+      retries: () => false,
+      refuses: () =>
+        performance.now() < limitedUntil ? "Sentry's rate limit is in force" : undefined,
+      read(answer) {
+        limitedUntil = Math.max(limitedUntil, performance.now() + limitOf(answer));
+      },
+    },
+    { ...delivery, batch: { count: 1 } },
+    check,
+  );
+  return minLevelOutput(level, output);
+}

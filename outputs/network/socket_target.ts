@@ -1,0 +1,145 @@
+import { errorCode } from "../../runtime/host.ts";
+import { openLocalDatagrams } from "../../runtime/local_datagrams.ts";
+import { type Address, connectSocket, type Link } from "../../runtime/sockets.ts";
+import { later, sleep } from "../../runtime/timers.ts";
+import { failure } from "../../support/report.ts";
+import type { Target } from "../destinations/target.ts";
+import type { Outcome } from "../output_node.ts";
+import type { Chunk } from "../pipeline/chunk.ts";
+import { track, type Unfinished, untrack } from "../pipeline/ending.ts";
+import { describeAddress } from "./address.ts";
+import { backoff } from "./backoff.ts";
+
+/** One write to a stream takes whole records up to this size, which bounds what a reset costs. */
+const RUN_SIZE = 16 * 1024;
+const DELAYS = { minDelay: 100, maxDelay: 3000 };
+/** A connection that lasts this long has ended the outage, and the delays start over. */
+const STEADY_MS = 1000;
+/** A connection that takes nothing for this long is given up. It could keep the process alive. */
+const STALL_MS = 10_000;
+
+/** What a protocol adds to a plain socket. */
+export interface Dialect {
+  /** The bytes to send on a link of `kind` for the records of `chunk` from the next one to `end`. */
+  frame?(chunk: Chunk, end: number, kind: Link["kind"]): Uint8Array;
+  /** Reaches a Unix datagram socket where the runtime cannot. */
+  relay?(path: string): Promise<Link>;
+}
+
+/**
+ * A socket that connects when it is first needed, and again whenever it breaks. Records wait while
+ * it is down. Those of a write that fails are counted as failed and never sent again, so none
+ * arrives twice, and a new connection always starts with a whole record.
+ */
+export class SocketTarget implements Target, Unfinished {
+  readonly name: string;
+  readonly remote = true;
+
+  readonly #address: Address;
+  readonly #dialect: Dialect;
+  readonly #closing = new AbortController();
+  #link: Link | undefined;
+  #connectedAt = 0;
+  #failures = 0;
+  #writing = false;
+
+  constructor(address: Address, dialect: Dialect = {}) {
+    this.name = describeAddress(address);
+    this.#address = address;
+    this.#dialect = dialect;
+  }
+
+  async write(chunk: Chunk): Promise<void> {
+    if (this.#closing.signal.aborted) throw new Error("the writer is closed");
+    this.#writing = true;
+    try {
+      while (!chunk.done) {
+        if (this.#link?.broken) this.#discardLink(chunk);
+        if (this.#link) await this.#send(this.#link, chunk);
+        else await this.#connect(chunk);
+      }
+    } finally {
+      this.#writing = false;
+    }
+  }
+
+  #discardLink(chunk: Chunk): void {
+    const link = this.#link!;
+    this.#link = undefined;
+    untrack(this);
+    this.#failures = performance.now() - this.#connectedAt < STEADY_MS ? this.#failures + 1 : 0;
+    // A server may close an idle stream, which harms nothing. Other links break for a reason.
+    if (link.kind !== "stream") this.#report(chunk, link.broken, 0);
+    link.destroy();
+  }
+
+  async #connect(chunk: Chunk): Promise<void> {
+    const signal = AbortSignal.any([chunk.abandoned, this.#closing.signal]);
+    if (this.#failures > 0) await sleep(backoff(this.#failures, DELAYS), signal);
+    if (this.#closing.signal.aborted) throw new Error("the writer is closed");
+    if (chunk.done) return;
+    try {
+      this.#link = await this.#open(signal);
+      this.#connectedAt = performance.now();
+      if (this.#closing.signal.aborted) this.#link.destroy();
+      // A process that ends before it has read a TLS server's greeting resets the connection.
+      else if (this.#address.transport === "tls" || this.#link.kind === "relay") track(this);
+    } catch (error) {
+      this.#failures++;
+      this.#report(chunk, error, 0);
+    }
+  }
+
+  async #open(signal: AbortSignal): Promise<Link> {
+    const address = this.#address;
+    try {
+      return await connectSocket(address, signal);
+    } catch (error) {
+      if (address.transport !== "unix" || errorCode(error) !== "EPROTOTYPE") throw error;
+      const link = openLocalDatagrams(address.path) ?? await this.#dialect.relay?.(address.path);
+      if (link) return link;
+      throw new Error("it takes datagrams, which only Deno with --unstable-net can send");
+    }
+  }
+
+  async #send(link: Link, chunk: Chunk): Promise<void> {
+    const end = chunk.endOfRun(link.kind.endsWith("datagram") ? 0 : RUN_SIZE);
+    const bytes = this.#dialect.frame?.(chunk, end, link.kind) ??
+      chunk.bytes.subarray(chunk.sent, end);
+    const giveUp = (): void => link.destroy();
+    const cancel = later(STALL_MS, giveUp);
+    chunk.abandoned.addEventListener("abort", giveUp);
+    try {
+      await link.send(bytes);
+      chunk.advance(end);
+    } catch (error) {
+      this.#report(chunk, error, chunk.countUpTo(end));
+    } finally {
+      cancel();
+      chunk.abandoned.removeEventListener("abort", giveUp);
+    }
+  }
+
+  #report(chunk: Chunk, error: unknown, lost: number): void {
+    chunk.fail(failure(`write to ${this.name}`, error), lost);
+  }
+
+  async #hangUp(): Promise<boolean> {
+    const link = this.#link;
+    this.#link = undefined;
+    untrack(this);
+    await link?.end();
+    return true;
+  }
+
+  drainAtExit(): void {}
+
+  windDown(): Outcome {
+    return this.#writing || this.#hangUp();
+  }
+
+  async close(): Promise<void> {
+    this.#closing.abort();
+    await this.#hangUp();
+  }
+}

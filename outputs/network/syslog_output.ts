@@ -1,0 +1,123 @@
+import { platform, processId } from "../../runtime/host.ts";
+import { openRelay } from "../../runtime/local_datagrams.ts";
+import type { Address } from "../../runtime/sockets.ts";
+import { Check } from "../../support/options.ts";
+import { Sink } from "../destinations/sink.ts";
+import { encoderOf, type Format } from "../formats/format.ts";
+import { jsonFormat } from "../formats/json.ts";
+import type { ManagedOutput } from "../output.ts";
+import {
+  BUFFER_OPTIONS,
+  type BufferOptions,
+  readBufferOptions,
+} from "../pipeline/buffer_options.ts";
+import { byteTransport } from "../pipeline/byte_transport.ts";
+import { Pipeline } from "../pipeline/pipeline.ts";
+import { readAddress, SOCKET_OPTIONS, type SocketOptions } from "./address.ts";
+import { SocketTarget } from "./socket_target.ts";
+import { DATAGRAM_SIZE, syslogEncoder, syslogFramer } from "./syslog_message.ts";
+
+/** A syslog facility. */
+export type Facility =
+  | "kern"
+  | "user"
+  | "mail"
+  | "daemon"
+  | "auth"
+  | "syslog"
+  | "lpr"
+  | "news"
+  | "uucp"
+  | "cron"
+  | "authpriv"
+  | "ftp"
+  | `local${0 | 1 | 2 | 3 | 4 | 5 | 6 | 7}`;
+
+/** Options for {@linkcode syslogOutput}. With no address, records go to the local daemon. */
+export interface SyslogOptions extends SocketOptions, BufferOptions {
+  /** The program's name. Defaults to `"app"`. */
+  tag?: string;
+  /** The facility's name or number. Defaults to `"user"`. */
+  facility?: Facility | number;
+  /** Makes the body of each message. Defaults to `jsonFormat()`. */
+  format?: Format;
+  /** The header's form. Defaults to 5424, but to 3164 on a Unix datagram socket. */
+  rfc?: 5424 | 3164;
+  /** The bytes that a message is cut to. Defaults to 8096 for datagrams, and to no limit on streams. */
+  maxSize?: number | string;
+}
+
+const FACILITIES = "kern user mail daemon auth syslog lpr news uucp cron authpriv ftp".split(" ");
+const FIRST_LOCAL = 16;
+const PORTS = { udp: 514, tcp: 514, tls: 6514 };
+
+function readFacility(facility: Facility | number, check: Check): number {
+  if (typeof facility === "number") return check.integer("facility", facility, { max: 23 });
+  if (/^local[0-7]$/.test(facility)) return FIRST_LOCAL + Number(facility.at(-1));
+  if (FACILITIES.includes(facility)) return FACILITIES.indexOf(facility);
+  return check.fail("facility", `${FACILITIES.join(", ")} or local0 to local7`, facility);
+}
+
+function readSyslogAddress(options: SocketOptions, check: Check): Address {
+  const { host, port, tls } = options;
+  const remote = tls ? "tls" : host !== undefined || port !== undefined ? "udp" : "unix";
+  const transport = options.transport ?? (options.path === undefined ? remote : "unix");
+  if (transport !== "unix") {
+    return readAddress({ ...options, transport, port: port ?? PORTS[transport] }, check);
+  }
+  const path = options.path ?? (platform() === "darwin" ? "/var/run/syslog" : "/dev/log");
+  return readAddress({ ...options, transport, path }, check);
+}
+
+/**
+ * Sends records to a syslog daemon, with the severity of their level. A `host` or `port` means UDP
+ * unless `transport` says otherwise. Streams use octet counting.
+ *
+ * ```ts no-run
+ * import { createLogger, syslogOutput } from "@spillway/log";
+ *
+ * const output = syslogOutput({ transport: "tcp", host: "127.0.0.1", tag: "api", facility: "local0" });
+ * await using logger = createLogger({ output });
+ * logger.info("Started");
+ * ```
+ */
+export function syslogOutput(options: SyslogOptions = {}): ManagedOutput {
+  const check = new Check("create syslog output");
+  const own = ["tag", "facility", "format", "rfc", "maxSize"];
+  const { tag = "app", format = jsonFormat(), rfc } = check
+    .options(options, [...SOCKET_OPTIONS, ...own, ...BUFFER_OPTIONS]);
+  if (!/^[!-~]{1,48}$/.test(check.text("tag", tag)) || /[:[\]]/.test(tag)) {
+    check.fail("tag", "up to 48 ASCII characters, with no space, colon or bracket", tag);
+  }
+  if (typeof format === "string") {
+    check.fail(
+      "format",
+      "a format for the body, such as logfmtFormat(); rfc chooses the header",
+      format,
+    );
+  }
+  if (rfc !== undefined) check.oneOf("rfc", rfc, [5424, 3164]);
+  const facility = readFacility(options.facility ?? "user", check);
+  const maxSize = options.maxSize === undefined
+    ? undefined
+    : check.size("maxSize", options.maxSize, { min: 480, max: 2 ** 30 });
+
+  const header = rfc === 5424 ? ["--rfc5424=notq"] : [];
+  const size = String(maxSize ?? DATAGRAM_SIZE);
+  const sink = new Sink(
+    new SocketTarget(readSyslogAddress(options, check), {
+      frame: syslogFramer({ tag, rfc, maxSize }),
+      relay: (path) =>
+        openRelay(path, [
+          "--tag",
+          `${tag}${rfc === 5424 ? "" : `[${processId()}]`}`,
+          "--size",
+          size,
+          ...header,
+        ]),
+    }),
+  );
+  const encoder = syslogEncoder(encoderOf(format, check), facility);
+  const transport = byteTransport(encoder, { sink, release: sink.retain() });
+  return new Pipeline(transport, readBufferOptions(options, false, check));
+}

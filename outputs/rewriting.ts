@@ -1,0 +1,63 @@
+/** Outputs that pass on a changed copy of each record, which their siblings never see. */
+
+import { isList, mapValues, Struct, type Value } from "../record/value.ts";
+import { Check } from "../support/options.ts";
+import { detach, head } from "../support/text.ts";
+import { newId } from "../support/xid.ts";
+import { toNode } from "./custom_output.ts";
+import type { ManagedOutput, OutputLike } from "./output.ts";
+import { Router } from "./routing.ts";
+
+/** Gives each record a unique, sortable id as `field`. */
+export function uidOutput(field: string, output: OutputLike): ManagedOutput {
+  const check = new Check("create uid output");
+  const keys = [check.text("field", field)];
+  const node = toNode(output, check);
+  return new Router([node], (entry) => {
+    node.accept(entry.revise(entry.message, entry.fields.merge(new Struct(keys, [newId()]))));
+  });
+}
+
+/** Options for {@linkcode trimOutput}. */
+export interface TrimOptions {
+  /** The only fields to trim, with `"message"` for the message. By default all text is trimmed. */
+  fields?: readonly string[];
+}
+
+let segmenter: Intl.Segmenter | undefined;
+
+/** Cuts before the character that `length` falls in, with its accents and joined emoji. */
+function cut(text: string, length: number): string {
+  segmenter ??= new Intl.Segmenter();
+  const start = segmenter.segment(text.slice(0, length + 2)).containing(length)!.index;
+  return detach(head(text, start || length));
+}
+
+/** Cuts text, at any depth, to a `length` of at most `maxLength`. It never splits a character. */
+export function trimOutput(
+  maxLength: number,
+  output: OutputLike,
+  options: TrimOptions = {},
+): ManagedOutput {
+  const check = new Check("create trim output");
+  check.integer("maxLength", maxLength, { min: 1 });
+  const node = toNode(output, check);
+  const { fields } = check.options(options, ["fields"]);
+  const only = fields && check.array("fields", fields).map((name) => check.text("fields", name));
+
+  function trim(value: Value): Value {
+    if (typeof value === "string") return value.length > maxLength ? cut(value, maxLength) : value;
+    if (isList(value)) return mapValues(value, trim);
+    return value instanceof Struct ? value.map(trim) : value;
+  }
+  const trimField = (value: Value, key: string): Value =>
+    !only || only.includes(key) ? trim(value) : value;
+
+  return new Router([node], (entry) => {
+    const message = trimField(entry.message, "message") as string;
+    const { fields } = entry;
+    const trimmed = fields.map(trimField);
+    const same = message === entry.message && trimmed === fields;
+    node.accept(same ? entry : entry.revise(message, trimmed));
+  });
+}

@@ -1,0 +1,156 @@
+import { UNBOUND } from "../record/bound_fields.ts";
+import { Entry, ENTRY_OVERHEAD } from "../record/entry.ts";
+import { ERROR } from "../record/level.ts";
+import { runUnscoped } from "../record/scope.ts";
+import { Struct } from "../record/value.ts";
+import { type Cancel, later, LONGEST_DELAY } from "../runtime/timers.ts";
+import { Check } from "../support/options.ts";
+import type { Report } from "../support/report.ts";
+import { detach, head } from "../support/text.ts";
+import { toNode } from "./custom_output.ts";
+import type { ManagedOutput, OutputLike } from "./output.ts";
+import { OutputNode } from "./output_node.ts";
+import { ending, track, type Unfinished, untrack, watchForEnd } from "./pipeline/ending.ts";
+
+/** Options for {@linkcode sampleOutput}. */
+export interface SampleOptions {
+  /** How many records with one level and message pass in each interval. Defaults to 100. */
+  first?: number;
+  /** After those, one in this many passes, or none with 0. Defaults to 100. */
+  thereafter?: number;
+  /** The interval, in milliseconds. Defaults to 1000. */
+  interval?: number;
+}
+
+/** The counts of this many messages are kept at the least, and of twice as many at the most. */
+const GENERATION = 2048;
+/** Messages that agree in this many characters count as one. */
+const KEY_LENGTH = 256;
+
+interface Tally {
+  readonly rank: number;
+  readonly message: string;
+  readonly report: Report;
+  seen: number;
+  leftOut: number;
+}
+
+class Sampler extends OutputNode implements Unfinished {
+  readonly #options: Required<SampleOptions>;
+  /** Two generations of tallies: a message that recurs moves to the newer, and so is not forgotten. */
+  #newer = new Map<string, Tally>();
+  #older = new Map<string, Tally>();
+  #intervalStart = -Infinity;
+  #timer: Cancel | undefined;
+
+  constructor(output: OutputNode, options: Required<SampleOptions>) {
+    super([output]);
+    this.#options = options;
+    watchForEnd();
+  }
+
+  accept(entry: Entry): void {
+    const passes = entry.rank >= ERROR || ending.now || this.#passes(entry);
+    if (passes) this.children[0]!.accept(entry);
+  }
+
+  #passes(entry: Entry): boolean {
+    const { first, thereafter, interval } = this.#options;
+    const elapsed = entry.time - this.#intervalStart;
+    if (Math.abs(elapsed) >= interval) this.#startInterval(entry.time);
+
+    const tally = this.#tallyOf(entry);
+    const past = ++tally.seen - first;
+    if (past <= 0 || past % thereafter === 0) return true;
+    tally.leftOut++;
+    if (!this.#timer) {
+      const left = this.#intervalStart + interval - entry.time;
+      this.#timer = runUnscoped(() => later(left, () => this.#summarizeAll()));
+      track(this);
+    }
+    return false;
+  }
+
+  #startInterval(time: number): void {
+    this.#intervalStart = time;
+    this.#summarizeAll();
+    this.#newer.clear();
+    this.#older.clear();
+  }
+
+  #tallyOf({ rank, message, origin }: Entry): Tally {
+    const key = rank + head(message, KEY_LENGTH);
+    let tally = this.#newer.get(key);
+    if (tally) return tally;
+
+    const kept = message.length > KEY_LENGTH ? detach(key) : key;
+    tally = this.#older.get(key) ??
+      { rank, message: kept.slice(1), report: origin.report, seen: 0, leftOut: 0 };
+    this.#older.delete(key);
+    this.#newer.set(kept, tally);
+    if (this.#newer.size >= GENERATION) {
+      const forgotten = this.#older;
+      [this.#older, this.#newer] = [this.#newer, new Map()];
+      this.#summarize(forgotten);
+    }
+    return tally;
+  }
+
+  #summarizeAll(): void {
+    this.#timer?.();
+    this.#timer = undefined;
+    untrack(this);
+    this.#summarize(this.#older);
+    this.#summarize(this.#newer);
+  }
+
+  #summarize(tallies: Map<string, Tally>): void {
+    for (const tally of tallies.values()) {
+      const { rank, message, report, leftOut } = tally;
+      if (leftOut === 0) continue;
+      tally.leftOut = 0;
+      const fields = new Struct(["sampled", "sampled_message"], [leftOut, message]);
+      const size = 2 * ENTRY_OVERHEAD + message.length;
+      const origin = { report, unit: undefined, echo: 0 };
+      const summary = new Entry(
+        Date.now(),
+        rank,
+        "Left out repeats",
+        UNBOUND,
+        fields,
+        size,
+        origin,
+      );
+      this.children[0]!.accept(summary);
+    }
+  }
+
+  protected override flushOwn(): boolean {
+    this.#summarizeAll();
+    return true;
+  }
+
+  drainAtExit(): void {
+    this.#summarizeAll();
+  }
+
+  /** The summaries may have to go over the network, which the drain at exit cannot wait for. */
+  windDown(): boolean {
+    return this.flushOwn();
+  }
+}
+
+/**
+ * Thins out records that repeat a level and a message. Error and fatal always pass. After each
+ * interval, a record with `sampled` and `sampled_message` says how many of each were left out.
+ */
+export function sampleOutput(output: OutputLike, options: SampleOptions = {}): ManagedOutput {
+  const check = new Check("create sample output");
+  const { first = 100, thereafter = 100, interval = 1000 } = check
+    .options(options, ["first", "thereafter", "interval"]);
+  return new Sampler(toNode(output, check), {
+    first: check.integer("first", first),
+    thereafter: check.integer("thereafter", thereafter),
+    interval: check.integer("interval", interval, { min: 1, max: LONGEST_DELAY }),
+  });
+}

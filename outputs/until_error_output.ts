@@ -1,0 +1,80 @@
+import type { Entry } from "../record/entry.ts";
+import { INFO, type Level, LEVEL_NAMES, rankOf } from "../record/level.ts";
+import type { Unit } from "../record/scope.ts";
+import { Check } from "../support/options.ts";
+import { Ring } from "../support/ring.ts";
+import { toNode } from "./custom_output.ts";
+import type { ManagedOutput, OutputLike } from "./output.ts";
+import { Router } from "./routing.ts";
+
+/** Options for {@linkcode untilErrorOutput}. */
+export interface UntilErrorOptions {
+  /** How many of a request's latest trace and debug records are held. Defaults to 100. */
+  capacity?: number;
+  /** The level, or any above it, that releases them. Defaults to `"error"`. */
+  trigger?: Level;
+}
+
+/** Whatever the capacity, one request's records are kept to this many bytes. */
+const HELD_SIZE = 1024 * 1024;
+
+/** The records that one request has logged below info. */
+class Held {
+  readonly entries: Ring<Entry>;
+  #size = 0;
+
+  constructor(capacity: number) {
+    this.entries = new Ring(capacity);
+  }
+
+  add(entry: Entry): void {
+    this.#size += entry.size;
+    this.#size -= this.entries.push(entry)?.size ?? 0;
+    while (this.#size > Math.max(HELD_SIZE, entry.size)) this.#size -= this.entries.shift()!.size;
+  }
+}
+
+/**
+ * Holds back each request's trace and debug records, and passes them on only if that request logs
+ * an error. The outermost `withFields` counts as a request. The logger's level must let them in.
+ *
+ * ```ts
+ * import { createLogger, jsonOutput, untilErrorOutput, withFields } from "@spillway/log";
+ *
+ * const logger = createLogger({ level: "debug", output: untilErrorOutput(jsonOutput()) });
+ * withFields({ job: 1 }, () => logger.debug("Never shown"));
+ * withFields({ job: 2 }, () => {
+ *   logger.debug("Shown, because of what follows");
+ *   logger.error("Failed");
+ * });
+ * ```
+ */
+export function untilErrorOutput(
+  output: OutputLike,
+  options: UntilErrorOptions = {},
+): ManagedOutput {
+  const check = new Check("create until-error output");
+  const { capacity = 100, trigger = "error" } = check.options(options, ["capacity", "trigger"]);
+  check.integer("capacity", capacity, { min: 1 });
+  const triggerRank = rankOf(trigger) ?? check.fail("trigger", LEVEL_NAMES, trigger);
+  const node = toNode(output, check);
+
+  // What a request held is collected with it, so there is nothing to do when it ends.
+  const requests = new WeakMap<Unit, Held | "failed">();
+  const outside: Unit = { isRequest: false };
+
+  return new Router([node], (entry) => {
+    const unit = entry.origin.unit ?? outside;
+    let held = requests.get(unit);
+    if (held !== "failed" && entry.rank >= triggerRank) {
+      // Outside any request nothing ever ends, so holding starts afresh.
+      if (unit === outside) requests.delete(unit);
+      else requests.set(unit, "failed");
+      held?.entries.toArray().forEach((earlier) => node.accept(earlier));
+    } else if (held !== "failed" && entry.rank < INFO) {
+      if (!held) requests.set(unit, held = new Held(capacity));
+      return held.add(entry);
+    }
+    node.accept(entry);
+  });
+}

@@ -1,0 +1,34 @@
+// Does one thing 100,000 times after a warm-up, and prints the memory that each time left behind.
+import process from "node:process";
+import {
+  createLogger,
+  discardOutput,
+  log,
+  logRequests,
+  sampleOutput,
+  untilErrorOutput,
+} from "../../mod.ts";
+import { heldMemory } from "../helpers/memory.js";
+
+const held = createLogger({ level: "debug", output: untilErrorOutput(discardOutput) });
+const handler = logRequests(() => (log.debug("Held", { text: "x".repeat(200) }), new Response()), {
+  logger: held,
+});
+const sampled = createLogger({ output: sampleOutput(discardOutput, { interval: 3_600_000 }) });
+const redacted = createLogger({ output: discardOutput, redact: [/secret/] });
+const step = {
+  requests: (n) => handler(new Request(`http://localhost/${n}`)),
+  messages: (n) => sampled.info(`Message ${n} ${"x".repeat(40)}`),
+  keys: (n) => redacted.info("Keys", new Map([[`key ${n}`, n]])),
+}[process.argv[2]];
+
+let n = 0;
+async function repeat(count) {
+  for (const end = n + count; n < end; n++) {
+    step(n);
+    if (n % 1000 === 0) await new Promise((resolve) => setImmediate(resolve));
+  }
+  return heldMemory();
+}
+const before = await repeat(50_000);
+console.log(JSON.stringify({ bytesEach: (await repeat(100_000) - before) / 100_000 }));
