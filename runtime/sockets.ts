@@ -126,6 +126,7 @@ async function connectStream(address: Address, signal: AbortSignal): Promise<Lin
 
 async function connectUdp(host: string, port: number, signal: AbortSignal): Promise<Link> {
   const socket = requireBuiltin("node:dgram").createSocket(host.includes(":") ? "udp6" : "udp4");
+  socket.unref(); // On Deno this has no effect once the socket is reading.
   let broken: Error | undefined;
   let open = true;
   const destroy = (): void => {
@@ -142,20 +143,20 @@ async function connectUdp(host: string, port: number, signal: AbortSignal): Prom
     destroy,
     signal,
   );
-  socket.unref();
+  const send = (bytes: Uint8Array): Promise<Error | null> =>
+    new Promise((resolve) => socket.send(bytes, resolve));
   return {
     kind: "datagram",
     get broken() {
       return broken;
     },
-    send: (bytes) =>
-      new Promise((resolve, reject) => {
-        socket.send(bytes, (error) => {
-          if (!error) return resolve();
-          if (errorCode(error) !== "EMSGSIZE") broken ??= error;
-          reject(error);
-        });
-      }),
+    async send(bytes) {
+      let error = await send(bytes);
+      if (error && errorCode(error) !== "EMSGSIZE") broken ??= error;
+      // That refusal was of an earlier datagram, and it kept this one from being sent.
+      if (errorCode(error) === "ECONNREFUSED") error = await send(bytes);
+      if (error) throw error;
+    },
     end: () => Promise.resolve(destroy()),
     destroy,
   };

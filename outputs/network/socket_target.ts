@@ -107,13 +107,17 @@ export class SocketTarget implements Target, Unfinished {
     const bytes = this.#dialect.frame?.(chunk, end, link.kind) ??
       chunk.bytes.subarray(chunk.sent, end);
     const giveUp = (): void => link.destroy();
-    const cancel = later(STALL_MS, giveUp);
+    let stall: Error | undefined;
+    const cancel = later(STALL_MS, () => {
+      stall = new Error(`it took nothing for ${STALL_MS / 1000} seconds`);
+      giveUp();
+    });
     chunk.abandoned.addEventListener("abort", giveUp);
     try {
       await link.send(bytes);
       chunk.advance(end);
     } catch (error) {
-      this.#report(chunk, error, chunk.countUpTo(end));
+      this.#report(chunk, stall ?? error, chunk.countUpTo(end));
     } finally {
       cancel();
       chunk.abandoned.removeEventListener("abort", giveUp);
