@@ -6,6 +6,12 @@ import { isList, mapValues, Struct, type Value } from "./value.ts";
 /** The rest of each dotted path that matches so far. */
 type Paths = readonly (readonly string[])[];
 
+/** What a key is in lower case, and whether a name or a pattern matches it. */
+interface Verdict {
+readonly name: string;
+readonly isSecret: boolean;
+}
+
 const NO_PATHS: Paths = [];
 const CACHED_KEYS = 2048;
 const CACHED_KEY_LENGTH = 128;
@@ -19,7 +25,7 @@ export class Redactor {
   readonly #names = new Set<string>();
   readonly #patterns: RegExp[] = [];
   readonly #paths: string[][] = [];
-  readonly #verdicts = new Map<string, boolean>();
+  readonly #verdicts = new Map<string, Verdict>();
   readonly #masked = new WeakMap<BoundFields, BoundFields>();
 
   constructor(rules: readonly (string | RegExp)[], check: Check) {
@@ -71,8 +77,8 @@ export class Redactor {
 
   #value(value: Value, paths: Paths): Value {
     if (typeof value === "string") return this.text(value);
-    if (value instanceof Struct) return this.#struct(value, paths);
-    if (!isList(value)) return value;
+    if (typeof value !== "object" || value === null) return value;
+ if (!isList(value)) return this.#struct(value, paths);
     // A path reaches into a list with an index, with `*`, or with nothing at all.
     return mapValues(value, (item, index) => {
       if (paths.length === 0) return this.#value(item, paths);
@@ -81,21 +87,27 @@ export class Redactor {
   }
 
   #struct(struct: Struct, paths: Paths): Struct {
-    return struct.map((value, key) =>
-      this.#isSecret(key) ? REDACTED : this.#child(value, follow(paths, key))
-    );
+    const { keys, values } = struct;
+    let masked: Value[] | undefined;
+    for (let index = 0; index < keys.length; index++) {
+      const { name, isSecret } = this.#judge(keys[index]!);
+      const value = isSecret ? REDACTED : this.#child(values[index]!, follow(paths, name));
+      if (value !== values[index]) (masked ??= values.slice())[index] = value;
+    }
+    return masked ? new Struct(keys, masked) : struct;
   }
 
   #child(value: Value, paths: Paths): Value {
-    for (const rest of paths) if (rest.length === 0) return REDACTED;
+    for (let index = 0; index < paths.length; index++) if (paths[index]!.length === 0) return REDACTED;
     return this.#value(value, paths);
   }
 
-  #isSecret(key: string): boolean {
+  #judge(key: string): Verdict {
     let verdict = this.#verdicts.get(key);
-    if (verdict === undefined) {
-      verdict = this.#names.has(key.toLowerCase()) ||
-        this.#patterns.some((pattern) => pattern.test(key));
+    if (!verdict) {
+      const name = key.toLowerCase();
+      const isSecret = this.#names.has(name) || this.#patterns.some((pattern) => pattern.test(key));
+      verdict = { name, isSecret };
       if (this.#verdicts.size >= CACHED_KEYS) this.#verdicts.clear();
       if (key.length <= CACHED_KEY_LENGTH) this.#verdicts.set(key, verdict);
     }
@@ -106,17 +118,16 @@ export class Redactor {
   #isSecretParameter(encoded: string): boolean {
     const [name = ""] = new URLSearchParams(encoded).keys();
     const parts = name.split(/[[\]]+/).filter(Boolean);
-    return [name, parts.join("."), ...parts].some((part) => this.#isSecret(part));
+    return [name, parts.join("."), ...parts].some((part) => this.#judge(part).isSecret);
   }
 }
 
-/** The paths that go on through `key`. */
-function follow(paths: Paths, key: string): Paths {
-  if (paths.length === 0) return paths;
-  const name = key.toLowerCase();
-  let next = NO_PATHS;
-  for (const path of paths) {
-    if (path[0] === name || path[0] === "*") next = [...next, path.slice(1)];
+/** The paths that go on through the key `name`. */
+function follow(paths: Paths, name: string): Paths {
+  let next: (readonly string[])[] | undefined;
+  for (let index = 0; index < paths.length; index++) {
+    const path = paths[index]!;
+    if (path[0] === name || path[0] === "*") (next ??= []).push(path.slice(1));
   }
-  return next;
+  return next ?? NO_PATHS;
 }

@@ -16,7 +16,8 @@ const SLOT = 8;
 const BULK_READ = 256;
 
 const TRUNCATED = "[Truncated]";
-const ERROR_KEYS = ["name", "message", "stack", "cause", "errors"];
+/** What leads from an error to others, and is not enumerable. The last two are from `using`. */
+const ERROR_LINKS = ["cause", "errors", "error", "suppressed"];
 
 const encoder = new TextEncoder();
 let scratch: Uint8Array | undefined;
@@ -140,38 +141,47 @@ export class Snapshot {
 
   #error(error: Error, depth: number): Struct {
     (this.errors ??= []).push(error);
-    // A SuppressedError, thrown by `using`, keeps both of its errors out of `Object.keys`.
-    const hidden = "suppressed" in error ? ["error", "suppressed"] : [];
-    const keys = [...new Set([...ERROR_KEYS, ...hidden, ...Object.keys(error)])];
-    return this.#pairs(readEach(error, keys), keys.length, depth);
+    const keys = ["name", "message", "stack"];
+    for (const key of ERROR_LINKS) if (key in error) keys.push(key);
+    const known = keys.slice();
+    for (const key of Object.keys(error)) if (!known.includes(key)) keys.push(key);
+    const values = keys.slice(0, BULK_READ).map((key) => read(error, key));
+    values[2] ??= ""; // Formats know an error by its first three keys.
+    return this.#members(error, keys, values, depth);
   }
 
-  /** The hot path: it fills the two arrays that the engine made, and allocates nothing else. */
   #properties(source: object, depth: number): Struct {
     const keys = Object.keys(source);
-    const values = keys.length <= BULK_READ ? readAll(source) : undefined;
-    if (values?.length !== keys.length) {
-      return this.#pairs(readEach(source, keys), keys.length, depth);
-    }
+    return this.#members(source, keys, keys.length <= BULK_READ ? readAll(source, keys) : [], depth);
+  }
 
+  /**
+   * The hot path. It turns `values` into the copy in place, and allocates nothing for a value that
+   * is a primitive. Values that it is not given, and any that may not fit, take the slow path.
+   */
+  #members(source: object, keys: string[], values: unknown[], depth: number): Struct {
     let kept = 0;
-    for (let index = 0; index < keys.length; index++) {
+    let index = 0;
+    for (; index < values.length; index++) {
       const key = keys[index]!;
-      const value = values[index];
-      if (!this.#hasRoom(depth) || key.length > SHORT_TEXT) {
-        const rest = keys.slice(index).map((key, offset) => [key, values[index + offset]] as const);
-        const done = new Struct(keys.slice(0, kept), values.slice(0, kept) as Value[]);
-        return done.merge(this.#pairs(rest, rest.length, depth));
+      let value = values[index];
+      if (this.size >= RECORD_LIMIT - RESERVE || key.length > SHORT_TEXT) break;
+      this.size += key.length + SLOT;
+      if (typeof value === "string" && value.length <= SHORT_TEXT) this.size += value.length;
+      else if (typeof value !== "boolean" && !Number.isFinite(value)) {
+        if (value === undefined) continue;
+        if (depth === 0) this.#path ??= [source];
+        value = this.value(value, depth + 1);
+        if (value === undefined) continue;
       }
-      this.size += key.length;
-      if (depth === 0 && typeof value === "object") this.#path ??= [source];
-      const copy = this.value(value, depth + 1);
-      if (copy === undefined) continue;
       if (kept !== index) keys[kept] = key;
-      values[kept++] = copy;
+      values[kept++] = value;
     }
-    if (kept < keys.length) keys.length = values.length = kept;
-    return new Struct(keys, values as Value[]);
+    if (kept === keys.length) return new Struct(keys, values as Value[]);
+
+    const copied = new Struct(keys.slice(0, kept), values.slice(0, kept) as Value[]);
+    if (index === keys.length) return copied;
+    return copied.merge(this.#pairs(remaining(source, keys, values, index), keys.length - index, depth));
   }
 
   #pairs(pairs: Iterable<readonly [unknown, unknown]>, count: number, depth: number): Struct {
@@ -223,13 +233,19 @@ function isPlain(value: unknown): value is object {
   return object.constructor === Object && typeof object.toJSON !== "function";
 }
 
-/** All values at once, unless a getter throws. */
-function readAll(source: object): unknown[] | undefined {
+/** The values of `keys`, which are those of `source`. Engines read fastest inside a for-in loop. */
+function readAll(source: object, keys: readonly string[]): unknown[] {
+  const values: unknown[] = new Array(keys.length);
+  let index = 0;
   try {
-    return Object.values(source);
-  } catch {
-    return undefined;
-  }
+    for (const key in source) {
+      if (key !== keys[index]) break;
+      values[index] = (source as Record<string, unknown>)[key];
+      index++;
+    }
+  } catch { /* The loop below takes over at the getter that threw. */ }
+  for (; index < keys.length; index++) values[index] = read(source, keys[index]!);
+  return values;
 }
 
 function read(source: object, key: string | number): unknown {
@@ -240,6 +256,9 @@ function read(source: object, key: string | number): unknown {
   }
 }
 
-function* readEach(source: object, keys: readonly string[]): Iterable<[string, unknown]> {
-  for (const key of keys) yield [key, read(source, key)];
+/** The properties from `index` on, each read only when it is wanted, unless `values` has it. */
+function* remaining(source: object, keys: readonly string[], values: readonly unknown[], index: number): Iterable<[string, unknown]> {
+  for (; index < keys.length; index++) {
+    yield [keys[index]!, index < values.length ? values[index] : read(source, keys[index]!)];
+  }
 }

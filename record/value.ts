@@ -65,8 +65,12 @@ export class Struct {
       const known = new Set(mine);
       return theirs.some((key) => known.has(key));
     }
-    for (let i = 0; i < mine.length; i++) {
-      for (let j = 0; j < theirs.length; j++) if (mine[i] === theirs[j]) return true;
+    // Keys of different lengths differ, and lengths are much quicker to compare than text.
+    let lengths = 0;
+    for (let i = 0; i < mine.length; i++) lengths |= 1 << mine[i]!.length;
+    for (let i = 0; i < theirs.length; i++) {
+      const key = theirs[i]!;
+      if ((lengths & 1 << key.length) !== 0 && mine.includes(key)) return true;
     }
     return false;
   }

@@ -1,6 +1,8 @@
-const INITIAL_SIZE = 16 * 1024;
+const INITIAL_SIZE = 1024;
 /** A buffer that one large batch grew past this is not kept. */
 const KEPT_SIZE = 4 * 1024 * 1024;
+
+const POWERS_OF_TEN = [1, 10, 100, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9];
 
 const encoder = new TextEncoder();
 
@@ -42,50 +44,66 @@ export class ByteBuffer {
     this.length += encoder.encodeInto(text, room).written;
   }
 
+  /** Writes what `String(value)` gives. Counts and short decimals, the common cases, need no string. */
   number(value: number): void {
-    // Small counts are the common case, and need no string.
-    if ((value | 0) !== value || value < 0) return this.ascii(String(value));
-    let digits = 1;
-    for (let rest = value; rest >= 10; rest = rest / 10 | 0) digits++;
-    const bytes = this.reserve(digits);
+    if (!(value >= 0 && value < 1e9)) return this.ascii(String(value));
+    const whole = value | 0;
+    if (whole === value) return this.#digits(whole, 1);
+
+    // Within 15 digits, only one decimal reads back as a given number, so this one is the shortest.
+    const millionths = Math.round(value * 1e6);
+    if (millionths / 1e6 !== value) return this.ascii(String(value));
+    let fraction = millionths - whole * 1e6 | 0;
+    let places = 6;
+    for (; fraction % 10 === 0; places--) fraction = fraction / 10 | 0;
+    this.#digits(whole, 1);
+    this.byte(0x2e);
+    this.#digits(fraction, places);
+  }
+
+  /** Writes a whole number with at least `count` digits. */
+  #digits(value: number, count: number): void {
+    while (value >= POWERS_OF_TEN[count]!) count++;
+    const bytes = this.reserve(count);
     const start = this.length;
-    for (let at = start + digits - 1, rest = value | 0; at >= start; at--, rest = rest / 10 | 0) {
-      bytes[at] = 0x30 + rest % 10;
+    for (let at = start + count - 1; at >= start; at--) {
+      const rest = value / 10 | 0;
+      bytes[at] = 0x30 + value - 10 * rest;
+      value = rest;
     }
-    this.length += digits;
+    this.length = start + count;
   }
 
   /** A copy of what was written from `start` on. */
   copy(start: number): Uint8Array {
     return this.bytes.slice(start, this.length);
   }
-
-  /** Removes and returns what was written from `start` on. */
-  take(start: number): Uint8Array {
-    const taken = this.copy(start);
-    this.length = start;
-    if (start === 0 && this.bytes.length > KEPT_SIZE) this.bytes = new Uint8Array(INITIAL_SIZE);
-    return taken;
-  }
 }
 
-let shared: ByteBuffer | undefined;
+// Fresh memory costs more than formatting into it, so one buffer goes from batch to batch.
+let spare: ByteBuffer | undefined;
 
-/** The buffer that all formatting shares. Each use takes back what it wrote, so uses can nest. */
-export function scratch(): ByteBuffer {
-  return shared ??= new ByteBuffer();
+/** An empty buffer, which is the caller's alone until it gives it back. It need not do so. */
+export function borrowBuffer(): ByteBuffer {
+  const buffer = spare ?? new ByteBuffer();
+  spare = undefined;
+  buffer.length = 0;
+  return buffer;
+}
+
+/** Lets another use have a buffer. Nothing may read its bytes after this. */
+export function returnBuffer(buffer: ByteBuffer): void {
+  const size = buffer.bytes.length;
+  if (size <= KEPT_SIZE && size > (spare?.bytes.length ?? 0)) spare = buffer;
 }
 
 /** The bytes that `write` makes. */
 export function bytesFrom(write: (out: ByteBuffer) => void): Uint8Array {
-  const out = scratch();
-  const start = out.length;
-  try {
-    write(out);
-    return out.take(start);
-  } finally {
-    out.length = start;
-  }
+  const out = borrowBuffer();
+  write(out);
+  const bytes = out.copy(0);
+  returnBuffer(out);
+  return bytes;
 }
 
 /** The text that `write` makes. */

@@ -4,7 +4,7 @@ import { type Check, show } from "../../support/options.ts";
 import { failure } from "../../support/report.ts";
 import { Chunk } from "../pipeline/chunk.ts";
 import type { Settle } from "../pipeline/transport.ts";
-import { type ByteBuffer, bytesFrom, scratch, textFrom } from "./byte_buffer.ts";
+import { borrowBuffer, type ByteBuffer, bytesFrom, returnBuffer, textFrom } from "./byte_buffer.ts";
 
 /** Turns a record into text or bytes. A format of lines includes the newline. */
 export type Format<Result extends string | Uint8Array = string | Uint8Array> = (
@@ -58,24 +58,34 @@ export function encoderOf(format: Format, check: Check): Encoder {
   return encoder;
 }
 
-/** Formats a batch. A record that a caller's format throws on is failed, and the rest go on. */
-export function encodeBatch(encoder: Encoder, entries: readonly Entry[], settle: Settle): Chunk {
-  const out = scratch();
-  const start = out.length;
+/**
+ * Formats a batch. A record that a caller's format throws on is failed, and the rest go on.
+ *
+ * With `lend`, the chunk's bytes are only valid until it is done, which saves copying them. That
+ * suits the operating system, but not a caller's writer, which may keep what it is given.
+ */
+export function encodeBatch(encoder: Encoder, entries: readonly Entry[], settle: Settle, lend = false): Chunk {
+  const out = borrowBuffer();
   const ends: number[] = [];
   const errors: unknown[] = [];
   for (let index = 0; index < entries.length; index++) {
     const before = out.length;
     try {
       encoder.encode(entries[index]!, out);
-      if (out.length > before) ends.push(out.length - start);
+      if (out.length > before) ends.push(out.length);
     } catch (error) {
       out.length = before;
       errors.push(error);
     }
   }
-  const bytes = out.take(start);
-  const chunk = new Chunk(bytes, ends, !encoder.binary && bytes.at(-1) === 0x0a, settle);
+
+  const bytes = lend ? out.bytes.subarray(0, out.length) : out.copy(0);
+  const chunk: Chunk = new Chunk(bytes, ends, !encoder.binary && bytes.at(-1) === 0x0a, (count, error) => {
+    // After a failure, a write may still be in flight on another thread.
+    if (lend && chunk.done && !error) returnBuffer(out);
+    settle(count, error);
+  });
+  if (!lend) returnBuffer(out);
 
   const empty = entries.length - ends.length - errors.length;
   if (empty > 0) settle(empty);

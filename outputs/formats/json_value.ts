@@ -12,6 +12,11 @@ const LONG_TEXT = 160;
 /** What `JSON.stringify` leaves as it is, although it is not safe to show. */
 const UNSAFE = /[\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/;
 
+/** Whether a UTF-16 unit stands for itself in a JSON string, as one byte. */
+function isPlain(unit: number): boolean {
+  return unit >= 0x20 && unit < 0x7f && unit !== QUOTE && unit !== BACKSLASH;
+}
+
 /** Writes text as a JSON string, with an escape for all that could forge a line or drive a terminal. */
 export function writeString(out: ByteBuffer, text: string): void {
   const { length } = text;
@@ -22,7 +27,7 @@ export function writeString(out: ByteBuffer, text: string): void {
   bytes[at++] = QUOTE;
   for (let index = 0; index < length; index++) {
     const unit = text.charCodeAt(index);
-    if (unit >= 0x20 && unit < 0x7f && unit !== QUOTE && unit !== BACKSLASH) bytes[at++] = unit;
+    if (isPlain(unit)) bytes[at++] = unit;
     else {
       at = writeRest(bytes, at, text, index);
       break;
@@ -58,11 +63,27 @@ function writeRest(bytes: Uint8Array, at: number, text: string, index: number): 
   return at;
 }
 
-/** Writes `,"key":value`. */
+/** Writes `,"key":value`. A plain key, as nearly all are, is written with its punctuation in one go. */
 export function writeMember(out: ByteBuffer, key: string, value: Value): void {
-  out.byte(COMMA);
-  writeString(out, key);
-  out.byte(COLON);
+  const bytes = out.reserve(key.length + 4);
+  let at = out.length;
+  bytes[at++] = COMMA;
+  bytes[at++] = QUOTE;
+  let index = 0;
+  for (; index < key.length; index++) {
+    const unit = key.charCodeAt(index);
+    if (!isPlain(unit)) break;
+    bytes[at++] = unit;
+  }
+  if (index === key.length) {
+    bytes[at++] = QUOTE;
+    bytes[at++] = COLON;
+    out.length = at;
+  } else {
+    out.length++;
+    writeString(out, key);
+    out.byte(COLON);
+  }
   writeValue(out, value);
 }
 

@@ -15,7 +15,7 @@ export function byteTransport(
   const { prompt, remote, writeSync } = sink.target;
   const force = (chunk: Chunk, patience: number): void => sink.force(chunk, patience);
   return {
-    pack: (entries, settle) => encodeBatch(encoder, entries, settle),
+    pack: (entries, settle) => encodeBatch(encoder, entries, settle, prompt),
     send(chunk) {
       if (blocking && !prompt) force(chunk, Infinity);
       return sink.write(chunk);
