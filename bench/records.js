@@ -4,7 +4,8 @@ import { SUBJECTS } from "./subjects.js";
 import { WORKLOADS } from "./workloads.js";
 
 const { subject, workload, count, ...options } = JSON.parse(process.argv[2]);
-const setUp = (path) => SUBJECTS[subject]({ ...options, path, redact: workload === "redaction" || undefined });
+const setUp = (path) =>
+  SUBJECTS[subject]({ ...options, path, redact: workload === "redaction" || undefined });
 
 /** Logs `count` records, yielding after each thousand, and returns the time inside the calls. */
 async function logAll(log, count) {

@@ -9,7 +9,10 @@ async function spillway({ path, redact, format = "json", rotating }) {
   const file = rotating
     ? new lib.RotatingWriter(path, { maxSize: "10MB" })
     : path && new lib.FileWriter(path);
-  const root = lib.createLogger({ output: lib[`${format}Output`](file), redact: redact && SECRETS });
+  const root = lib.createLogger({
+    output: lib[`${format}Output`](file),
+    redact: redact && SECRETS,
+  });
   return {
     root,
     bound: root.child(BOUND),
@@ -58,7 +61,9 @@ async function logtape({ path }) {
   const formatter = lib.jsonLinesFormatter;
   const stream = () => new WritableStream({ write: (bytes) => fs.writeFileSync(1, bytes) });
   await lib.configure({
-    sinks: { out: path ? getFileSink(path, { formatter }) : lib.getStreamSink(stream(), { formatter }) },
+    sinks: {
+      out: path ? getFileSink(path, { formatter }) : lib.getStreamSink(stream(), { formatter }),
+    },
     loggers: [
       { category: "bench", lowestLevel: "info", sinks: ["out"] },
       { category: ["logtape", "meta"], sinks: [] },

@@ -1,3 +1,4 @@
+import { ERROR, INFO } from "../record/level.ts";
 import { isDenoServe } from "../runtime/server.ts";
 import { Check } from "../support/options.ts";
 import { type Pending, watchSoon } from "./departures.ts";
@@ -33,18 +34,23 @@ class Access implements Pending {
   readonly #target: string;
   readonly #start = performance.now();
   /** Whether the request's signal can be asked without listening to it first. */
-  #signalKnows: boolean;
+  #signalKnows = false;
   #answered = false;
   #logged = false;
 
-  constructor({ request, rest }: Exchange, log: RequestLog) {
+  constructor({ request }: Exchange, log: RequestLog) {
     this.#log = log;
     this.#request = request;
     // Deno closes a request that it upgrades, so these are read before the handler runs.
     this.#method = request.method;
     this.#target = targetOf(request);
-    this.#signalKnows = !isDenoServe(rest[0]);
-  }
+    }
+
+/** Notes that the handler answers later. Only then can its client leave first. */
+expectLater(server: unknown): void {
+this.#signalKnows = !isDenoServe(server);
+watchSoon(this);
+}
 
   watch(): void {
     // Deno aborts the signal of a request that it upgrades, and then refuses to show its headers.
@@ -98,7 +104,7 @@ class Access implements Pending {
     const fault = departure && nameOf(error) === "AbortError" ? undefined : { error };
     const status = departure ?? (nameOf(error) === "TimeoutError" ? "timeout" : "error");
     if (!this.#logged) this.#write(status, departure ? CLIENT_LEFT : 500, undefined, fault);
-    else if (fault) this.#log.logger.error("The request failed after its client left", fault);
+    else if (fault) this.#log.write(ERROR, "The request failed after its client left", fault);
     throw error;
   }
 
@@ -121,8 +127,7 @@ class Access implements Pending {
     this.#logged = true;
     const query = this.#target.indexOf("?");
     const path = query < 0 ? this.#target : this.#target.slice(0, query);
-    const { logger } = this.#log;
-    (fault || code >= 500 ? logger.error : logger.info)(`${this.#method} ${path} ${code}`, {
+    this.#log.write(fault || code >= 500 ? ERROR : INFO,`${this.#method} ${path} ${code}`, {
       type: "access",
       status,
       status_code: code,
@@ -146,7 +151,7 @@ export function logAccess(
     (reply) => finish(access.replied(reply, measureBody)),
     (error) => access.threw(error),
   );
-  if (answer instanceof Promise) watchSoon(access);
+  if (answer instanceof Promise) access.expectLater(exchange.rest[0]);
   return answer;
 }
 

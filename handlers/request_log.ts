@@ -5,42 +5,83 @@ import { checkLogger, type LoggerNode } from "../logger/logger_node.ts";
 import { nopLogger } from "../logger/nop_logger.ts";
 import type { OwnLogger } from "../logger/own_logger.ts";
 import { UNBOUND } from "../record/bound_fields.ts";
-import { currentScope, Scope, type Unit } from "../record/scope.ts";
-import { Check } from "../support/options.ts";
+import type { Fields } from "../record/log_record.ts";
+import { currentScope, Scope } from "../record/scope.ts";
+import { Check, isObject } from "../support/options.ts";
 import { type Exchange, type Middleware, middleware, type Reply } from "./handler.ts";
 
-/** The log context of one request. */
+/**
+ * The log context of one request. It is kept small, and makes the request's own logger only on
+ * demand: on Deno, all that an async context holds survives a collection.
+ */
 export class RequestLog implements LoggerSource {
   readonly scope: Scope;
-  target: OwnLogger;
   id: string | undefined;
+  #base: OwnLogger;
+  #own: OwnLogger | undefined;
 
   constructor(logger: LoggerNode) {
     // A server's own context is passed on. Another request's never is, even if it made this one.
     let outer = currentScope();
     while (outer?.unit.isRequest) outer = outer.parent;
-    const unit: Unit = { isRequest: true };
-    this.scope = new Scope(outer, UNBOUND, unit);
+    this.scope = new Scope(outer, UNBOUND, { isRequest: true });
     this.scope.source = this.scope.request = this;
-    this.target = this.#childOf(logger);
+    this.#base = this.#settle(logger);
   }
 
-  get logger(): Logger {
-    return this.target;
+  get logger(): OwnLogger {
+    return this.#own ??= this.#base.forRequest(this.scope);
+  }
+
+  get owner(): OwnLogger {
+    return this.logger;
+  }
+
+  get target(): OwnLogger {
+    // A logger that belongs to another request would give records that request's fields.
+    return this.#own ?? (this.#base.place.request ? this.logger : this.#base);
   }
 
   /** Sends the request's later records to another logger. */
   use(logger: LoggerNode): void {
-    this.target = this.#childOf(logger);
+    this.#base = this.#settle(logger);
+    this.#own = undefined;
   }
 
-  #childOf(logger: LoggerNode): OwnLogger {
+  /** Logs a record of the middleware's own, whatever context it is called in. */
+  write(rank: number, message: string, fields: Fields): void {
+    const { scope, target } = this;
+    if (target.threshold() > rank) return;
+    target.core.log(rank, message, fields, target.bound(scope), scope, undefined);
+  }
+
+  #settle(logger: LoggerNode): OwnLogger {
     const outer = this.scope.parent?.source as LoggerSource | undefined;
-    return settle(logger, () => outer?.target ?? serverLogger()).forRequest(this.scope);
+    return settle(logger, () => outer?.owner ?? serverLogger());
   }
 }
 
-const logs = new WeakMap<Request, RequestLog>();
+class Lent {
+  constructor(object: object) {
+    return object;
+  }
+}
+
+/**
+ * Keeps a request's log in a private field of the request itself, which no other code can see. A
+ * WeakMap would do the same, but collecting its entries costs more than logging the request.
+ */
+class Logs extends Lent {
+  #log: RequestLog | undefined;
+
+  static get(request: Request): RequestLog | undefined {
+    return isObject(request) && #log in request ? request.#log : undefined;
+  }
+
+  static set(request: Request, log: RequestLog): void {
+    (#log in request ? request : new Logs(request)).#log = log;
+  }
+}
 
 /** The context of the request that is being handled, if any. */
 export function currentRequestLog(): RequestLog | undefined {
@@ -49,14 +90,14 @@ export function currentRequestLog(): RequestLog | undefined {
 
 /** The context of `request`, if a middleware opened one. */
 export function requestLogOf(request: Request): RequestLog | undefined {
-  return logs.get(request);
+  return Logs.get(request);
 }
 
 type Step = (exchange: Exchange, requestLog: RequestLog) => Reply | Promise<Reply>;
 
 function openAndRun(logger: LoggerNode, exchange: Exchange, step: Step): Reply | Promise<Reply> {
   const opened = new RequestLog(logger);
-  logs.set(exchange.request, opened);
+  Logs.set(exchange.request, opened);
   return enter(opened.scope, () => step(exchange, opened));
 }
 
@@ -64,7 +105,7 @@ function openAndRun(logger: LoggerNode, exchange: Exchange, step: Step): Reply |
 export function openingRequest(logger: LoggerNode, step: Step): Middleware {
   return middleware((exchange) => {
     const open = currentRequestLog();
-    if (!open || open !== logs.get(exchange.request)) return openAndRun(logger, exchange, step);
+    if (!open || open !== Logs.get(exchange.request)) return openAndRun(logger, exchange, step);
     open.use(logger);
     return step(exchange, open);
   });
@@ -76,7 +117,7 @@ export function inRequest(step: Step): Middleware {
     const open = currentRequestLog();
     if (!open) return openAndRun(log as LoggerNode, exchange, step);
     // A middleware further out may have replaced the request with a changed copy.
-    logs.set(exchange.request, open);
+    Logs.set(exchange.request, open);
     return step(exchange, open);
   });
 }
@@ -92,5 +133,5 @@ export function loggerHandler(logger: Logger = log): Middleware {
  * It stays valid after the request has ended. Outside the middleware it is `nopLogger`.
  */
 export function fromRequest(request: Request): Logger {
-  return (logs.get(request) ?? currentRequestLog())?.logger ?? nopLogger;
+  return (Logs.get(request) ?? currentRequestLog())?.logger ?? nopLogger;
 }

@@ -45,7 +45,8 @@ export function withFields<Result>(fields: Fields, task: () => Result): Result {
 /** Runs `task` with `logger` as the logger in context, which `log` and `fromContext` then give. */
 export function withLogger<Result>(logger: Logger, task: () => Result): Result {
   const check = new Check("run with logger");
-  const source: LoggerSource = { logger, target: settle(checkLogger(logger, check)) };
+  const owner = settle(checkLogger(logger, check));
+const source: LoggerSource = { logger, owner, target: owner };
   const scope = new Scope(currentScope());
   scope.source = source;
   return runInScope(scope, check.function("the second argument", task));

@@ -12,7 +12,9 @@ import type { OwnLogger } from "./own_logger.ts";
 export interface LoggerSource {
   /** The logger as it was given. */
   readonly logger: Logger;
-  /** The logger that `log` follows. */
+  /** The logger that `log` stands for. */
+  readonly owner: OwnLogger;
+  /** One that writes the same records in this context, and may be cheaper to get. */
   readonly target: OwnLogger;
 }
 
@@ -24,8 +26,10 @@ export function serverLogger(): OwnLogger {
   return chosen ?? initialLogger();
 }
 
-function followed(): OwnLogger {
-  return (currentScope()?.source as LoggerSource | undefined)?.target ?? chosen ?? initialLogger();
+function followed(role: "target" | "owner" = "target"): OwnLogger {
+  const source = currentScope()?.source as LoggerSource | undefined;
+  if (!source) return chosen ?? initialLogger();
+  return role === "target" ? source.target : source.owner;
 }
 
 /** A child of `log`. It adds its name, fields and level to whichever logger is in effect. */
@@ -60,8 +64,12 @@ class Follower extends LoggerNode {
   }
 
   copy(): Logger {
-    return this.settle(followed()).copy();
-  }
+    return settle(this).copy();
+ }
+
+override getFields(): Record<string, unknown> {
+return settle(this).getFields();
+}
 
   #fieldsUnder(target: OwnLogger): BoundFields {
     if (!target.name || !this.name) return this.fields;
@@ -77,7 +85,7 @@ class DefaultLogger extends Follower {
 
   /** Inside a request the field is the request's, so that it cannot leak into another. */
   override setField(name: string, value: unknown): void {
-    followed().setField(name, value);
+    followed("owner").setField(name, value);
   }
 
   /** The level is the program's even inside a request, which is where an admin route sets it. */
@@ -87,7 +95,7 @@ class DefaultLogger extends Follower {
 }
 
 /** A logger that no longer depends on the context: `log` and its children as they are now. */
-export function settle(logger: LoggerNode, target: () => OwnLogger = followed): OwnLogger {
+export function settle(logger: LoggerNode, target: () => OwnLogger = () => followed("owner")): OwnLogger {
   return logger instanceof Follower ? logger.settle(target()) : logger as OwnLogger;
 }
 

@@ -28,6 +28,12 @@ import type { LevelSpec, Logger } from "./logger.ts";
 let levelChanges = 0;
 
 /**
+ * Whether any logger has ever had these levels on. Until one has, engines treat each as a constant
+ * and compile the calls away altogether.
+ */
+const everOn = { trace: false, debug: false };
+
+/**
  * What every logger does, whether it has an output of its own or follows the default logger.
  *
  * The log methods are arrow functions, so that they work as callbacks. Each calls `emit` itself and
@@ -61,10 +67,10 @@ export abstract class LoggerNode implements Logger {
   abstract copy(): Logger;
 
   readonly trace = (...args: unknown[]): void => {
-    if (this.threshold() <= TRACE) this.emit(TRACE, args);
+    if (everOn.trace && this.threshold() <= TRACE) this.emit(TRACE, args);
   };
   readonly debug = (...args: unknown[]): void => {
-    if (this.threshold() <= DEBUG) this.emit(DEBUG, args);
+    if (everOn.debug && this.threshold() <= DEBUG) this.emit(DEBUG, args);
   };
   readonly info = (...args: unknown[]): void => {
     if (this.threshold() <= INFO) this.emit(INFO, args);
@@ -81,10 +87,10 @@ export abstract class LoggerNode implements Logger {
   };
 
   readonly tracef = (...args: unknown[]): void => {
-    if (this.threshold() <= TRACE) this.emit(TRACE, args, readPrintf);
+    if (everOn.trace && this.threshold() <= TRACE) this.emit(TRACE, args, readPrintf);
   };
   readonly debugf = (...args: unknown[]): void => {
-    if (this.threshold() <= DEBUG) this.emit(DEBUG, args, readPrintf);
+    if (everOn.debug && this.threshold() <= DEBUG) this.emit(DEBUG, args, readPrintf);
   };
   readonly infof = (...args: unknown[]): void => {
     if (this.threshold() <= INFO) this.emit(INFO, args, readPrintf);
@@ -163,6 +169,9 @@ export abstract class LoggerNode implements Logger {
     const { general, named } = parseLevelRules(spec, new Check("set level"));
     this.rules = { general: general ?? this.rules?.general, named };
     levelChanges++;
+    const lowest = Math.min(general ?? OFF, ...named.values());
+    if (lowest <= TRACE) everOn.trace = true;
+    if (lowest <= DEBUG) everOn.debug = true;
   }
 
   child(fields: Fields): Logger {

@@ -4,6 +4,14 @@ import { NO_FIELDS, type Struct } from "./value.ts";
 /** Bound fields are cut to this, which leaves the rest of a record's room to the call. */
 const BOUND_LIMIT = RECORD_LIMIT / 2;
 
+/** A stretch of the bytes that an encoder wrote during one use of a buffer. */
+export interface Span {
+  readonly encoder: object;
+  readonly use: number;
+  readonly start: number;
+  readonly end: number;
+}
+
 /**
  * Fields that many records share: a logger's, a context's, or several such layers merged. They
  * never change, so whatever is worked out from them is worked out once and kept here.
@@ -15,10 +23,8 @@ export class BoundFields {
   /** Whether `struct` holds lazy values, and so must go through `resolve` before it is read. */
   readonly deferred: boolean;
 
-  /** The last formatter to write these fields, how often it has, and the bytes that it made. */
-  encoder: object | undefined;
-  uses = 0;
-  encoded: Uint8Array | undefined;
+  /** Where a formatter last wrote these fields, for it to copy them from. */
+  written: Span | undefined;
 
   #under: BoundFields | undefined;
   #merged: BoundFields | undefined;

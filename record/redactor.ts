@@ -8,8 +8,8 @@ type Paths = readonly (readonly string[])[];
 
 /** What a key is in lower case, and whether a name or a pattern matches it. */
 interface Verdict {
-readonly name: string;
-readonly isSecret: boolean;
+  readonly name: string;
+  readonly isSecret: boolean;
 }
 
 const NO_PATHS: Paths = [];
@@ -78,7 +78,7 @@ export class Redactor {
   #value(value: Value, paths: Paths): Value {
     if (typeof value === "string") return this.text(value);
     if (typeof value !== "object" || value === null) return value;
- if (!isList(value)) return this.#struct(value, paths);
+    if (!isList(value)) return this.#struct(value, paths);
     // A path reaches into a list with an index, with `*`, or with nothing at all.
     return mapValues(value, (item, index) => {
       if (paths.length === 0) return this.#value(item, paths);
@@ -98,7 +98,9 @@ export class Redactor {
   }
 
   #child(value: Value, paths: Paths): Value {
-    for (let index = 0; index < paths.length; index++) if (paths[index]!.length === 0) return REDACTED;
+    for (let index = 0; index < paths.length; index++) {
+      if (paths[index]!.length === 0) return REDACTED;
+    }
     return this.#value(value, paths);
   }
 

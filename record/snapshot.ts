@@ -152,7 +152,12 @@ export class Snapshot {
 
   #properties(source: object, depth: number): Struct {
     const keys = Object.keys(source);
-    return this.#members(source, keys, keys.length <= BULK_READ ? readAll(source, keys) : [], depth);
+    return this.#members(
+      source,
+      keys,
+      keys.length <= BULK_READ ? readAll(source, keys) : [],
+      depth,
+    );
   }
 
   /**
@@ -181,7 +186,9 @@ export class Snapshot {
 
     const copied = new Struct(keys.slice(0, kept), values.slice(0, kept) as Value[]);
     if (index === keys.length) return copied;
-    return copied.merge(this.#pairs(remaining(source, keys, values, index), keys.length - index, depth));
+    return copied.merge(
+      this.#pairs(remaining(source, keys, values, index), keys.length - index, depth),
+    );
   }
 
   #pairs(pairs: Iterable<readonly [unknown, unknown]>, count: number, depth: number): Struct {
@@ -257,7 +264,12 @@ function read(source: object, key: string | number): unknown {
 }
 
 /** The properties from `index` on, each read only when it is wanted, unless `values` has it. */
-function* remaining(source: object, keys: readonly string[], values: readonly unknown[], index: number): Iterable<[string, unknown]> {
+function* remaining(
+  source: object,
+  keys: readonly string[],
+  values: readonly unknown[],
+  index: number,
+): Iterable<[string, unknown]> {
   for (; index < keys.length; index++) {
     yield [keys[index]!, index < values.length ? values[index] : read(source, keys[index]!)];
   }

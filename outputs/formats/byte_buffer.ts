@@ -5,11 +5,27 @@ const KEPT_SIZE = 4 * 1024 * 1024;
 const POWERS_OF_TEN = [1, 10, 100, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9];
 
 const encoder = new TextEncoder();
+let uses = 0;
 
 /** A growing buffer that formats write into. Whoever calls `reserve` may fill `bytes` directly. */
 export class ByteBuffer {
   bytes: Uint8Array = new Uint8Array(INITIAL_SIZE);
   length = 0;
+  /** Changes whenever earlier bytes may be gone, so that nothing is repeated from them. */
+  use = 0;
+
+  /** Forgets what was written from `length` on. */
+  rewind(length: number): void {
+    this.length = length;
+    this.use = ++uses;
+  }
+
+  /** Writes again what was written between two offsets. */
+  repeat(start: number, end: number): void {
+    if (end === start) return;
+    this.reserve(end - start).copyWithin(this.length, start, end);
+    this.length += end - start;
+  }
 
   /** Makes room for `count` more bytes, and returns the array that has it. */
   reserve(count: number): Uint8Array {
@@ -87,7 +103,7 @@ let spare: ByteBuffer | undefined;
 export function borrowBuffer(): ByteBuffer {
   const buffer = spare ?? new ByteBuffer();
   spare = undefined;
-  buffer.length = 0;
+  buffer.rewind(0);
   return buffer;
 }
 

@@ -64,7 +64,12 @@ export function encoderOf(format: Format, check: Check): Encoder {
  * With `lend`, the chunk's bytes are only valid until it is done, which saves copying them. That
  * suits the operating system, but not a caller's writer, which may keep what it is given.
  */
-export function encodeBatch(encoder: Encoder, entries: readonly Entry[], settle: Settle, lend = false): Chunk {
+export function encodeBatch(
+  encoder: Encoder,
+  entries: readonly Entry[],
+  settle: Settle,
+  lend = false,
+): Chunk {
   const out = borrowBuffer();
   const ends: number[] = [];
   const errors: unknown[] = [];
@@ -74,17 +79,22 @@ export function encodeBatch(encoder: Encoder, entries: readonly Entry[], settle:
       encoder.encode(entries[index]!, out);
       if (out.length > before) ends.push(out.length);
     } catch (error) {
-      out.length = before;
+      out.rewind(before);
       errors.push(error);
     }
   }
 
   const bytes = lend ? out.bytes.subarray(0, out.length) : out.copy(0);
-  const chunk: Chunk = new Chunk(bytes, ends, !encoder.binary && bytes.at(-1) === 0x0a, (count, error) => {
-    // After a failure, a write may still be in flight on another thread.
-    if (lend && chunk.done && !error) returnBuffer(out);
-    settle(count, error);
-  });
+  const chunk: Chunk = new Chunk(
+    bytes,
+    ends,
+    !encoder.binary && bytes.at(-1) === 0x0a,
+    (count, error) => {
+      // After a failure, a write may still be in flight on another thread.
+      if (lend && chunk.done && !error) returnBuffer(out);
+      settle(count, error);
+    },
+  );
   if (!lend) returnBuffer(out);
 
   const empty = entries.length - ends.length - errors.length;

@@ -1,4 +1,4 @@
-import type { BoundFields } from "../../record/bound_fields.ts";
+
 import type { Entry } from "../../record/entry.ts";
 import { LEVELS } from "../../record/level.ts";
 import type { Struct } from "../../record/value.ts";
@@ -21,7 +21,7 @@ export interface Syntax {
 
 /**
  * Writes records as lines. Only the message and the call's own fields are encoded each time: the
- * start of the line is reused within a millisecond, and bound fields for as long as they live.
+ * start of the line is reused within a millisecond, and bound fields within a batch.
  */
 export class LineEncoder implements Encoder {
   readonly mediaType: string | undefined;
@@ -45,11 +45,21 @@ export class LineEncoder implements Encoder {
   /** Returns false if a key clashes, so that the parts cannot simply follow each other. */
   #encodeInParts({ time, rank, message, bound, own }: Entry, out: ByteBuffer): boolean {
     const syntax = this.#syntax;
-    if (this.#layout.fixed.overlaps(own) || bound.struct.overlaps(own)) return false;
+    const { fixed } = this.#layout;
+    if (own.keys.length > 0 && (fixed.overlaps(own) || bound.struct.overlaps(own))) return false;
     this.#writeHead(time, rank, out);
     syntax.message(out, message);
-    if (!this.#writeBound(bound, out) || !syntax.fields(out, own)) return false;
+
+    const start = out.length;
+    const { written } = bound;
+    const isKnown = written?.use === out.use && written.encoder === this;
+    if (isKnown) out.repeat(written.start, written.end);
+    else if (fixed.overlaps(bound.struct) || !syntax.fields(out, bound.struct)) return false;
+    const end = out.length;
+
+    if (!syntax.fields(out, own)) return false;
     syntax.close(out);
+    if (!isKnown) bound.written = { encoder: this, use: out.use, start, end };
     return true;
   }
 
@@ -61,21 +71,5 @@ export class LineEncoder implements Encoder {
     this.#syntax.open(out, pairs, this.#layout.messageKey);
     head.bytes = out.copy(start);
     head.time = time;
-  }
-
-  #writeBound(bound: BoundFields, out: ByteBuffer): boolean {
-    if (bound.struct.keys.length === 0) return true;
-    if (bound.encoder === this && bound.encoded) {
-      out.append(bound.encoded);
-      return true;
-    }
-    const start = out.length;
-    if (this.#layout.fixed.overlaps(bound.struct)) return false;
-    if (!this.#syntax.fields(out, bound.struct)) return false;
-    // Keeping a copy costs more than it saves for fields that serve only a record or two.
-    if (bound.encoder !== this) bound.uses = 0;
-    bound.encoder = this;
-    bound.encoded = ++bound.uses > 3 ? out.copy(start) : undefined;
-    return true;
   }
 }
