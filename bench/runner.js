@@ -81,7 +81,9 @@ export function measureServer(runtime, options) {
       process.kill(child.pid, "SIGTERM");
     }
     const { served } = JSON.parse((await ended).stderr);
-    if (!["bare", "no logger"].includes(options.subject)) assertLines(countLines(folder), 2 * served, options);
+    if (!["bare", "no logger"].includes(options.subject)) {
+      assertLines(countLines(folder), 2 * served, options);
+    }
     return { rate: Number(/Requests\/sec:\s*([\d.]+)/.exec(report)[1]) };
   });
 }

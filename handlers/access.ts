@@ -44,13 +44,13 @@ class Access implements Pending {
     // Deno closes a request that it upgrades, so these are read before the handler runs.
     this.#method = request.method;
     this.#target = targetOf(request);
-    }
+  }
 
-/** Notes that the handler answers later. Only then can its client leave first. */
-expectLater(server: unknown): void {
-this.#signalKnows = !isDenoServe(server);
-watchSoon(this);
-}
+  /** Notes that the handler answers later. Only then can its client leave first. */
+  expectLater(server: unknown): void {
+    this.#signalKnows = !isDenoServe(server);
+    watchSoon(this);
+  }
 
   watch(): void {
     // Deno aborts the signal of a request that it upgrades, and then refuses to show its headers.
@@ -127,7 +127,7 @@ watchSoon(this);
     this.#logged = true;
     const query = this.#target.indexOf("?");
     const path = query < 0 ? this.#target : this.#target.slice(0, query);
-    this.#log.write(fault || code >= 500 ? ERROR : INFO,`${this.#method} ${path} ${code}`, {
+    this.#log.write(fault || code >= 500 ? ERROR : INFO, `${this.#method} ${path} ${code}`, {
       type: "access",
       status,
       status_code: code,

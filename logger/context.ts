@@ -46,7 +46,7 @@ export function withFields<Result>(fields: Fields, task: () => Result): Result {
 export function withLogger<Result>(logger: Logger, task: () => Result): Result {
   const check = new Check("run with logger");
   const owner = settle(checkLogger(logger, check));
-const source: LoggerSource = { logger, owner, target: owner };
+  const source: LoggerSource = { logger, owner, target: owner };
   const scope = new Scope(currentScope());
   scope.source = source;
   return runInScope(scope, check.function("the second argument", task));

@@ -65,11 +65,11 @@ class Follower extends LoggerNode {
 
   copy(): Logger {
     return settle(this).copy();
- }
+  }
 
-override getFields(): Record<string, unknown> {
-return settle(this).getFields();
-}
+  override getFields(): Record<string, unknown> {
+    return settle(this).getFields();
+  }
 
   #fieldsUnder(target: OwnLogger): BoundFields {
     if (!target.name || !this.name) return this.fields;
@@ -95,7 +95,10 @@ class DefaultLogger extends Follower {
 }
 
 /** A logger that no longer depends on the context: `log` and its children as they are now. */
-export function settle(logger: LoggerNode, target: () => OwnLogger = () => followed("owner")): OwnLogger {
+export function settle(
+  logger: LoggerNode,
+  target: () => OwnLogger = () => followed("owner"),
+): OwnLogger {
   return logger instanceof Follower ? logger.settle(target()) : logger as OwnLogger;
 }
 

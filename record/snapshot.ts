@@ -1,14 +1,14 @@
-import { detach, head, messageOf } from "../support/text.ts";
+import { detach, head, isSurrogate, isUnsafe, messageOf } from "../support/text.ts";
 import { bytesOf, isError, standInFor, toBase64 } from "./builtins.ts";
 import { LazyValue } from "./lazy.ts";
 import { NO_FIELDS, Struct, type Value } from "./value.ts";
 
-/** The most that one record holds, in estimated bytes before escaping. */
+/** The most that one record holds, in estimated bytes. */
 export const RECORD_LIMIT = 1024 * 1024;
 const DEPTH_LIMIT = 32;
 /** What one field leaves for those after it, so that a huge value does not cost the small ones. */
 const RESERVE = 16 * 1024;
-/** Text up to this length is measured by its length alone. Longer text is measured in UTF-8. */
+/** Text up to this length is measured by its length alone. Longer text is measured as written. */
 const SHORT_TEXT = 2048;
 /** The estimated bytes of a number, and of the punctuation around any value. */
 const SLOT = 8;
@@ -19,8 +19,18 @@ const TRUNCATED = "[Truncated]";
 /** What leads from an error to others, and is not enumerable. The last two are from `using`. */
 const ERROR_LINKS = ["cause", "errors", "error", "suppressed"];
 
-const encoder = new TextEncoder();
-let scratch: Uint8Array | undefined;
+/** About how many bytes `text` takes once it is escaped and encoded. */
+function writtenSize(text: string): number {
+  if (!/[^ !#-[\]-~]/.test(text)) return text.length;
+  let size = text.length;
+  for (let index = 0; index < text.length; index++) {
+    const unit = text.charCodeAt(index);
+    if (unit === 0x0a || unit === 0x22 || unit === 0x5c) size += 1;
+    else if (isUnsafe(unit)) size += 5;
+    else if (unit >= 0x80) size += unit < 0x800 || isSurrogate(unit) ? 1 : 2;
+  }
+  return size;
+}
 
 function unreadable(error: unknown): string {
   return `[Unreadable: ${messageOf(error)}]`;
@@ -89,11 +99,14 @@ export class Snapshot {
 
   #longText(text: string): string {
     const room = Math.max(this.#limit - this.size, 64);
-    scratch ??= new Uint8Array(RECORD_LIMIT);
-    const { read, written } = encoder.encodeInto(head(text, room), scratch.subarray(0, room));
-    this.size += written;
-    if (read === text.length) return text;
-    return detach(`${text.slice(0, read)}[Truncated: ${text.length - read} more characters]`);
+    let kept = head(text, room);
+    let size: number;
+    while ((size = writtenSize(kept)) > room) {
+      kept = head(kept, Math.floor(kept.length * room / size));
+    }
+    this.size += size;
+    if (kept.length === text.length) return text;
+    return detach(`${kept}[Truncated: ${text.length - kept.length} more characters]`);
   }
 
   #object(source: object, depth: number): Value | undefined {

@@ -15,16 +15,21 @@ export interface Handle {
 }
 
 /** Linux's `PIPE_BUF`. */
-const ATOMIC_PIPE_WRITE = 4096;
+export const ATOMIC_PIPE_WRITE = 4096;
 
-function writeDescriptor(fd: number, bytes: Uint8Array): number {
+/** Returns the count that `write` does, or 0 if it is to be tried again. */
+export function unlessFull(write: () => number): number {
   try {
-    return requireBuiltin("node:fs").writeSync(fd, bytes);
+    return write();
   } catch (error) {
     const code = errorCode(error);
-    if (code === "EAGAIN" || code === "EINTR") return 0;
+    if (code === "EAGAIN" || code === "EINTR" || (error as Error).name === "WouldBlock") return 0;
     throw error;
   }
+}
+
+export function writeDescriptor(fd: number, bytes: Uint8Array): number {
+  return unlessFull(() => requireBuiltin("node:fs").writeSync(fd, bytes));
 }
 
 /** A handle on a non-blocking pipe or socket. */
@@ -33,7 +38,7 @@ export function pipeHandle(fd: number): Handle {
 }
 
 /** A handle on a descriptor that blocks until it has taken the bytes. */
-export function blockingHandle(fd: number): Required<Pick<Handle, "writeSync" | "write" | "size">> {
+export function blockingHandle(fd: number): Handle {
   const fs = requireBuiltin("node:fs");
   return {
     writeSync: (bytes) => writeDescriptor(fd, bytes),

@@ -1,4 +1,11 @@
-import { blockingHandle, type Handle, pipeHandle } from "./handle.ts";
+import {
+  ATOMIC_PIPE_WRITE,
+  blockingHandle,
+  type Handle,
+  pipeHandle,
+  unlessFull,
+  writeDescriptor,
+} from "./handle.ts";
 import { builtin, deno, isPermitted, nodeProcess, platform, requireBuiltin } from "./host.ts";
 
 /** Standard output or standard error. */
@@ -43,10 +50,17 @@ export function stdioNameOf(destination: object): StdioName | undefined {
 
 /** A handle that waits for the stream's reader, as `console.log` does. */
 export function openBlockingStdio(name: StdioName): Handle {
-  const stream = deno?.[name];
-  if (stream) return { writeSync: (bytes) => stream.writeSync(bytes) };
-  if (!nodeProcess()) return consoleHandle(name);
-  return { writeSync: blockingHandle(DESCRIPTORS[name]).writeSync };
+  if (!deno && !nodeProcess()) return consoleHandle(name);
+  return {
+    writeSync(bytes) {
+      // Deno's own stream spares a short program the Node layer. But if a pipe that someone made
+      // non-blocking takes part of a write, it does not say how much, so it only gets small ones.
+      if (!deno || bytes.length > ATOMIC_PIPE_WRITE) {
+        return writeDescriptor(DESCRIPTORS[name], bytes);
+      }
+      return unlessFull(() => deno![name].writeSync(bytes));
+    },
+  };
 }
 
 const opened: Partial<Record<StdioName, Handle>> = {};

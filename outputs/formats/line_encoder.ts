@@ -1,4 +1,3 @@
-
 import type { Entry } from "../../record/entry.ts";
 import { LEVELS } from "../../record/level.ts";
 import type { Struct } from "../../record/value.ts";

@@ -7,7 +7,7 @@ import { escapeUnsafe } from "../../support/text.ts";
 import { type Format, textFormat } from "./format.ts";
 import { type FormatOptions, readLabels, readTimeForm } from "./layout.ts";
 import { fill, widthOf } from "./terminal_text.ts";
-import { painter, TerminalValues } from "./terminal_values.ts";
+import { MOST_LINES, painter, TerminalValues } from "./terminal_values.ts";
 
 /** Options for {@linkcode terminalFormat}. */
 export interface TerminalOptions extends Pick<FormatOptions, "levels"> {
@@ -61,7 +61,7 @@ export function terminalFormat(options: TerminalOptions = {}): Format<string> {
     const name = fields.get("logger");
     const tag = typeof name === "string" ? `${paint("cyan", `[${escapeUnsafe(name)}]`)} ` : "";
     const style = rank >= ERROR ? "bold" : rank < INFO ? "dim" : undefined;
-    const lines = values.prose(message, Math.max(width - widthOf(tag), 20))
+    let lines = values.prose(message, Math.max(width - widthOf(tag), 20))
       .map((line) => style ? paint(style, line) : line);
     lines[0] = tag + lines[0];
 
@@ -70,10 +70,12 @@ export function terminalFormat(options: TerminalOptions = {}): Format<string> {
     const beside = words.join(" ");
     const gap = Math.min(Math.max(MESSAGE_COLUMNS - used, 2), width - used - widthOf(beside));
     if (beside && lines.length === 1 && gap >= 2) lines[0] += " ".repeat(gap) + beside;
-    else lines.push(...fill(words, width));
+    else lines = lines.concat(fill(words, width));
+    lines = lines.concat(blocks);
+    if (lines.length > MOST_LINES) lines = [...lines.slice(0, MOST_LINES), "[Truncated]"];
 
     const gutter = `\n${" ".repeat(margin - 2)}${paint(LEVEL_COLORS[rank]!, "│")} `;
-    return `${stamp}${labels[rank]} ${[...lines, ...blocks].join(gutter)}\n`;
+    return `${stamp}${labels[rank]} ${lines.join(gutter)}\n`;
   }
 
   return textFormat({ encode: (entry, out) => out.utf8(render(entry)) });

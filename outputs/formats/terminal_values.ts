@@ -15,6 +15,8 @@ export function painter(color: boolean): Painter {
   return color ? (name, text) => std[name](text) : (_, text) => text;
 }
 
+/** A record is cut to this many lines, which is more than anyone scrolls through. */
+export const MOST_LINES = 2000;
 /** However deep a value lies, it gets this many columns. */
 const NARROWEST = 24;
 const OWN_PARTS = ["name", "message", "stack", "cause", "errors"];
@@ -31,7 +33,7 @@ export class TerminalValues {
 
   /** Prose, wrapped at spaces. */
   prose(text: string, width: number): string[] {
-    return text.trimEnd().split(/\r?\n/).flatMap((line) =>
+    return text.trimEnd().split(/\r?\n/, MOST_LINES + 1).flatMap((line) =>
       fill(escapeUnsafe(line.replaceAll("\t", "  ")).split(" "), width)
     );
   }

@@ -99,8 +99,8 @@ export class Pipeline extends OutputNode implements Unfinished {
     if (!this.#transport.expendable) track(this);
     if (this.#state !== "idle" && !(hurry && this.#state === "scheduled")) return;
     if (!hurry && !this.#isDue()) return this.#linger();
-    this.#state = hurry ? "hurried" : "scheduled";
     runUnscoped(() => hurry ? queueMicrotask(this.#pump) : this.#schedule(this.#pump));
+    this.#state = hurry ? "hurried" : "scheduled";
   }
 
   readonly #pump = async (): Promise<void> => {
@@ -155,11 +155,14 @@ export class Pipeline extends OutputNode implements Unfinished {
   #drain(patience?: number): boolean {
     if (this.#draining || !this.#transport.force) return false;
     this.#draining = true;
-    for (let batch; (batch = this.#batch ?? this.#nextBatch());) {
-      batch.sendSync(patience);
-      if (batch.left > 0) break;
+    try {
+      for (let batch; (batch = this.#batch ?? this.#nextBatch());) {
+        batch.sendSync(patience);
+        if (batch.left > 0) break;
+      }
+    } finally {
+      this.#draining = false;
     }
-    this.#draining = false;
     return !this.#batch;
   }
 

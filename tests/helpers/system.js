@@ -23,8 +23,8 @@ export function systemTest(name, body, { skip = false } = {}) {
 export const rounds = (quick, long) => isPermitted && process.env.SOAK ? long : quick;
 
 /** A folder that is removed at the end of a `using` block. */
-export function tempFolder() {
-  const path = realpathSync(mkdtempSync(join(tmpdir(), "spillway-")));
+export function tempFolder(parent = tmpdir()) {
+  const path = realpathSync(mkdtempSync(join(parent, "spillway-")));
   return {
     path,
     file: (name) => join(path, name),

@@ -1,0 +1,86 @@
+// deno task demo. A small service logs to the terminal and to a rotating file, while a third output
+// that cannot keep up drops records and counts them.
+import {
+  consoleOutput,
+  createLogger,
+  filterOutput,
+  fromRequest,
+  jsonOutput,
+  log,
+  logRequests,
+  multiOutput,
+  RotatingWriter,
+  setLogger,
+} from "@spillway/log";
+import { mkdtempSync, readdirSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { serve } from "./serve.ts";
+
+const folder = mkdtempSync(join(tmpdir(), "spillway-demo-"));
+const file = jsonOutput(
+  new RotatingWriter(join(folder, "shop.log"), { maxSize: "200kB", compress: true }),
+);
+
+// It stands for a collector that is having a bad day.
+const slowCollector = new WritableStream<Uint8Array>({
+  write: () => new Promise((resolve) => setTimeout(resolve, 200)),
+});
+const slow = jsonOutput(slowCollector, { highWaterMark: "16kB" });
+
+const terminal = filterOutput(({ fields }) => fields.url !== "/ping", consoleOutput());
+
+setLogger(
+  createLogger({ level: "debug", redact: ["token"], output: multiOutput(terminal, file, slow) }),
+);
+
+function charge(reply: string): unknown {
+  try {
+    return JSON.parse(reply);
+  } catch (cause) {
+    throw new Error("The payment gateway's reply could not be read", { cause });
+  }
+}
+
+const server = serve(logRequests((request) => {
+  const { pathname } = new URL(request.url);
+  if (pathname === "/ping") return new Response("pong");
+
+  fromRequest(request).setField("user", 7);
+  if (pathname === "/cart") {
+    log.named("db").debug("Loaded the cart", {
+      cart: { items: [{ sku: "A-1", qty: 2 }], total: 59.9 },
+    });
+    return Response.json({ items: 1 });
+  }
+  try {
+    return Response.json(charge("<html>"));
+  } catch (error) {
+    log.error("Checkout failed", error);
+    return new Response("Try again later", { status: 502 });
+  }
+}));
+
+async function get(path: string): Promise<void> {
+  await (await fetch(server.url + path, { headers: { "User-Agent": "demo" } })).text();
+}
+
+log.info("Listening", { address: server.url });
+await get("/cart?token=s3cret");
+await get("/checkout");
+
+log.info("Sending 3,000 requests, which the terminal is spared");
+const start = performance.now();
+for (let round = 0; round < 300; round++) await Promise.all(Array(10).fill("/ping").map(get));
+const perSecond = Math.round(3000 / (performance.now() - start) * 1000);
+
+await server.stop();
+await log.flush();
+log.info("The service kept its pace", { requests_per_second: perSecond });
+log.info("The file has every record", {
+  ...file.stats(),
+  folder,
+  files: readdirSync(folder).length,
+});
+log.warn("The slow output dropped and counted", slow.stats());
+await log.close();

@@ -1,0 +1,45 @@
+// Builds dist/: one JavaScript module, its types, and the package.json of the npm tarball.
+// It runs on plain Node too, because npm runs it when it installs from git.
+import { build } from "esbuild";
+import fs from "node:fs";
+import { rollup } from "rollup";
+import { dts } from "rollup-plugin-dts";
+import ts from "typescript";
+
+fs.rmSync("dist", { recursive: true, force: true });
+
+const { metafile } = await build({
+  entryPoints: ["mod.ts"],
+  outfile: "dist/mod.js",
+  bundle: true,
+  format: "esm",
+  target: "es2023",
+  external: ["#std/*"],
+  metafile: true,
+  tsconfigRaw: {},
+});
+
+// Rolling the declarations into one file leaves out the internal ones, which name Deno's types.
+const options = {
+  declaration: true,
+  emitDeclarationOnly: true,
+  noCheck: true,
+  allowImportingTsExtensions: true,
+};
+const target = { target: ts.ScriptTarget.ESNext, module: ts.ModuleKind.NodeNext };
+ts.createProgram(Object.keys(metafile.inputs), {
+  ...options,
+  ...target,
+  strict: true,
+  outDir: "dist/types",
+}).emit();
+const types = await rollup({ input: "dist/types/mod.d.ts", plugins: [dts()] });
+await types.write({ file: "dist/mod.d.ts", banner: '/// <reference lib="esnext.disposable" />' });
+fs.rmSync("dist/types", { recursive: true });
+
+const { devDependencies: _a, scripts: _b, files: _c, ...manifest } = JSON.parse(
+  fs.readFileSync("package.json"),
+);
+manifest.exports = { types: "./mod.d.ts", default: "./mod.js" };
+fs.writeFileSync("dist/package.json", `${JSON.stringify(manifest, null, 2)}\n`);
+for (const name of ["README.md", "LICENSE"]) fs.copyFileSync(name, `dist/${name}`);

@@ -1,0 +1,61 @@
+import { assert, assertEquals, assertMatch } from "@std/assert";
+import fs from "node:fs";
+import { dirname, join } from "node:path";
+import { test } from "node:test";
+import * as spillway from "../mod.ts";
+import { readText, ROOT, run, systemTest } from "./helpers/system.js";
+
+test("the public names are these, and each is permanent", () => {
+  const names = `
+    FileWriter FormatStream RotatingWriter SocketWriter accessHandler attachFields captureConsole
+    chain consoleOutput createLogger discardOutput filterOutput flushOnSignals fromContext
+    fromRequest getLogger grpcLogger headerHandler httpOutput idFromContext idFromRequest jsonFormat
+    jsonOutput lazy levelOutput log logRequests logfmtFormat logfmtOutput loggerHandler
+    logstashFormat logstashOutput memoryOutput methodHandler minLevelOutput mockLogger msgpackFormat
+    msgpackOutput multiOutput newId nopLogger nsqOutput otlpOutput outputChannel parseLevel
+    refererHandler remoteAddrHandler requestHandler requestIdHandler sampleOutput sentryOutput
+    setLogger stderr stdout streamOutput syslogOutput terminalFormat traceHandler trimOutput
+    uidOutput untilErrorOutput urlHandler userAgentHandler withFields withLogger`;
+  assertEquals(Object.keys(spillway).sort(), names.trim().split(/\s+/));
+});
+
+/** A folder may import only from those before it. */
+const LAYERS = ["runtime", "support", "record", "outputs", "rotate", "logger", "handlers"];
+
+function sources() {
+  const paths = LAYERS.flatMap((layer) =>
+    fs.readdirSync(join(ROOT, layer), { recursive: true }).map((name) => join(layer, name))
+  );
+  return new Map(
+    paths.filter((path) => path.endsWith(".ts")).map((path) => {
+      const code = readText(join(ROOT, path)).replace(/\/\*[^]*?\*\/|^\s*\/\/.*$/gm, "");
+      const imports = [...code.matchAll(/from "(\.[^"]+)"/g)].map(([, to]) =>
+        join(dirname(path), to)
+      );
+      return [path, { code, imports }];
+    }),
+  );
+}
+
+systemTest("imports point one way, and only runtime/ names a runtime", () => {
+  const files = sources();
+  const layerOf = (path) => LAYERS.indexOf(path.split("/")[0]);
+  for (const [path, { code, imports }] of files) {
+    for (const to of imports) assert(layerOf(to) <= layerOf(path), `${path} imports ${to}`);
+    assert(!/from "node:/.test(code), `${path} has a static node: import`);
+    assert(layerOf(path) === 0 || !/\b(Deno|Bun|process)\.\w|"node:/.test(code), path);
+  }
+  while (files.size > 0) {
+    const leaves = [...files].filter(([, { imports }]) => !imports.some((to) => files.has(to)));
+    assert(leaves.length > 0, `There is a cycle among ${[...files.keys()]}`);
+    for (const [path] of leaves) files.delete(path);
+  }
+});
+
+systemTest("the demo runs, drops only where it should, and ends by itself", async () => {
+  const { status, stdout, stderr } = await run("examples/demo.ts");
+  const [, folder] = /dropped=0 failed=0 queued=\d+ folder=(\S+) files=[2-9]/.exec(stdout);
+  fs.rmSync(folder, { recursive: true });
+  assertMatch(stderr, /message="The slow output dropped and counted" written=\d+ dropped=[1-9]/);
+  assertEquals([status, stdout.includes("s3cret")], [0, false]);
+});
