@@ -66,8 +66,13 @@ export { logfmtFormat } from "./outputs/formats/logfmt.ts";
 export { msgpackFormat } from "./outputs/formats/msgpack.ts";
 export { terminalFormat, type TerminalOptions } from "./outputs/formats/terminal.ts";
 
+export type { ByteWriter, SyncByteWriter } from "./outputs/destinations/byte_writer.ts";
 export type { Destination, Writer, WriterSync } from "./outputs/destinations/destination.ts";
-export { FileWriter, type FileWriterOptions } from "./outputs/destinations/file_writer.ts";
+export {
+  type BaseFileWriter,
+  FileWriter,
+  type FileWriterOptions,
+} from "./outputs/destinations/file_writer.ts";
 export { stderr, stdout } from "./outputs/destinations/stdio.ts";
 
 export type { SocketOptions } from "./outputs/network/address.ts";

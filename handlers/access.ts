@@ -1,5 +1,5 @@
 import { ERROR, INFO } from "../record/level.ts";
-import { isDenoServe } from "../runtime/server.ts";
+import { isDenoServe, isUploadCutOff } from "../runtime/server.ts";
 import { Check } from "../support/options.ts";
 import { type Pending, watchSoon } from "./departures.ts";
 import { targetOf } from "./fields.ts";
@@ -82,26 +82,28 @@ class Access implements Pending {
       return this.#write(upgraded ? "ok" : "error", upgraded ? SWITCHING_PROTOCOLS : 500), reply;
     }
 
-    const code = reply.status;
+    const code = reply.status || 500; // `Response.error()` has the status 0.
     const departure = code === SWITCHING_PROTOCOLS ? undefined : this.#departure();
-    const status = departure ?? (code > 0 && code < 400 ? "ok" : "error");
+    const status = departure ?? (code < 400 ? "ok" : "error");
     const size = this.#knownSize(reply);
-    const body = size === undefined && measureBody && !departure && !this.#logged && reply.body;
-    if (body && !body.locked) {
-      return measured(reply, body, (size, end) => {
-        if (end.how === "failed") this.#write("error", code, size, { error: end.error });
-        else this.#write(end.how === "canceled" ? "canceled" : status, code, size);
-      });
+    if (size !== undefined || !measureBody || departure || this.#logged) {
+      this.#write(status, code, size);
+      return reply;
     }
-    this.#write(status, code, body === null ? 0 : size);
-    return reply;
+    const counted = measured(reply, (size, end) => {
+      if (end.how === "failed") this.#write("error", code, size, { error: end.error });
+      else this.#write(end.how === "canceled" ? "canceled" : status, code, size);
+    });
+    if (!counted) this.#write(status, code, reply.body === null ? 0 : undefined);
+    return counted ?? reply;
   }
 
   threw(error: unknown): never {
     this.#answered = true;
-    const departure = this.#departure();
+    const isCutOff = isUploadCutOff(error);
+    const departure = isCutOff ? "canceled" : this.#departure();
     // An abort that only passes on the client's leaving is no fault of the server's.
-    const fault = departure && nameOf(error) === "AbortError" ? undefined : { error };
+    const fault = isCutOff || (departure && nameOf(error) === "AbortError") ? undefined : { error };
     const status = departure ?? (nameOf(error) === "TimeoutError" ? "timeout" : "error");
     if (!this.#logged) this.#write(status, departure ? CLIENT_LEFT : 500, undefined, fault);
     else if (fault) this.#log.write(ERROR, "The request failed after its client left", fault);
@@ -145,6 +147,8 @@ export function logAccess(
   measureBody: boolean,
   finish: (reply: Reply) => Reply = (reply) => reply,
 ): Reply | Promise<Reply> {
+  if (requestLog.hasAccess) return whenAnswered(exchange.next, finish);
+  requestLog.hasAccess = true;
   const access = new Access(exchange, requestLog);
   const answer = whenAnswered(
     exchange.next,

@@ -1,6 +1,6 @@
 /** Middleware that each add one field to a request's records. */
 
-import { isSecretHeader, REDACTED } from "../record/builtins.ts";
+import { isSecretHeader, maskPassword, REDACTED } from "../record/builtins.ts";
 import { Check } from "../support/options.ts";
 import { clientAddressReader, PROXY_OPTIONS, type ProxyOptions } from "./client_address.ts";
 import type { Exchange, Middleware } from "./handler.ts";
@@ -10,6 +10,12 @@ import { inRequest } from "./request_log.ts";
 export function targetOf({ url }: Request): string {
   const start = url.indexOf("/", url.indexOf("//") + 2);
   return start < 0 || url[0] === "/" ? url : url.slice(start);
+}
+
+/** The `Referer` header, with no password in it. */
+export function refererOf({ headers }: Request): string | undefined {
+  const referer = headers.get("referer");
+  return referer === null ? undefined : maskPassword(referer);
 }
 
 function fieldHandler(field: string, read: (exchange: Exchange) => unknown): Middleware {
@@ -58,5 +64,5 @@ export function userAgentHandler(field: string): Middleware {
 
 /** Adds the `Referer` header as `field`. */
 export function refererHandler(field: string): Middleware {
-  return headerHandler(field, "referer");
+  return fieldHandler(field, ({ request }) => refererOf(request));
 }

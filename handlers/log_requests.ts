@@ -6,7 +6,7 @@ import { Check } from "../support/options.ts";
 import { failure } from "../support/report.ts";
 import { type AccessOptions, logAccess } from "./access.ts";
 import { clientAddressReader, PROXY_OPTIONS, type ProxyOptions } from "./client_address.ts";
-import { targetOf } from "./fields.ts";
+import { refererOf, targetOf } from "./fields.ts";
 import { type Handler, type Reply, whenAnswered } from "./handler.ts";
 import { chooseId, type RequestIdOptions, withHeader } from "./request_id.ts";
 import { openingRequest, type RequestLog } from "./request_log.ts";
@@ -71,7 +71,7 @@ export function logRequests<H extends Handler>(handler: H, options: LogRequestsO
       url: targetOf(request),
       ip: clientAddress(exchange),
       user_agent: request.headers.get("user-agent") ?? undefined,
-      referer: request.headers.get("referer") ?? undefined,
+      referer: refererOf(request),
       trace_id: trace?.trace_id,
       span_id: trace?.span_id,
     }));

@@ -1,15 +1,28 @@
+import { canCopy, copyOf } from "./response_copy.ts";
+
 /** How a body ended. */
 export type BodyEnd =
   | { readonly how: "complete" | "canceled" }
   | { readonly how: "failed"; readonly error: unknown };
 
-/** A copy of `response` that reads its body only as the server does, and tells how it ended. */
+function readerOf(response: Response): ReadableStreamDefaultReader<Uint8Array> | undefined {
+  try {
+    return canCopy(response) ? response.body?.getReader() : undefined;
+  } catch {
+    return undefined; // On Bun a body can be a file that does not exist.
+  }
+}
+
+/**
+ * A copy of `response` that reads its body only as the server does, and tells how it ended. There is
+ * none if it has no body that can be read.
+ */
 export function measured(
   response: Response,
-  body: ReadableStream<Uint8Array>,
   onEnd: (size: number, end: BodyEnd) => void,
-): Response {
-  const reader = body.getReader();
+): Response | undefined {
+  const reader = readerOf(response);
+  if (!reader) return undefined;
   let size = 0;
   let canceled = false;
   const counted = new ReadableStream<Uint8Array>({
@@ -35,5 +48,5 @@ export function measured(
       return reader.cancel(reason);
     },
   }, { highWaterMark: 0 });
-  return new Response(counted, response);
+  return copyOf(response, counted);
 }

@@ -1,6 +1,7 @@
 import { Check } from "../support/options.ts";
 import { type Middleware, type Reply, whenAnswered } from "./handler.ts";
 import { currentRequestLog, inRequest, requestLogOf } from "./request_log.ts";
+import { canCopy, copyOf } from "./response_copy.ts";
 import { newId } from "../support/xid.ts";
 
 /** Options for {@linkcode requestIdHandler}. */
@@ -27,9 +28,8 @@ export function withHeader(reply: Reply, name: string, value: string): Reply {
     reply.headers.set(name, value);
     return reply;
   } catch {
-    // An upgrade only works as the very object that the runtime made.
-    if (reply.status < 200 || reply.bodyUsed || reply.body?.locked) return reply;
-    const copy = new Response(reply.body, reply);
+    if (!canCopy(reply)) return reply;
+    const copy = copyOf(reply);
     copy.headers.set(name, value);
     return copy;
   }

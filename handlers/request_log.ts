@@ -4,7 +4,7 @@ import type { Logger } from "../logger/logger.ts";
 import { checkLogger, type LoggerNode } from "../logger/logger_node.ts";
 import { nopLogger } from "../logger/nop_logger.ts";
 import type { OwnLogger } from "../logger/own_logger.ts";
-import { UNBOUND } from "../record/bound_fields.ts";
+
 import type { Fields } from "../record/log_record.ts";
 import { currentScope, Scope } from "../record/scope.ts";
 import { Check, isObject } from "../support/options.ts";
@@ -17,20 +17,22 @@ import { type Exchange, type Middleware, middleware, type Reply } from "./handle
 export class RequestLog implements LoggerSource {
   readonly scope: Scope;
   id: string | undefined;
-  #base: OwnLogger;
+  /** Whether a middleware has taken on its access record. */
+  hasAccess = false;
+  /** The middleware that it has been through. */
+  passed: Set<unknown> | undefined;
+  /** The logger that the request's own is a child of. */
+  base: OwnLogger;
   #own: OwnLogger | undefined;
 
   constructor(logger: LoggerNode) {
-    // A server's own context is passed on. Another request's never is, even if it made this one.
-    let outer = currentScope();
-    while (outer?.unit.isRequest) outer = outer.parent;
-    this.scope = new Scope(outer, UNBOUND, { isRequest: true });
-    this.scope.source = this.scope.request = this;
-    this.#base = this.#settle(logger);
+    this.scope = new Scope(currentScope(), "request");
+    this.scope.source = this.scope.state = this;
+    this.base = this.#settle(logger);
   }
 
   get logger(): OwnLogger {
-    return this.#own ??= this.#base.forRequest(this.scope);
+    return this.#own ??= this.base.forRequest(this.scope);
   }
 
   get owner(): OwnLogger {
@@ -39,12 +41,12 @@ export class RequestLog implements LoggerSource {
 
   get target(): OwnLogger {
     // A logger that belongs to another request would give records that request's fields.
-    return this.#own ?? (this.#base.place.request ? this.logger : this.#base);
+    return this.#own ?? (this.base.place.request ? this.logger : this.base);
   }
 
   /** Sends the request's later records to another logger. */
   use(logger: LoggerNode): void {
-    this.#base = this.#settle(logger);
+    this.base = this.#settle(logger);
     this.#own = undefined;
   }
 
@@ -56,7 +58,7 @@ export class RequestLog implements LoggerSource {
   }
 
   #settle(logger: LoggerNode): OwnLogger {
-    const outer = this.scope.parent?.source as LoggerSource | undefined;
+    const outer = this.scope.outside?.source as LoggerSource | undefined;
     return settle(logger, () => outer?.owner ?? serverLogger());
   }
 }
@@ -85,7 +87,7 @@ class Logs extends Lent {
 
 /** The context of the request that is being handled, if any. */
 export function currentRequestLog(): RequestLog | undefined {
-  return currentScope()?.request as RequestLog | undefined;
+  return currentScope()?.request?.state as RequestLog | undefined;
 }
 
 /** The context of `request`, if a middleware opened one. */
@@ -114,11 +116,18 @@ export function openingRequest(logger: LoggerNode, step: Step): Middleware {
 /** A middleware that runs `step` in the request's context, and opens one if there is none. */
 export function inRequest(step: Step): Middleware {
   return middleware((exchange) => {
+    const run: Step = (exchange, requestLog) => {
+      (requestLog.passed ??= new Set()).add(step);
+      return step(exchange, requestLog);
+    };
+    // A request that is new here is a changed copy, made further out, unless this middleware has
+    // been passed already: then a handler has called the application with a request of its own.
     const open = currentRequestLog();
-    if (!open) return openAndRun(log as LoggerNode, exchange, step);
-    // A middleware further out may have replaced the request with a changed copy.
+    if (!open || (open.passed?.has(step) && open !== Logs.get(exchange.request))) {
+      return openAndRun(open?.base ?? log as LoggerNode, exchange, run);
+    }
     Logs.set(exchange.request, open);
-    return step(exchange, open);
+    return run(exchange, open);
   });
 }
 

@@ -1,7 +1,8 @@
 import { type BoundFields, UNBOUND } from "../record/bound_fields.ts";
-import { INFO } from "../record/level.ts";
+import { DEBUG, INFO, TRACE } from "../record/level.ts";
 import { currentScope, type Scope } from "../record/scope.ts";
 import { Check } from "../support/options.ts";
+import { type Reader, readPrintf } from "./call_arguments.ts";
 import type { Core } from "./core.ts";
 import { bufferInitialLogger, initialLogger, isInitialLogger } from "./initial_logger.ts";
 import type { LevelSpec, Logger } from "./logger.ts";
@@ -34,6 +35,17 @@ function followed(role: "target" | "owner" = "target"): OwnLogger {
 
 /** A child of `log`. It adds its name, fields and level to whichever logger is in effect. */
 class Follower extends LoggerNode {
+  // These take no short cut: `LOG_LEVEL` may turn them on, and it is read at the first call.
+  override readonly trace = this.#at(TRACE);
+  override readonly debug = this.#at(DEBUG);
+  override readonly tracef = this.#at(TRACE, readPrintf);
+  override readonly debugf = this.#at(DEBUG, readPrintf);
+
+  #at(rank: number, read?: Reader): (...args: unknown[]) => void {
+    return (...args) => {
+      if (this.threshold() <= rank) this.emit(rank, args, read);
+    };
+  }
   get core(): Core {
     return followed().core;
   }

@@ -56,8 +56,8 @@ export interface Logger extends AsyncDisposable {
   enabled(level: Level): boolean;
 
   /** The least severe level that is on. Assigning to it calls `setLevel`. */
-  get level(): Level | "off";
-  set level(spec: LevelSpec);
+  level: Level | "off";
+
   /** Changes the level of this logger, and of its children that have set none of their own. */
   setLevel(spec: LevelSpec): void;
 

@@ -38,7 +38,7 @@ export class OwnLogger extends LoggerNode {
 
   scopeFor(current: Scope | undefined): Scope | undefined {
     const { request } = this.place;
-    return !request || current?.isWithin(request) ? current : request;
+    return !request || current?.request === request ? current : request;
   }
 
   bound(scope: Scope | undefined): BoundFields {

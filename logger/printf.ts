@@ -5,7 +5,7 @@ import { sprintf } from "../support/std.ts";
 
 /** Flags, an argument's index, width and precision (each a number or `*`), and the verb. */
 const DIRECTIVE =
-  /%([-+#0 <]*)(?:\[(\d+)\](?!\*))?(\d+|(?:\[\d+\])?\*)?(?:\.((?:\[\d+\])?\*|\d*))?(?:\[(\d+)\])?([a-zA-Z%])/g;
+  /%([-+#0 <]*)(?:\[(\d+)\](?!\*))?([1-9]\d*|(?:\[\d+\])?\*)?(?:\.((?:\[\d+\])?\*|\d*))?(?:\[(\d+)\])?([a-zA-Z%])/g;
 const VERBS = "tbcdoxXeEfFgGsTvjiIO";
 const WIDEST = 4096;
 
@@ -69,11 +69,17 @@ export function printf(
       const argument = take(late ?? early);
       if (next > args.length || next < 1) return `%!(MISSING '${verb}')`;
 
+      let left = room;
+      const formatItem = (item: Value): string => {
+        const text = left > 0 ? formatOne(spec, verb, item, copy) : "";
+        left -= text.length;
+        return text;
+      };
       let text: string;
       try {
         const items = flags.includes("<") ? copy(argument) : undefined;
         text = isList(items)
-          ? `[ ${items.map((item) => formatOne(spec, verb, item, copy)).join(", ")} ]`
+          ? `[ ${items.map(formatItem).join(", ")} ]`
           : formatOne(spec, verb, argument, copy);
       } catch {
         text = inProse(copy(argument));

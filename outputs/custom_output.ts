@@ -1,6 +1,6 @@
 import { onBehalfOf } from "../support/echo.ts";
 import type { Entry } from "../record/entry.ts";
-import { currentScope, runInScope, Scope } from "../record/scope.ts";
+import { runAsEcho } from "../record/scope.ts";
 import { within } from "../runtime/timers.ts";
 import { type Check, isObject, isThenable } from "../support/options.ts";
 import { failure } from "../support/report.ts";
@@ -28,13 +28,8 @@ export class CustomOutput extends OutputNode {
   /** Calls `write`, and leaves what it throws or returns to the caller. */
   call(entry: Entry): PromiseLike<unknown> | undefined {
     const write = (): unknown => this.#output.write(entry.record);
-    const result = onBehalfOf(entry.origin.echo, () => {
-      if (!this.isAsync) return write();
-      // What it logs after an await is an echo too, and only a scope can carry that.
-      const scope = new Scope(currentScope());
-      scope.echo = entry.origin.echo + 1;
-      return runInScope(scope, write);
-    });
+    const { echo } = entry.origin;
+    const result = onBehalfOf(echo, () => this.isAsync ? runAsEcho(echo, write) : write());
     if (!isThenable(result)) return undefined;
     this.isAsync = true;
     return result;
@@ -55,6 +50,11 @@ export class CustomOutput extends OutputNode {
     } catch (error) {
       fail(error);
     }
+  }
+
+  /** The writes that have not settled yet. */
+  get pending(): Iterable<Promise<void>> {
+    return this.#writes;
   }
 
   protected override flushOwn(wait: Wait): Outcome {

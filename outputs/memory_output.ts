@@ -53,7 +53,9 @@ class Memory extends OutputNode implements MemoryOutput {
 
   accept(entry: Entry): void {
     this.#ring.push(entry.record);
-    for (const listener of this.#listeners) listener.accept(entry);
+    for (const listener of [...this.#listeners]) {
+      if (this.#listeners.has(listener)) listener.accept(entry);
+    }
   }
 
   get records(): LogRecord[] {

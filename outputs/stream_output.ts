@@ -5,6 +5,7 @@ import {
   type Destination,
   isTerminalDestination,
 } from "./destinations/destination.ts";
+import { ByteWriter, sinkOf } from "./destinations/byte_writer.ts";
 import { stdout } from "./destinations/stdio.ts";
 import { encoderOf, type Format } from "./formats/format.ts";
 import { jsonFormat, logstashFormat } from "./formats/json.ts";
@@ -58,6 +59,11 @@ export function openPipeline(
     const { readable, writable } = Object(transform);
     if (readable?.locked === false && writable?.locked === false) continue;
     check.fail("through", "one or more TransformStreams that are not in use", transform);
+  }
+  if (
+    transforms.length > 0 && destination instanceof ByteWriter && sinkOf(destination).target.divides
+  ) {
+    check.refuse("through hides where records end, which rotation must know; use compress: true");
   }
   const canWait = checkDestination(destination, check) && transforms.length === 0;
   const settings = readBufferOptions(options, canWait, check);

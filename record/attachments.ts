@@ -37,7 +37,7 @@ export function attachedTo(errors: readonly Error[], scope: Scope | undefined): 
     const attachment = attachments.get(error);
     if (!attachment) continue;
     const unit = attachment.scope?.unit;
-    const fromAnotherRequest = unit?.isRequest && scope?.unit.isRequest && unit !== scope.unit;
+    const fromAnotherRequest = unit?.isRequest && scope?.unit?.isRequest && unit !== scope.unit;
     if (!fromAnotherRequest) fields = fields.merge(attachment.context.struct);
     fields = fields.merge(attachment.given.struct);
   }

@@ -37,10 +37,8 @@ export class BoundFields {
 
   /** Copies a caller's fields. Lazy values stay lazy unless `defer` is false. */
   static of(fields: unknown, defer = true): BoundFields {
-    const start = RECORD_LIMIT - BOUND_LIMIT;
-    const snapshot = new Snapshot(start, defer);
-    const struct = snapshot.fields(fields);
-    return new BoundFields(struct, snapshot.size - start, snapshot.deferred);
+    const snapshot = new Snapshot(0, defer, BOUND_LIMIT);
+    return new BoundFields(snapshot.fields(fields), snapshot.size, snapshot.deferred);
   }
 
   /** These fields and then `upper`'s, which win. */

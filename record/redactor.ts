@@ -6,10 +6,14 @@ import { isList, mapValues, Struct, type Value } from "./value.ts";
 /** The rest of each dotted path that matches so far. */
 type Paths = readonly (readonly string[])[];
 
-/** What a key is in lower case, and whether a name or a pattern matches it. */
+/** What is known of a key. */
 interface Verdict {
-  readonly name: string;
+  /** The steps that it takes along a path, in lower case. */
+  readonly parts: readonly string[];
+  /** Whether a name or a pattern matches it. */
   readonly isSecret: boolean;
+  /** The key itself, masked if it is a URL with a secret. */
+  readonly shown: string;
 }
 
 const NO_PATHS: Paths = [];
@@ -34,7 +38,7 @@ export class Redactor {
         // With `g` or `y` a pattern remembers its place, and would miss every other key.
         this.#patterns.push(new RegExp(rule.source, `${rule.flags.replace(/[giy]/g, "")}i`));
       } else if (
-        typeof rule === "string" && !rule.split(".").includes("") && !rule.includes("[*]")
+        typeof rule === "string" && !rule.split(".").includes("") && !/[[\]]/.test(rule)
       ) {
         this.#names.add(rule.toLowerCase());
         if (rule.includes(".")) this.#paths.push(rule.toLowerCase().split("."));
@@ -89,12 +93,15 @@ export class Redactor {
   #struct(struct: Struct, paths: Paths): Struct {
     const { keys, values } = struct;
     let masked: Value[] | undefined;
+    let renamed: string[] | undefined;
     for (let index = 0; index < keys.length; index++) {
-      const { name, isSecret } = this.#judge(keys[index]!);
-      const value = isSecret ? REDACTED : this.#child(values[index]!, follow(paths, name));
+      const { parts, isSecret, shown } = this.#judge(keys[index]!);
+      const value = isSecret ? REDACTED : this.#child(values[index]!, parts.reduce(follow, paths));
       if (value !== values[index]) (masked ??= values.slice())[index] = value;
+      // Its place tells it from other keys that are now masked alike.
+      if (shown !== keys[index]) (renamed ??= keys.slice())[index] = `${shown} #${index + 1}`;
     }
-    return masked ? new Struct(keys, masked) : struct;
+    return masked || renamed ? new Struct(renamed ?? keys, masked ?? values) : struct;
   }
 
   #child(value: Value, paths: Paths): Value {
@@ -107,9 +114,14 @@ export class Redactor {
   #judge(key: string): Verdict {
     let verdict = this.#verdicts.get(key);
     if (!verdict) {
-      const name = key.toLowerCase();
+      // A field that was moved aside for a clash is still what it was.
+      const name = key.toLowerCase().replace(/^(fields\.)+/, "");
       const isSecret = this.#names.has(name) || this.#patterns.some((pattern) => pattern.test(key));
-      verdict = { name, isSecret };
+      verdict = {
+        parts: name.split("."),
+        isSecret,
+        shown: key.includes("=") ? this.text(key) : key,
+      };
       if (this.#verdicts.size >= CACHED_KEYS) this.#verdicts.clear();
       if (key.length <= CACHED_KEY_LENGTH) this.#verdicts.set(key, verdict);
     }
@@ -118,7 +130,8 @@ export class Redactor {
 
   /** Also sees through percent-encoding and the `user[password]` of forms. */
   #isSecretParameter(encoded: string): boolean {
-    const [name = ""] = new URLSearchParams(encoded).keys();
+    const [decoded = ""] = new URLSearchParams(encoded).keys();
+    const name = decoded.replaceAll("=", "");
     const parts = name.split(/[[\]]+/).filter(Boolean);
     return [name, parts.join("."), ...parts].some((part) => this.#judge(part).isSecret);
   }
@@ -129,7 +142,7 @@ function follow(paths: Paths, name: string): Paths {
   let next: (readonly string[])[] | undefined;
   for (let index = 0; index < paths.length; index++) {
     const path = paths[index]!;
-    if (path[0] === name || path[0] === "*") (next ??= []).push(path.slice(1));
+    if (path.length === 0 || path[0] === name || path[0] === "*") (next ??= []).push(path.slice(1));
   }
   return next ?? NO_PATHS;
 }

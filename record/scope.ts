@@ -1,41 +1,62 @@
 import { type AsyncSlot, createAsyncSlot } from "../runtime/async_context.ts";
 import { type BoundFields, UNBOUND } from "./bound_fields.ts";
 
-/** Stands for one request or job: the outermost scope and all scopes inside it. */
+/** Stands for one request, or for one job: the outermost `withFields` and all that it starts. */
 export interface Unit {
   readonly isRequest: boolean;
+  /** The job that a request is handled in, if any. */
+  readonly outer?: Unit;
 }
 
-/** One layer of context, opened by `withFields`, `withLogger` or a request. */
+/**
+ * The context at one place. It holds what it inherits and no link to where that came from, so a job
+ * that schedules itself from inside its own context builds no chain.
+ */
 export class Scope {
-  readonly parent: Scope | undefined;
-  readonly unit: Unit;
-  /** This layer's own fields. A request's grow as it is handled. */
+  readonly unit: Unit | undefined;
+  /** How many scopes enclose it. */
+  readonly depth: number;
+  /** The scope of the request that this one is, or lies in. */
+  readonly request: Scope | undefined;
+  /** For a request's scope, the one that the server runs in. */
+  readonly outside: Scope | undefined;
+  /** A request's fields, which grow as it is handled. Inside one, what was added since. */
   own: BoundFields;
   /** Gives the logger in context. */
-  source: { readonly logger: unknown } | undefined;
-  /** What the HTTP middleware knows of the request that is being handled. */
-  request: object | undefined;
+  source: object | undefined;
+  /** On a request's scope, what the HTTP middleware knows of it. */
+  state: object | undefined;
   /** How many outputs, each called by the last one's logging, led here. */
   echo: number;
 
-  constructor(parent: Scope | undefined, own: BoundFields = UNBOUND, unit = parent?.unit) {
-    this.parent = parent;
-    this.own = own;
-    this.unit = unit ?? { isRequest: false };
+  /** With `fields`, it starts a job unless it lies in one. With `"request"`, it starts a request. */
+  constructor(parent: Scope | undefined, fields?: BoundFields | "request") {
+    this.depth = (parent?.depth ?? 0) + 1;
     this.source = parent?.source;
-    this.request = parent?.request;
     this.echo = parent?.echo ?? 0;
+    if (fields === "request") {
+      // A server's own context is passed on. Another request's never is, even if it made this one.
+      this.outside = parent?.request ? parent.request.outside : parent;
+      this.unit = { isRequest: true, outer: this.outside?.unit };
+      this.request = this;
+      this.own = this.outside?.own ?? UNBOUND;
+    } else {
+      this.unit = parent?.unit ?? (fields && { isRequest: false });
+      this.request = parent?.request;
+      const inherited = !parent || parent === parent.request ? UNBOUND : parent.own;
+      this.own = fields ? inherited.with(fields) : inherited;
+    }
   }
 
   /** The fields of all layers, of which the innermost wins. */
   get fields(): BoundFields {
-    return this.parent ? this.own.over(this.parent.fields) : this.own;
+    return this.request && this.request !== this ? this.own.over(this.request.own) : this.own;
   }
 
-  /** Whether this scope is `outer` or lies inside it. */
+  /** Whether this scope is `outer`, or lies deeper in the same request or job. */
   isWithin(outer: Scope): boolean {
-    return this === outer || (this.parent?.isWithin(outer) ?? false);
+    const isRelated = this.unit === outer.unit || this.unit?.outer === outer.unit;
+    return this === outer || (isRelated && this.depth > outer.depth);
   }
 }
 
@@ -54,4 +75,11 @@ export function runInScope<Result>(scope: Scope, task: () => Result): Result {
 /** Runs `task` in no scope, so that background work does not take on one request's context. */
 export function runUnscoped<Result>(task: () => Result): Result {
   return slot?.getStore() ? slot.run(undefined, task) : task();
+}
+
+/** Runs a caller's async code for a record at `depth`. What it logs after an await is an echo too. */
+export function runAsEcho<Result>(depth: number, task: () => Result): Result {
+  const scope = new Scope(currentScope());
+  scope.echo = depth + 1;
+  return runInScope(scope, task);
 }

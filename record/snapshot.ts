@@ -10,6 +10,8 @@ const DEPTH_LIMIT = 32;
 const RESERVE = 16 * 1024;
 /** Text up to this length is measured by its length alone. Longer text is measured as written. */
 const SHORT_TEXT = 2048;
+/** Past this size a record is copied with care: all its text is measured as written. */
+const SMALL_RECORD = 16 * 1024;
 /** The estimated bytes of a number, and of the punctuation around any value. */
 const SLOT = 8;
 /** Up to this many properties are read in one go. */
@@ -49,13 +51,16 @@ export class Snapshot {
   deferred = false;
 
   /** The size at which the field that is being copied is cut. */
-  #limit = RECORD_LIMIT - RESERVE;
+  #limit: number;
+  readonly #total: number;
   /** The objects that lead to the value that is being copied. */
   #path: object[] | undefined;
   readonly #defer: boolean;
 
   /** `size` is what the record holds already. With `defer`, lazy values stay in the copy. */
-  constructor(size = 0, defer = false) {
+  constructor(size = 0, defer = false, total = RECORD_LIMIT) {
+    this.#total = total;
+    this.#limit = total - RESERVE;
     this.size = size;
     this.#defer = defer;
   }
@@ -63,6 +68,7 @@ export class Snapshot {
   /** Copies the fields of a call. What has no fields of its own goes under `error` or `data`. */
   fields(source: unknown): Struct {
     if (source === undefined || source === null) return NO_FIELDS;
+    this.#path = undefined;
     try {
       if (isPlain(source)) return this.#properties(source, 0);
       if (isError(source)) return this.#properties({ error: source }, 0);
@@ -93,7 +99,7 @@ export class Snapshot {
   /** Returns `text`, cut to the room that is left. */
   text(text: string): string {
     if (text.length > SHORT_TEXT) return this.#longText(text);
-    this.size += text.length;
+    this.size += this.size < SMALL_RECORD ? text.length : writtenSize(text);
     return text;
   }
 
@@ -183,7 +189,7 @@ export class Snapshot {
     for (; index < values.length; index++) {
       const key = keys[index]!;
       let value = values[index];
-      if (this.size >= RECORD_LIMIT - RESERVE || key.length > SHORT_TEXT) break;
+      if (this.size >= SMALL_RECORD || key.length > SHORT_TEXT) break;
       this.size += key.length + SLOT;
       if (typeof value === "string" && value.length <= SHORT_TEXT) this.size += value.length;
       else if (typeof value !== "boolean" && !Number.isFinite(value)) {
@@ -241,8 +247,8 @@ export class Snapshot {
   /** Whether another property fits. At the top, this also sets how much the next field may take. */
   #hasRoom(depth: number): boolean {
     if (depth > 0) return this.size < this.#limit;
-    const room = RECORD_LIMIT - this.size;
-    this.#limit = RECORD_LIMIT - (room > 2 * RESERVE ? RESERVE : room >> 1);
+    const room = this.#total - this.size;
+    this.#limit = this.#total - (room > 2 * RESERVE ? RESERVE : room >> 1);
     return room > 0;
   }
 }

@@ -62,15 +62,22 @@ export class Backups {
 
   /** Those of `backups` that retention does not keep, oldest first. */
   expired(backups: readonly Backup[]): Backup[] {
-    const { maxBackups, maxAge, maxTotalSize, now } = this.#settings;
+    const { maxBackups, maxAge, maxTotalSize, compress, now } = this.#settings;
     const cutoff = now() - maxAge;
+    const sizeOf = (backup: Backup): number | undefined =>
+      (fileOf(backup, "compressed") ?? fileOf(backup, "plain"))?.info.size;
+    const firstFilled = backups.findIndex(sizeOf);
     let count = 0;
-    let size = 0;
-    const last = backups.findLastIndex((backup) => {
-      const file = fileOf(backup, "compressed") ?? fileOf(backup, "plain");
-      if (!file) return false;
-      size += file.info.size;
-      return ++count > maxBackups || size > maxTotalSize || backup.time < cutoff;
+    let total = 0;
+    const last = backups.findLastIndex((backup, index) => {
+      const size = sizeOf(backup);
+      // A name that was only reserved must not push out a backup that holds records.
+      if (size === undefined || (size === 0 && firstFilled >= 0 && index > firstFilled)) {
+        return false;
+      }
+      // The newest is weighed once it is compressed, or it alone could push out all the others.
+      if (++count > 1 || !compress || fileOf(backup, "compressed")) total += size;
+      return count > maxBackups || total > maxTotalSize || backup.time < cutoff;
     });
     return backups.slice(0, last + 1);
   }

@@ -45,16 +45,23 @@ export class Housekeeper {
   sweep(): void {
     const first = this.sweptAt === undefined;
     this.sweptAt = this.#settings.now();
+    const kept = this.#prune();
+    for (const backup of first ? kept : []) {
+      this.#attempt("repair backups", () => this.#repair(backup));
+    }
+    this.#compressSoon();
+  }
+
+  /** Removes the backups that retention does not keep, and returns the others. */
+  #prune(): Backup[] {
+    let kept: Backup[] = [];
     this.#attempt("prune backups", () => {
       const backups = this.#list();
       const expired = this.#backups.expired(backups);
       for (const backup of expired) this.#attempt("prune backups", () => this.#remove(backup));
-      if (!first) return;
-      for (const backup of backups.slice(expired.length)) {
-        this.#attempt("repair backups", () => this.#repair(backup));
-      }
+      kept = backups.slice(expired.length);
     });
-    this.#compressSoon();
+    return kept;
   }
 
   /** Resolves when no background work is left. */
@@ -129,6 +136,7 @@ export class Housekeeper {
       }
     }
     if (!this.#again) made.forEach((path) => this.#announce(path));
+    if (due.length > 0 && this.#settings.maxTotalSize < Infinity) this.#prune();
   }
 
   /** Whether a backup needs compressing. An empty one is only a name that a process has reserved. */

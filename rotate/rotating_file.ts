@@ -11,13 +11,16 @@ import type { RotationSettings } from "./rotation_options.ts";
 
 /** With `maxAge`, a log that seldom rotates still has its backups looked over this often. */
 const SWEEP_INTERVAL_MS = 3_600_000;
+/** A clock that steps back further than this was wrong before, and is not waited for. */
+const WRONG_CLOCK_MS = 7 * 86_400_000;
 
 /** A log file that is moved to a backup, between two records, when it is full or its period is over. */
 export class RotatingFile extends LogFile {
+  readonly divides = true;
   readonly #settings: RotationSettings;
   readonly #backups: Backups;
   readonly #housekeeper: Housekeeper;
-  /** The latest period that has been written to. It never goes back with the clock. */
+  /** The latest period that has been written to. It does not go back with the clock. */
   #period = -Infinity;
   /** The first backup that was made since the last `sync`. */
   #unsynced: Stamp | undefined;
@@ -50,6 +53,7 @@ export class RotatingFile extends LogFile {
     if (this.size < maxSize) this.startFreshLine(chunk);
 
     const period = this.#periodOf(time);
+    if (this.#period > this.#periodOf(time + WRONG_CLOCK_MS)) this.#period = period;
     const isFull = chunk.endWithin(maxSize - this.size) === chunk.sent;
     if (this.size > 0 && (isFull || period > this.#period)) {
       const report = (error: unknown): void =>

@@ -44,11 +44,13 @@ export interface RotationSettings {
 }
 
 const PERIODS = { hourly: 3_600_000, daily: 86_400_000 };
-const RETENTION = ["maxBackups", "maxAge", "maxTotalSize"];
+
 const OPTIONS = [
   "maxSize",
   "interval",
-  ...RETENTION,
+  "maxBackups",
+  "maxAge",
+  "maxTotalSize",
   "mode",
   "compress",
   "onRotate",

@@ -26,8 +26,11 @@ export function listenForEnd({ idle, exit }: EndHooks): void {
 
 /** Deno sends no `unload` after an uncaught error, so the error's own event is the only notice. */
 function listenForUncaught(exit: () => void): void {
-  const listener = (event: Event): void => {
-    if (!event.defaultPrevented) exit();
+  const listener = (event: { type: string; defaultPrevented: boolean }): void => {
+    const handlers = ["uncaughtException", ...event.type === "error" ? [] : ["unhandledRejection"]];
+    if (!event.defaultPrevented && !handlers.some((name) => nodeProcess()?.listenerCount(name))) {
+      exit();
+    }
     listenLast();
   };
   // Only the last listener knows whether the program has handled the error.

@@ -1,3 +1,5 @@
+import { deno } from "./host.ts";
+
 /** What a server passes to a handler after the request: Deno's `info` or Bun's `server`. */
 interface ServerArgument {
   readonly remoteAddr?: { readonly hostname?: string };
@@ -20,4 +22,19 @@ export function peerAddress(request: Request, server: unknown): string | undefin
  */
 export function isDenoServe(server: unknown): boolean {
   return typeof server === "object" && server !== null && "completed" in server;
+}
+
+/**
+ * Whether Deno's `fetch` has decompressed the body and left the headers as they came. Its server
+ * knows that of the original, but not of a copy.
+ */
+export function isDecoded({ url, headers }: Response): boolean {
+  return deno !== undefined && url !== "" &&
+    /^(gzip|br)$/i.test(headers.get("content-encoding") ?? "");
+}
+
+/** Whether `error` is how Deno tells a handler that the client left while sending its body. */
+export function isUploadCutOff(error: unknown): boolean {
+  return error instanceof Error && error.name === "BadResource" &&
+    error.message.includes("request body");
 }

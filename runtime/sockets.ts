@@ -31,6 +31,8 @@ export interface Link {
   readonly kind: "stream" | "datagram" | "local-datagram" | "relay";
   /** Why it can no longer be used, once that is so. */
   readonly broken: Error | undefined;
+  /** When a stream broke, by `performance.now`. */
+  readonly brokenAt?: number;
   /** Resolves once the operating system has the bytes. */
   send(bytes: Uint8Array): Promise<void>;
   /** Ends it in order, and waits a moment for the other side to have read everything. */
@@ -47,9 +49,11 @@ type Writable = import("node:stream").Writable;
 /** A link over a Node stream. `ended` settles when the other side has gone. */
 export function streamLink(kind: Link["kind"], stream: Writable, ended: Promise<Error>): Link {
   let broken: Error | undefined;
+  let brokenAt: number | undefined;
   let failSend: ((error: Error) => void) | undefined;
   const destroy = (reason: Error): void => {
     broken ??= reason;
+    brokenAt ??= performance.now();
     failSend?.(broken);
     stream.destroy();
   };
@@ -58,6 +62,9 @@ export function streamLink(kind: Link["kind"], stream: Writable, ended: Promise<
     kind,
     get broken() {
       return broken;
+    },
+    get brokenAt() {
+      return brokenAt;
     },
     send: (bytes) =>
       new Promise((resolve, reject) => {

@@ -33,7 +33,12 @@ ts.createProgram(Object.keys(metafile.inputs), {
   strict: true,
   outDir: "dist/types",
 }).emit();
-const types = await rollup({ input: "dist/types/mod.d.ts", plugins: [dts()] });
+const types = await rollup({
+  input: "dist/types/mod.d.ts",
+  external: [/^node:/],
+  treeshake: { moduleSideEffects: false },
+  plugins: [dts()],
+});
 await types.write({ file: "dist/mod.d.ts", banner: '/// <reference lib="esnext.disposable" />' });
 fs.rmSync("dist/types", { recursive: true });
 

@@ -44,6 +44,8 @@ export class Check {
   }
 
   object<T>(name: string, value: T): T {
+    // Text in place of options is often a URL, and that may hold a credential.
+    if (typeof value === "string") this.refuse(`${name} must be an object, got text`);
     if (!isObject(value) || Array.isArray(value)) this.fail(name, "an object", value);
     return value;
   }

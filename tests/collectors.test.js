@@ -169,7 +169,7 @@ test("Sentry's rate limits are obeyed, for errors only, and for as long as they 
     [limited(429), 1],
     [limited(200, "60:transaction:key, 60:default;error:organization"), 1],
     [limited(200, "60::organization"), 1],
-    [limited(200, "60:transaction;session:key"), 3],
+    [limited(200, "60:transaction;session;:key,"), 3],
     [limited(429, "0:error:key"), 3],
   ];
   for (const [first, expected] of cases) {

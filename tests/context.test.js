@@ -97,3 +97,16 @@ test("an error that is thrown again elsewhere shows the new place", () => {
   }
   assertEquals(fieldsOf(records), [{ user: 1, first: true }, { user: 2 }]);
 });
+
+test("a job that schedules itself from inside its context builds no chain", async () => {
+  const { logger, records } = capture();
+  await new Promise((resolve) => {
+    const tick = (job) =>
+      withFields(
+        { job },
+        () => job < 60_000 ? queueMicrotask(() => tick(job + 1)) : resolve(logger.info("Last")),
+      );
+    tick(0);
+  });
+  assertEquals(fieldsOf(records), [{ job: 60_000 }]);
+});

@@ -81,3 +81,12 @@ test("a million records in a loop that never yields all reach a regular file", a
     assertSequence(readText(path).match(/(?<="n":)\d+/g).map(Number), 1_000_000);
   }
 });
+
+test("the drain at exit goes on behind a write that is in flight", async () => {
+  const { stdout, stderr } = await run("in_flight.js");
+  assertEquals([parseLines(stdout).map(({ message }) => message), stderr], [["a", "b", "c"], ""]);
+});
+
+test("a rejection that the program handles is not taken for its end", async () => {
+  assertEquals((await run("handled.js")).stderr, "");
+});

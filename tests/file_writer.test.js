@@ -82,3 +82,23 @@ test("a bad path is refused at construction", () => {
   assertThrows(() => new FileWriter(""), TypeError, "path must be");
   assertThrows(() => new FileWriter(folder.file("a"), { mode: 600 }), RangeError, "mode");
 });
+
+test("direct writes get no newline in binary data, or after a reopen", async () => {
+  using folder = tempFolder();
+  for (const bytes of [[1, 2, 3], [4, 5, 10]]) {
+    await using writer = new FileWriter(folder.file("binary"));
+    writer.writeSync(new Uint8Array(bytes));
+  }
+  await using writer = new FileWriter(folder.file("text"));
+  writer.writeSync(bytesOf("abc"));
+  await writer.reopen();
+  writer.writeSync(bytesOf("def\n"));
+  assertEquals([[...fs.readFileSync(folder.file("binary"))], readText(writer.path)], [[
+    1,
+    2,
+    3,
+    4,
+    5,
+    10,
+  ], "abcdef\n"]);
+});

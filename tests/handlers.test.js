@@ -20,6 +20,7 @@ import {
   traceHandler,
   urlHandler,
   userAgentHandler,
+  withLogger,
 } from "../mod.ts";
 import { capture, range } from "./helpers/logs.js";
 
@@ -167,4 +168,24 @@ test("ids have the xid layout, and sort in the order they were made", () => {
   assert(Math.abs(first.timestamp() - Date.now() / 1000) < 30);
   assertEquals([first.machine(), first.pid()], [last.machine(), process.pid & 0xffff]);
   assertEquals(last.counter() - first.counter(), 69_999);
+});
+
+test("a request that a handler makes of its own application has a context of its own", () => {
+  const { logger, records } = capture();
+  const handler = (request) =>
+    request.url.endsWith("/inner") ? new Response() : app(new Request("http://shop.test/inner"));
+  const app = chain(urlHandler("url"), accessHandler())(handler);
+  withLogger(logger, () => app(request()));
+  assertEquals(records.map(({ fields }) => fields.url), ["/inner", "/cart?x=1"]);
+});
+
+test("logRequests twice gives one access record, and a referer's password is masked", () => {
+  const { logger, records } = capture();
+  logRequests(logRequests(() => Response.error(), { logger }), { logger })(
+    request({ Referer: "http://ada:pw@a.test/" }),
+  );
+  assertEquals(records.map(({ level, fields }) => [level, fields.referer]), [[
+    "error",
+    "http://ada:[Redacted]@a.test/",
+  ]]);
 });

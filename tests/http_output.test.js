@@ -122,10 +122,10 @@ test("a 401 is counted as failed, and no error shows a credential", async () => 
 
   await server[Symbol.asyncDispose]();
   const unreachable = await send({ url }, 1, options);
-  const atSetUp = [{ url: "ftp://ada:s3cret@a" }, { url, headers: { "X-Key": "s3cret\nx" } }]
+  const atSetUp = [url, { url: "ftp://ada:s3cret@a" }, { url, headers: { "X-Key": "s3cret\nx" } }]
     .map((bad) => assertThrows(() => httpOutput(bad), TypeError));
   const errors = [...refused.errors, ...unreachable.errors, ...atSetUp];
-  assertEquals([errors.length, /s3cret/.test(inspect(errors, { depth: 9 }))], [4, false]);
+  assertEquals([errors.length, /s3cret/.test(inspect(errors, { depth: 9 }))], [5, false]);
 });
 
 test("a redirect is followed only within the origin, and only if it keeps the body", async () => {

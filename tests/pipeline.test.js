@@ -1,7 +1,7 @@
 import { assert, assertEquals, assertMatch, assertRejects, assertThrows } from "@std/assert";
 import { test } from "node:test";
 import { gunzipSync } from "node:zlib";
-import { createLogger, jsonOutput, outputChannel, streamOutput } from "../mod.ts";
+import { createLogger, jsonOutput, minLevelOutput, outputChannel, streamOutput } from "../mod.ts";
 import {
   capture,
   collector,
@@ -239,4 +239,64 @@ test("bad buffer options and destinations are refused at set-up", () => {
   assertThrows(() => jsonOutput("app.log"), TypeError, "new FileWriter(path)");
   assertThrows(() => streamOutput(stream(), { format: "json" }), TypeError, "format must be");
   assertThrows(() => jsonOutput(stream(), { through: [{}] }), TypeError, "through must be");
+});
+
+test('"drop-oldest" still delivers records under an overload that never ends', async () => {
+  const sink = collector();
+  const writer = sink.stream.getWriter();
+  const write = async (bytes) => (await nextTurn(), await writer.write(bytes), bytes.length);
+  const logger = createLogger({
+    output: jsonOutput({ write }, { highWaterMark: 4000, overflow: "drop-oldest" }),
+  });
+  for (const turn of range(40)) {
+    range(100).forEach(() => logger.info("Flood", { turn }));
+    await nextTurn();
+  }
+  assert(sink.json().some(({ turn }) => turn > 30));
+  await logger.close();
+});
+
+test("onError can log, and even end the program, while a batch is being formatted", async () => {
+  let text = "";
+  const writeSync = (bytes) => (text += new TextDecoder().decode(bytes), bytes.length);
+  const format = ({ message }) => message === "bad" ? undefined : `${message}\n`;
+  const logger = createLogger({
+    output: streamOutput({ writeSync }, { format }),
+    onError: () => logger.fatal("fatal"),
+    exit() {},
+  });
+  for (const message of ["a", "bad", "b"]) logger.info(message);
+  await nextTurn();
+  await logger.close();
+  assertEquals([text, logger.stats()], ["a\nb\nfatal\n", {
+    written: 3,
+    dropped: 0,
+    failed: 1,
+    queued: 0,
+  }]);
+});
+
+test("outputChannel waits for an async function behind a wrapper", async () => {
+  let [active, most] = [0, 0];
+  const target = async () => (most = Math.max(most, ++active), await nextTurn(), active--);
+  const logger = createLogger({ output: outputChannel(minLevelOutput("info", target)) });
+  range(20).forEach(() => logger.info("One at a time"));
+  assertEquals([await logger.close(), most], [true, 1]);
+});
+
+test("a writer that buffers is flushed after each batch", async () => {
+  const calls = [];
+  const writer = {
+    write: (bytes) => (calls.push("write"), bytes.length),
+    flush: () => calls.push("flush"),
+  };
+  const logger = createLogger({ output: jsonOutput(writer) });
+  logger.info("Through");
+  await logger.flush();
+  assertEquals(calls, ["write", "flush"]);
+  assertThrows(
+    () => jsonOutput(Object.assign(new Blob(), writer)),
+    TypeError,
+    "new FileWriter(path)",
+  );
 });

@@ -1,4 +1,4 @@
-import { assert, assertEquals } from "@std/assert";
+import { assert, assertEquals, assertThrows } from "@std/assert";
 import * as fc from "fast-check";
 import { test } from "node:test";
 import { inspect } from "node:util";
@@ -122,4 +122,20 @@ test("a redacted name never shows in any format, wherever it sits", () => {
     },
   );
   return fc.assert(property, { seed: 5, numRuns: rounds(600, 20_000) });
+});
+
+test("keys that hold a URL, have dots or were moved aside are no way round", () => {
+  const { logger, records } = capture({ redact: ["token", "req.card.number"] });
+  logger.info({ token: 1 }, {
+    token: 2,
+    req: { "card.number": 3 },
+    seen: new Map([["/a?token=4", true]]),
+  });
+  assertEquals(records[0].fields, {
+    token: MASK,
+    "fields.token": MASK,
+    req: { "card.number": MASK },
+    seen: { [`/a?token=${MASK} #1`]: true },
+  });
+  assertThrows(() => capture({ redact: ["users[0].pin"] }), TypeError, '"cards.*.number"');
 });

@@ -1,3 +1,5 @@
+import { connect } from "node:net";
+import { brotliCompressSync, deflateSync, gzipSync } from "node:zlib";
 import { assert, assertEquals, assertMatch, assertRejects, assertStrictEquals } from "@std/assert";
 import { once } from "node:events";
 import { fromRequest, idFromContext, idFromRequest, log, logRequests, nopLogger } from "../mod.ts";
@@ -286,3 +288,40 @@ for (const example of isDeno ? ["hono"] : ["hono", "elysia"]) {
     ]);
   });
 }
+
+test("a proxied reply that was compressed reaches the client as it would have", async () => {
+  const text = "compressible ".repeat(50);
+  const encoders = { gzip: gzipSync, br: brotliCompressSync, deflate: deflateSync };
+  const nameIn = (request) => request.url.split("/").at(-1);
+  await using upstream = serve((request) =>
+    new Response(encoders[nameIn(request)](text), {
+      headers: { "Content-Encoding": nameIn(request) },
+    })
+  );
+  const proxy = (request) => fetch(`${upstream.url}/${nameIn(request)}`, { decompress: false });
+  await using bare = serve(proxy);
+  await using server = logged(proxy);
+  for (const name of Object.keys(encoders)) {
+    assertEquals((await server.get(`/${name}`)).text, (await bare.get(`/${name}`)).text, name);
+  }
+  assertEquals((await server.get("/gzip")).text, text);
+});
+
+test("a client that leaves in the middle of its upload is canceled, and no error", async () => {
+  let reading = false;
+  await using server = logged(async (
+    request,
+  ) => (reading = true, new Response(await request.text())));
+  const socket = connect(server.port, "127.0.0.1");
+  socket.write("POST /upload HTTP/1.1\r\nHost: localhost\r\nContent-Length: 100\r\n\r\nab");
+  await until(() => reading);
+  socket.destroy();
+  await until(() => server.records.length > 0);
+  await nextTurn();
+  assertEquals([server.records.length, server.outcomes()], [1, [[
+    "info",
+    "POST /upload 499",
+    "canceled",
+    undefined,
+  ]]]);
+});

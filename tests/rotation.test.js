@@ -287,3 +287,37 @@ test("bad options are refused at construction, by their cause", () => {
   );
   assertEquals(namesIn(folder), []);
 });
+
+test("a clock that was once far ahead does not stop rotation", async () => {
+  using folder = tempFolder();
+  const { now, set } = clockAt("2027-01-01T00:00Z");
+  await using writer = new RotatingWriter(folder.file("app.log"), { interval: "daily", now });
+  write(writer, "wrong");
+  for (const day of [2, 3]) (set(`2026-01-0${day}T00:00Z`), write(writer, day));
+  assertEquals(textsIn(folder), ["wrong\n2\n", "3\n"]);
+});
+
+test("neither a reserved name nor a backup that awaits gzip pushes out the others", async () => {
+  using folder = tempFolder();
+  fs.writeFileSync(folder.file(backup(1)), "real\n");
+  fs.writeFileSync(folder.file(backup(2)), "");
+  const writer = new RotatingWriter(folder.file("app.log"), {
+    maxSize: 9000,
+    maxBackups: 2,
+    maxTotalSize: 500,
+    compress: true,
+  });
+  write(writer, "x".repeat(8999), "new");
+  await writer.close();
+  assertEquals(textsIn(folder).map(({ length }) => length), [5, 0, 9000, 4]);
+});
+
+test("through is refused in front of rotation", () => {
+  using folder = tempFolder();
+  const writer = new RotatingWriter(folder.file("app.log"), { maxSize: 9 });
+  assertThrows(
+    () => jsonOutput(writer, { through: new CompressionStream("gzip") }),
+    TypeError,
+    "compress: true",
+  );
+});

@@ -139,6 +139,9 @@ test("an output, a format or a getter that logs causes no endless loop", async (
     "async channel": (again) => outputChannel(async () => (await nextTurn(), again())),
     format: (again) => streamOutput(collector().stream, { format: () => (again(), "x") }),
     stream: (again) => jsonOutput(new WritableStream({ write: again })),
+    "async stream": (again) =>
+      jsonOutput(new WritableStream({ write: () => nextTurn().then(again) })),
+    "async writer": (again) => jsonOutput({ write: () => nextTurn().then(again) }),
   };
   for (const [name, make] of Object.entries(echoes)) {
     const seen = memoryOutput();

@@ -46,7 +46,12 @@ test("a service under load, with rotation and a flapping collector, accounts for
     for (const { n } of parseLines(String(contentsOf(folder, name)))) assertEquals(n, next++);
   }
   const logged = 2 * requests;
-  assertEquals([stats.logged, next, total(stats.collector), service.stderr], [
+  assertEquals([
+    stats.logged,
+    next,
+    total(stats.collector),
+    service.stderr.replace(/^Deno.serve: request.signal.*\n/, ""),
+  ], [
     logged,
     logged,
     logged,

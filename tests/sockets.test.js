@@ -25,16 +25,17 @@ test("Logstash JSON goes over a socket that connects at the first record", async
 test("records wait for a collector that is down at the start, or restarts midway", async () => {
   await using collector = await streamCollector();
   const { logger, errors } = loggerTo(collector);
+  const refusals = () => errors.filter(({ message }) => message.includes("ECONNREFUSED"));
   for (const round of range(2)) {
     await collector.stop();
     for (const _ of range(5)) await nextTurn();
     range(100).forEach((n) => logger.info("Waiting", { n: 100 * round + n }));
-    await until(() => errors.length > round);
+    await until(() => refusals().length > round);
     await collector.listen();
     await until(() => collector.numbers().length === 100 * (round + 1));
   }
   assertSequence(collector.numbers(), 200);
-  assertEquals([await logger.close(), errors.length], [true, 2]);
+  assertEquals([await logger.close(), refusals().length], [true, 2]);
   assertMatch(errors[0].message, /^Cannot write to tcp:\/\/127\.0\.0\.1:\d+: .*ECONNREFUSED/);
 });
 
@@ -138,5 +139,29 @@ test("bad socket options are refused", () => {
     () => new SocketWriter({ transport: "tcp", port: 1, tls: {} }),
     TypeError,
     "tls has no use",
+  );
+});
+
+test("a collector that accepts and at once hangs up is reported", async () => {
+  await using collector = await streamCollector({ reading: false });
+  const { logger, errors } = loggerTo(collector);
+  await until(() => (logger.info("Into the void"), collector.reset(), errors.length > 0));
+  assertMatch(errors[0].message, /^Cannot write to tcp:/);
+  await logger.close({ timeout: 10 });
+});
+
+test("closing a SocketWriter gives up on records that wait for a collector that is down", async () => {
+  const collector = await streamCollector();
+  await collector.stop();
+  const writer = new SocketWriter({ host, port: collector.port });
+  const { logger } = capture({ output: jsonOutput(writer) });
+  logger.info("Waiting");
+  await logger.flush({ timeout: 10 });
+  await writer.close();
+  await until(() => logger.stats().failed === 1);
+  assertThrows(
+    () => new SocketWriter({ port: 1, tls: { ca: "ca.pem" } }),
+    TypeError,
+    "not its path",
   );
 });

@@ -1,7 +1,7 @@
 import { assert, assertEquals, assertMatch, assertThrows } from "@std/assert";
 import { Buffer } from "node:buffer";
 import process from "node:process";
-import { logfmtFormat, syslogOutput } from "../mod.ts";
+import { logfmtFormat, msgpackFormat, syslogOutput } from "../mod.ts";
 import { capture, until } from "./helpers/logs.js";
 import { datagramCollector, rsyslog, streamCollector } from "./helpers/servers.js";
 import {
@@ -139,4 +139,21 @@ test("bad syslog options are refused", () => {
   );
   assertThrows(() => syslogOutput({ ...address, format: "rfc3164" }), TypeError, "rfc chooses");
   assertThrows(() => syslogOutput({ ...address, transport: "http" }), TypeError, "transport must");
+});
+
+test("a binary body is kept whole, and RFC 3164 datagrams keep to 1024 bytes", async () => {
+  await using collector = await datagramCollector();
+  const address = { host: "127.0.0.1", port: collector.port };
+  for (
+    const [options, message] of [[{ format: msgpackFormat() }, "a"], [
+      { rfc: 3164 },
+      "x".repeat(5000),
+    ]]
+  ) {
+    const { logger } = capture({ output: syslogOutput({ ...address, ...options }) });
+    logger.info(message, { n: 10 });
+    await logger.close();
+  }
+  await until(() => collector.datagrams.length === 2);
+  assertEquals([collector.datagrams[0].at(-1), collector.datagrams[1].length], [10, 1024]);
 });

@@ -97,3 +97,16 @@ test("mockLogger's failures show what was expected beside what was logged", () =
     '  warn "Paid" { amount: 9 }',
   ]);
 });
+
+test("a subscriber that subscribes anew gets each record once", () => {
+  const memory = memoryOutput();
+  const seen = [];
+  const listen = () => {
+    const stop = memory.subscribe((
+      record,
+    ) => (seen.push(record), stop(), seen.length < 9 && listen()));
+  };
+  listen();
+  createLogger({ output: memory }).info("Once", { n: 0 });
+  assertEquals(numbers(seen), [0]);
+});

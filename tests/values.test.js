@@ -146,3 +146,17 @@ test("__proto__ is a key like any other", () => {
   const fields = logged(JSON.parse('{"__proto__":{"admin":true}}'));
   assertEquals([Object.keys(fields), fields.admin], [["__proto__"], undefined]);
 });
+
+test("many short texts are cut at 1 MiB as written, too", () => {
+  for (const character of ["漢", "\0"]) {
+    const json = JSON.stringify(logged({ list: Array(600).fill(character.repeat(2000)) }));
+    assert(new TextEncoder().encode(json).length < 1.15 * 2 ** 20 && json.includes("[Truncated"));
+  }
+});
+
+test("an object that is given twice is no cycle", () => {
+  const { logger, records } = capture();
+  const user = { roles: {} };
+  logger.info(user, { user });
+  assertEquals(records[0].fields, { roles: {}, user });
+});

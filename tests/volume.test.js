@@ -8,6 +8,7 @@ import {
   sampleOutput,
   untilErrorOutput,
   withFields,
+  withLogger,
 } from "../mod.ts";
 import { serve } from "./helpers/http.js";
 import { nextTurn, range, until } from "./helpers/logs.js";
@@ -105,3 +106,13 @@ for (const what of ["requests", "messages", "keys"]) {
     assert(JSON.parse(stdout).bytesEach < 10, stdout);
   });
 }
+
+test("jobs inside withLogger are held apart", () => {
+  const seen = memoryOutput();
+  withLogger(createLogger({ level: "debug", output: untilErrorOutput(seen) }), () => {
+    for (const job of range(3)) {
+      withFields({ job }, () => (log.debug("Step"), job === 1 && log.error("Failed")));
+    }
+  });
+  assertEquals(seen.records.map(({ fields }) => fields.job), [1, 1]);
+});

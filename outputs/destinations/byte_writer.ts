@@ -1,5 +1,6 @@
 import { within } from "../../runtime/timers.ts";
 import { Check } from "../../support/options.ts";
+import { DEFAULT_TIMEOUT } from "../output_node.ts";
 import { Chunk } from "../pipeline/chunk.ts";
 import { Sink } from "./sink.ts";
 import type { Target } from "./target.ts";
@@ -60,7 +61,9 @@ export abstract class ByteWriter {
   /** Waits for earlier writes and releases what is open. It can be called more than once. */
   async close(): Promise<void> {
     const sink = sinkOf(this);
-    await within(Infinity, sink.idle().then(() => sink.target.close?.()));
+    // What waits for a collector that stays down is given up, and counted as failed.
+    if (sink.isBusy) await within(sink.target.remote ? DEFAULT_TIMEOUT : Infinity, sink.idle());
+    await within(Infinity, Promise.resolve(sink.target.close?.()));
   }
 
   /** Closes the writer at the end of an `await using` block. */

@@ -37,7 +37,7 @@ const borrowed = new WeakMap<object, { sink: Sink; close: boolean }>();
 export function asStandardStream(destination: unknown): StandardStream | undefined {
   if (destination instanceof StandardStream) return destination;
   const name = isObject(destination) ? stdioNameOf(destination) : undefined;
-  return name && { stdout, stderr }[name];
+  return name && { stdout, stderr }[name] as StandardStream;
 }
 
 /** Whether `destination` is a terminal. */
@@ -54,6 +54,10 @@ export function checkDestination(destination: Destination, check: Check): boolea
     return false;
   }
   const { write, writeSync, pipe } = Object(destination) as Record<string, unknown>;
+  // `Bun.file` has a `write`, which replaces the whole file.
+  if (destination instanceof Blob) {
+    check.refuse("a Blob cannot be appended to; use new FileWriter(path)");
+  }
   if (typeof pipe === "function") check.refuse("wrap a Node stream in Writable.toWeb() first");
   if (typeof write === "function" || typeof writeSync === "function") {
     return typeof writeSync === "function";
@@ -99,7 +103,7 @@ export function streamTarget(stream: WritableStream<Uint8Array>, giveBack: () =>
 }
 
 function writerTarget(
-  writer: Partial<Writer & WriterSync & { close(): unknown }>,
+  writer: Partial<Writer & WriterSync & { flush(): unknown; close(): unknown }>,
   giveBack: () => boolean,
 ): Target {
   const close = async (): Promise<void> => {
@@ -117,10 +121,15 @@ function writerTarget(
     name: "a writer",
     close,
     writeSync: writer.writeSync && ((chunk) => {
-      advance(chunk, chunk.sent, writer.writeSync!(chunk.bytes.subarray(chunk.sent)));
+      const count = writer.writeSync!(chunk.bytes.subarray(chunk.sent));
+      if (!writer.write) writer.flush?.();
+      advance(chunk, chunk.sent, count);
     }),
     write: writer.write && (async (chunk) => {
-      advance(chunk, chunk.sent, await writer.write!(chunk.bytes.subarray(chunk.sent)));
+      const from = chunk.sent;
+      const count = await writer.write!(chunk.bytes.subarray(from));
+      await writer.flush?.(); // A batch is buffering enough.
+      advance(chunk, from, count);
     }),
   };
 }

@@ -25,9 +25,11 @@ export abstract class HandleTarget implements Target {
 
   async write(chunk: Chunk): Promise<void> {
     const { handle, end } = this.place(chunk);
-    if (!handle.write) return this.#writeSync(chunk, { handle, end });
+    // Without its size, nothing could tell at exit whether a write had landed.
+    const size = handle.size?.();
+    if (!handle.write || size === undefined) return this.#writeSync(chunk, { handle, end });
     const start = chunk.sent;
-    const sizeAfter = (handle.size?.() ?? Infinity) + end - start;
+    const sizeAfter = size + end - start;
     const flight = this.#flight = { handle, end, chunk, sizeAfter };
     try {
       const count = await handle.write(chunk.bytes.subarray(start, end));
@@ -37,10 +39,10 @@ export abstract class HandleTarget implements Target {
     }
   }
 
-  landed(): boolean {
+  landed(assumed: boolean): boolean {
     const flight = this.#flight;
     if (!flight) return true;
-    if ((flight.handle.size?.() ?? 0) < flight.sizeAfter) return false;
+    if (!assumed && (flight.handle.size?.() ?? 0) < flight.sizeAfter) return false;
     this.#flight = undefined;
     this.#advance(flight.chunk, flight.end - flight.chunk.sent);
     return true;

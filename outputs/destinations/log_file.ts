@@ -28,6 +28,14 @@ export function resolveLogPath(given: string | URL, check: Check, mustInspect = 
   return `${files.realPath(folder || ".").replace(/\/$/, "")}/${name}`;
 }
 
+/** A direct write says nothing of its format, and binary data can end in a newline too. */
+function startsLineOfText(chunk: Chunk): boolean {
+  if (!chunk.lines || chunk.midRecord) return false;
+  const bytes = chunk.record(chunk.next);
+  return bytes.every((byte) => byte >= 0x09) &&
+    !new TextDecoder().decode(bytes).startsWith("\ufffd");
+}
+
 /** A file that is appended to, and found again at its path when it has been moved or deleted. */
 export class LogFile extends HandleTarget {
   readonly name: string;
@@ -84,9 +92,9 @@ export class LogFile extends HandleTarget {
     const file = this.#file = this.open(found);
     if (!this.#inspectable) return file;
     const { identity, size, kind } = file.stat();
+    this.#unchecked = kind === "file" && size > 0 && identity !== this.#identity;
     this.#identity = identity;
     this.size = size;
-    this.#unchecked = kind === "file" && size > 0;
     return file;
   }
 
@@ -98,7 +106,7 @@ export class LogFile extends HandleTarget {
 
   /** Closes a line that an earlier run left torn, so that it does not swallow the next record. */
   protected startFreshLine(chunk: Chunk): void {
-    if (this.#unchecked && chunk.lines && !chunk.midRecord && this.#endsMidLine()) {
+    if (this.#unchecked && startsLineOfText(chunk) && this.#endsMidLine()) {
       this.size += this.#file!.writeSync(new Uint8Array([0x0a]));
     }
     this.#unchecked = false;
@@ -151,6 +159,8 @@ export class LogFile extends HandleTarget {
   /** Resolves once what was written is on the disk. */
   async sync(): Promise<void> {
     this.assertOpen();
+    // What was written before a `reopen` is still to be synced.
+    if (!this.#file && this.size > 0 && (!this.#inspectable || this.inspect())) this.follow();
     if (!this.#file || (this.#inspectable && this.#file.stat().kind !== "file")) return;
     const file = this.#file;
     this.#syncs.set(file, (this.#syncs.get(file) ?? 0) + 1);

@@ -7,10 +7,12 @@ import type { Target } from "./target.ts";
 /** A write is slow if it takes longer than this, plus the time that its bytes take at 20 MB/s. */
 const SLOW_WRITE_MS = 10;
 const SLOW_BYTES_PER_MS = 20_000;
-/** After this many slow writes in a row, no log call writes to the destination. */
+/** After this many slow writes in a row, log calls leave the destination alone, for ever longer. */
 const STRIKES = 3;
 /** What a write in flight gets to land, when there is no way to see it do so. */
 const GRACE_MS = 50;
+/** If a file was cut meanwhile, its size never shows a landing. One is assumed after this long. */
+const LANDING_MS = 5000;
 /** The longest that a reader who only trickles holds up the program's end. */
 const LONGEST_DRAIN_MS = 30_000;
 /** A full pipe is tried again each turn for this long, and then on a timer up to the next figure. */
@@ -33,6 +35,7 @@ export class Sink {
   #flight: Promise<boolean> | undefined;
   #stepping = false;
   #strikes = 0;
+  #restUntil = 0;
   #gaveUp = false;
   #users = 0;
 
@@ -68,7 +71,7 @@ export class Sink {
   /** Writes what the destination takes right now. */
   offer(chunk: Chunk): void {
     this.#join(chunk);
-    if (!this.target.prompt || this.#strikes >= STRIKES) return;
+    if (!this.target.prompt || performance.now() < this.#restUntil) return;
     while (!chunk.done && this.#isClear() && this.#stepSync());
     this.#head();
   }
@@ -78,13 +81,13 @@ export class Sink {
     this.#join(chunk);
     if (this.#stepping) return;
     if (this.#flight && !this.target.landed) {
-      if (patience < Infinity && !ending.now) return;
+      if (patience < Infinity && !ending.begun) return;
       this.#overtake();
     }
     const start = performance.now();
     let movedAt = start;
     while (!chunk.done) {
-      const moved = this.#isClear() && this.#stepSync();
+      const moved = this.#isClear(performance.now() - movedAt > LANDING_MS) && this.#stepSync();
       const now = performance.now();
       if (moved) movedAt = now;
       const stalled = !moved && (this.#gaveUp || now - movedAt > patience);
@@ -124,8 +127,8 @@ export class Sink {
   }
 
   /** Whether a synchronous write would now stay in order. */
-  #isClear(): boolean {
-    if (this.#flight && this.target.landed?.()) this.#flight = undefined;
+  #isClear(assumeLanded = false): boolean {
+    if (this.#flight && this.target.landed?.(assumeLanded)) this.#flight = undefined;
     return !this.#flight && !this.#stepping;
   }
 
@@ -154,6 +157,10 @@ export class Sink {
     this.#stepping = false;
     if (chunk.sent === from) return false;
     this.#strikes = isSlow(start, chunk.sent - from) ? this.#strikes + 1 : 0;
+    if (this.#strikes >= STRIKES) {
+      const now = performance.now();
+      this.#restUntil = now + (now - start) * 4 ** (this.#strikes - STRIKES) / 2;
+    }
     this.#gaveUp = false;
     return true;
   }
@@ -170,7 +177,7 @@ export class Sink {
     this.#stepping = true;
     const flight: Promise<boolean> = this.target.write!(chunk).then(() => {
       land();
-      if (!isSlow(start, chunk.sent - from)) this.#strikes = 0;
+      if (!isSlow(start, chunk.sent - from)) this.#strikes = this.#restUntil = 0;
       return chunk.sent > from;
     }, (error) => {
       land();

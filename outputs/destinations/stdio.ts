@@ -16,7 +16,7 @@ export class StandardStream extends SyncByteWriter {
 }
 
 /** The process's standard output. A reader that lags never blocks the event loop. */
-export const stdout: StandardStream = /* @__PURE__ */ new StandardStream("stdout");
+export const stdout: SyncByteWriter = /* @__PURE__ */ new StandardStream("stdout");
 
 /** The process's standard error. A reader that lags never blocks the event loop. */
-export const stderr: StandardStream = /* @__PURE__ */ new StandardStream("stderr");
+export const stderr: SyncByteWriter = /* @__PURE__ */ new StandardStream("stderr");

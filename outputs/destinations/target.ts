@@ -12,10 +12,13 @@ export interface Target {
   /** Whether it leads off the machine, over connections that do not keep the process alive. */
   readonly remote?: boolean;
 
+  /** Whether it divides what it is given among files, so that it must know where records end. */
+  readonly divides?: boolean;
+
   writeSync?(chunk: Chunk): void;
   write?(chunk: Chunk): Promise<void>;
-  /** Whether the `write` in flight is known to have landed. If so, its chunk is moved on. */
-  landed?(): boolean;
+  /** Whether the `write` in flight has landed, or is `assumed` to. If so, its chunk is moved on. */
+  landed?(assumed: boolean): boolean;
   /** Takes back the last `count` bytes, and returns whether it could. */
   undo?(count: number): boolean;
   close?(): void | Promise<void>;

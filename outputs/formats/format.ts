@@ -58,6 +58,13 @@ export function encoderOf(format: Format, check: Check): Encoder {
   return encoder;
 }
 
+/** Writes a record for a protocol that has its own framing, and so wants no newline after text. */
+export function encodeUnterminated(encoder: Encoder, entry: Entry, out: ByteBuffer): void {
+  const start = out.length;
+  encoder.encode(entry, out);
+  if (!encoder.binary && out.length > start && out.bytes[out.length - 1] === 0x0a) out.length--;
+}
+
 /**
  * Formats a batch. A record that a caller's format throws on is failed, and the rest go on.
  *

@@ -1,18 +1,18 @@
 import { isErrorValue, isList, Struct, type Value } from "../../record/value.ts";
 import { workingFolder } from "../../runtime/host.ts";
-import * as std from "../../support/std.ts";
+import { blue, bold, cyan, dim, green, magenta, red, yellow } from "../../support/std.ts";
 import { escapeUnsafe } from "../../support/text.ts";
 import { parseStack, type StackFrame } from "../../support/stack.ts";
 import { toJson } from "./json_value.ts";
 import { fill, widthOf } from "./terminal_text.ts";
 
-type Color = Exclude<keyof typeof std, "sprintf" | "encodeMsgpack">;
+const COLORS = { blue, bold, cyan, dim, green, magenta, red, yellow };
 
 /** Styles text, or leaves it as it is when colour is off. */
-export type Painter = (color: Color, text: string) => string;
+export type Painter = (color: keyof typeof COLORS, text: string) => string;
 
 export function painter(color: boolean): Painter {
-  return color ? (name, text) => std[name](text) : (_, text) => text;
+  return color ? (name, text) => COLORS[name](text) : (_, text) => text;
 }
 
 /** A record is cut to this many lines, which is more than anyone scrolls through. */
@@ -111,14 +111,20 @@ export class TerminalValues {
 
     const { words, blocks } = this.fields(error.without(...OWN_PARTS), width - 2);
     const frames = parseStack(stack!, message);
-    lines.push(...indent([...fill(words, width - 2), ...blocks, ...this.#frames(frames, above)]));
-
     const inner = error.get("errors");
-    if (inner !== undefined) lines.push(...indent(this.#block("errors:", inner, width - 2)));
+    const members = inner === undefined ? [] : this.#block("errors:", inner, width - 2);
+    const details = [
+      ...fill(words, width - 2),
+      ...blocks,
+      ...this.#frames(frames, above),
+      ...members,
+    ];
+
     const cause = error.get("cause");
-    if (isErrorValue(cause)) lines.push(...this.#error(cause, width, "Caused by ", frames));
-    else if (cause !== undefined) lines.push(...this.#block("Caused by:", cause, width));
-    return lines;
+    let causes: string[] = [];
+    if (isErrorValue(cause)) causes = this.#error(cause, width, "Caused by ", frames);
+    else if (cause !== undefined) causes = this.#block("Caused by:", cause, width);
+    return [...lines, ...indent(details), ...causes];
   }
 
   #frames(frames: readonly StackFrame[], above: readonly StackFrame[]): string[] {

@@ -20,6 +20,17 @@ export const SOCKET_OPTIONS: readonly string[] = ["transport", "host", "port", "
 
 const TLS_OPTIONS = ["ca", "cert", "key", "servername", "rejectUnauthorized"];
 
+function checkTls(tls: TlsOptions, check: Check): TlsOptions {
+  const { servername, rejectUnauthorized = true } = check.options(tls, TLS_OPTIONS, "tls");
+  check.optionalText("tls.servername", servername);
+  check.boolean("tls.rejectUnauthorized", rejectUnauthorized);
+  for (const name of ["ca", "cert", "key"] as const) {
+    if ([tls[name] ?? []].flat().every((pem) => String(pem).includes("-----BEGIN "))) continue;
+    check.refuse(`tls.${name} must be the text of a PEM file, and not its path`);
+  }
+  return tls;
+}
+
 export function readAddress(options: SocketOptions, check: Check): Address {
   const { host = "localhost", port, path, tls } = options;
   const implied = path !== undefined ? "unix" : tls ? "tls" : "tcp";
@@ -42,7 +53,7 @@ export function readAddress(options: SocketOptions, check: Check): Address {
     transport,
     host: host.replace(/^\[(.*)\]$/, "$1"),
     port: check.integer("port", port, { min: 1, max: 65535 }),
-    tls: tls === undefined ? tls : check.options(tls, TLS_OPTIONS, "tls"),
+    tls: tls === undefined ? tls : checkTls(tls, check),
   };
 }
 

@@ -44,6 +44,10 @@ export class Endpoint {
     } catch {
       this.#headers = check.refuse("headers must hold valid header names and values");
     }
+    // A variable that is not set would be sent as the word "undefined".
+    for (const [name, value] of this.#headers) {
+      if (/(^| )undefined$/.test(value)) check.refuse(`the header ${name} is undefined`);
+    }
     const user = decode(`${url.username}:${url.password}`);
     if (user !== ":" && !this.#headers.has("authorization")) {
       this.#headers.set("authorization", `Basic ${toBase64(new TextEncoder().encode(user))}`);

@@ -1,6 +1,6 @@
 import { Check } from "../../support/options.ts";
 import { bytesFrom } from "../formats/byte_buffer.ts";
-import { encoderOf } from "../formats/format.ts";
+import { encoderOf, encodeUnterminated } from "../formats/format.ts";
 import { jsonFormat } from "../formats/json.ts";
 import type { ManagedOutput } from "../output.ts";
 import { readUrl } from "./endpoint.ts";
@@ -56,11 +56,7 @@ export function nsqOutput(options: NsqOptions): ManagedOutput {
         encode(entry, out) {
           out.reserve(PREFIX);
           const start = out.length += PREFIX;
-          message.encode(entry, out);
-          if (!message.binary && out.length > start && out.bytes[out.length - 1] === 0x0a) {
-            out
-              .length--;
-          }
+          encodeUnterminated(message, entry, out);
           // nsqd refuses a whole request for one message that is empty or too large.
           const size = out.length - start;
           if (size < 1 || size > largest) {

@@ -27,9 +27,11 @@ function limitOf({ status, headers }: Answer): number {
   const limits = headers.get("x-sentry-rate-limits");
   if (!limits) return status === 429 ? retryAfter(headers) ?? DEFAULT_LIMIT_MS : 0;
   return Math.max(
-    ...limits.split(",").map((limit) => {
+    0,
+    ...limits.split(",").filter((limit) => limit.trim()).map((limit) => {
       const [seconds, categories = ""] = limit.trim().split(":");
-      const applies = categories.split(";").some((name) => ["", "error", "default"].includes(name));
+      const applies = !categories ||
+        categories.split(";").some((name) => name === "error" || name === "default");
       const ms = 1000 * parseFloat(seconds!);
       return applies ? Number.isNaN(ms) ? DEFAULT_LIMIT_MS : ms : 0;
     }),

@@ -67,9 +67,12 @@ export class SocketTarget implements Target, Unfinished {
     const link = this.#link!;
     this.#link = undefined;
     untrack(this);
-    this.#failures = performance.now() - this.#connectedAt < STEADY_MS ? this.#failures + 1 : 0;
-    // A server may close an idle stream, which harms nothing. Other links break for a reason.
-    if (link.kind !== "stream") this.#report(chunk, link.broken, 0);
+    const lasted = (link.brokenAt ?? performance.now()) - this.#connectedAt >= STEADY_MS;
+    this.#failures = lasted ? 0 : this.#failures + 1;
+    // A server may close an idle stream, which harms nothing. Any other end may have cost records.
+    if (!lasted || link.kind !== "stream" || errorCode(link.broken)) {
+      this.#report(chunk, link.broken, 0);
+    }
     link.destroy();
   }
 

@@ -6,7 +6,7 @@
 import { hostname, processId } from "../../runtime/host.ts";
 import type { Link } from "../../runtime/sockets.ts";
 import { type ByteBuffer, bytesFrom } from "../formats/byte_buffer.ts";
-import type { Encoder } from "../formats/format.ts";
+import { type Encoder, encodeUnterminated } from "../formats/format.ts";
 import type { Chunk } from "../pipeline/chunk.ts";
 
 /** What is the same in every message. */
@@ -22,6 +22,9 @@ const SEVERITIES = [7, 7, 6, 4, 3, 2];
 const MONTHS = "JanFebMarAprMayJunJulAugSepOctNovDec";
 /** rsyslog's default limit. */
 export const DATAGRAM_SIZE = 8096;
+/** RFC 3164's limit. */
+const OLD_DATAGRAM_SIZE = 1024;
+const LARGEST_DATAGRAM = 65_507;
 /** What `logger` needs for the header that it writes itself. */
 const RELAY_HEADER = 256;
 const CUT = "[Truncated]";
@@ -35,9 +38,8 @@ export function syslogEncoder(body: Encoder, facility: number): Encoder {
     encode(entry, out) {
       out.byte(8 * facility + SEVERITIES[entry.rank]!);
       new DataView(out.reserve(8).buffer).setFloat64(out.length, entry.time);
-      const start = out.length += 8;
-      body.encode(entry, out);
-      if (out.length > start && out.bytes[out.length - 1] === NEWLINE) out.length--;
+      out.length += 8;
+      encodeUnterminated(body, entry, out);
     },
   };
 }
@@ -68,7 +70,10 @@ export function syslogFramer(
   function write(out: ByteBuffer, record: Uint8Array, kind: Link["kind"]): void {
     const time = new DataView(record.buffer, record.byteOffset).getFloat64(1);
     const header = headerOf(record[0]!, new Date(time), kind);
-    const limit = maxSize ?? (kind === "stream" ? Infinity : DATAGRAM_SIZE);
+    const usual = rfc === 3164 && kind === "datagram" ? OLD_DATAGRAM_SIZE : DATAGRAM_SIZE;
+    const limit = kind === "stream"
+      ? maxSize ?? Infinity
+      : Math.min(maxSize ?? usual, LARGEST_DATAGRAM);
     const room = limit - (kind === "relay" ? RELAY_HEADER : header.length);
 
     let body = record.subarray(PREFIX_SIZE);

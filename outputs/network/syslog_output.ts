@@ -47,7 +47,8 @@ export interface SyslogOptions extends SocketOptions, BufferOptions {
   maxSize?: number | string;
 }
 
-const FACILITIES = "kern user mail daemon auth syslog lpr news uucp cron authpriv ftp".split(" ");
+const FACILITIES =
+  /* @__PURE__ */ "kern user mail daemon auth syslog lpr news uucp cron authpriv ftp".split(" ");
 const FIRST_LOCAL = 16;
 const PORTS = { udp: 514, tcp: 514, tls: 6514 };
 
@@ -86,8 +87,9 @@ export function syslogOutput(options: SyslogOptions = {}): ManagedOutput {
   const own = ["tag", "facility", "format", "rfc", "maxSize"];
   const { tag = "app", format = jsonFormat(), rfc } = check
     .options(options, [...SOCKET_OPTIONS, ...own, ...BUFFER_OPTIONS]);
-  if (!/^[!-~]{1,48}$/.test(check.text("tag", tag)) || /[:[\]]/.test(tag)) {
-    check.fail("tag", "up to 48 ASCII characters, with no space, colon or bracket", tag);
+  const longest = rfc === 3164 ? 32 : 48;
+  if (check.text("tag", tag).length > longest || /[^!-~]|[:[\]]/.test(tag)) {
+    check.fail("tag", `up to ${longest} ASCII characters, with no space, colon or bracket`, tag);
   }
   if (typeof format === "string") {
     check.fail(

@@ -33,6 +33,7 @@ export class Backlog {
   readonly #dropOldest: boolean;
   #entries: Entry[] = [];
   #taken = 0;
+  #tookNotice = false;
   /** By how much one oversized record passed the limit. It must not use up the reserve. */
   #excess = 0;
   /** The length at which there was last nothing to evict. */
@@ -56,9 +57,9 @@ export class Backlog {
     return this.#entries[0]?.time;
   }
 
-  /** Whether the next load is a notice. */
+  /** Whether the next load is a notice. Two in a row could keep the records from ever leaving. */
   get hasNotice(): boolean {
-    return this.#gap?.after === 0;
+    return this.#gap?.after === 0 && !(this.#tookNotice && this.length > 0);
   }
 
   /** Adds a record that is known to fit. */
@@ -87,7 +88,8 @@ export class Backlog {
   /** Takes the next records, at most `count` of them, or the notice that is due. */
   take(count: number): Load | undefined {
     const gap = this.#gap;
-    if (gap?.after === 0) {
+    this.#tookNotice = this.hasNotice;
+    if (gap && this.#tookNotice) {
       this.#gap = undefined;
       return { entries: [dropNotice(gap.dropped, gap.origin)], size: 0, dropped: gap.dropped };
     }
@@ -99,7 +101,7 @@ export class Backlog {
       Math.max(BATCH_SIZE, waiting / 2),
       this.#dropOldest ? this.limit / 4 : Infinity,
     );
-    const most = Math.min(count, gap?.after ?? Infinity, this.length);
+    const most = Math.min(count, gap?.after || Infinity, this.length);
     let entries = this.#entries;
     let size = waiting;
     if (most === this.length && waiting <= room) this.#entries = [];
@@ -108,7 +110,7 @@ export class Backlog {
       for (size = 0; end < most && size < room; end++) size += entries[end]!.size;
       entries = entries.splice(0, end);
     }
-    if (gap) gap.after -= entries.length;
+    if (gap) gap.after = Math.max(0, gap.after - entries.length);
     this.#taken += size;
     this.#futileAt = -1;
     return { entries, size, dropped: 0 };

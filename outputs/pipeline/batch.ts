@@ -1,5 +1,6 @@
 import { onBehalfOf } from "../../support/echo.ts";
 import type { Origin } from "../../record/entry.ts";
+import { runAsEcho } from "../../record/scope.ts";
 import type { Load } from "./backlog.ts";
 import type { Parcel, Settle, Transport } from "./transport.ts";
 
@@ -13,6 +14,7 @@ export class Batch {
   readonly #transport: Transport;
   readonly #settle: Settle;
   #parcel: Parcel | undefined;
+  #packing = false;
 
   constructor(load: Load, transport: Transport, settle: Settle) {
     this.load = load;
@@ -24,15 +26,29 @@ export class Batch {
 
   /** Formats the batch, the first time that it is asked to. */
   pack(): Parcel {
-    return this.#parcel ??= this.#run(() => this.#transport.pack(this.load.entries, this.#settle));
+    if (this.#parcel) return this.#parcel;
+    // Settling can run `onError`, which can log and so come back here. It waits for the parcel.
+    const early: Parameters<Settle>[] = [];
+    const settle: Settle = (...outcome) =>
+      this.#parcel ? this.#settle(...outcome) : void early.push(outcome);
+    this.#packing = true;
+    try {
+      this.#parcel = this.#run(() => this.#transport.pack(this.load.entries, settle));
+    } finally {
+      this.#packing = false;
+    }
+    for (const outcome of early) this.#settle(...outcome);
+    return this.#parcel;
   }
 
   send(): Promise<void> {
-    return this.#run(() => this.#transport.send(this.pack()));
+    const send = (): Promise<void> => this.#transport.send(this.pack());
+    return this.#run(() => this.#transport.foreign ? runAsEcho(this.origin.echo, send) : send());
   }
 
   /** Sends without awaiting: what is taken right now, or with `patience` what blocking can do. */
   sendSync(patience?: number): void {
+    if (this.#packing) return;
     this.#run(() => {
       if (patience === undefined) this.#transport.offer?.(this.pack());
       else this.#transport.force?.(this.pack(), patience);

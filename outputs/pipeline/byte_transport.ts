@@ -24,6 +24,7 @@ export function byteTransport(
     force: writeSync && force,
     close: release,
     local: prompt,
+    foreign: !prompt && !remote,
     atEnd: remote ? "flush" : undefined,
   };
 }

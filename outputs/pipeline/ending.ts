@@ -16,16 +16,20 @@ export interface Unfinished {
 const unfinished = new Set<Unfinished>();
 let listening = false;
 
-/** While the program ends there is no later turn, so each record is written as it is logged. */
-export const ending: { now: boolean } = { now: false };
+/**
+ * The program's end has `begun` when the drain starts. It is `now` once that is done: there is no
+ * later turn, so each further record is written as it is logged.
+ */
+export const ending: { begun: boolean; now: boolean } = { begun: false, now: false };
 
-/** Delivers all that can be delivered without awaiting, because the program ends now. */
+/** Delivers all that can be delivered without awaiting, because the program ends. */
 export function drainAtExit(): void {
+  ending.begun = true;
   // One output may drain into another, which joins the set and is reached by this same loop.
   for (const holder of unfinished) holder.drainAtExit();
   ending.now = true;
   // The program lives on if a later listener handles the error that was to end it.
-  nextTurn(() => ending.now = false);
+  nextTurn(() => ending.begun = ending.now = false);
 }
 
 /** Finishes, within `wait`, the deliveries that the drain at exit could not make. */

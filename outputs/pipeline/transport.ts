@@ -28,6 +28,8 @@ export interface Transport<P extends Parcel = Parcel> {
 
   /** Whether `force` does all that can be done, so that waiting longer gains nothing. */
   readonly local?: boolean;
+  /** Whether sending runs a caller's code, which may log. */
+  readonly foreign?: boolean;
   /** Whether its records are only copies, which the program's end need not care about. */
   readonly expendable?: boolean;
   /** What the program's end must wait for, because nothing else keeps the process alive for it. */

@@ -9,6 +9,7 @@ async function use(name) {
     compress: true,
   });
   for (const line of ["one\n", "two\n"]) await writer.write(new TextEncoder().encode(line));
+  await writer.reopen();
   await writer.sync();
   await writer.close();
 }

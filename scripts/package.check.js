@@ -1,0 +1,198 @@
+// Installs the package as a user would, outside the checkout, and runs it everywhere it should run.
+// `deno task check:package` packs it first. It needs npm's registry, git, Node and Chromium.
+import { assert, assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
+import { execFileSync } from "node:child_process";
+import fs from "node:fs";
+import { join } from "node:path";
+import process from "node:process";
+import { test } from "node:test";
+import { gzipSync } from "node:zlib";
+import { namesIn, textsIn } from "../tests/helpers/backups.js";
+import { serve } from "../tests/helpers/http.js";
+import { parseLines, range } from "../tests/helpers/logs.js";
+import { readText, ROOT, start, tempFolder, testWith } from "../tests/helpers/system.js";
+
+const { version } = JSON.parse(readText(join(ROOT, "package.json")));
+const TARBALL = join(ROOT, `spillway-log-${version}.tgz`);
+const DENO = process.execPath;
+const BUN = String(execFileSync("npx", ["-y", "bun@1.5.0", "--print", "process.execPath"])).trim();
+
+/** Runs a command that must succeed, and returns what it printed. */
+async function sh(folder, ...argv) {
+  const ended = await start(argv, { cwd: folder.path }).ended;
+  assertEquals(ended.status, 0, `${argv.join(" ")}\n${ended.stdout}${ended.stderr}`);
+  return ended;
+}
+
+/** An empty project with the consumers' programs, after the given install command. */
+async function project(...install) {
+  const folder = tempFolder();
+  fs.cpSync(join(ROOT, "scripts/consumers"), folder.path, { recursive: true });
+  fs.writeFileSync(folder.file("package.json"), '{ "type": "module" }');
+  await sh(folder, ...install);
+  return folder;
+}
+
+async function assertRotates(folder, ...argv) {
+  const logs = { path: folder.file("logs") };
+  fs.mkdirSync(logs.path);
+  await sh(folder, ...argv);
+  const records = textsIn(logs).flatMap(parseLines).filter(({ type }) => !type);
+  assertEquals(
+    records.map(({ message, n }) => [message, n]),
+    range(20).map((n) => [`Record ${n}`, n]),
+  );
+  assert(namesIn(logs)[0].endsWith(".gz"));
+  fs.rmSync(logs.path, { recursive: true });
+}
+
+async function assertRunsEverywhere(folder) {
+  await assertRotates(
+    folder,
+    DENO,
+    "run",
+    "--allow-net",
+    "--allow-read=logs",
+    "--allow-write=logs",
+    "service.mjs",
+  );
+  await assertRotates(folder, BUN, "service.mjs");
+  await assertRotates(folder, "node", "rotating.mjs");
+}
+
+/** A git repository of the working tree as it is now. */
+async function repository() {
+  const folder = tempFolder();
+  await sh(folder, "git", "init", "--quiet");
+  await sh(folder, "git", `--work-tree=${ROOT}`, "add", "--all");
+  await sh(
+    folder,
+    "git",
+    "-c",
+    "user.name=test",
+    "-c",
+    "user.email=test@localhost",
+    "commit",
+    "-qm",
+    "Snapshot",
+  );
+  return folder;
+}
+
+test("the two manifests have one version", () => {
+  assertEquals(JSON.parse(readText(join(ROOT, "deno.json"))).version, version);
+});
+
+test("the tarball runs on Deno, Bun and Node, and has types that need neither runtime's", async () => {
+  using folder = await project("npm", "install", TARBALL);
+  await assertRunsEverywhere(folder);
+
+  const compilerOptions = {
+    strict: true,
+    noEmit: true,
+    module: "nodenext",
+    target: "es2022",
+    types: [],
+  };
+  fs.writeFileSync(
+    folder.file("tsconfig.json"),
+    JSON.stringify({ compilerOptions, files: ["typed.ts"] }),
+  );
+  await sh(folder, "node", join(ROOT, "node_modules/typescript/bin/tsc"));
+});
+
+test("npm installs it from a git URL", async () => {
+  using source = await repository();
+  using folder = await project("npm", "install", `git+file://${source.path}`);
+  await assertRunsEverywhere(folder);
+});
+
+test("Bun installs it from a git URL, and from the tarball", async () => {
+  using source = await repository();
+  for (const from of [`git+file://${source.path}`, TARBALL]) {
+    using folder = await project(BUN, "add", from);
+    await assertRotates(folder, BUN, "service.mjs");
+  }
+});
+
+test("a binary from bun build --compile logs away from its sources", async () => {
+  using elsewhere = tempFolder();
+  {
+    using folder = await project("npm", "install", TARBALL);
+    await sh(
+      folder,
+      BUN,
+      "build",
+      "--compile",
+      "service.mjs",
+      "--outfile",
+      elsewhere.file("service"),
+    );
+  }
+  await assertRotates(elsewhere, "./service");
+});
+
+// `deno compile` downloads its runtime from Deno's own site, which not every machine can reach.
+const compiles = { skip: !process.env.DENO_COMPILE };
+test(
+  "a binary from deno compile logs away from its sources (needs DENO_COMPILE=1)",
+  compiles,
+  async () => {
+    using elsewhere = tempFolder();
+    {
+      using folder = await project("npm", "install", TARBALL);
+      await sh(folder, DENO, "compile", "-A", "--output", elsewhere.file("service"), "service.mjs");
+    }
+    await assertRotates(elsewhere, "./service");
+  },
+);
+
+testWith(
+  "chromium",
+  "chromium",
+  "a small bundle leaves out rotation and the network, and logs in a browser",
+  async () => {
+    using folder = await project("npm", "install", TARBALL);
+    const { stdout: bundle } = await sh(
+      folder,
+      BUN,
+      "build",
+      "--minify",
+      "--target=browser",
+      "small.mjs",
+    );
+    console.log(`Bundle: ${bundle.length} bytes, ${gzipSync(bundle).length} with gzip`);
+    for (const absent of ["maxBackups", "retry-after", "node:dgram", "sentry", "traceparent"]) {
+      assert(!bundle.includes(absent), `The bundle has ${absent}`);
+    }
+
+    await using server = serve(({ url }) =>
+      url.endsWith(".js")
+        ? new Response(bundle, { headers: { "Content-Type": "text/javascript" } })
+        : new Response('<script type="module" src="bundle.js"></script>', {
+          headers: { "Content-Type": "text/html" },
+        })
+    );
+    const quiet = ["gpu", "quic", "background-networking", "component-update", "sync"].map((name) =>
+      `--disable-${name}`
+    );
+    const { stdout, stderr } = await sh(
+      folder,
+      "chromium",
+      "--headless",
+      "--no-first-run",
+      ...quiet,
+      ...process.getuid() === 0 ? ["--no-sandbox"] : [],
+      `--user-data-dir=${folder.file("profile")}`,
+      "--enable-logging=stderr",
+      "--virtual-time-budget=2000",
+      "--dump-dom",
+      server.url,
+    );
+    assertStringIncludes(stdout, "<title>arrived true</title>");
+    assertMatch(
+      stderr,
+      /CONSOLE.*"message":"From a bundle","at":"http:\/\/ada:\[Redacted\]@localhost\/"/,
+    );
+  },
+);
