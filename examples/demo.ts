@@ -42,11 +42,12 @@ function charge(reply: string): unknown {
   }
 }
 
-const server = serve(logRequests((request) => {
+const server = serve(logRequests(async (request) => {
   const { pathname } = new URL(request.url);
   if (pathname === "/ping") return new Response("pong");
 
-  fromRequest(request).setField("user", 7);
+  const { user } = await request.json();
+  fromRequest(request).setField("user", user);
   if (pathname === "/cart") {
     log.named("db").debug("Loaded the cart", {
       cart: { items: [{ sku: "A-1", qty: 2 }], total: 59.9 },
@@ -61,26 +62,28 @@ const server = serve(logRequests((request) => {
   }
 }));
 
-async function get(path: string): Promise<void> {
-  await (await fetch(server.url + path, { headers: { "User-Agent": "demo" } })).text();
+async function post(path: string): Promise<void> {
+  const init = { method: "POST", headers: { "User-Agent": "demo" }, body: '{"user":7}' };
+  await (await fetch(server.url + path, init)).text();
 }
 
 log.info("Listening", { address: server.url });
-await get("/cart?token=s3cret");
-await get("/checkout");
+await post("/cart?token=s3cret");
+await post("/checkout");
 
 log.info("Sending 3,000 requests, which the terminal is spared");
 const start = performance.now();
-for (let round = 0; round < 300; round++) await Promise.all(Array(10).fill("/ping").map(get));
+for (let round = 0; round < 300; round++) await Promise.all(Array(10).fill("/ping").map(post));
 const perSecond = Math.round(3000 / (performance.now() - start) * 1000);
 
 await server.stop();
 await log.flush();
+const [fileStats, slowStats] = [file.stats(), slow.stats()];
 log.info("The service kept its pace", { requests_per_second: perSecond });
 log.info("The file has every record", {
-  ...file.stats(),
+  ...fileStats,
   folder,
   files: readdirSync(folder).length,
 });
-log.warn("The slow output dropped and counted", slow.stats());
+log.warn("The slow output dropped and counted", slowStats);
 await log.close();

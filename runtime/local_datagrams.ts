@@ -47,7 +47,9 @@ export async function openRelay(path: string, args: readonly string[]): Promise<
   const unusable = (reason: string): Error =>
     new Error(`a datagram socket needs the logger program, ${reason}`);
   if (!isPermitted({ name: "run", command: "logger" })) {
-    throw unusable("which Deno may not run: pass --unstable-net or --allow-run=logger");
+    throw unusable(
+      "which Deno may not run: pass --unstable-net, or --allow-run=logger and --allow-env",
+    );
   }
   const options = ["--socket", path, "--udp", "--socket-errors=on", "--prio-prefix", ...args];
   // Apart from our process group, it outlives a Ctrl-C for long enough to send the last lines.

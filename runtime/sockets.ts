@@ -1,4 +1,4 @@
-import { errorCode, requireBuiltin } from "./host.ts";
+import { errorCode, isPermitted, requireBuiltin } from "./host.ts";
 import { later, within } from "./timers.ts";
 
 /** How to trust a TLS server, and how to prove oneself to it. */
@@ -132,6 +132,13 @@ async function connectStream(address: Address, signal: AbortSignal): Promise<Lin
 }
 
 async function connectUdp(host: string, port: number, signal: AbortSignal): Promise<Link> {
+  // Deno would refuse later, in a callback, where the error cannot be caught.
+  const needed = host.includes(":")
+    ? ["[::]:0", `[${host}]:${port}`]
+    : ["0.0.0.0:0", `${host}:${port}`];
+  if (!needed.every((host) => isPermitted({ name: "net", host }))) {
+    throw new Error(`UDP needs --allow-net=${needed.join(",")}`);
+  }
   const socket = requireBuiltin("node:dgram").createSocket(host.includes(":") ? "udp6" : "udp4");
   socket.unref(); // On Deno this has no effect once the socket is reading.
   let broken: Error | undefined;

@@ -3,7 +3,7 @@ import process from "node:process";
 import { test } from "node:test";
 import { getLogger, log, setLogger } from "../mod.ts";
 import { assertSequence, capture, linesOf, parseLines, until } from "./helpers/logs.js";
-import { command, run, start, systemTest } from "./helpers/system.js";
+import { command, isDeno, run, start, systemTest } from "./helpers/system.js";
 
 const madeAtImport = log.named("db");
 
@@ -66,6 +66,12 @@ systemTest(
       run("console.js", [0], { env: { LOG_LEVEL }, permissions: ["--allow-env=LOG_LEVEL"] });
     const messages = ({ stdout }) => stdout.match(/(?<=message=)\w+/g);
     assertEquals(messages(await at(" DEBUG, ")), ["Hidden", "Default"]);
+
+    const unreadable = await run("console.js", [0], {
+      env: { LOG_LEVEL: "debug" },
+      permissions: [],
+    });
+    assertEquals(messages(unreadable), isDeno ? ["Default"] : ["Hidden", "Default"]);
 
     const bad = await at("loud");
     assertEquals([messages(bad), linesOf(bad.stderr).length], [["Default"], 1]);

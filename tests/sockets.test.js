@@ -2,7 +2,7 @@ import { assert, assertEquals, assertMatch, assertRejects, assertThrows } from "
 import { jsonOutput, logstashOutput, SocketWriter } from "../mod.ts";
 import { assertSequence, bytesOf, capture, nextTurn, range, total, until } from "./helpers/logs.js";
 import { datagramCollector, releasedUdpPort, streamCollector } from "./helpers/servers.js";
-import { run, systemTest as test } from "./helpers/system.js";
+import { isDeno, run, systemTest as test } from "./helpers/system.js";
 
 const host = "127.0.0.1";
 const loggerTo = ({ port }, transport = "tcp", options) =>
@@ -165,3 +165,18 @@ test("closing a SocketWriter gives up on records that wait for a collector that 
     "not its path",
   );
 });
+
+test("without Deno's permission a socket is reported, and the program goes on", async () => {
+  await using collector = await datagramCollector();
+  const attempts = ["udp", "tcp"].flatMap((transport) =>
+    [host, "localhost"].map(async (host) => {
+      const options = { kind: "socket", transport, host, port: collector.port };
+      const { status, stderr } = await run("network.js", [JSON.stringify(options)], {
+        permissions: [],
+      });
+      assertEquals(status, 0, stderr);
+      assertMatch(stderr, /^spillway: Cannot write to .*(--allow-net|EPERM)/);
+    })
+  );
+  await Promise.all(attempts);
+}, { skip: !isDeno });

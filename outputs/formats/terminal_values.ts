@@ -129,12 +129,14 @@ export class TerminalValues {
 
   #frames(frames: readonly StackFrame[], above: readonly StackFrame[]): string[] {
     const paint = this.#paint;
-    let shared = 0;
-    while (
-      shared < frames.length - 1 && frames.at(-1 - shared)!.text === above.at(-1 - shared)?.text
-    ) {
-      shared++;
-    }
+    // Stacks are cut at a fixed length, so the two need not end at the same frame.
+    const outer = above.map(({ text }) => text);
+    const own = frames.findIndex(({ text }, index) => {
+      const start = index > 0 ? outer.indexOf(text) : -1;
+      return start >= 0 &&
+        frames.slice(index).every((frame, offset) => frame.text === outer[start + offset]);
+    });
+    const shared = own < 0 ? 0 : frames.length - own;
     const folder = workingFolder();
     const lines = frames.slice(0, frames.length - shared).map((frame) => {
       const path = frame.file.replace(/^file:\/\//, "");

@@ -20,6 +20,10 @@ const CATCH_UP_PAUSE = 64 * 1024;
 /** How long the drain at exit waits for a destination that takes nothing, in milliseconds. */
 const EXIT_PATIENCE = 3000;
 
+function undelivered(count: number, reason: string): Error {
+  return new Error(`Cannot deliver ${count} ${count === 1 ? "record" : "records"}: ${reason}`);
+}
+
 /**
  * The one bounded queue. A log call adds to the backlog; once a turn of the event loop, what has
  * gathered goes through the streams as one batch. One batch is in flight at a time.
@@ -247,7 +251,7 @@ export class Pipeline extends OutputNode implements Unfinished {
   /** Gives up on all that is queued, and returns how many records that was. */
   #abandon(reason: string, report: Report): number {
     const count = this.#queued;
-    const error = new Error(`Cannot deliver ${count} records: ${reason}`);
+    const error = undelivered(count, reason);
     this.#lingering?.();
     this.#lingering = undefined;
     this.#backlog.clear();
@@ -274,7 +278,7 @@ export class Pipeline extends OutputNode implements Unfinished {
     this.#drain(this.#patience);
     this.#drops?.now(this.#report);
     if (this.#queued > 0) {
-      this.#report(new Error(`Cannot deliver ${this.#queued} records: the program is ending`));
+      this.#report(undelivered(this.#queued, "the program is ending"));
     } else if (this.#transport.atEnd === "close" && !this.#closed) {
       this.#report(new Error("Cannot finish the `through` streams: the program is ending"));
     }
