@@ -35,6 +35,6 @@ export function isDecoded({ url, headers }: Response): boolean {
 
 /** Whether `error` is how Deno tells a handler that the client left while sending its body. */
 export function isUploadCutOff(error: unknown): boolean {
-  return error instanceof Error && error.name === "BadResource" &&
-    error.message.includes("request body");
+  return deno !== undefined && error instanceof Error && /^(BadResource|Http)$/.test(error.name) &&
+    /\bbody\b/.test(error.message);
 }
