@@ -24,5 +24,11 @@ app.onError((error, c) => {
   return c.text("Internal Server Error", 500);
 });
 
-const { url } = serve(logRequests(app.fetch), Number(process.env.PORT ?? 8000));
-log.info("Listening", { url });
+const server = serve(logRequests(app.fetch), Number(process.env.PORT ?? 8000));
+log.info("Listening", { url: server.url });
+
+// The server stops first, so that the last requests' records are logged before the log closes.
+process.once("SIGTERM", async () => {
+  await server.stop();
+  await log.close();
+});

@@ -27,6 +27,11 @@ export function middleware(handle: (exchange: Exchange) => Reply | Promise<Reply
   return <H extends Handler>(next: H): H => {
     new Check("wrap a handler").function("the handler", next);
     return function (this: unknown, request: Request, ...rest: unknown[]) {
+      if (typeof request?.method !== "string") {
+        throw new TypeError(
+          "Cannot log a request: got no Request; wrap the whole app, as in logRequests(app.fetch)",
+        );
+      }
       return handle({ request, rest, next: () => next.call(this, request, ...rest) });
     } as H;
   };

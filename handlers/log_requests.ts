@@ -1,6 +1,6 @@
 import { log } from "../logger/default_logger.ts";
 import type { Logger } from "../logger/logger.ts";
-import { checkLogger } from "../logger/logger_node.ts";
+import { checkLogger, LoggerNode } from "../logger/logger_node.ts";
 import { BoundFields } from "../record/bound_fields.ts";
 import { Check } from "../support/options.ts";
 import { failure } from "../support/report.ts";
@@ -41,6 +41,9 @@ const OPTIONS = ["logger", "skip", "idHeader", "reuseId", "measureBody"];
  */
 export function logRequests<H extends Handler>(handler: H, options: LogRequestsOptions = {}): H {
   const check = new Check("log requests");
+  if (options instanceof LoggerNode) {
+    check.refuse("the second argument is options, as in { logger }");
+  }
   const { logger = log, skip, idHeader = "Request-Id", reuseId = false, measureBody = false } =
     check
       .options(options, [...OPTIONS, ...PROXY_OPTIONS]);

@@ -108,6 +108,8 @@ export abstract class LoggerNode implements Logger {
 
   readonly log = (level: Level, ...args: unknown[]): void => {
     const rank = rankOf(level) ?? this.#unknownLevel(level);
+    // With no level, as in `console.log`, the one argument is the message.
+    if (args.length === 0 && rankOf(level) === undefined) args.push(level);
     if (rank !== OFF && this.threshold() <= rank) this.emit(rank, args);
   };
 

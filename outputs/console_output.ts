@@ -47,7 +47,7 @@ function formatFor(destination: Destination, options: ConsoleOutputOptions): For
  * With no destination, records up to info go to stdout and the rest to stderr.
  */
 export function consoleOutput(
-  destination?: Destination,
+  destination: Destination | undefined = undefined,
   options: ConsoleOutputOptions = {},
 ): ManagedOutput {
   return bufferedConsole(destination, options);

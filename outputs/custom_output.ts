@@ -4,6 +4,7 @@ import { runAsEcho } from "../record/scope.ts";
 import { within } from "../runtime/timers.ts";
 import { type Check, isObject, isThenable } from "../support/options.ts";
 import { failure } from "../support/report.ts";
+import { isBuiltInFormat } from "./formats/format.ts";
 import { Outage } from "./outage.ts";
 import type { Output, OutputLike, Stats } from "./output.ts";
 import { type Outcome, OutputNode, type Wait } from "./output_node.ts";
@@ -97,12 +98,25 @@ export class CustomOutput extends OutputNode {
   }
 }
 
+const FACTORY = /^(console|json|logfmt|logstash|memory|msgpack|syslog)Output$/;
+
 /** One node for each of the caller's outputs, so that one used twice is closed once. */
 const adapters = new WeakMap<object, CustomOutput>();
 
 /** Checks that `output`, the argument called `name`, is an output, and gives its node. */
 export function toNode(output: OutputLike, check: Check, name = "output"): OutputNode {
   if (output instanceof OutputNode) return output;
+  if (Array.isArray(output)) {
+    check.refuse(`${name} is an array; join outputs with multiOutput(a, b)`);
+  }
+  if (typeof output === "function") {
+    if (isBuiltInFormat(output)) {
+      check.refuse(`${name} is a format, which writes nowhere; use an output such as jsonOutput()`);
+    }
+    if (output.length === 0 && FACTORY.test(output.name)) {
+      check.refuse(`${name} must be ${output.name}(), with the parentheses`);
+    }
+  }
   if (typeof output !== "function" && typeof output?.write !== "function") {
     check.fail(name, "an output, such as jsonOutput(), or a function", output);
   }

@@ -16,7 +16,7 @@ export class Wait {
     const check = new Check("wait for the log");
     const { timeout = DEFAULT_TIMEOUT } = check.options(options, ["timeout"]);
     const whole = typeof timeout === "number" ? Math.ceil(timeout) : timeout;
-    this.#deadline = performance.now() + check.integer("timeout", whole);
+    this.#deadline = performance.now() + check.integer("timeout", whole, { unit: "milliseconds" });
     this.report = report;
   }
 

@@ -3,7 +3,7 @@ import { Entry, ENTRY_OVERHEAD } from "../record/entry.ts";
 import { ERROR } from "../record/level.ts";
 import { runUnscoped } from "../record/scope.ts";
 import { Struct } from "../record/value.ts";
-import { type Cancel, later, LONGEST_DELAY } from "../runtime/timers.ts";
+import { type Cancel, later } from "../runtime/timers.ts";
 import { Check } from "../support/options.ts";
 import type { Report } from "../support/report.ts";
 import { detach, head } from "../support/text.ts";
@@ -151,6 +151,6 @@ export function sampleOutput(output: OutputLike, options: SampleOptions = {}): M
   return new Sampler(toNode(output, check), {
     first: check.integer("first", first),
     thereafter: check.integer("thereafter", thereafter),
-    interval: check.integer("interval", interval, { min: 1, max: LONGEST_DELAY }),
+    interval: check.delay("interval", interval, 1),
   });
 }

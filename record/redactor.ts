@@ -20,8 +20,8 @@ const NO_PATHS: Paths = [];
 const CACHED_KEYS = 2048;
 const CACHED_KEY_LENGTH = 128;
 
-/** The name of a parameter in a URL's query or fragment, and the value that follows one. */
-const PARAMETER_NAME = /[?&#]([^?&#=\s]{1,256})=/g;
+/** The name of a parameter in a URL or a form's body, and the value that follows one. */
+const PARAMETER_NAME = /(?:^|[?&#])([^?&#=\s]{1,256})=/g;
 const PARAMETER_VALUE = /[^&#\s"]*/y;
 
 /** Masks secrets in copied values. A value that holds none is returned as it is. */

@@ -23,8 +23,8 @@ export class RotatingWriter extends BaseFileWriter {
   constructor(path: string | URL, options: RotatingWriterOptions) {
     super();
     const check = new Check("create rotating writer");
-    const settings = readRotationOptions(options, check);
-    connect(this, new RotatingFile(resolveLogPath(path, check, true), settings));
+    const absolute = resolveLogPath(path, check, true);
+    connect(this, new RotatingFile(absolute, readRotationOptions(options, check)));
   }
 
   /** Moves the file to a backup now, after earlier writes. It does nothing if the file is empty. */

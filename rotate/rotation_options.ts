@@ -66,7 +66,7 @@ export function readRotationOptions(
   if (maxSize === undefined && interval === undefined) {
     check.refuse("give maxSize, interval or both; a FileWriter is for a file that never rotates");
   }
-  if ((check.integer("mode", mode, { max: 0o777 }) & 0o600) !== 0o600) {
+  if ((check.mode(mode) & 0o600) !== 0o600) {
     check.fail("mode", "one that lets the owner read and write, such as 0o640", mode, RangeError);
   }
   return {
@@ -75,7 +75,7 @@ export function readRotationOptions(
       ? Infinity
       : PERIODS[check.oneOf("interval", interval, ["hourly", "daily"] as const)],
     maxBackups: check.integer("maxBackups", options.maxBackups ?? 0) || Infinity,
-    maxAge: check.integer("maxAge", options.maxAge ?? 0) || Infinity,
+    maxAge: check.integer("maxAge", options.maxAge ?? 0, { unit: "milliseconds" }) || Infinity,
     maxTotalSize: check.size("maxTotalSize", options.maxTotalSize ?? 0) || Infinity,
     mode,
     compress: check.boolean("compress", options.compress ?? false),

@@ -1,5 +1,7 @@
 /** Checks for options. Each error names the action, the option, what it takes and what it got. */
 
+import { LONGEST_DELAY } from "../runtime/timers.ts";
+
 /** A short, safe rendering of any value, for an error message. */
 export function show(value: unknown): string {
   if (typeof value === "string") return JSON.stringify(value.slice(0, 200));
@@ -22,6 +24,8 @@ export function isThenable(value: unknown): value is PromiseLike<unknown> {
 interface Range {
   readonly min?: number;
   readonly max?: number;
+  /** What is counted, if the name does not say. */
+  readonly unit?: string;
 }
 
 /** Checks the arguments of one action. Each method returns the value that it accepted. */
@@ -95,13 +99,23 @@ export class Check {
   }
 
   /** A whole number in `range`. Without a `max`, `Infinity` passes too. */
-  integer(name: string, value: unknown, { min = 0, max = Infinity }: Range = {}): number {
-    const expected = `a whole number ${
-      max < Infinity ? `from ${min} to ${max}` : `from ${min} up`
-    }`;
+  integer(name: string, value: unknown, { min = 0, max = Infinity, unit }: Range = {}): number {
+    const bounds = max < Infinity ? `from ${min} to ${max}` : `from ${min} up`;
+    const expected = `a whole number ${unit ? `of ${unit} ` : ""}${bounds}`;
     if (typeof value !== "number") this.fail(name, expected, value);
     if (Math.floor(value) === value && value >= min && value <= max) return value;
     return this.fail(name, expected, value, RangeError);
+  }
+
+  /** A length of time that a timer can wait. */
+  delay(name: string, value: unknown, min = 0): number {
+    return this.integer(name, value, { min, max: LONGEST_DELAY, unit: "milliseconds" });
+  }
+
+  /** A file's permission bits. */
+  mode(value: number): number {
+    if (Number.isInteger(value) && value >= 0 && value <= 0o777) return value;
+    return this.fail("mode", "permission bits in octal, such as 0o640", value, RangeError);
   }
 
   /** A count of bytes, given as a number or as text such as `"10MB"` or `"1.5 GiB"`. */

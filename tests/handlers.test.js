@@ -189,3 +189,9 @@ test("logRequests twice gives one access record, and a referer's password is mas
     "http://ada:[Redacted]@a.test/",
   ]]);
 });
+
+test("logRequests says how it is meant to be used", () => {
+  const handler = () => new Response();
+  assertThrows(() => logRequests(handler, log), TypeError, "as in { logger }");
+  assertThrows(() => logRequests(handler)({ req: request() }), TypeError, "logRequests(app.fetch)");
+});

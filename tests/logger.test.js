@@ -1,8 +1,10 @@
 import { assert, assertEquals, assertMatch, assertStrictEquals, assertThrows } from "@std/assert";
 import { test } from "node:test";
 import {
+  consoleOutput,
   createLogger,
   getLogger,
+  jsonFormat,
   jsonOutput,
   lazy,
   log,
@@ -69,6 +71,7 @@ test("pino's order and other untyped calls give a sensible record", () => {
   logger.info();
   logger.info("A list", [1, 2]);
   logger.info("Several", "a", "b");
+  logger.log("No level");
   assertEquals(said(records), [
     ["Fields first", { id: 1 }],
     ["Inside", { id: 2 }],
@@ -77,6 +80,7 @@ test("pino's order and other untyped calls give a sensible record", () => {
     ["", {}],
     ["A list", { data: [1, 2] }],
     ["Several", { data: "a", args: ["b"] }],
+    ["No level", {}],
   ]);
 });
 
@@ -247,6 +251,9 @@ test("a bad option is refused at set-up, by name and value", () => {
     [{ levle: "info" }, /"levle" is unknown in options; use level, /],
     [{ fields: [] }, /fields must be an object, got an array/],
     [{ output: "app.log" }, /output must be an output, .*, got "app.log"/],
+    [{ output: jsonFormat() }, /output is a format, which writes nowhere/],
+    [{ output: consoleOutput }, /output must be consoleOutput\(\), with the parentheses/],
+    [{ output: [] }, /multiOutput\(a, b\)/],
     [{ callSite: 1 }, /callSite must be true or false, got 1/],
     [{ redact: "password" }, /redact must be an array, got "password"/],
     [{ redact: ["a", 5] }, /redact\[1\] must be a name, .*, got 5/],

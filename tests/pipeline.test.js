@@ -236,6 +236,7 @@ test("bad buffer options and destinations are refused at set-up", () => {
   assertThrows(() => jsonOutput(stream(), { overflow: "wait" }), TypeError, 'got "wait"');
   assertThrows(() => jsonOutput(stream(), { overflow: "block" }), TypeError, "synchronously");
   assertThrows(() => outputChannel(stream(), { sync: true }), TypeError, "synchronously");
+  assertThrows(() => jsonOutput({ time: false }), TypeError, "options go second");
   assertThrows(() => jsonOutput("app.log"), TypeError, "new FileWriter(path)");
   assertThrows(() => streamOutput(stream(), { format: "json" }), TypeError, "format must be");
   assertThrows(() => jsonOutput(stream(), { through: [{}] }), TypeError, "through must be");

@@ -60,6 +60,7 @@ const HOLDERS = [
   (name) => new Map([[name, SECRET]]),
   (name) => Object.assign(new Error("failed"), { [name]: SECRET }),
   (name) => new URL(`https://shop.test/?a=1&${name}=${SECRET}`),
+  (name) => ({ form: `${name}=${SECRET}&user=1` }),
   (name) => new URLSearchParams({ [name]: SECRET }),
   (name) => new Request(`https://shop.test/?${name}=${SECRET}`, { headers: { [name]: SECRET } }),
   (name) => new Error(`Cannot fetch https://shop.test/?${name}=${SECRET}`),
@@ -117,7 +118,12 @@ test("a redacted name never shows in any format, wherever it sits", () => {
         ...FORMATS.map((format) => format(record)),
         new TextDecoder().decode(msgpackFormat()(record)),
       ];
-      assert(texts.every((text) => text.includes(MASK) && !text.includes(SECRET)), texts[0]);
+      assert(texts.every((text) => !text.includes(SECRET)), texts[0]);
+      // An error in the middle of a message shows only its name and message, and so has no mask.
+      assert(
+        texts.every((text) => text.includes(MASK)) || record.message.includes("Error: "),
+        texts[0],
+      );
       assertEquals(inspect(holder, { depth: 9 }), before);
     },
   );

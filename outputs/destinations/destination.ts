@@ -62,6 +62,11 @@ export function checkDestination(destination: Destination, check: Check): boolea
   if (typeof write === "function" || typeof writeSync === "function") {
     return typeof writeSync === "function";
   }
+  if (Object(destination).constructor === Object && isObject(destination)) {
+    check.refuse(
+      "the destination has no write method; options go second, after stdout or undefined",
+    );
+  }
   const hint = typeof destination === "string"
     ? "a writer such as new FileWriter(path)"
     : "a writer";

@@ -60,7 +60,7 @@ export class FileWriter extends BaseFileWriter {
     super();
     const check = new Check("create file writer");
     const { mode = 0o600 } = check.options(options, ["mode"]);
-    check.integer("mode", mode, { max: 0o777 });
+    check.mode(mode);
     connect(this, new LogFile(resolveLogPath(path, check), mode));
   }
 }

@@ -1,6 +1,7 @@
 import type { FileInfo, OpenFile } from "../../runtime/file_system.ts";
 import { canInspect, files, openForAppend, pathOfUrl, splitPath } from "../../runtime/files.ts";
 import type { Check } from "../../support/options.ts";
+import { messageOf } from "../../support/text.ts";
 import type { Chunk } from "../pipeline/chunk.ts";
 import { HandleTarget, type Placement } from "./handle_target.ts";
 
@@ -18,7 +19,13 @@ export function resolveLogPath(given: string | URL, check: Check, mustInspect = 
   if (["", ".", ".."].includes(name) || path.includes("\0")) check.fail("path", "a file's", path);
   if (!mustInspect && !canInspect(folder || ".")) return path;
 
-  const kind = files.stat(folder.replace(/(?<=[^:])[\\/]$/, "") || ".")?.kind;
+  let kind: FileInfo["kind"] | undefined;
+  try {
+    kind = files.stat(folder.replace(/(?<=[^:])[\\/]$/, "") || ".")?.kind;
+  } catch (error) {
+    const denied = `it needs --allow-read and --allow-write for the folder "${folder || "."}"`;
+    check.refuse(canInspect(folder || ".") ? messageOf(error) : denied, Error);
+  }
   if (kind !== "folder") {
     const state = kind ? "is not a folder" : "does not exist";
     check.refuse(`the folder "${folder}" ${state}`, Error);

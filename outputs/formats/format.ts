@@ -38,6 +38,10 @@ export function binaryFormat(encoder: Encoder): Format<Uint8Array> {
   return format;
 }
 
+export function isBuiltInFormat(value: object): boolean {
+  return encoders.has(value as Format);
+}
+
 /** The encoder behind a built-in format, or one that calls a caller's. */
 export function encoderOf(format: Format, check: Check): Encoder {
   const known = encoders.get(check.function("format", format));

@@ -1,4 +1,3 @@
-import { LONGEST_DELAY } from "../../runtime/timers.ts";
 import { Check } from "../../support/options.ts";
 import { encoderOf, type Format } from "../formats/format.ts";
 import { jsonFormat } from "../formats/json.ts";
@@ -79,17 +78,16 @@ function readSettings(
       ["attempts", "minDelay", "maxDelay"],
       "retry",
     );
-  const delay = { max: LONGEST_DELAY };
   return {
     batching: {
       count: check.integer("batch.count", count, { min: 1 }),
       size: check.size("batch.bytes", bytes, { min: 1 }),
-      age: check.integer("batch.age", age, delay),
+      age: check.delay("batch.age", age),
     },
     retry: {
       attempts: check.integer("retry.attempts", attempts, { min: 1 }),
-      minDelay: check.integer("retry.minDelay", minDelay, delay),
-      maxDelay: check.integer("retry.maxDelay", maxDelay, delay),
+      minDelay: check.delay("retry.minDelay", minDelay),
+      maxDelay: check.delay("retry.maxDelay", maxDelay),
     },
     compress: check.boolean("compress", compress),
   };
@@ -102,10 +100,7 @@ export function openHttp(
   options: CommonOptions,
   check: Check,
 ): Pipeline {
-  const timeout = check.integer("timeout", options.timeout ?? 10_000, {
-    min: 1,
-    max: LONGEST_DELAY,
-  });
+  const timeout = check.delay("timeout", options.timeout ?? 10_000, 1);
   const endpoint = new Endpoint(url, options.headers, timeout, check);
   const transport = new HttpTransport(endpoint, protocol, readSettings(options, check));
   return new Pipeline(transport, readBufferOptions(options, false, check));

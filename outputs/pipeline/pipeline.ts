@@ -288,9 +288,12 @@ export class Pipeline extends OutputNode implements Unfinished {
     const { atEnd } = this.#transport;
     if (atEnd === "close") return this.#closed || this.closeAll(wait);
     if (!atEnd || this.#queued === 0) return true;
+    const written = this.#written;
     return Promise.resolve(this.flushAll(wait)).then((arrived) => {
-      // Further tries could keep the process alive for ever.
-      if (wait.left < 1) this.#abandon("the program is ending", this.#report);
+      // A destination that takes records gets another wait. Any other could hold the process for ever.
+      if (wait.left < 1 && this.#written === written) {
+        this.#abandon("the program is ending", this.#report);
+      }
       return arrived;
     });
   }
