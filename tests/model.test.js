@@ -5,7 +5,7 @@ import { createLogger, jsonOutput } from "../mod.ts";
 import { nextTurn, total } from "./helpers/logs.js";
 import { rounds } from "./helpers/system.js";
 
-/** A writer that is healthy, takes a few bytes at a time, fails or stalls, as it is told. */
+/** A writer that is healthy, is slow, takes a few bytes at a time, fails or stalls, as it is told. */
 class Moody {
   text = "";
   #mood = "healthy";
@@ -19,6 +19,7 @@ class Moody {
 
   async write(bytes) {
     await this.#stall?.promise;
+    if (this.#mood === "slow") await nextTurn();
     if (this.#mood === "failing") throw new Error("failing");
     const taken = bytes.subarray(0, ["short", "tearing"].includes(this.#mood) ? 37 : Infinity);
     if (this.#mood === "tearing") this.#mood = "failing";
@@ -93,7 +94,7 @@ const COMMANDS = [
         for (let i = 0; i < count; i++) logger[level]("x".repeat(size), { n: model.logged++ });
       })
     ),
-  fc.constantFrom("healthy", "short", "tearing", "failing", "stalled")
+  fc.constantFrom("healthy", "slow", "slow", "short", "tearing", "failing", "stalled")
     .map((mood) => command(mood, (_, { writer }) => writer.mood = mood)),
   fc.constant(command("turn", nextTurn)),
   fc.constant(command("microtask", () => {})),
@@ -127,7 +128,7 @@ test("under any mix of logging, flushing and faults, counts add up and order hol
       };
       await fc.asyncModelRun(() => ({ model, real: { logger, writer } }), commands);
 
-      writer.mood = "healthy";
+      writer.mood = "slow";
       await Promise.all([...model.waits, logger.close()]);
       assertInvariants(model, { logger, writer });
       assertEquals(logger.stats().queued, 0);
