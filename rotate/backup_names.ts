@@ -24,6 +24,11 @@ export function temporaryPath(backup: string): string {
   return `${backup}.gz.${crypto.randomUUID().slice(0, 8)}.tmp`;
 }
 
+/** The temporary name that a process holds while it moves the log to `backup`. */
+export function claimPath(backup: string): string {
+  return `${backup}.gz.00000000.tmp`;
+}
+
 /** The names of one log's backups: `app-2026-01-02T03-04-05.678[-1].log[.gz]` for `app.log`. */
 export class BackupNames {
   /** The log's folder, with a separator at its end. */

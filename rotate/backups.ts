@@ -1,6 +1,6 @@
 import type { FileInfo } from "../runtime/file_system.ts";
 import { files } from "../runtime/files.ts";
-import { BackupNames, byAge, type Form, type Stamp } from "./backup_names.ts";
+import { BackupNames, byAge, claimPath, type Form, type Stamp } from "./backup_names.ts";
 import { assertRegular, createRegular, removeIfThere, unless } from "./regular_file.ts";
 import type { RotationSettings } from "./rotation_options.ts";
 
@@ -71,7 +71,7 @@ export class Backups {
     let total = 0;
     const last = backups.findLastIndex((backup, index) => {
       const size = sizeOf(backup);
-      // A name that was only reserved must not push out a backup that holds records.
+      // Processes that rotate at once can leave an empty backup, which must not push out a real one.
       if (size === undefined || (size === 0 && firstFilled >= 0 && index > firstFilled)) {
         return false;
       }
@@ -87,19 +87,6 @@ export class Backups {
    * is in the way of a name and is no regular file goes to `refuse`.
    */
   add(isStillOurs: () => boolean, refuse: (error: unknown) => void): Stamp | undefined {
-    const stamp = this.#reserve(refuse);
-    const path = this.names.pathOf(stamp);
-    let moved: boolean | undefined;
-    try {
-      moved = isStillOurs() && unless(["ENOENT"], () => (files.rename(this.#logPath, path), true));
-      return moved ? stamp : undefined;
-    } finally {
-      if (!moved) removeIfThere(path);
-    }
-  }
-
-  /** Takes a free name by creating it, since a rename would overwrite another process's backup. */
-  #reserve(refuse: (error: unknown) => void): Stamp {
     for (;;) {
       // Names never go back with the clock, or retention would take the newest for the oldest.
       const time = Math.floor(this.#settings.now());
@@ -109,17 +96,28 @@ export class Backups {
         : { time: last, count: count + 1 };
       const path = this.names.pathOf(stamp);
 
-      const placeholder = createRegular(path, this.#settings.mode);
-      placeholder?.close();
-      const obstacle = placeholder ? `${path}.gz` : path;
-      const found = files.lstat(obstacle);
-      if (placeholder && !found) return stamp;
-      if (placeholder) removeIfThere(path);
+      // A rename would overwrite another process's backup of the same name, so the name is claimed.
+      const claim = createRegular(claimPath(path), this.#settings.mode);
+      if (!claim) continue;
+      claim.close();
       try {
-        assertRegular(found, `"${obstacle}"`);
-      } catch (error) {
-        refuse(error);
+        if (!isFree(path, refuse) || !isFree(`${path}.gz`, refuse)) continue;
+        if (!isStillOurs()) return undefined;
+        return unless(["ENOENT"], () => (files.rename(this.#logPath, path), stamp));
+      } finally {
+        removeIfThere(claimPath(path));
       }
     }
   }
+}
+
+/** Whether nothing is at `path`. What is there and is no regular file goes to `refuse`. */
+function isFree(path: string, refuse: (error: unknown) => void): boolean {
+  const found = files.lstat(path);
+  try {
+    assertRegular(found, `"${path}"`);
+  } catch (error) {
+    refuse(error);
+  }
+  return !found;
 }

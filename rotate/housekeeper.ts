@@ -139,7 +139,7 @@ export class Housekeeper {
     if (due.length > 0 && this.#settings.maxTotalSize < Infinity) this.#prune();
   }
 
-  /** Whether a backup needs compressing. An empty one is only a name that a process has reserved. */
+  /** Whether a backup needs compressing. An empty one may yet get another process's write. */
   #isDue(backup: Backup): boolean {
     const halfMade = backup.files.filter(({ form, info }) =>
       form === "temporary" || info.size === 0

@@ -14,7 +14,8 @@ const { metafile } = await build({
   bundle: true,
   format: "esm",
   target: "es2023",
-  external: ["#std/*"],
+  // The three modules of @std go inside, since finding and loading them would double the import's time.
+  banner: { js: "/*! Includes parts of @std. Copyright the Deno authors. MIT license. */" },
   metafile: true,
   tsconfigRaw: {},
 });
@@ -27,7 +28,7 @@ const options = {
   allowImportingTsExtensions: true,
 };
 const target = { target: ts.ScriptTarget.ESNext, module: ts.ModuleKind.NodeNext };
-ts.createProgram(Object.keys(metafile.inputs), {
+ts.createProgram(Object.keys(metafile.inputs).filter((path) => path.endsWith(".ts")), {
   ...options,
   ...target,
   strict: true,
@@ -42,9 +43,10 @@ const types = await rollup({
 await types.write({ file: "dist/mod.d.ts", banner: '/// <reference lib="esnext.disposable" />' });
 fs.rmSync("dist/types", { recursive: true });
 
-const { devDependencies: _a, scripts: _b, files: _c, ...manifest } = JSON.parse(
-  fs.readFileSync("package.json"),
-);
+const { devDependencies: _a, scripts: _b, files: _c, dependencies: _d, imports: _e, ...manifest } =
+  JSON.parse(
+    fs.readFileSync("package.json"),
+  );
 manifest.exports = { types: "./mod.d.ts", default: "./mod.js" };
 fs.writeFileSync("dist/package.json", `${JSON.stringify(manifest, null, 2)}\n`);
 for (const name of ["README.md", "LICENSE"]) fs.copyFileSync(name, `dist/${name}`);

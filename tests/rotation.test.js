@@ -298,7 +298,7 @@ test("a clock that was once far ahead does not stop rotation", async () => {
   assertEquals(textsIn(folder), ["wrong\n2\n", "3\n"]);
 });
 
-test("neither a reserved name nor a backup that awaits gzip pushes out the others", async () => {
+test("neither an empty backup nor a backup that awaits gzip pushes out the others", async () => {
   using folder = tempFolder();
   fs.writeFileSync(folder.file(backup(1)), "real\n");
   fs.writeFileSync(folder.file(backup(2)), "");

@@ -5,6 +5,7 @@ const KEPT_SIZE = 4 * 1024 * 1024;
 const POWERS_OF_TEN = [1, 10, 100, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9];
 
 const encoder = new TextEncoder();
+const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
 let uses = 0;
 
 /** A growing buffer that formats write into. Whoever calls `reserve` may fill `bytes` directly. */
@@ -124,5 +125,5 @@ export function bytesFrom(write: (out: ByteBuffer) => void): Uint8Array {
 
 /** The text that `write` makes. */
 export function textFrom(write: (out: ByteBuffer) => void): string {
-  return new TextDecoder("utf-8", { ignoreBOM: true }).decode(bytesFrom(write));
+  return decoder.decode(bytesFrom(write));
 }

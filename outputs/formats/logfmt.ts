@@ -4,11 +4,13 @@ import { Check } from "../../support/options.ts";
 import { escapeUnsafe } from "../../support/text.ts";
 import type { ByteBuffer } from "./byte_buffer.ts";
 import { type Format, textFormat } from "./format.ts";
-import { toJson, writeString, writeValue } from "./json_value.ts";
+import { writeString, writeValue } from "./json_value.ts";
 import { FORMAT_OPTIONS, type FormatOptions, Layout } from "./layout.ts";
 import { LineEncoder, type Syntax } from "./line_encoder.ts";
 
 const SPACE = 0x20;
+const QUOTE = 0x22;
+const BACKSLASH = 0x5c;
 const DOT = 0x2e;
 const EQUALS = 0x3d;
 
@@ -21,7 +23,7 @@ function writeBare(out: ByteBuffer, text: string, banned: number): boolean {
   const start = out.length;
   for (let index = 0; index < text.length; index++) {
     const unit = text.charCodeAt(index);
-    if (unit <= SPACE || unit >= 0x7f || unit === 0x22 || unit === 0x5c) return false;
+    if (unit <= SPACE || unit >= 0x7f || needsEscape(unit)) return false;
     if (unit === EQUALS || unit === banned) return false;
     bytes[start + index] = unit;
   }
@@ -33,9 +35,32 @@ function writeText(out: ByteBuffer, text: string): void {
   if (!writeBare(out, text, SPACE)) writeString(out, text);
 }
 
+/** Writes a value as JSON text, and quotes that where it stands if it has quotes of its own. */
+function writeAsJson(out: ByteBuffer, value: Value): void {
+  const start = out.length;
+  writeValue(out, value);
+  let escapes = 0;
+  for (let at = start; at < out.length; at++) if (needsEscape(out.bytes[at]!)) escapes++;
+  if (escapes === 0) return;
+
+  const bytes = out.reserve(escapes + 2);
+  let from = out.length;
+  let to = out.length += escapes + 2;
+  bytes[--to] = QUOTE;
+  while (from > start) {
+    const byte = bytes[--to] = bytes[--from]!;
+    if (needsEscape(byte)) bytes[--to] = BACKSLASH;
+  }
+  bytes[start] = QUOTE;
+}
+
+function needsEscape(byte: number): boolean {
+  return byte === QUOTE || byte === BACKSLASH;
+}
+
 function writeLeaf(out: ByteBuffer, value: Value): void {
   if (typeof value === "string") writeText(out, value);
-  else if (isList(value) || value instanceof Struct) writeText(out, toJson(value));
+  else if (isList(value) || value instanceof Struct) writeAsJson(out, value);
   else writeValue(out, value);
 }
 
