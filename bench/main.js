@@ -1,5 +1,5 @@
-// deno task bench [section…] [--rounds=N] [--chart=FILE]
-// Prints Markdown tables. With no section it runs them all, which takes about a quarter of an hour.
+// deno task bench [section…] [--rounds=N] [--chart=FILE] [--workload=NAME]…
+// Prints Markdown tables. With no section it runs them all, which takes about twenty minutes.
 import fs from "node:fs";
 import os from "node:os";
 import process from "node:process";
@@ -9,7 +9,11 @@ import { inTurns, measure, measureServer, RUNTIMES, VERSIONS } from "./runner.js
 
 const { values: flags, positionals } = parseArgs({
   args: process.argv.slice(2),
-  options: { rounds: { type: "string", default: "5" }, chart: { type: "string" } },
+  options: {
+    rounds: { type: "string", default: "5" },
+    chart: { type: "string" },
+    workload: { type: "string", multiple: true },
+  },
   allowPositionals: true,
 });
 const rounds = Number(flags.rounds);
@@ -106,7 +110,8 @@ const SECTIONS = {
     ];
     return table("Other workloads, ns a record", columns, async (runtime, print) => {
       for (const [name, given] of Object.entries(cases)) {
-        const options = { ...given, count: 300_000 };
+        if (flags.workload && !flags.workload.includes(name)) continue;
+        const options = { ...given, count: 1e6 };
         // LogTape and winston do not redact by themselves. Unbuffered pino is never the best.
         const peers = [...STOCK.slice(1), ...name === "redaction" ? [] : SLOW];
         const all = {

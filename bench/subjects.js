@@ -74,7 +74,7 @@ async function logtape({ path }) {
     root,
     bound: root.with(BOUND),
     child: (logger, fields) => logger.with(fields),
-    info: (logger, message, fields) => logger.info(message, fields),
+    info: (logger, message, fields) => fields ? logger.info(message, fields) : logger.info(message),
     error: (logger, message, error) => logger.error(message, { error }),
     close: () => lib.reset(),
   };

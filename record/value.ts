@@ -43,6 +43,9 @@ export class Struct {
     if (this.keys.length * upper.keys.length > SCAN_LIMIT) {
       return Struct.of(new Map([...this.entries(), ...upper.entries()]));
     }
+    if (!this.overlaps(upper)) {
+      return new Struct(this.keys.concat(upper.keys), this.values.concat(upper.values));
+    }
     const keys = this.keys.slice();
     const values = this.values.slice();
     for (let from = 0; from < upper.keys.length; from++) {
