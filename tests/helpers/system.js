@@ -39,7 +39,9 @@ export const readRecords = (path) => parseLines(readText(path));
 export function command(program, args = [], permissions = ["-A"]) {
   // Deno's `spawn` adds -A to a command that has no permission flag, so there is always one.
   const granted = permissions.length > 0 ? permissions : ["--deny-ffi"];
-  const flags = isDeno ? ["run", "--no-prompt", "--v8-flags=--expose-gc", ...granted] : [];
+  const flags = isDeno
+    ? ["run", "--quiet", "--no-prompt", "--v8-flags=--expose-gc", ...granted]
+    : [];
   const path = join(ROOT, program.includes("/") ? "" : "tests/programs", program);
   return [process.execPath, ...flags, path, ...args.map(String)];
 }

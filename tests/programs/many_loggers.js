@@ -12,7 +12,8 @@ async function make(count) {
     using _signals = flushOnSignals(logger);
     logger.info("Numbered", { n });
   }
-  await new Promise((resolve) => setTimeout(resolve, 0));
+  // The loop never yielded, so each logger is still held by the turn that it asked for.
+  for (let turn = 0; turn < 3; turn++) await new Promise((resolve) => setImmediate(resolve));
   const listeners = process.eventNames().map((name) => process.listenerCount(name));
   return { memory: heldMemory(), listeners: listeners.reduce((sum, count) => sum + count, 0) };
 }
