@@ -12,10 +12,16 @@ async function make(count) {
     using _signals = flushOnSignals(logger);
     logger.info("Numbered", { n });
   }
-  // The loop never yielded, so each logger is still held by the turn that it asked for.
-  for (let turn = 0; turn < 3; turn++) await new Promise((resolve) => setImmediate(resolve));
+  // The runtime lets go of pending turns and of closed signal listeners over many turns of its own.
+  let memory = Infinity;
+  for (let steady = 0; steady < 10;) {
+    await new Promise((resolve) => setTimeout(resolve, 10));
+    const held = heldMemory();
+    steady = held < memory - 10_000 ? 0 : steady + 1;
+    memory = Math.min(memory, held);
+  }
   const listeners = process.eventNames().map((name) => process.listenerCount(name));
-  return { memory: heldMemory(), listeners: listeners.reduce((sum, count) => sum + count, 0) };
+  return { memory, listeners: listeners.reduce((sum, count) => sum + count, 0) };
 }
 const [before, after] = [await make(2000), await make(8000)];
 console.log(
