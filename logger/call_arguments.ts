@@ -3,18 +3,38 @@
 import { isError } from "../record/builtins.ts";
 import type { Redactor } from "../record/redactor.ts";
 import { Snapshot } from "../record/snapshot.ts";
-import { isErrorValue, Struct } from "../record/value.ts";
+import { isErrorValue, type Struct } from "../record/value.ts";
 import { isObject } from "../support/options.ts";
 import { type Copy, inProse, printf } from "./printf.ts";
 
-/** What a log call says. */
-export interface Said {
+/** The message and the fields of a log call. */
+export interface Parts {
   readonly message: string;
   readonly fields: Struct;
 }
 
 /** Reads the arguments of one kind of log method. */
-export type Reader = (args: readonly unknown[], snapshot: Snapshot, redactor?: Redactor) => Said;
+export type Reader = (args: readonly unknown[], snapshot: Snapshot, redactor?: Redactor) => Parts;
+
+/** A log call in any form but the usual one: its arguments, and what reads them. */
+export class Call {
+  readonly read: Reader;
+  readonly args: readonly unknown[];
+
+  constructor(read: Reader, args: readonly unknown[]) {
+    this.read = read;
+    this.args = args;
+  }
+}
+
+/** The message of a call of the usual form, `(message, fields)`, or else the whole call. */
+export type Said = string | Call;
+
+/** Sorts out the usual call. Once this is inlined, that needs no array of arguments. */
+export function saidBy(first: unknown, second: unknown, rest: readonly unknown[]): Said {
+  if (typeof first === "string" && rest.length === 0) return first;
+  return new Call(readCall, [first, second, ...rest]);
+}
 
 /** Copies an argument that will become part of a message, where no key is left to mask it by. */
 export function copier(redactor: Redactor | undefined): Copy {
@@ -46,7 +66,7 @@ export function join(first: Struct, second: Struct): Struct {
     while (first.keys.includes(key) || second.keys.includes(key)) key = `fields.${key}`;
     return key;
   });
-  return first.merge(new Struct(keys, second.values));
+  return first.merge(second.renamed(keys));
 }
 
 /** Reads `(message, fields)`, `(error, fields)`, `(fields, message)` and anything else. */

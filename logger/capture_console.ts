@@ -3,6 +3,7 @@ import { currentScope } from "../record/scope.ts";
 import { echo } from "../support/echo.ts";
 import { Check } from "../support/options.ts";
 import { disposable, type Undo } from "../support/undo.ts";
+import { Call } from "./call_arguments.ts";
 import { readConsole } from "./console_arguments.ts";
 import type { Logger } from "./logger.ts";
 import { checkLogger } from "./logger_node.ts";
@@ -74,7 +75,7 @@ export function captureConsole(logger: Logger): Undo {
     const captured: Method = methods[name] = (...args) => {
       if (!active || echo.depth > 0 || currentScope()?.echo) return original.apply(console, args);
       const said = say ? say(...args) : args;
-      if (said && node.threshold() <= rank) node.emit(rank, said, readConsole);
+      if (said && node.threshold() <= rank) node.emit(rank, new Call(readConsole, said));
     };
     return { name, original, captured };
   });

@@ -14,7 +14,7 @@ import { NO_FIELDS, Struct } from "../record/value.ts";
 import { exitProcess } from "../runtime/process_end.ts";
 import { isObject, isThenable } from "../support/options.ts";
 import { callSafely, failure, type Report } from "../support/report.ts";
-import type { Reader } from "./call_arguments.ts";
+import type { Said } from "./call_arguments.ts";
 
 /** A logger's checked options. */
 export interface CoreSettings {
@@ -26,16 +26,8 @@ export interface CoreSettings {
   readonly exit?: (status: number) => unknown;
 }
 
-/** A log call in any form but the usual one: its arguments, and what reads them. */
-export class Call {
-  readonly read: Reader;
-  readonly args: readonly unknown[];
-
-  constructor(read: Reader, args: readonly unknown[]) {
-    this.read = read;
-    this.args = args;
-  }
-}
+/** Goes from one log call to the next. A call inside another finds it taken, and makes its own. */
+let spare: Snapshot | undefined;
 
 /** What a logger and all its children share. It turns log calls into records. */
 export class Core {
@@ -64,7 +56,7 @@ export class Core {
   /** Makes a record and hands it to the output. It never throws. */
   log(
     rank: number,
-    said: string | Call,
+    said: Said,
     given: unknown,
     bound: BoundFields,
     scope: Scope | undefined,
@@ -78,7 +70,9 @@ export class Core {
     try {
       const time = Date.now();
       if (bound.deferred) bound = bound.resolve();
-      const snapshot = new Snapshot(ENTRY_OVERHEAD + bound.size);
+      const snapshot = spare ?? new Snapshot();
+      spare = undefined;
+      snapshot.size = ENTRY_OVERHEAD + bound.size;
       const redactor = this.#redactor;
       let message: string;
       let own: Struct;
@@ -89,7 +83,7 @@ export class Core {
 
       if (snapshot.errors) own = snapshot.fields(attachedTo(snapshot.errors, scope)).merge(own);
       if (this.#enrichers) own = this.#enrich(snapshot, bound).merge(own);
-      if (file) own = own.merge(new Struct(["file"], [snapshot.text(file)])).merge(own);
+      if (file) own = own.merge(Struct.of([["file", snapshot.text(file)]])).merge(own);
       if (redactor) {
         message = redactor.text(message);
         bound = redactor.bound(bound);
@@ -98,6 +92,7 @@ export class Core {
       const origin = scope || depth > 0
         ? { report: this.report, unit: scope?.unit, echo: depth }
         : this.#origin;
+      spare = snapshot.cleared();
       this.#output.accept(new Entry(time, rank, message, bound, own, snapshot.size, origin));
     } catch (error) {
       // Little but a full call stack leads here, and then the report may not fit on it either.

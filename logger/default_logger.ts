@@ -2,11 +2,16 @@ import { type BoundFields, UNBOUND } from "../record/bound_fields.ts";
 import { DEBUG, INFO, TRACE } from "../record/level.ts";
 import { currentScope, type Scope } from "../record/scope.ts";
 import { Check } from "../support/options.ts";
-import { type Reader, readPrintf } from "./call_arguments.ts";
+import { Call, readCall, type Reader, readPrintf } from "./call_arguments.ts";
 import type { Core } from "./core.ts";
-import { bufferInitialLogger, initialLogger, isInitialLogger } from "./initial_logger.ts";
+import {
+  bufferInitialLogger,
+  hasInitialLogger,
+  initialLogger,
+  isInitialLogger,
+} from "./initial_logger.ts";
 import type { LevelSpec, Logger } from "./logger.ts";
-import { checkLogger, joinNames, LoggerNode } from "./logger_node.ts";
+import { checkLogger, everOn, joinNames, LoggerNode } from "./logger_node.ts";
 import type { OwnLogger } from "./own_logger.ts";
 
 /** What a scope holds for the logger in context. */
@@ -35,17 +40,19 @@ function followed(role: "target" | "owner" = "target"): OwnLogger {
 
 /** A child of `log`. It adds its name, fields and level to whichever logger is in effect. */
 class Follower extends LoggerNode {
-  // These take no short cut: `LOG_LEVEL` may turn them on, and it is read at the first call.
-  override readonly trace = this.#at(TRACE);
-  override readonly debug = this.#at(DEBUG);
-  override readonly tracef = this.#at(TRACE, readPrintf);
-  override readonly debugf = this.#at(DEBUG, readPrintf);
+  override readonly trace = this.#detail(TRACE, readCall);
+  override readonly debug = this.#detail(DEBUG, readCall);
+  override readonly tracef = this.#detail(TRACE, readPrintf);
+  override readonly debugf = this.#detail(DEBUG, readPrintf);
 
-  #at(rank: number, read?: Reader): (...args: unknown[]) => void {
+  /** A method below info. `LOG_LEVEL` may turn it on, and is not read until the first call. */
+  #detail(rank: number, read: Reader): (...args: unknown[]) => void {
     return (...args) => {
-      if (this.threshold() <= rank) this.emit(rank, args, read);
+      if (!everOn.debug && (chosen || hasInitialLogger())) return;
+      if (this.threshold() <= rank) this.emit(rank, new Call(read, args));
     };
   }
+
   get core(): Core {
     return followed().core;
   }

@@ -1,5 +1,6 @@
 import { DEBUG, ERROR, INFO } from "../record/level.ts";
 import { Check } from "../support/options.ts";
+import { Call } from "./call_arguments.ts";
 import { readConsole } from "./console_arguments.ts";
 import type { Logger } from "./logger.ts";
 import { checkLogger } from "./logger_node.ts";
@@ -20,7 +21,7 @@ export type GrpcLogger = Record<"debug" | "info" | "error", (...args: unknown[])
 export function grpcLogger(logger: Logger): GrpcLogger {
   const node = checkLogger(logger, new Check("create gRPC logger"));
   const at = (rank: number) => (...args: unknown[]): void => {
-    if (node.threshold() <= rank) node.emit(rank, args, readConsole);
+    if (node.threshold() <= rank) node.emit(rank, new Call(readConsole, args));
   };
   return { debug: at(DEBUG), info: at(INFO), error: at(ERROR) };
 }

@@ -33,6 +33,10 @@ export function initialLogger(): OwnLogger {
   return logger;
 }
 
+export function hasInitialLogger(): boolean {
+  return initial !== undefined;
+}
+
 /** Whether `logger` writes to the initial logger's console. */
 export function isInitialLogger(logger: OwnLogger): boolean {
   return logger.core === initial?.logger.core;

@@ -17,9 +17,9 @@ import type { Fields } from "../record/log_record.ts";
 import { currentScope, type Scope } from "../record/scope.ts";
 import { toPlain } from "../record/value.ts";
 import { Check, show } from "../support/options.ts";
-import { readCall, type Reader, readPrintf } from "./call_arguments.ts";
+import { Call, readPrintf, type Said, saidBy } from "./call_arguments.ts";
 import { callSite } from "./call_site.ts";
-import { Call, type Core } from "./core.ts";
+import type { Core } from "./core.ts";
 import { combineRules, type LevelRules, parseLevelRules, rankUnder } from "./level_rules.ts";
 import { lineStream } from "./line_stream.ts";
 import type { LevelSpec, Logger } from "./logger.ts";
@@ -31,7 +31,7 @@ let levelChanges = 0;
  * Whether any logger has ever had these levels on. Until one has, engines treat each as a constant
  * and compile the calls away altogether.
  */
-const everOn = { trace: false, debug: false };
+export const everOn: { trace: boolean; debug: boolean } = { trace: false, debug: false };
 
 /**
  * What every logger does, whether it has an output of its own or follows the default logger.
@@ -66,43 +66,47 @@ export abstract class LoggerNode implements Logger {
   protected abstract derive(name: string, fields: BoundFields): LoggerNode;
   abstract copy(): Logger;
 
-  readonly trace = (...args: unknown[]): void => {
-    if (everOn.trace && this.threshold() <= TRACE) this.emit(TRACE, args);
+  readonly trace = (first?: unknown, second?: unknown, ...rest: unknown[]): void => {
+    if (everOn.trace && this.threshold() <= TRACE) {
+      this.emit(TRACE, saidBy(first, second, rest), second);
+    }
   };
-  readonly debug = (...args: unknown[]): void => {
-    if (everOn.debug && this.threshold() <= DEBUG) this.emit(DEBUG, args);
+  readonly debug = (first?: unknown, second?: unknown, ...rest: unknown[]): void => {
+    if (everOn.debug && this.threshold() <= DEBUG) {
+      this.emit(DEBUG, saidBy(first, second, rest), second);
+    }
   };
-  readonly info = (...args: unknown[]): void => {
-    if (this.threshold() <= INFO) this.emit(INFO, args);
+  readonly info = (first?: unknown, second?: unknown, ...rest: unknown[]): void => {
+    if (this.threshold() <= INFO) this.emit(INFO, saidBy(first, second, rest), second);
   };
-  readonly warn = (...args: unknown[]): void => {
-    if (this.threshold() <= WARN) this.emit(WARN, args);
+  readonly warn = (first?: unknown, second?: unknown, ...rest: unknown[]): void => {
+    if (this.threshold() <= WARN) this.emit(WARN, saidBy(first, second, rest), second);
   };
-  readonly error = (...args: unknown[]): void => {
-    if (this.threshold() <= ERROR) this.emit(ERROR, args);
+  readonly error = (first?: unknown, second?: unknown, ...rest: unknown[]): void => {
+    if (this.threshold() <= ERROR) this.emit(ERROR, saidBy(first, second, rest), second);
   };
-  readonly fatal = (...args: unknown[]): Promise<void> => {
-    if (this.threshold() <= FATAL) this.emit(FATAL, args);
+  readonly fatal = (first?: unknown, second?: unknown, ...rest: unknown[]): Promise<void> => {
+    if (this.threshold() <= FATAL) this.emit(FATAL, saidBy(first, second, rest), second);
     return this.core.exit();
   };
 
   readonly tracef = (...args: unknown[]): void => {
-    if (everOn.trace && this.threshold() <= TRACE) this.emit(TRACE, args, readPrintf);
+    if (everOn.trace && this.threshold() <= TRACE) this.emit(TRACE, new Call(readPrintf, args));
   };
   readonly debugf = (...args: unknown[]): void => {
-    if (everOn.debug && this.threshold() <= DEBUG) this.emit(DEBUG, args, readPrintf);
+    if (everOn.debug && this.threshold() <= DEBUG) this.emit(DEBUG, new Call(readPrintf, args));
   };
   readonly infof = (...args: unknown[]): void => {
-    if (this.threshold() <= INFO) this.emit(INFO, args, readPrintf);
+    if (this.threshold() <= INFO) this.emit(INFO, new Call(readPrintf, args));
   };
   readonly warnf = (...args: unknown[]): void => {
-    if (this.threshold() <= WARN) this.emit(WARN, args, readPrintf);
+    if (this.threshold() <= WARN) this.emit(WARN, new Call(readPrintf, args));
   };
   readonly errorf = (...args: unknown[]): void => {
-    if (this.threshold() <= ERROR) this.emit(ERROR, args, readPrintf);
+    if (this.threshold() <= ERROR) this.emit(ERROR, new Call(readPrintf, args));
   };
   readonly fatalf = (...args: unknown[]): Promise<void> => {
-    if (this.threshold() <= FATAL) this.emit(FATAL, args, readPrintf);
+    if (this.threshold() <= FATAL) this.emit(FATAL, new Call(readPrintf, args));
     return this.core.exit();
   };
 
@@ -110,7 +114,9 @@ export abstract class LoggerNode implements Logger {
     const rank = rankOf(level) ?? this.#unknownLevel(level);
     // With no level, as in `console.log`, the one argument is the message.
     if (args.length === 0 && rankOf(level) === undefined) args.push(level);
-    if (rank !== OFF && this.threshold() <= rank) this.emit(rank, args);
+    if (rank !== OFF && this.threshold() <= rank) {
+      this.emit(rank, saidBy(args[0], args[1], args.slice(2)), args[1]);
+    }
   };
 
   #unknownLevel(level: unknown): number {
@@ -118,13 +124,11 @@ export abstract class LoggerNode implements Logger {
     return INFO;
   }
 
-  /** Logs a call whose level is on. `read` is for a method that does not take `(message, fields)`. */
-  emit(rank: number, args: readonly unknown[], read?: Reader): void {
+  /** Logs a call whose level is on. */
+  emit(rank: number, said: Said, fields?: unknown): void {
     const { core } = this;
     const scope = this.scopeFor(currentScope());
-    const usual = !read && args.length <= 2 && typeof args[0] === "string";
-    const said = usual ? args[0] as string : new Call(read ?? readCall, args);
-    core.log(rank, said, args[1], this.bound(scope), scope, core.callSite ? callSite() : undefined);
+    core.log(rank, said, fields, this.bound(scope), scope, core.callSite ? callSite() : undefined);
   }
 
   /** The lowest rank that is on. */

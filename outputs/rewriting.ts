@@ -1,5 +1,6 @@
 /** Outputs that pass on a changed copy of each record, which their siblings never see. */
 
+import { Shape } from "../record/shape.ts";
 import { isList, mapValues, Struct, type Value } from "../record/value.ts";
 import { Check } from "../support/options.ts";
 import { detach, head } from "../support/text.ts";
@@ -11,10 +12,10 @@ import { Router } from "./routing.ts";
 /** Gives each record a unique, sortable id as `field`. */
 export function uidOutput(field: string, output: OutputLike): ManagedOutput {
   const check = new Check("create uid output");
-  const keys = [check.text("field", field)];
+  const shape = new Shape([check.text("field", field)]);
   const node = toNode(output, check);
   return new Router([node], (entry) => {
-    node.accept(entry.revise(entry.message, entry.fields.merge(new Struct(keys, [newId()]))));
+    node.accept(entry.revise(entry.message, entry.fields.merge(new Struct(shape, [newId()]))));
   });
 }
 

@@ -109,7 +109,7 @@ class Sampler extends OutputNode implements Unfinished {
       const { rank, message, report, leftOut } = tally;
       if (leftOut === 0) continue;
       tally.leftOut = 0;
-      const fields = new Struct(["sampled", "sampled_message"], [leftOut, message]);
+      const fields = Struct.of([["sampled", leftOut], ["sampled_message", message]]);
       const size = 2 * ENTRY_OVERHEAD + message.length;
       const origin = { report, unit: undefined, echo: 0 };
       const summary = new Entry(

@@ -101,7 +101,8 @@ export class Redactor {
       // Its place tells it from other keys that are now masked alike.
       if (shown !== keys[index]) (renamed ??= keys.slice())[index] = `${shown} #${index + 1}`;
     }
-    return masked || renamed ? new Struct(renamed ?? keys, masked ?? values) : struct;
+    const result = masked ? new Struct(struct.shape, masked) : struct;
+    return renamed ? result.renamed(renamed) : result;
   }
 
   #child(value: Value, paths: Paths): Value {

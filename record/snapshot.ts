@@ -1,6 +1,7 @@
 import { detach, head, isSurrogate, isUnsafe, messageOf } from "../support/text.ts";
 import { bytesOf, isError, standInFor, toBase64 } from "./builtins.ts";
 import { LazyValue } from "./lazy.ts";
+import { NO_KEYS, Shape } from "./shape.ts";
 import { NO_FIELDS, Struct, type Value } from "./value.ts";
 
 /** The most that one record holds, in estimated bytes. */
@@ -14,12 +15,14 @@ const SHORT_TEXT = 2048;
 const SMALL_RECORD = 16 * 1024;
 /** The estimated bytes of a number, and of the punctuation around any value. */
 const SLOT = 8;
-/** Up to this many properties are read in one go. */
-const BULK_READ = 256;
 
 const TRUNCATED = "[Truncated]";
 /** What leads from an error to others, and is not enumerable. The last two are from `using`. */
 const ERROR_LINKS = ["cause", "errors", "error", "suppressed"];
+const ERROR_PARTS = ["name", "message", "stack", ...ERROR_LINKS];
+
+/** Unlike `Object.hasOwn`, this costs nothing inside a for-in loop. */
+const { hasOwnProperty } = Object.prototype;
 
 /** About how many bytes `text` takes once it is escaped and encoded. */
 function writtenSize(text: string): number {
@@ -40,7 +43,8 @@ function unreadable(error: unknown): string {
 
 /**
  * Copies a caller's values into a record. Nothing here throws, whatever the values do, and the work
- * is bounded by {@linkcode RECORD_LIMIT}. One instance serves one record, since a getter may log.
+ * is bounded by {@linkcode RECORD_LIMIT}. An instance serves one record at a time, and a getter
+ * may log.
  */
 export class Snapshot {
   /** The estimated bytes copied so far. */
@@ -65,15 +69,22 @@ export class Snapshot {
     this.#defer = defer;
   }
 
+  /** Lets go of the caller's objects, and is ready for another record once `size` is set. */
+  cleared(): this {
+    this.#limit = this.#total - RESERVE;
+    this.errors = this.#path = undefined;
+    return this;
+  }
+
   /** Copies the fields of a call. What has no fields of its own goes under `error` or `data`. */
   fields(source: unknown): Struct {
-    if (source === undefined || source === null) return NO_FIELDS;
+    if (source === undefined || source === null || source === NO_FIELDS) return NO_FIELDS;
     this.#path = undefined;
     try {
       if (isPlain(source)) return this.#properties(source, 0);
       if (isError(source)) return this.#properties({ error: source }, 0);
     } catch (error) {
-      return new Struct(["data"], [this.text(unreadable(error))]);
+      return Struct.of([["data", this.text(unreadable(error))]]);
     }
     const copy = this.value(source, 0);
     return copy instanceof Struct ? copy : Struct.of([["data", copy]]);
@@ -160,54 +171,61 @@ export class Snapshot {
 
   #error(error: Error, depth: number): Struct {
     (this.errors ??= []).push(error);
-    const keys = ["name", "message", "stack"];
-    for (const key of ERROR_LINKS) if (key in error) keys.push(key);
-    const known = keys.slice();
-    for (const key of Object.keys(error)) if (!known.includes(key)) keys.push(key);
-    const values = keys.slice(0, BULK_READ).map((key) => read(error, key));
-    values[2] ??= ""; // Formats know an error by its first three keys.
-    return this.#members(error, keys, values, depth);
-  }
-
-  #properties(source: object, depth: number): Struct {
-    const keys = Object.keys(source);
-    return this.#members(
-      source,
-      keys,
-      keys.length <= BULK_READ ? readAll(source, keys) : [],
-      depth,
-    );
+    // Formats know an error by its first three keys.
+    const parts: Record<string, unknown> = {
+      name: read(error, "name"),
+      message: read(error, "message"),
+      stack: read(error, "stack") ?? "",
+    };
+    for (const key of ERROR_LINKS) if (key in error) parts[key] = read(error, key);
+    return this.#properties(parts, depth).merge(this.#properties(error, depth, ERROR_PARTS));
   }
 
   /**
-   * The hot path. It turns `values` into the copy in place, and allocates nothing for a value that
-   * is a primitive. Values that it is not given, and any that may not fit, take the slow path.
+   * The hot path. For an object of a known shape that holds primitives, it allocates only the copy.
+   * Engines read properties fastest inside a for-in loop.
    */
-  #members(source: object, keys: string[], values: unknown[], depth: number): Struct {
-    let kept = 0;
-    let index = 0;
-    for (; index < values.length; index++) {
-      const key = keys[index]!;
-      let value = values[index];
-      if (this.size >= SMALL_RECORD || key.length > SHORT_TEXT) break;
+  #properties(source: object, depth: number, skipped?: readonly string[]): Struct {
+    let shape = NO_KEYS;
+    let first = NO_KEYS;
+    /** All keys so far, once they have left the tree of shapes. */
+    let loose: string[] | undefined;
+    /** The keys from the first that may not fit. */
+    let rest: string[] | undefined;
+    let values: Value[] | undefined;
+    let count = 0;
+    for (const key in source) {
+      if (!hasOwnProperty.call(source, key) || skipped?.includes(key)) continue;
+      if (rest || this.size >= SMALL_RECORD || key.length > SHORT_TEXT) {
+        (rest ??= []).push(key);
+        continue;
+      }
+      let value;
+      try {
+        value = (source as Record<string, unknown>)[key];
+      } catch (error) {
+        value = unreadable(error);
+      }
       this.size += key.length + SLOT;
       if (typeof value === "string" && value.length <= SHORT_TEXT) this.size += value.length;
       else if (typeof value !== "boolean" && !Number.isFinite(value)) {
         if (value === undefined) continue;
         if (depth === 0) this.#path ??= [source];
-        value = this.value(value, depth + 1);
-        if (value === undefined) continue;
+        if ((value = this.value(value, depth + 1)) === undefined) continue;
       }
-      if (kept !== index) keys[kept] = key;
-      values[kept++] = value;
+      const next: Shape | undefined = loose ? undefined : shape.next(key);
+      if (next) shape = next;
+      else (loose ??= [...shape.keys]).push(key);
+      (values ??= new Array((first = shape).expected))[count++] = value as Value;
     }
-    if (kept === keys.length) return new Struct(keys, values as Value[]);
 
-    const copied = new Struct(keys.slice(0, kept), values.slice(0, kept) as Value[]);
-    if (index === keys.length) return copied;
-    return copied.merge(
-      this.#pairs(remaining(source, keys, values, index), keys.length - index, depth),
-    );
+    let copy = NO_FIELDS;
+    if (values) {
+      while (values.length > count) values.pop();
+      first.expected = shape.keys.length;
+      copy = new Struct(loose ? new Shape(loose) : shape, values);
+    }
+    return rest ? copy.merge(this.#pairs(readEach(source, rest), rest.length, depth)) : copy;
   }
 
   #pairs(pairs: Iterable<readonly [unknown, unknown]>, count: number, depth: number): Struct {
@@ -259,21 +277,6 @@ function isPlain(value: unknown): value is object {
   return object.constructor === Object && typeof object.toJSON !== "function";
 }
 
-/** The values of `keys`, which are those of `source`. Engines read fastest inside a for-in loop. */
-function readAll(source: object, keys: readonly string[]): unknown[] {
-  const values: unknown[] = new Array(keys.length);
-  let index = 0;
-  try {
-    for (const key in source) {
-      if (key !== keys[index]) break;
-      values[index] = (source as Record<string, unknown>)[key];
-      index++;
-    }
-  } catch { /* The loop below takes over at the getter that threw. */ }
-  for (; index < keys.length; index++) values[index] = read(source, keys[index]!);
-  return values;
-}
-
 function read(source: object, key: string | number): unknown {
   try {
     return (source as Record<string | number, unknown>)[key];
@@ -282,14 +285,7 @@ function read(source: object, key: string | number): unknown {
   }
 }
 
-/** The properties from `index` on, each read only when it is wanted, unless `values` has it. */
-function* remaining(
-  source: object,
-  keys: readonly string[],
-  values: readonly unknown[],
-  index: number,
-): Iterable<[string, unknown]> {
-  for (; index < keys.length; index++) {
-    yield [keys[index]!, index < values.length ? values[index] : read(source, keys[index]!)];
-  }
+/** The properties under `keys`, each read only when it is wanted. */
+function* readEach(source: object, keys: readonly string[]): Iterable<[string, unknown]> {
+  for (const key of keys) yield [key, read(source, key)];
 }

@@ -1,18 +1,20 @@
 /** The values that a record can hold: private copies that nothing changes after they are made. */
 
+import { NO_KEYS, SCAN_LIMIT, Shape } from "./shape.ts";
+
 /** A copied value. Formats need to know nothing else. */
 export type Value = null | boolean | number | string | readonly Value[] | Struct;
 
 /**
- * A copied object, as two arrays with no key twice. Arrays are quicker to fill and to read than
- * objects of ever-changing shapes, and they give no meaning to a key such as `__proto__`.
+ * A copied object, as its keys and an array of its values. Arrays are quicker to fill and to read
+ * than objects of every kind, and they give no meaning to a key such as `__proto__`.
  */
 export class Struct {
-  declare readonly keys: readonly string[];
+  declare readonly shape: Shape;
   declare readonly values: readonly Value[];
 
-  constructor(keys: readonly string[], values: readonly Value[]) {
-    this.keys = keys;
+  constructor(shape: Shape, values: readonly Value[]) {
+    this.shape = shape;
     this.values = values;
   }
 
@@ -25,7 +27,11 @@ export class Struct {
       keys.push(key);
       values.push(value);
     }
-    return new Struct(keys, values);
+    return new Struct(new Shape(keys), values);
+  }
+
+  get keys(): readonly string[] {
+    return this.shape.keys;
   }
 
   get(key: string): Value | undefined {
@@ -38,13 +44,16 @@ export class Struct {
 
   /** These fields and then `upper`'s, which win where both have a key. */
   merge(upper: Struct): Struct {
-    if (upper.keys.length === 0) return this;
-    if (this.keys.length === 0) return upper;
+    if (upper.values.length === 0) return this;
+    if (this.values.length === 0) return upper;
+    if (!upper.overlaps(this)) {
+      const shape = upper.shape.isShared
+        ? this.shape.extend(upper.keys)
+        : new Shape(this.keys.concat(upper.keys));
+      return new Struct(shape, concat(this.values, upper.values));
+    }
     if (this.keys.length * upper.keys.length > SCAN_LIMIT) {
       return Struct.of(new Map([...this.entries(), ...upper.entries()]));
-    }
-    if (!this.overlaps(upper)) {
-      return new Struct(this.keys.concat(upper.keys), this.values.concat(upper.values));
     }
     const keys = this.keys.slice();
     const values = this.values.slice();
@@ -57,25 +66,17 @@ export class Struct {
         values.push(upper.values[from]!);
       }
     }
-    return new Struct(keys, values);
+    return new Struct(new Shape(keys), values);
   }
 
   /** Whether the two have a key in common. */
   overlaps(other: Struct): boolean {
-    const mine = this.keys;
-    const theirs = other.keys;
-    if (mine.length * theirs.length > SCAN_LIMIT) {
-      const known = new Set(mine);
-      return theirs.some((key) => known.has(key));
-    }
-    // Keys of different lengths differ, and lengths are much quicker to compare than text.
-    let lengths = 0;
-    for (let i = 0; i < mine.length; i++) lengths |= 1 << mine[i]!.length;
-    for (let i = 0; i < theirs.length; i++) {
-      const key = theirs[i]!;
-      if ((lengths & 1 << key.length) !== 0 && mine.includes(key)) return true;
-    }
-    return false;
+    return this.shape.overlaps(other.shape);
+  }
+
+  /** The same values under other keys. */
+  renamed(keys: readonly string[]): Struct {
+    return new Struct(new Shape(keys), this.values);
   }
 
   without(...keys: string[]): Struct {
@@ -85,14 +86,19 @@ export class Struct {
   /** Changes each value. Returns this struct itself if none changed. */
   map(change: (value: Value, key: string) => Value): Struct {
     const values = mapValues(this.values, (value, index) => change(value, this.keys[index]!));
-    return values === this.values ? this : new Struct(this.keys, values);
+    return values === this.values ? this : new Struct(this.shape, values);
   }
 }
 
-/** Up to this many comparisons, scanning the keys is quicker than hashing them. */
-const SCAN_LIMIT = 1024;
+/** For a few values, this loop takes a fifth of the time of an array's own `concat`. */
+function concat(first: readonly Value[], second: readonly Value[]): Value[] {
+  const all: Value[] = new Array(first.length + second.length);
+  for (let index = 0; index < first.length; index++) all[index] = first[index]!;
+  for (let index = 0; index < second.length; index++) all[first.length + index] = second[index]!;
+  return all;
+}
 
-export const NO_FIELDS: Struct = new Struct([], []);
+export const NO_FIELDS: Struct = new Struct(NO_KEYS, []);
 
 /** Whether a value is a list. */
 export const isList = Array.isArray as (value: Value | undefined) => value is readonly Value[];

@@ -1,12 +1,23 @@
+import type { Phrase } from "../../support/phrase.ts";
+
 const INITIAL_SIZE = 1024;
 /** A buffer that one large batch grew past this is not kept. */
 const KEPT_SIZE = 4 * 1024 * 1024;
 
-const POWERS_OF_TEN = [1, 10, 100, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9];
+/** Nine digits, a point, six more, and the byte that storing the last three runs over by. */
+const LONGEST_NUMBER = 17;
 
 const encoder = new TextEncoder();
 const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
 let uses = 0;
+
+/** The three digits of a number below 1000, the first in the lowest byte. The shifts divide. */
+function digitsOf(value: number): number {
+  const hundreds = value * 41 >> 12;
+  const rest = value - 100 * hundreds;
+  const tens = rest * 103 >> 10;
+  return 0x303030 | hundreds | tens << 8 | rest - 10 * tens << 16;
+}
 
 /** A growing buffer that formats write into. Whoever calls `reserve` may fill `bytes` directly. */
 export class ByteBuffer {
@@ -14,6 +25,7 @@ export class ByteBuffer {
   length = 0;
   /** Changes whenever earlier bytes may be gone, so that nothing is repeated from them. */
   use = 0;
+  #view = new DataView(this.bytes.buffer);
 
   /** Forgets what was written from `length` on. */
   rewind(length: number): void {
@@ -36,6 +48,7 @@ export class ByteBuffer {
   #grow(count: number): Uint8Array {
     const bytes = new Uint8Array(Math.max(2 * this.bytes.length, this.length + count));
     bytes.set(this.bytes.subarray(0, this.length));
+    this.#view = new DataView(bytes.buffer);
     return this.bytes = bytes;
   }
 
@@ -46,6 +59,36 @@ export class ByteBuffer {
   append(bytes: Uint8Array): void {
     this.reserve(bytes.length).set(bytes, this.length);
     this.length += bytes.length;
+  }
+
+  phrase({ words, length }: Phrase): void {
+    this.reserve(length + 8);
+    const view = this.#view;
+    const start = this.length;
+    for (let index = 0; index < words.length; index++) {
+      view.setFloat64(start + 8 * index, words[index]!, true);
+    }
+    this.length = start + length;
+  }
+
+  /** What a format of text wrote from `start` on, to be written again. */
+  phraseFrom(start: number): Phrase {
+    this.reserve(8);
+    this.#view.setFloat64(this.length, 0);
+    const words: number[] = [];
+    for (let at = start; at < this.length; at += 8) words.push(this.#view.getFloat64(at, true));
+    return { words, length: this.length - start };
+  }
+
+  /** A phrase for each of `keys`, as `write` spells it. The buffer is left as it was. */
+  spell(keys: readonly string[], write: (out: ByteBuffer, key: string) => void): Phrase[] {
+    const start = this.length;
+    return keys.map((key) => {
+      write(this, key);
+      const phrase = this.phraseFrom(start);
+      this.length = start;
+      return phrase;
+    });
   }
 
   /** Writes text that is known to be ASCII. */
@@ -65,30 +108,35 @@ export class ByteBuffer {
   number(value: number): void {
     if (!(value >= 0 && value < 1e9)) return this.ascii(String(value));
     const whole = value | 0;
-    if (whole === value) return this.#digits(whole, 1);
-
+    const millionths = whole === value ? 0 : Math.round(value * 1e6);
     // Within 15 digits, only one decimal reads back as a given number, so this one is the shortest.
-    const millionths = Math.round(value * 1e6);
-    if (millionths / 1e6 !== value) return this.ascii(String(value));
-    let fraction = millionths - whole * 1e6 | 0;
-    let places = 6;
-    for (; fraction % 10 === 0; places--) fraction = fraction / 10 | 0;
-    this.#digits(whole, 1);
-    this.byte(0x2e);
-    this.#digits(fraction, places);
+    if (whole !== value && millionths / 1e6 !== value) return this.ascii(String(value));
+    const bytes = this.reserve(LONGEST_NUMBER);
+    if (whole < 1e3) this.#leadingDigits(whole);
+    else if (whole < 1e6) this.#leadingDigits(whole / 1e3 | 0), this.#threeDigits(whole % 1e3);
+    else this.#leadingDigits(whole / 1e6 | 0), this.#sixDigits(whole % 1e6);
+    if (whole === value) return;
+
+    bytes[this.length++] = 0x2e;
+    this.#sixDigits(millionths - whole * 1e6 | 0);
+    while (bytes[this.length - 1] === 0x30) this.length--;
   }
 
-  /** Writes a whole number with at least `count` digits. */
-  #digits(value: number, count: number): void {
-    while (value >= POWERS_OF_TEN[count]!) count++;
-    const bytes = this.reserve(count);
-    const start = this.length;
-    for (let at = start + count - 1; at >= start; at--) {
-      const rest = value / 10 | 0;
-      bytes[at] = 0x30 + value - 10 * rest;
-      value = rest;
-    }
-    this.length = start + count;
+  #leadingDigits(value: number): void {
+    const zeros = value < 10 ? 2 : value < 100 ? 1 : 0;
+    this.#view.setInt32(this.length, digitsOf(value) >> 8 * zeros, true);
+    this.length += 3 - zeros;
+  }
+
+  #threeDigits(value: number): void {
+    this.#view.setInt32(this.length, digitsOf(value), true);
+    this.length += 3;
+  }
+
+  #sixDigits(value: number): void {
+    const high = value / 1e3 | 0;
+    this.#threeDigits(high);
+    this.#threeDigits(value - high * 1e3);
   }
 
   /** A copy of what was written from `start` on. */

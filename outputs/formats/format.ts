@@ -82,28 +82,30 @@ export function encodeBatch(
   lend = false,
 ): Chunk {
   const out = borrowBuffer();
-  const ends: number[] = [];
+  const ends: number[] = new Array(entries.length);
+  let count = 0;
   const errors: unknown[] = [];
   for (let index = 0; index < entries.length; index++) {
     const before = out.length;
     try {
       encoder.encode(entries[index]!, out);
-      if (out.length > before) ends.push(out.length);
+      if (out.length > before) ends[count++] = out.length;
     } catch (error) {
       out.rewind(before);
       errors.push(error);
     }
   }
 
+  if (count < ends.length) ends.length = count;
   const bytes = lend ? out.bytes.subarray(0, out.length) : out.copy(0);
   const chunk: Chunk = new Chunk(
     bytes,
     ends,
     !encoder.binary && bytes.at(-1) === 0x0a,
-    (count, error) => {
+    (settled, error) => {
       // After a failure, a write may still be in flight on another thread.
       if (lend && chunk.done && !error) returnBuffer(out);
-      settle(count, error);
+      settle(settled, error);
     },
   );
   if (!lend) returnBuffer(out);

@@ -1,6 +1,6 @@
 import { Check } from "../../support/options.ts";
 import { type Format, textFormat } from "./format.ts";
-import { writeMember, writeString, writeValue } from "./json_value.ts";
+import { writeMembers, writeString, writeValue } from "./json_value.ts";
 import { FORMAT_OPTIONS, type FormatOptions, Layout } from "./layout.ts";
 import { LineEncoder, type Syntax } from "./line_encoder.ts";
 
@@ -13,10 +13,8 @@ const JSON_SYNTAX: Syntax = {
     out.byte(0x3a);
   },
   message: writeString,
-  fields(out, { keys, values }) {
-    for (let index = 0; index < keys.length; index++) {
-      writeMember(out, keys[index]!, values[index]!);
-    }
+  fields(out, fields) {
+    writeMembers(out, fields);
     return true;
   },
   close(out) {

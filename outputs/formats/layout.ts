@@ -1,5 +1,6 @@
 import type { Entry } from "../../record/entry.ts";
 import { type Level, LEVELS } from "../../record/level.ts";
+import { Shape } from "../../record/shape.ts";
 import { Struct } from "../../record/value.ts";
 import type { Check } from "../../support/options.ts";
 
@@ -19,8 +20,19 @@ export interface FormatOptions {
 /** The names of the {@linkcode FormatOptions}. */
 export const FORMAT_OPTIONS: readonly string[] = ["keys", "levels", "time"];
 
+let lastSecond = { start: NaN, text: "" };
+
+/** What `toISOString` gives, which is slow enough to be asked only once a second. */
+function isoTime(time: number): string {
+  const start = Math.floor(Math.trunc(time) / 1000) * 1000;
+  if (start !== lastSecond.start) {
+    lastSecond = { start, text: new Date(start).toISOString().slice(0, -4) };
+  }
+  return `${lastSecond.text}${String(Math.trunc(time) - start).padStart(3, "0")}Z`;
+}
+
 const TIME_FORMS = {
-  iso: (time: number) => new Date(time).toISOString(),
+  iso: isoTime,
   epoch: (time: number) => time,
   unix: (time: number) => time / 1000,
 };
@@ -60,44 +72,44 @@ export interface LayoutDefaults {
 export class Layout {
   readonly messageKey: string;
   /** The keys that a field must not take. */
-  readonly fixed: Struct;
+  readonly fixed: Shape;
 
-  readonly #timeKey: string;
-  readonly #levelKey: string;
+  readonly #head: Shape;
   readonly #labels: readonly (string | number)[];
   readonly #time: ((time: number) => unknown) | undefined;
-  readonly #constants: NonNullable<LayoutDefaults["constants"]>;
+  readonly #constants: readonly string[];
 
   constructor(options: FormatOptions, check: Check, defaults: LayoutDefaults = {}) {
     const { keys = {}, levels, time = "iso" } = options;
+    const { constants = [] } = defaults;
     check.options(keys, ["time", "level", "message"], "keys");
-    this.#timeKey = check.text("keys.time", keys.time ?? defaults.timeKey ?? "time");
-    this.#levelKey = check.text("keys.level", keys.level ?? "level");
+    const timeKey = check.text("keys.time", keys.time ?? defaults.timeKey ?? "time");
+    const levelKey = check.text("keys.level", keys.level ?? "level");
     this.messageKey = check.text("keys.message", keys.message ?? "message");
     this.#labels = readLabels(levels, defaults.label ?? String, check);
-    this.#constants = defaults.constants ?? [];
+    this.#constants = constants.map(([, value]) => value);
     this.#time = readTimeForm(time, check);
 
-    const names = [...this.#constants.map(([key]) => key), this.#levelKey, this.messageKey];
-    if (this.#time) names.push(this.#timeKey);
+    const names = [...constants.map(([key]) => key), levelKey, this.messageKey];
+    if (this.#time) names.unshift(timeKey);
     const twice = names.find((name, index) => names.indexOf(name) !== index);
     if (twice) check.refuse(`keys would give two parts of a record the name "${twice}"`);
-    this.fixed = new Struct(names, names);
+    this.fixed = new Shape(names);
+    this.#head = new Shape(names.slice(0, -1));
   }
 
   /** The pairs that come before the message. */
   head(time: number, rank: number): Struct {
-    const stamp = this.#time?.(time);
-    return Struct.of([
-      [this.#timeKey, this.#time && (Number.isFinite(stamp) ? stamp as number : String(stamp))],
-      ...this.#constants,
-      [this.#levelKey, this.#labels[rank]],
-    ]);
+    const label = this.#labels[rank]!;
+    if (!this.#time) return new Struct(this.#head, [...this.#constants, label]);
+    const stamp = this.#time(time);
+    const shown = Number.isFinite(stamp) ? stamp as number : String(stamp);
+    return new Struct(this.#head, [shown, ...this.#constants, label]);
   }
 
   /** Moves each field that has the name of a fixed key aside: `level` becomes `fields.level`. */
   separate(fields: Struct): Struct {
-    if (!this.fixed.overlaps(fields)) return fields;
+    if (!fields.shape.overlaps(this.fixed)) return fields;
     const taken = new Set([...this.fixed.keys, ...fields.keys]);
     const keys = fields.keys.map((key) => {
       if (!this.fixed.keys.includes(key)) return key;
@@ -105,7 +117,7 @@ export class Layout {
       taken.add(key);
       return key;
     });
-    return new Struct(keys, fields.values);
+    return fields.renamed(keys);
   }
 
   /** The whole record as one struct. */
@@ -113,7 +125,7 @@ export class Layout {
     const head = this.head(entry.time, entry.rank);
     const fields = this.separate(entry.fields);
     return new Struct(
-      [...head.keys, this.messageKey, ...fields.keys],
+      new Shape([...this.fixed.keys, ...fields.keys]),
       [...head.values, entry.message, ...fields.values],
     );
   }

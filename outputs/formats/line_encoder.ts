@@ -1,9 +1,12 @@
 import type { Entry } from "../../record/entry.ts";
 import { LEVELS } from "../../record/level.ts";
 import type { Struct } from "../../record/value.ts";
+import type { Phrase } from "../../support/phrase.ts";
 import type { ByteBuffer } from "./byte_buffer.ts";
 import type { Encoder } from "./format.ts";
 import type { Layout } from "./layout.ts";
+
+const NO_PHRASE: Phrase = { words: [], length: 0 };
 
 /** How one format of lines spells the parts of a record. */
 export interface Syntax {
@@ -26,7 +29,7 @@ export class LineEncoder implements Encoder {
   readonly mediaType: string | undefined;
   readonly #layout: Layout;
   readonly #syntax: Syntax;
-  readonly #heads = LEVELS.map(() => ({ time: NaN, bytes: new Uint8Array() as Uint8Array }));
+  readonly #heads = LEVELS.map(() => ({ time: NaN, phrase: NO_PHRASE }));
 
   constructor(layout: Layout, syntax: Syntax) {
     this.mediaType = syntax.mediaType;
@@ -45,7 +48,9 @@ export class LineEncoder implements Encoder {
   #encodeInParts({ time, rank, message, bound, own }: Entry, out: ByteBuffer): boolean {
     const syntax = this.#syntax;
     const { fixed } = this.#layout;
-    if (own.keys.length > 0 && (fixed.overlaps(own) || bound.struct.overlaps(own))) return false;
+    if (own.values.length > 0 && (own.shape.overlaps(fixed) || own.overlaps(bound.struct))) {
+      return false;
+    }
     this.#writeHead(time, rank, out);
     syntax.message(out, message);
 
@@ -53,7 +58,7 @@ export class LineEncoder implements Encoder {
     const { written } = bound;
     const isKnown = written?.use === out.use && written.encoder === this;
     if (isKnown) out.repeat(written.start, written.end);
-    else if (fixed.overlaps(bound.struct) || !syntax.fields(out, bound.struct)) return false;
+    else if (bound.struct.shape.overlaps(fixed) || !syntax.fields(out, bound.struct)) return false;
     const end = out.length;
 
     if (!syntax.fields(out, own)) return false;
@@ -64,11 +69,11 @@ export class LineEncoder implements Encoder {
 
   #writeHead(time: number, rank: number, out: ByteBuffer): void {
     const head = this.#heads[rank]!;
-    if (head.time === time) return out.append(head.bytes);
+    if (head.time === time) return out.phrase(head.phrase);
     const pairs = this.#layout.head(time, rank);
     const start = out.length;
     this.#syntax.open(out, pairs, this.#layout.messageKey);
-    head.bytes = out.copy(start);
+    head.phrase = out.phraseFrom(start);
     head.time = time;
   }
 }

@@ -65,25 +65,31 @@ function writeLeaf(out: ByteBuffer, value: Value): void {
 }
 
 function isBranch(value: Value): value is Struct {
-  return value instanceof Struct && value.keys.length > 0;
+  return value instanceof Struct && value.values.length > 0;
+}
+
+/** Writes `key=`, or nothing if the key is not plain or has a dot. */
+function writeKey(out: ByteBuffer, key: string): void {
+  if (writeBare(out, key, DOT)) out.byte(EQUALS);
 }
 
 /** Writes fields whose keys are plain and have no dots, and so cannot flatten to the same path. */
 function writePlainFields(out: ByteBuffer, fields: Struct, prefix: string, stop: number): boolean {
-  const { keys, values } = fields;
-  for (let index = 0; index < keys.length; index++) {
-    const key = keys[index]!;
+  const { shape, values } = fields;
+  const spelt = shape.isShared ? shape.asLogfmt ??= out.spell(shape.keys, writeKey) : undefined;
+  for (let index = 0; index < values.length; index++) {
     const value = values[index]!;
     const start = out.length;
     out.byte(SPACE);
     if (prefix) out.ascii(prefix);
-    if (start > stop || !writeBare(out, key, DOT)) return false;
-    if (isBranch(value)) {
+    const keyStart = out.length;
+    if (spelt) out.phrase(spelt[index]!);
+    else writeKey(out, shape.keys[index]!);
+    if (start > stop || out.length === keyStart) return false;
+    if (!isBranch(value)) writeLeaf(out, value);
+    else {
       out.length = start;
-      if (!writePlainFields(out, value, `${prefix}${key}.`, stop)) return false;
-    } else {
-      out.byte(EQUALS);
-      writeLeaf(out, value);
+      if (!writePlainFields(out, value, `${prefix}${shape.keys[index]}.`, stop)) return false;
     }
   }
   return true;

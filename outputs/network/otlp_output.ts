@@ -89,7 +89,7 @@ export function otlpOutput(options: OtlpOptions): ManagedOutput {
   const url = readUrl("url", options.url, check);
   if (url.pathname === "/") url.pathname = "/v1/logs";
   const given = new Snapshot().fields(check.object("resource", options.resource ?? {}));
-  const resource = new Struct(["service.name"], ["unknown_service"]).merge(given);
+  const resource = Struct.of([["service.name", "unknown_service"]]).merge(given);
   const opening =
     `{"resourceLogs":[{"resource":${wellFormedJson({ attributes: attributes(resource) })},` +
     '"scopeLogs":[{"scope":{"name":"@spillway/log"},"logRecords":[';

@@ -182,6 +182,6 @@ export class Backlog {
 /** The record that stands for `dropped` others. */
 export function dropNotice(dropped: number, origin: Origin): Entry {
   const message = "Dropped records because the output fell behind";
-  const fields = new Struct(["dropped"], [dropped]);
+  const fields = Struct.of([["dropped", dropped]]);
   return new Entry(Date.now(), WARN, message, UNBOUND, fields, 2 * ENTRY_OVERHEAD, origin);
 }

@@ -1,0 +1,106 @@
+import type { Phrase } from "../support/phrase.ts";
+
+/** The most shapes that are shared at a time. */
+const MOST_SHAPES = 4096;
+/** A shape with more keys than this, or with a longer key, is not shared. */
+const MOST_KEYS = 32;
+const LONGEST_KEY = 64;
+/** Up to this many comparisons, scanning keys is quicker than hashing them. */
+export const SCAN_LIMIT = 1024;
+
+/** The shapes that lead on to others, and how many others that is. */
+let forks: Shape[] = [];
+let branches = 0;
+let made = 0;
+
+/**
+ * The keys of a copied object. A program logs the same few sets of keys again and again, so their
+ * copies share one shape, and what follows from the keys alone is worked out once and kept here.
+ *
+ * Shared shapes form a tree, in which a key leads from one to the next.
+ */
+export class Shape {
+  readonly keys: readonly string[];
+  /** Whether other copies use it too, so that it is worth working anything out for. */
+  readonly isShared: boolean;
+  /** How many keys the last object that began with these turned out to have. */
+  expected = 0;
+  /** The keys with their punctuation, as the two formats of lines write them. */
+  asJson: readonly Phrase[] | undefined;
+  asLogfmt: readonly Phrase[] | undefined;
+
+  #branches: Map<string, Shape> | undefined;
+  /** The key that last led on from here, and where to. */
+  #lastKey: string | undefined;
+  #last: Shape | undefined;
+  // Shapes with no key in common are remembered by number, so that none keeps another alive.
+  readonly #id = ++made;
+  #apartFrom = 0;
+  #alsoApartFrom = 0;
+
+  /** The keys must differ. */
+  constructor(keys: readonly string[], isShared = false) {
+    this.keys = keys;
+    this.isShared = isShared;
+  }
+
+  /** The shared shape that has one more key, if it has been asked for before. */
+  next(key: string): Shape | undefined {
+    return key === this.#lastKey ? this.#last : this.#branch(key);
+  }
+
+  #branch(key: string): Shape | undefined {
+    const known = this.#branches?.get(key);
+    if (known) {
+      this.#lastKey = key;
+      return this.#last = known;
+    }
+    if (!this.isShared || this.keys.length >= MOST_KEYS || key.length > LONGEST_KEY) return;
+    if (++branches > MOST_SHAPES) return Shape.#cutAll();
+    // The new shape is not handed out yet, so keys that never recur, as ids do, add only this one.
+    if (!this.#branches) forks.push(this);
+    (this.#branches ??= new Map()).set(key, new Shape([...this.keys, key], true));
+  }
+
+  /** Starts the tree afresh. The shapes that are in use stay valid, and it soon has them again. */
+  static #cutAll(): undefined {
+    for (const fork of forks) fork.#branches = fork.#lastKey = fork.#last = undefined;
+    forks = [];
+    branches = 0;
+  }
+
+  /** This shape with one or more `keys` added, none of which it may have. */
+  extend(keys: readonly string[]): Shape {
+    let shape = this.next(keys[0]!);
+    for (let index = 1; shape && index < keys.length; index++) shape = shape.next(keys[index]!);
+    return shape ?? new Shape(this.keys.concat(keys));
+  }
+
+  /** Whether the two have a key in common. This one remembers the last two that had none. */
+  overlaps(other: Shape): boolean {
+    const id = other.#id;
+    if (id === this.#apartFrom || id === this.#alsoApartFrom) return false;
+    if (haveCommonKey(this.keys, other.keys)) return true;
+    this.#alsoApartFrom = this.#apartFrom;
+    this.#apartFrom = id;
+    return false;
+  }
+}
+
+/** The root of the tree. */
+export const NO_KEYS: Shape = /* @__PURE__ */ new Shape([], true);
+
+function haveCommonKey(some: readonly string[], others: readonly string[]): boolean {
+  if (some.length * others.length > SCAN_LIMIT) {
+    const known = new Set(some);
+    return others.some((key) => known.has(key));
+  }
+  // Keys of different lengths differ, and lengths are much quicker to compare than text.
+  let lengths = 0;
+  for (let index = 0; index < some.length; index++) lengths |= 1 << some[index]!.length;
+  for (let index = 0; index < others.length; index++) {
+    const key = others[index]!;
+    if ((lengths & 1 << key.length) !== 0 && some.includes(key)) return true;
+  }
+  return false;
+}
