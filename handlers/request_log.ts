@@ -11,8 +11,7 @@ import { Check, isObject } from "../support/options.ts";
 import { type Exchange, type Middleware, middleware, type Reply } from "./handler.ts";
 
 /**
- * The log context of one request. It is kept small, and makes the request's own logger only on
- * demand: on Deno, all that an async context holds survives a collection.
+ * The log context of one request. It makes the request's own logger only on demand.
  */
 export class RequestLog implements LoggerSource {
   readonly scope: Scope;

@@ -31,9 +31,8 @@ export class Call {
 export type Said = string | Call;
 
 /** Sorts out the usual call. Once this is inlined, that needs no array of arguments. */
-export function saidBy(first: unknown, second: unknown, rest: readonly unknown[]): Said {
-  if (typeof first === "string" && rest.length === 0) return first;
-  return new Call(readCall, [first, second, ...rest]);
+export function saidBy(args: readonly unknown[]): Said {
+  return args.length <= 2 && typeof args[0] === "string" ? args[0] : new Call(readCall, args);
 }
 
 /** Copies an argument that will become part of a message, where no key is left to mask it by. */

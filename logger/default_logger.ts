@@ -1,18 +1,13 @@
 import { type BoundFields, UNBOUND } from "../record/bound_fields.ts";
-import { DEBUG, INFO, TRACE } from "../record/level.ts";
+import { INFO } from "../record/level.ts";
 import { currentScope, type Scope } from "../record/scope.ts";
 import { Check } from "../support/options.ts";
-import { Call, readCall, type Reader, readPrintf } from "./call_arguments.ts";
 import type { Core } from "./core.ts";
-import {
-  bufferInitialLogger,
-  hasInitialLogger,
-  initialLogger,
-  isInitialLogger,
-} from "./initial_logger.ts";
+import { bufferInitialLogger, initialLogger, isInitialLogger } from "./initial_logger.ts";
 import type { LevelSpec, Logger } from "./logger.ts";
-import { checkLogger, everOn, joinNames, LoggerNode } from "./logger_node.ts";
+import { checkLogger, joinNames, LoggerNode } from "./logger_node.ts";
 import type { OwnLogger } from "./own_logger.ts";
+import { noteDefaultChosen, unusedByDefault } from "./unused_levels.ts";
 
 /** What a scope holds for the logger in context. */
 export interface LoggerSource {
@@ -40,17 +35,8 @@ function followed(role: "target" | "owner" = "target"): OwnLogger {
 
 /** A child of `log`. It adds its name, fields and level to whichever logger is in effect. */
 class Follower extends LoggerNode {
-  override readonly trace = this.#detail(TRACE, readCall);
-  override readonly debug = this.#detail(DEBUG, readCall);
-  override readonly tracef = this.#detail(TRACE, readPrintf);
-  override readonly debugf = this.#detail(DEBUG, readPrintf);
-
-  /** A method below info. `LOG_LEVEL` may turn it on, and is not read until the first call. */
-  #detail(rank: number, read: Reader): (...args: unknown[]) => void {
-    return (...args) => {
-      if (!everOn.debug && (chosen || hasInitialLogger())) return;
-      if (this.threshold() <= rank) this.emit(rank, new Call(read, args));
-    };
+  constructor(parent: Follower | undefined, name: string, fields: BoundFields) {
+    super(parent, name, fields, unusedByDefault);
   }
 
   get core(): Core {
@@ -136,6 +122,7 @@ export const log: Logger = /* @__PURE__ */ new DefaultLogger(undefined, "", UNBO
 /** Makes `logger` the one that {@linkcode log} and its children write to. */
 export function setLogger(logger: Logger): void {
   chosen = settle(checkLogger(logger, new Check("set logger")));
+  noteDefaultChosen();
 }
 
 /** The logger that was given to {@linkcode setLogger}, or else the one that serves until then. */

@@ -23,15 +23,10 @@ import type { Core } from "./core.ts";
 import { combineRules, type LevelRules, parseLevelRules, rankUnder } from "./level_rules.ts";
 import { lineStream } from "./line_stream.ts";
 import type { LevelSpec, Logger } from "./logger.ts";
+import { noteLevelOn, type UnusedLevels } from "./unused_levels.ts";
 
 /** Grows with each change of level anywhere, which tells a logger that its own may have changed. */
 let levelChanges = 0;
-
-/**
- * Whether any logger has ever had these levels on. Until one has, engines treat each as a constant
- * and compile the calls away altogether.
- */
-export const everOn: { trace: boolean; debug: boolean } = { trace: false, debug: false };
 
 /**
  * What every logger does, whether it has an output of its own or follows the default logger.
@@ -47,11 +42,19 @@ export abstract class LoggerNode implements Logger {
   protected rules: LevelRules | undefined;
 
   readonly #parent: LoggerNode | undefined;
+  /** Only declared, since a field that starts as `undefined` has changed once it is set. */
+  declare private readonly unused: UnusedLevels;
   #rank = OFF;
   #rankedAt = -1;
 
-  constructor(parent: LoggerNode | undefined, name: string, fields: BoundFields) {
+  constructor(
+    parent: LoggerNode | undefined,
+    name: string,
+    fields: BoundFields,
+    unused: UnusedLevels,
+  ) {
     this.#parent = parent;
+    this.unused = unused;
     this.name = name;
     this.fields = fields;
   }
@@ -66,35 +69,39 @@ export abstract class LoggerNode implements Logger {
   protected abstract derive(name: string, fields: BoundFields): LoggerNode;
   abstract copy(): Logger;
 
-  readonly trace = (first?: unknown, second?: unknown, ...rest: unknown[]): void => {
-    if (everOn.trace && this.threshold() <= TRACE) {
-      this.emit(TRACE, saidBy(first, second, rest), second);
+  readonly trace = (...args: unknown[]): void => {
+    if (!this.unused.trace && this.threshold() <= TRACE) {
+      this.emit(TRACE, saidBy(args), args[1]);
     }
   };
-  readonly debug = (first?: unknown, second?: unknown, ...rest: unknown[]): void => {
-    if (everOn.debug && this.threshold() <= DEBUG) {
-      this.emit(DEBUG, saidBy(first, second, rest), second);
+  readonly debug = (...args: unknown[]): void => {
+    if (!this.unused.debug && this.threshold() <= DEBUG) {
+      this.emit(DEBUG, saidBy(args), args[1]);
     }
   };
-  readonly info = (first?: unknown, second?: unknown, ...rest: unknown[]): void => {
-    if (this.threshold() <= INFO) this.emit(INFO, saidBy(first, second, rest), second);
+  readonly info = (...args: unknown[]): void => {
+    if (this.threshold() <= INFO) this.emit(INFO, saidBy(args), args[1]);
   };
-  readonly warn = (first?: unknown, second?: unknown, ...rest: unknown[]): void => {
-    if (this.threshold() <= WARN) this.emit(WARN, saidBy(first, second, rest), second);
+  readonly warn = (...args: unknown[]): void => {
+    if (this.threshold() <= WARN) this.emit(WARN, saidBy(args), args[1]);
   };
-  readonly error = (first?: unknown, second?: unknown, ...rest: unknown[]): void => {
-    if (this.threshold() <= ERROR) this.emit(ERROR, saidBy(first, second, rest), second);
+  readonly error = (...args: unknown[]): void => {
+    if (this.threshold() <= ERROR) this.emit(ERROR, saidBy(args), args[1]);
   };
-  readonly fatal = (first?: unknown, second?: unknown, ...rest: unknown[]): Promise<void> => {
-    if (this.threshold() <= FATAL) this.emit(FATAL, saidBy(first, second, rest), second);
+  readonly fatal = (...args: unknown[]): Promise<void> => {
+    if (this.threshold() <= FATAL) this.emit(FATAL, saidBy(args), args[1]);
     return this.core.exit();
   };
 
   readonly tracef = (...args: unknown[]): void => {
-    if (everOn.trace && this.threshold() <= TRACE) this.emit(TRACE, new Call(readPrintf, args));
+    if (!this.unused.trace && this.threshold() <= TRACE) {
+      this.emit(TRACE, new Call(readPrintf, args));
+    }
   };
   readonly debugf = (...args: unknown[]): void => {
-    if (everOn.debug && this.threshold() <= DEBUG) this.emit(DEBUG, new Call(readPrintf, args));
+    if (!this.unused.debug && this.threshold() <= DEBUG) {
+      this.emit(DEBUG, new Call(readPrintf, args));
+    }
   };
   readonly infof = (...args: unknown[]): void => {
     if (this.threshold() <= INFO) this.emit(INFO, new Call(readPrintf, args));
@@ -115,7 +122,7 @@ export abstract class LoggerNode implements Logger {
     // With no level, as in `console.log`, the one argument is the message.
     if (args.length === 0 && rankOf(level) === undefined) args.push(level);
     if (rank !== OFF && this.threshold() <= rank) {
-      this.emit(rank, saidBy(args[0], args[1], args.slice(2)), args[1]);
+      this.emit(rank, saidBy(args), args[1]);
     }
   };
 
@@ -175,9 +182,7 @@ export abstract class LoggerNode implements Logger {
     const { general, named } = parseLevelRules(spec, new Check("set level"));
     this.rules = { general: general ?? this.rules?.general, named };
     levelChanges++;
-    const lowest = Math.min(general ?? OFF, ...named.values());
-    if (lowest <= TRACE) everOn.trace = true;
-    if (lowest <= DEBUG) everOn.debug = true;
+    noteLevelOn(Math.min(general ?? OFF, ...named.values()));
   }
 
   child(fields: Fields): Logger {

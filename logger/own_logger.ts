@@ -4,6 +4,7 @@ import type { Core } from "./core.ts";
 import type { LevelRules } from "./level_rules.ts";
 import type { Logger } from "./logger.ts";
 import { LoggerNode } from "./logger_node.ts";
+import { unusedByOwn } from "./unused_levels.ts";
 
 /** Where an {@linkcode OwnLogger} stands. */
 export interface Place {
@@ -27,7 +28,7 @@ export class OwnLogger extends LoggerNode {
     name = "",
     fields: BoundFields = UNBOUND,
   ) {
-    super(parent, name, fields);
+    super(parent, name, fields, unusedByOwn);
     this.place = place;
     this.#role = role;
   }

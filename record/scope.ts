@@ -1,4 +1,5 @@
-import { type AsyncSlot, createAsyncSlot } from "../runtime/async_context.ts";
+import { createAsyncSlot } from "../runtime/async_context.ts";
+import type { AsyncSlot } from "../runtime/async_slot.ts";
 import { type BoundFields, UNBOUND } from "./bound_fields.ts";
 
 /** Stands for one request, or for one job: the outermost `withFields` and all that it starts. */

@@ -1,16 +1,19 @@
 import type { Phrase } from "../support/phrase.ts";
 
-/** The most shapes that are shared at a time. */
-const MOST_SHAPES = 4096;
+/** The most that the shared shapes weigh together. Each weighs as its keys, and as four more. */
+const MOST_WEIGHT = 32_768;
 /** A shape with more keys than this, or with a longer key, is not shared. */
 const MOST_KEYS = 32;
 const LONGEST_KEY = 64;
+/** One in this many unknown keys joins the tree. One that recurs soon does, and an id seldom. */
+const LEARN_EVERY = 13;
 /** Up to this many comparisons, scanning keys is quicker than hashing them. */
 export const SCAN_LIMIT = 1024;
 
-/** The shapes that lead on to others, and how many others that is. */
+/** The shapes that lead on to others, and what those others weigh. */
 let forks: Shape[] = [];
-let branches = 0;
+let weight = 0;
+let misses = 0;
 let made = 0;
 
 /**
@@ -23,15 +26,13 @@ export class Shape {
   readonly keys: readonly string[];
   /** Whether other copies use it too, so that it is worth working anything out for. */
   readonly isShared: boolean;
-  /** How many keys the last object that began with these turned out to have. */
-  expected = 0;
   /** The keys with their punctuation, as the two formats of lines write them. */
   asJson: readonly Phrase[] | undefined;
   asLogfmt: readonly Phrase[] | undefined;
 
   #branches: Map<string, Shape> | undefined;
-  /** The key that last led on from here, and where to. */
-  #lastKey: string | undefined;
+  /** The key that last led on from here, and where to. Always text, it is compared by address. */
+  #lastKey = "";
   #last: Shape | undefined;
   // Shapes with no key in common are remembered by number, so that none keeps another alive.
   readonly #id = ++made;
@@ -44,11 +45,18 @@ export class Shape {
     this.isShared = isShared;
   }
 
-  /** The shared shape that has one more key, if it has been asked for before. */
-  next(key: string): Shape | undefined {
-    return key === this.#lastKey ? this.#last : this.#branch(key);
+  /** This shape with `keys` added, none of which it may have. They must not be changed later. */
+  extend(keys: readonly string[]): Shape {
+    // deno-lint-ignore no-this-alias
+    let shape: Shape | undefined = this;
+    for (let index = 0; shape && index < keys.length; index++) {
+      const key = keys[index]!;
+      shape = key === shape.#lastKey ? shape.#last : shape.#branch(key);
+    }
+    return shape ?? new Shape(this.keys.length > 0 ? this.keys.concat(keys) : keys);
   }
 
+  /** The shared shape that has one more key, if there is one yet. */
   #branch(key: string): Shape | undefined {
     const known = this.#branches?.get(key);
     if (known) {
@@ -56,30 +64,27 @@ export class Shape {
       return this.#last = known;
     }
     if (!this.isShared || this.keys.length >= MOST_KEYS || key.length > LONGEST_KEY) return;
-    if (++branches > MOST_SHAPES) return Shape.#cutAll();
-    // The new shape is not handed out yet, so keys that never recur, as ids do, add only this one.
+    if ((misses = (misses + 1) % LEARN_EVERY) !== 0) return;
+    if ((weight += this.keys.length + 5) > MOST_WEIGHT) return Shape.#cutAll();
     if (!this.#branches) forks.push(this);
     (this.#branches ??= new Map()).set(key, new Shape([...this.keys, key], true));
   }
 
   /** Starts the tree afresh. The shapes that are in use stay valid, and it soon has them again. */
   static #cutAll(): undefined {
-    for (const fork of forks) fork.#branches = fork.#lastKey = fork.#last = undefined;
+    for (const fork of forks) {
+      fork.#branches = fork.#last = undefined;
+      fork.#lastKey = "";
+    }
     forks = [];
-    branches = 0;
-  }
-
-  /** This shape with one or more `keys` added, none of which it may have. */
-  extend(keys: readonly string[]): Shape {
-    let shape = this.next(keys[0]!);
-    for (let index = 1; shape && index < keys.length; index++) shape = shape.next(keys[index]!);
-    return shape ?? new Shape(this.keys.concat(keys));
+    weight = 0;
   }
 
   /** Whether the two have a key in common. This one remembers the last two that had none. */
   overlaps(other: Shape): boolean {
     const id = other.#id;
     if (id === this.#apartFrom || id === this.#alsoApartFrom) return false;
+    if (this.keys.length === 0 || other.keys.length === 0) return false;
     if (haveCommonKey(this.keys, other.keys)) return true;
     this.#alsoApartFrom = this.#apartFrom;
     this.#apartFrom = id;

@@ -1,7 +1,8 @@
-import { detach, head, isSurrogate, isUnsafe, messageOf } from "../support/text.ts";
+import { detach, head, isSurrogate, isUnsafe } from "../support/text.ts";
 import { bytesOf, isError, standInFor, toBase64 } from "./builtins.ts";
 import { LazyValue } from "./lazy.ts";
-import { NO_KEYS, Shape } from "./shape.ts";
+import { read, readAll, readEach, remaining, unreadable } from "./properties.ts";
+import { NO_KEYS } from "./shape.ts";
 import { NO_FIELDS, Struct, type Value } from "./value.ts";
 
 /** The most that one record holds, in estimated bytes. */
@@ -19,10 +20,6 @@ const SLOT = 8;
 const TRUNCATED = "[Truncated]";
 /** What leads from an error to others, and is not enumerable. The last two are from `using`. */
 const ERROR_LINKS = ["cause", "errors", "error", "suppressed"];
-const ERROR_PARTS = ["name", "message", "stack", ...ERROR_LINKS];
-
-/** Unlike `Object.hasOwn`, this costs nothing inside a for-in loop. */
-const { hasOwnProperty } = Object.prototype;
 
 /** About how many bytes `text` takes once it is escaped and encoded. */
 function writtenSize(text: string): number {
@@ -35,10 +32,6 @@ function writtenSize(text: string): number {
     else if (unit >= 0x80) size += unit < 0x800 || isSurrogate(unit) ? 1 : 2;
   }
   return size;
-}
-
-function unreadable(error: unknown): string {
-  return `[Unreadable: ${messageOf(error)}]`;
 }
 
 /**
@@ -171,61 +164,56 @@ export class Snapshot {
 
   #error(error: Error, depth: number): Struct {
     (this.errors ??= []).push(error);
-    // Formats know an error by its first three keys.
-    const parts: Record<string, unknown> = {
-      name: read(error, "name"),
-      message: read(error, "message"),
-      stack: read(error, "stack") ?? "",
-    };
-    for (const key of ERROR_LINKS) if (key in error) parts[key] = read(error, key);
-    return this.#properties(parts, depth).merge(this.#properties(error, depth, ERROR_PARTS));
+    const keys = ["name", "message", "stack"];
+    for (const key of ERROR_LINKS) if (key in error) keys.push(key);
+    const last = keys.length - 1;
+    for (const key of Object.keys(error)) if (keys.lastIndexOf(key, last) < 0) keys.push(key);
+    const values = readEach(error, keys);
+    values[2] ??= ""; // Formats know an error by its first three keys.
+    return this.#members(error, keys, values, depth);
+  }
+
+  #properties(source: object, depth: number): Struct {
+    const keys = Object.keys(source);
+    return this.#members(source, keys, readAll(source, keys), depth);
   }
 
   /**
-   * The hot path. For an object of a known shape that holds primitives, it allocates only the copy.
-   * Engines read properties fastest inside a for-in loop.
+   * The hot path. It turns `values` into the copy in place, and allocates nothing for a value that
+   * is a primitive. Values that it is not given, and any that may not fit, take the slow path.
    */
-  #properties(source: object, depth: number, skipped?: readonly string[]): Struct {
-    let shape = NO_KEYS;
-    let first = NO_KEYS;
-    /** All keys so far, once they have left the tree of shapes. */
-    let loose: string[] | undefined;
-    /** The keys from the first that may not fit. */
-    let rest: string[] | undefined;
-    let values: Value[] | undefined;
-    let count = 0;
-    for (const key in source) {
-      if (!hasOwnProperty.call(source, key) || skipped?.includes(key)) continue;
-      if (rest || this.size >= SMALL_RECORD || key.length > SHORT_TEXT) {
-        (rest ??= []).push(key);
-        continue;
-      }
-      let value;
-      try {
-        value = (source as Record<string, unknown>)[key];
-      } catch (error) {
-        value = unreadable(error);
-      }
+  #members(source: object, keys: string[], values: unknown[], depth: number): Struct {
+    let kept = 0;
+    let index = 0;
+    for (; index < values.length; index++) {
+      const key = keys[index]!;
+      let value = values[index];
+      if (this.size >= SMALL_RECORD || key.length > SHORT_TEXT) break;
       this.size += key.length + SLOT;
       if (typeof value === "string" && value.length <= SHORT_TEXT) this.size += value.length;
       else if (typeof value !== "boolean" && !Number.isFinite(value)) {
         if (value === undefined) continue;
         if (depth === 0) this.#path ??= [source];
-        if ((value = this.value(value, depth + 1)) === undefined) continue;
+        value = this.value(value, depth + 1);
+        if (value === undefined) continue;
+        values[index] = value;
       }
-      const next: Shape | undefined = loose ? undefined : shape.next(key);
-      if (next) shape = next;
-      else (loose ??= [...shape.keys]).push(key);
-      (values ??= new Array((first = shape).expected))[count++] = value as Value;
+      if (kept !== index) {
+        keys[kept] = key;
+        values[kept] = value;
+      }
+      kept++;
     }
+    if (kept === keys.length) return new Struct(NO_KEYS.extend(keys), values as Value[]);
 
-    let copy = NO_FIELDS;
-    if (values) {
-      while (values.length > count) values.pop();
-      first.expected = shape.keys.length;
-      copy = new Struct(loose ? new Shape(loose) : shape, values);
-    }
-    return rest ? copy.merge(this.#pairs(readEach(source, rest), rest.length, depth)) : copy;
+    const copied = new Struct(
+      NO_KEYS.extend(keys.slice(0, kept)),
+      values.slice(0, kept) as Value[],
+    );
+    if (index === keys.length) return copied;
+    return copied.merge(
+      this.#pairs(remaining(source, keys, values, index), keys.length - index, depth),
+    );
   }
 
   #pairs(pairs: Iterable<readonly [unknown, unknown]>, count: number, depth: number): Struct {
@@ -275,17 +263,4 @@ export class Snapshot {
 function isPlain(value: unknown): value is object {
   const object = value as { constructor?: unknown; toJSON?: unknown };
   return object.constructor === Object && typeof object.toJSON !== "function";
-}
-
-function read(source: object, key: string | number): unknown {
-  try {
-    return (source as Record<string | number, unknown>)[key];
-  } catch (error) {
-    return unreadable(error);
-  }
-}
-
-/** The properties under `keys`, each read only when it is wanted. */
-function* readEach(source: object, keys: readonly string[]): Iterable<[string, unknown]> {
-  for (const key of keys) yield [key, read(source, key)];
 }

@@ -12,6 +12,18 @@ const SHARED_GRACE_MS = 250;
 const ABANDONED_MS = 30_000;
 const REMEMBERED_FAILURES = 100;
 
+function removeAbandoned(backup: Backup): void {
+  for (const { path, form, info } of backup.files) {
+    const isHalfMade = form === "temporary" || info.size === 0;
+    if (isHalfMade && Date.now() - info.modified > ABANDONED_MS) removeIfThere(path);
+  }
+}
+
+/** An empty backup is left as it is, since it may yet get another process's write. */
+function needsCompressing(backup: Backup): boolean {
+  return (fileOf(backup, "plain")?.info.size ?? 0) > 0;
+}
+
 /** Prunes and compresses backups, and finishes what an earlier run left undone. */
 export class Housekeeper {
   /** When the backups were last looked over, by the writer's clock. */
@@ -120,7 +132,9 @@ export class Housekeeper {
 
   async #compressAll(): Promise<void> {
     const made = [...this.#unannounced];
-    const due = this.#list().filter((backup) => this.#isDue(backup));
+    const backups = this.#list();
+    backups.forEach(removeAbandoned);
+    const due = backups.filter(needsCompressing);
     if (due.length > 0 && this.#isShared()) {
       // Each process starts with its own backups, so that few are compressed twice.
       const isOurs = ({ path }: Backup): number => Number(this.#unannounced.has(path));
@@ -137,17 +151,6 @@ export class Housekeeper {
     }
     if (!this.#again) made.forEach((path) => this.#announce(path));
     if (due.length > 0 && this.#settings.maxTotalSize < Infinity) this.#prune();
-  }
-
-  /** Whether a backup needs compressing. An empty one may yet get another process's write. */
-  #isDue(backup: Backup): boolean {
-    const halfMade = backup.files.filter(({ form, info }) =>
-      form === "temporary" || info.size === 0
-    );
-    for (const { path, info } of halfMade) {
-      if (Date.now() - info.modified > ABANDONED_MS) removeIfThere(path);
-    }
-    return (fileOf(backup, "plain")?.info.size ?? 0) > 0;
   }
 
   #announce(backup: string): void {

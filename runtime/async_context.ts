@@ -1,15 +1,14 @@
+import type { AsyncSlot } from "./async_slot.ts";
+import { directSlot } from "./deno_context.ts";
 import { builtin } from "./host.ts";
-
-/** A value that follows the flow of calls, awaits and timers. */
-export interface AsyncSlot<T> {
-  getStore(): T | undefined;
-  run<Result>(value: T | undefined, task: () => Result): Result;
-}
 
 /** Makes a slot. Without `AsyncLocalStorage`, as in a browser, its value ends at an await. */
 export function createAsyncSlot<T>(): AsyncSlot<T> {
   const hooks = builtin("node:async_hooks");
-  if (hooks) return new hooks.AsyncLocalStorage<T | undefined>();
+  if (hooks) {
+    const official: AsyncSlot<T> = new hooks.AsyncLocalStorage<T | undefined>();
+    return directSlot(official) ?? official;
+  }
 
   let current: T | undefined;
   return {

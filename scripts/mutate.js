@@ -1,4 +1,4 @@
-// Breaks the queue, the drain and the escaping on purpose, one at a time, and expects a test to fail.
+// Breaks the queue, the drain, the escaping and the shared keys on purpose, one at a time, and expects a test to fail.
 import { spawnSync } from "node:child_process";
 import fs from "node:fs";
 import process from "node:process";
@@ -20,6 +20,8 @@ const MUTATIONS = [
   ["outputs/formats/json_value.ts", " && unit !== QUOTE", "", "formats"],
   ["outputs/formats/json_value.ts", " && !UNSAFE.test(text)", "", "formats"],
   ["outputs/formats/logfmt.ts", "unit === EQUALS || ", "", "formats"],
+  ["record/shape.ts", "> MOST_WEIGHT", "> Infinity", "volume"],
+  ["record/shape.ts", "id === this.#apartFrom ||", "this.#apartFrom > 0 ||", "formats"],
   ["support/text.ts", "unit < 0x20 || unit >= 0x7f", "unit < 0x20", "formats"],
 ];
 

@@ -32,7 +32,7 @@ interface Range {
 export class Check {
   readonly #action: string;
 
-  /** `action` completes "Cannot …", as in `"create logger"`. */
+  /** `action` follows "Cannot" in a message, as `"create logger"` does. */
   constructor(action: string) {
     this.#action = action;
   }

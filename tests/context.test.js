@@ -1,7 +1,9 @@
 import { assertEquals, assertRejects, assertStrictEquals, assertThrows } from "@std/assert";
+import { AsyncLocalStorage } from "node:async_hooks";
 import { test } from "node:test";
 import { attachFields, fromContext, log, nopLogger, withFields, withLogger } from "../mod.ts";
 import { capture, nextTurn } from "./helpers/logs.js";
+import { isDeno, run, systemTest } from "./helpers/system.js";
 
 const fieldsOf = (records) => records.map(({ fields: { error: _, ...rest } }) => rest);
 
@@ -110,3 +112,38 @@ test("a job that schedules itself from inside its context builds no chain", asyn
   });
   assertEquals(fieldsOf(records), [{ job: 60_000 }]);
 });
+
+test("a record takes nothing from an error in the call before it, or in a call inside it", () => {
+  const { logger, records } = capture();
+  const error = attachFields(new Error("Out of stock"), { sku: "A-1" });
+  logger.error("First", error);
+  logger.info("Outer", {
+    get n() {
+      return logger.error("Inner", error), 1;
+    },
+  });
+  assertEquals(fieldsOf(records), [{ sku: "A-1" }, { sku: "A-1" }, { n: 1 }]);
+});
+
+test("the context and a program's own AsyncLocalStorage leave each other alone", async () => {
+  const storage = new AsyncLocalStorage();
+  const { logger, records } = capture({ enrichers: [() => ({ theirs: storage.getStore() })] });
+  const later = () => nextTurn().then(() => logger.info("Later"));
+  await storage.run("outer", () => withFields({ job: 1 }, later));
+  await withFields({ job: 2 }, () => storage.run("inner", later));
+  await withFields({ job: 3 }, () => AsyncLocalStorage.snapshot())(later);
+  await later();
+  assertEquals(fieldsOf(records), [{ job: 1, theirs: "outer" }, { job: 2, theirs: "inner" }, {
+    job: 3,
+  }, {}]);
+});
+
+systemTest("the context holds on a Deno whose internals have changed", async () => {
+  for (const change of ["none", "gone", "unrelated", "opaque"]) {
+    const { stdout, stderr } = await run("changed_internals.js", [change]);
+    assertEquals([JSON.parse(stdout), stderr], [
+      { job: 1, theirs: 2, direct: change === "none" },
+      "",
+    ]);
+  }
+}, { skip: !isDeno });

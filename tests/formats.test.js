@@ -17,7 +17,7 @@ import {
   multiOutput,
   terminalFormat,
 } from "../mod.ts";
-import { concat, linesOf, parseLines } from "./helpers/logs.js";
+import { concat, linesOf, parseLines, range } from "./helpers/logs.js";
 import { rounds } from "./helpers/system.js";
 
 const ISO = "2026-01-02T03:04:05.678Z";
@@ -101,6 +101,29 @@ test("two formats can share a logger's bound fields", () => {
   ]);
 });
 
+test("a time is written as toISOString has it", () => {
+  const format = jsonFormat();
+  const near = fc.integer({ min: -3000, max: 3000 });
+  const starts = fc.oneof(fc.constant(0), fc.integer({ min: -8.6e15, max: 8.6e15 }));
+  return check(fc.property(starts, fc.array(near), (start, steps) => {
+    for (const time of steps.map((step) => start + step / 2)) {
+      assertEquals(JSON.parse(format({ ...record(), time })).time, new Date(time).toISOString());
+    }
+  }));
+});
+
+test("a number is written as String has it", () => {
+  const format = jsonFormat({ time: false });
+  const assertWritten = (n) => assertEquals(/"n":(.*)}/.exec(format(record({ n })))[1], String(n));
+  for (let n = 0; n <= 1000; n++) {
+    [n, n * 1001, n * 999_999, n / 1000, n / 1e6].forEach(assertWritten);
+  }
+  const decimals = fc.tuple(fc.integer({ min: -1e3, max: 2e15 }), fc.nat(8), fc.nat(15));
+  return check(fc.property(decimals, ([digits, places, length]) => {
+    assertWritten(digits % 10 ** length / 10 ** places + 0);
+  }));
+});
+
 test("FormatStream formats records and batches with no logger", async () => {
   const source = new ReadableStream({
     start(controller) {
@@ -153,6 +176,30 @@ test("JSON.parse reads back any message, keys and values, through short writes",
       assertEquals(JSON.stringify(JSON.parse(line)), JSON.stringify(expected));
     }),
   );
+});
+
+test("keys that recur are written as they were the first time", () => {
+  const fields = jsonOf(tricky, fc.string());
+  return check(fc.property(fields, fields, (bound, own) => {
+    for (const output of [jsonOutput, logfmtOutput]) {
+      const lines = linesOf(text(written(output, (logger) => {
+        for (let n = 0; n < 120; n++) logger.child({ in: bound }).child(bound).info("Hi", own);
+      })));
+      assertEquals(lines, Array(120).fill(lines[0]));
+    }
+  }));
+});
+
+test("thousands of sets of keys, each used a few times, keep their own values", () => {
+  const fieldsOf = (n) => ({ [`a${n % 4001}`]: n, [`b${n % 4001}`]: { [`c${n % 7}`]: n } });
+  const wide = (n) => Object.fromEntries(range(n % 40).map((key) => [`w${key}`, n + key]));
+  const given = range(20_000).map((n) => n % 5 ? fieldsOf(n - n % 5) : wide(n / 5));
+  const lines = text(
+    written(jsonOutput, (logger) => given.forEach((each) => logger.info("", each))),
+  );
+  const expected = given.map((each) => JSON.stringify({ level: "info", message: "", ...each }));
+  assertEquals(linesOf(lines).find((line, n) => line !== expected[n]), undefined);
+  assertEquals(linesOf(lines).length, given.length);
 });
 
 test("a msgpack decoder reads back any message, keys and values", () => {

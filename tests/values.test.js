@@ -160,3 +160,31 @@ test("an object that is given twice is no cycle", () => {
   logger.info(user, { user });
   assertEquals(records[0].fields, { roles: {}, user });
 });
+
+test("only an object's own properties are logged", () => {
+  const inheriting = Object.assign(Object.create({ inherited: 1 }), { own: 2 });
+  assertEquals(logged(inheriting), { own: 2 });
+  assertEquals(logged({ inheriting }), { inheriting: { own: 2 } });
+});
+
+test("a getter is read once, also on an error and in a record that is cut", () => {
+  let reads = 0;
+  const counted = (object, key) =>
+    Object.defineProperty(object, key, { get: () => ++reads, enumerable: true });
+  const fields = logged(counted({
+    error: counted(counted(new Error("Failed"), "cause"), "code"),
+    huge: "x".repeat(2_000_000),
+  }, "last"));
+  assertEquals([fields.last, fields.error.cause, fields.error.code, reads], [1, 2, 3, 3]);
+});
+
+test("a getter that deletes a property moves no value to another key", () => {
+  const fields = {
+    get first() {
+      return delete fields.second;
+    },
+    second: "secret",
+    third: 3,
+  };
+  assertEquals(logged(fields), { first: true, third: 3 });
+});

@@ -99,11 +99,12 @@ test("untilErrorOutput holds the latest few, and after its trigger holds nothing
   ]);
 });
 
-for (const what of ["requests", "messages", "keys"]) {
+// Shapes fill a table of about 2 MB, which is then emptied.
+for (const [what, most] of Object.entries({ requests: 10, messages: 10, keys: 10, shapes: 40 })) {
   systemTest(`memory stays flat over 100,000 different ${what}`, async () => {
     const { stdout, stderr } = await run("flat_memory.js", [what]);
     assertEquals(stderr, "");
-    assert(JSON.parse(stdout).bytesEach < 10, stdout);
+    assert(JSON.parse(stdout).bytesEach < most, stdout);
   });
 }
 

@@ -1,3 +1,4 @@
+import { type BoundFields, UNBOUND } from "../../record/bound_fields.ts";
 import type { Entry } from "../../record/entry.ts";
 import { LEVELS } from "../../record/level.ts";
 import type { Struct } from "../../record/value.ts";
@@ -39,18 +40,25 @@ export class LineEncoder implements Encoder {
 
   encode(entry: Entry, out: ByteBuffer): void {
     const start = out.length;
-    if (this.#encodeInParts(entry, out)) return;
+    const { bound, own } = entry;
+    const isWritten = own.overlaps(bound.struct)
+      ? this.#encodeInParts(entry, UNBOUND, entry.fields, out)
+      : this.#encodeInParts(entry, bound, own, out);
+    if (isWritten) return;
     out.length = start;
     this.#syntax.whole(out, this.#layout.flatten(entry));
   }
 
   /** Returns false if a key clashes, so that the parts cannot simply follow each other. */
-  #encodeInParts({ time, rank, message, bound, own }: Entry, out: ByteBuffer): boolean {
+  #encodeInParts(
+    { time, rank, message }: Entry,
+    bound: BoundFields,
+    own: Struct,
+    out: ByteBuffer,
+  ): boolean {
     const syntax = this.#syntax;
     const { fixed } = this.#layout;
-    if (own.values.length > 0 && (own.shape.overlaps(fixed) || own.overlaps(bound.struct))) {
-      return false;
-    }
+    if (own.shape.overlaps(fixed)) return false;
     this.#writeHead(time, rank, out);
     syntax.message(out, message);
 

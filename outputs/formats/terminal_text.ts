@@ -2,15 +2,18 @@
 
 // deno-lint-ignore no-control-regex
 const STYLE = /\x1b\[\d+m/g;
-const ZERO_WIDTH = /[\p{Mark}\p{Default_Ignorable_Code_Point}]/gu;
+// These are text until they are needed: an engine takes milliseconds to read a Unicode property.
+const ZERO_WIDTH = "[\\p{Mark}\\p{Default_Ignorable_Code_Point}]";
 const DOUBLE_WIDTH =
-  /[\p{Emoji_Presentation}\u1100-\u115f\u2e80-\ua4cf\uac00-\ud7a3\uf900-\ufaff\uff01-\uff60]/gu;
+  "[\\p{Emoji_Presentation}\u1100-\u115f\u2e80-\ua4cf\uac00-\ud7a3\uf900-\ufaff\uff01-\uff60]";
+let widths: { zero: RegExp; double: RegExp } | undefined;
 
 /** About how many columns `text` takes. */
 export function widthOf(text: string): number {
   const shown = text.replace(STYLE, "");
   if (/^[ -~]*$/.test(shown)) return shown.length;
-  return [...shown.replace(ZERO_WIDTH, "").replace(DOUBLE_WIDTH, "  ")].length;
+  widths ??= { zero: new RegExp(ZERO_WIDTH, "gu"), double: new RegExp(DOUBLE_WIDTH, "gu") };
+  return [...shown.replace(widths.zero, "").replace(widths.double, "  ")].length;
 }
 
 /** Joins `words` with spaces into lines of up to `width` columns. A longer word gets its own. */

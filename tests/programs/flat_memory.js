@@ -3,6 +3,7 @@ import process from "node:process";
 import {
   createLogger,
   discardOutput,
+  jsonOutput,
   log,
   logRequests,
   sampleOutput,
@@ -16,9 +17,11 @@ const handler = logRequests(() => (log.debug("Held", { text: "x".repeat(200) }),
 });
 const sampled = createLogger({ output: sampleOutput(discardOutput, { interval: 3_600_000 }) });
 const redacted = createLogger({ output: discardOutput, redact: [/secret/] });
+const toFormat = createLogger({ output: jsonOutput({ writeSync() {} }) });
 const step = {
   requests: (n) => handler(new Request(`http://localhost/${n}`)),
   messages: (n) => sampled.info(`Message ${n} ${"x".repeat(40)}`),
+  shapes: (n) => [..."abcde"].forEach((letter) => toFormat.info("Shapes", { [letter + n]: n })),
   keys: (n) => redacted.info("Keys", new Map([[`key ${n}`, n]])),
 }[process.argv[2]];
 
