@@ -1,9 +1,14 @@
 // The cost of a call at a level that is off, and the memory that it allocates.
 import process from "node:process";
 import { SUBJECTS } from "./subjects.js";
+import { TURNS, waitForTurn } from "./turns.js";
 
-const { subject, path } = JSON.parse(process.argv[2]);
-const { bound, close } = await SUBJECTS[subject]({ path });
+const { subject, path, viaDefault, onElsewhere } = JSON.parse(process.argv[2]);
+const { root, close, ...rest } = await SUBJECTS[subject]({ path });
+if (onElsewhere) root.child({}).level = "debug";
+const lib = viaDefault && await import("../mod.ts");
+if (lib) lib.setLogger(root);
+const bound = lib ? lib.log : rest.bound;
 const COUNT = 200_000_000;
 
 // Each call stands in a loop that does a little work, which the engine cannot remove.
@@ -23,9 +28,14 @@ const heap = () =>
     : process.memoryUsage().heapUsed;
 
 repeat(2000, 10_000);
-const start = performance.now();
-const sum = repeat(COUNT / 10_000, 10_000);
-const call = (performance.now() - start) * 1e6 / COUNT;
+let sum = 0;
+let call = 0;
+for (let turn = 0; turn < TURNS; turn++) {
+  waitForTurn();
+  const start = performance.now();
+  sum += repeat(COUNT / TURNS / 10_000, 10_000);
+  call += (performance.now() - start) * 1e6 / COUNT;
+}
 
 // Few enough calls that no collection would run to hide what they allocate.
 globalThis.Bun ? Bun.gc(true) : gc();

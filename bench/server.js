@@ -41,8 +41,9 @@ const handler = !logger ? reply : subject !== "spillway" ? withPino : logRequest
 let served = 0;
 const { url } = serve((request, server) => (served++, handler(request, server)));
 console.log(url);
+process.on("SIGHUP", () => console.log(served));
 process.once("SIGTERM", async () => {
   await logger?.close();
-  console.error(JSON.stringify({ served }));
+  console.error(JSON.stringify({ records: subject in SUBJECTS ? 2 * served : 0 }));
   process.exit(0);
 });

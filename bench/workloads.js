@@ -24,6 +24,22 @@ const five = (n) => ({
   status: n % 7 ? 200 : 404,
 });
 
+const KEYS = "user order path took status cached region attempt queue size host kind".split(" ");
+/** The fields of 251 places in a program, which have from one to eight keys, in many orders. */
+const PLACES = Array.from({ length: 251 }, (_, place) => {
+  const keyAt = (index) => KEYS[(place + index * (1 + place % 11)) % KEYS.length];
+  const valueAt = (index) => [PATHS[place % 5], place, place / 8, true][(place + index) % 4];
+  const pairs = Array.from({ length: 1 + place % 8 }, (_, index) => [keyAt(index), valueAt(index)]);
+  return Object.fromEntries(pairs);
+});
+
+/** Objects that engines store in other ways, and that any program logs sooner or later. */
+export const ODD_FIELDS = [
+  { 200: 9, 404: 1 },
+  Object.assign(Object.create(null), { page: "2" }),
+  { at: new Date(0), tags: new Set(["a"]), missing: undefined },
+];
+
 export const BOUND = { service: "checkout", region: "eu-west-1" };
 export const SECRETS = ["password", "card.number"];
 
@@ -31,6 +47,8 @@ export const SECRETS = ["password", "card.number"];
 export const WORKLOADS = {
   message: (s) => (n) => s.info(s.root, MESSAGES[n % 5]),
   fields: (s) => (n) => s.info(s.bound, MESSAGES[n % 5], five(n)),
+  mix: (s) => (n) => s.info(n % 4 ? s.bound : s.root, MESSAGES[n % 5], PLACES[n % 251]),
+  ids: (s) => (n) => s.info(s.bound, MESSAGES[n % 5], { stock: { [`sku-${n}`]: n % 9 } }),
   nested: (s) => (n) =>
     s.info(s.bound, MESSAGES[n % 5], {
       order: {

@@ -1,0 +1,1 @@
+// What the other programs in this folder are timed against.
