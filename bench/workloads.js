@@ -37,6 +37,7 @@ const PLACES = Array.from({ length: 251 }, (_, place) => {
 export const ODD_FIELDS = [
   { 200: 9, 404: 1 },
   Object.assign(Object.create(null), { page: "2" }),
+  ((user) => (delete user.password, user))({ password: "hunter2", name: "Ada" }),
   { at: new Date(0), tags: new Set(["a"]), missing: undefined },
 ];
 

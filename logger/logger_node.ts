@@ -42,7 +42,7 @@ export abstract class LoggerNode implements Logger {
   protected rules: LevelRules | undefined;
 
   readonly #parent: LoggerNode | undefined;
-  /** Only declared, since a field that starts as `undefined` has changed once it is set. */
+  /** Only declared, because V8 takes no field for a constant that was first `undefined`. */
   declare private readonly unused: UnusedLevels;
   #rank = OFF;
   #rankedAt = -1;

@@ -20,24 +20,31 @@ export function read(source: object, key: string | number): unknown {
 
 /** The values of `keys`, or of the first of them if there are many. */
 export function readEach(source: object, keys: readonly string[]): unknown[] {
-  const values: unknown[] = [];
-  for (let index = 0; index < keys.length && index < BULK_READ; index++) {
-    values.push(read(source, keys[index]!));
-  }
+  const values: unknown[] = new Array(Math.min(keys.length, BULK_READ));
+  for (let index = 0; index < values.length; index++) values[index] = read(source, keys[index]!);
   return values;
 }
 
 /**
- * As `readEach`, for the keys that `Object.keys` has just given. A for-in loop is as quick as this
- * only until V8 has once seen it on an object with numbers for keys, and slower from then on.
+ * As `readEach`, for the object literal that holds a call's fields. A for-in loop reads those fastest.
+ * But V8 gives up on the loop for good once it meets an object that is stored as a table, as one with
+ * numbers for keys is, so no other object comes here. `Object.values` would not say which getter
+ * threw, or which value is whose.
  */
-export function readAll(source: object, keys: readonly string[]): unknown[] {
+export function readLiteral(source: object, keys: readonly string[]): unknown[] {
+  const mayBeNumbered = keys.length === 0 || keys[0]!.charCodeAt(0) <= 0x39;
+  if (mayBeNumbered || keys.length > BULK_READ) return readEach(source, keys);
+  const values: unknown[] = new Array(keys.length);
+  let index = 0;
   try {
-    const values = keys.length <= BULK_READ ? Object.values(source) : undefined;
-    // There are fewer if a getter has deleted a property.
-    if (values?.length === keys.length) return values;
-  } catch { /* A getter threw. Only reading them again, one by one, shows which. */ }
-  return readEach(source, keys);
+    for (const key in source) {
+      if (key !== keys[index]) break;
+      values[index] = (source as Record<string, unknown>)[key];
+      index++;
+    }
+  } catch { /* The loop below takes over at the getter that threw. */ }
+  for (; index < keys.length; index++) values[index] = read(source, keys[index]!);
+  return values;
 }
 
 /** The properties from `index` on, each read only when it is wanted, unless `values` has it. */

@@ -5,7 +5,7 @@ const MOST_WEIGHT = 32_768;
 /** A shape with more keys than this, or with a longer key, is not shared. */
 const MOST_KEYS = 32;
 const LONGEST_KEY = 64;
-/** One in this many unknown keys joins the tree. One that recurs soon does, and an id seldom. */
+/** One in this many unknown keys joins the tree. That favours keys that recur over ids. */
 const LEARN_EVERY = 13;
 /** Up to this many comparisons, scanning keys is quicker than hashing them. */
 export const SCAN_LIMIT = 1024;
@@ -13,8 +13,9 @@ export const SCAN_LIMIT = 1024;
 /** The shapes that lead on to others, and what those others weigh. */
 let forks: Shape[] = [];
 let weight = 0;
+/** Counts unknown keys, up to {@linkcode LEARN_EVERY}. */
 let misses = 0;
-let made = 0;
+let lastId = 0;
 
 /**
  * The keys of a copied object. A program logs the same few sets of keys again and again, so their
@@ -31,11 +32,11 @@ export class Shape {
   asLogfmt: readonly Phrase[] | undefined;
 
   #branches: Map<string, Shape> | undefined;
-  /** The key that last led on from here, and where to. Always text, it is compared by address. */
+  /** The key that last led on from here, and where to. With `undefined` in it, comparing is slower. */
   #lastKey = "";
   #last: Shape | undefined;
   // Shapes with no key in common are remembered by number, so that none keeps another alive.
-  readonly #id = ++made;
+  readonly #id = ++lastId;
   #apartFrom = 0;
   #alsoApartFrom = 0;
 

@@ -1,7 +1,7 @@
 import { detach, head, isSurrogate, isUnsafe } from "../support/text.ts";
 import { bytesOf, isError, standInFor, toBase64 } from "./builtins.ts";
 import { LazyValue } from "./lazy.ts";
-import { read, readAll, readEach, remaining, unreadable } from "./properties.ts";
+import { read, readEach, readLiteral, remaining, unreadable } from "./properties.ts";
 import { NO_KEYS } from "./shape.ts";
 import { NO_FIELDS, Struct, type Value } from "./value.ts";
 
@@ -36,8 +36,8 @@ function writtenSize(text: string): number {
 
 /**
  * Copies a caller's values into a record. Nothing here throws, whatever the values do, and the work
- * is bounded by {@linkcode RECORD_LIMIT}. An instance serves one record at a time, and a getter
- * may log.
+ * is bounded by {@linkcode RECORD_LIMIT}. A getter may log, and that record needs an instance of
+ * its own.
  */
 export class Snapshot {
   /** The estimated bytes copied so far. */
@@ -74,7 +74,7 @@ export class Snapshot {
     if (source === undefined || source === null || source === NO_FIELDS) return NO_FIELDS;
     this.#path = undefined;
     try {
-      if (isPlain(source)) return this.#properties(source, 0);
+      if (isPlain(source)) return this.#properties(source, 0, readLiteral);
       if (isError(source)) return this.#properties({ error: source }, 0);
     } catch (error) {
       return Struct.of([["data", this.text(unreadable(error))]]);
@@ -173,9 +173,9 @@ export class Snapshot {
     return this.#members(error, keys, values, depth);
   }
 
-  #properties(source: object, depth: number): Struct {
+  #properties(source: object, depth: number, readValues = readEach): Struct {
     const keys = Object.keys(source);
-    return this.#members(source, keys, readAll(source, keys), depth);
+    return this.#members(source, keys, readValues(source, keys), depth);
   }
 
   /**

@@ -1,7 +1,7 @@
 /**
  * A short run of UTF-8 that is written often. It is held as doubles, eight bytes to each, because
  * storing a few of those is quicker than any call that copies bytes. None is a NaN, whose bits an
- * engine may change: that takes a byte of 0xff, which UTF-8 lacks, or a DEL, which formats escape.
+ * engine may change: that takes a byte from 0xf0 up and then 0x7f or 0xff, which UTF-8 never has.
  */
 export interface Phrase {
   readonly words: readonly number[];

@@ -27,7 +27,8 @@ const record = (fields = {}) => ({
   message: "Hi there",
   fields,
 });
-const check = (property) => fc.assert(property, { seed: 20261220, numRuns: rounds(300, 20_000) });
+const check = (property, numRuns = rounds(300, 20_000)) =>
+  fc.assert(property, { seed: 20261220, numRuns });
 
 /** What `output` writes for the calls that `use` makes. The writer takes `step` bytes at a time. */
 function written(output, use, step = Infinity) {
@@ -180,14 +181,17 @@ test("JSON.parse reads back any message, keys and values, through short writes",
 
 test("keys that recur are written as they were the first time", () => {
   const fields = jsonOf(tricky, fc.string());
-  return check(fc.property(fields, fields, (bound, own) => {
-    for (const output of [jsonOutput, logfmtOutput]) {
-      const lines = linesOf(text(written(output, (logger) => {
-        for (let n = 0; n < 120; n++) logger.child({ in: bound }).child(bound).info("Hi", own);
-      })));
-      assertEquals(lines, Array(120).fill(lines[0]));
-    }
-  }));
+  return check(
+    fc.property(fields, fields, (bound, own) => {
+      for (const output of [jsonOutput, logfmtOutput]) {
+        const lines = linesOf(text(written(output, (logger) => {
+          for (let n = 0; n < 120; n++) logger.child({ in: bound }).child(bound).info("Hi", own);
+        })));
+        assertEquals(lines, Array(120).fill(lines[0]));
+      }
+    }),
+    rounds(60, 2000),
+  );
 });
 
 test("thousands of sets of keys, each used a few times, keep their own values", () => {

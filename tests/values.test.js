@@ -178,13 +178,30 @@ test("a getter is read once, also on an error and in a record that is cut", () =
   assertEquals([fields.last, fields.error.cause, fields.error.code, reads], [1, 2, 3, 3]);
 });
 
-test("a getter that deletes a property moves no value to another key", () => {
-  const fields = {
+test("a getter that throws makes no other run again", () => {
+  const jobs = ["first", "second"];
+  const fields = logged({
+    get next() {
+      return jobs.shift();
+    },
+    get broken() {
+      throw new Error("no");
+    },
+  });
+  assertEquals([fields, jobs], [{ next: "first", broken: "[Unreadable: no]" }, ["second"]]);
+});
+
+test("an object whose keys change while it is read has no value under another's key", () => {
+  const deleting = {
     get first() {
-      return delete fields.second;
+      return delete deleting.second;
     },
     second: "secret",
     third: 3,
   };
-  assertEquals(logged(fields), { first: true, third: 3 });
+  assertEquals(logged(deleting), { first: true, third: 3 });
+
+  const keys = ["user", "password"];
+  const turning = new Proxy({ user: "ann", password: "secret" }, { ownKeys: () => keys.reverse() });
+  assertEquals(logged(turning, { redact: ["password"] }), { user: "ann", password: "[Redacted]" });
 });

@@ -11,8 +11,9 @@ const encoder = new TextEncoder();
 const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
 let uses = 0;
 
-/** The three digits of a number below 1000, the first in the lowest byte. The shifts divide. */
+/** The three digits of a number below 1000, the first in the lowest byte. */
 function digitsOf(value: number): number {
+  // In this range, 41/4096 is close enough to a hundredth and 103/1024 to a tenth.
   const hundreds = value * 41 >> 12;
   const rest = value - 100 * hundreds;
   const tens = rest * 103 >> 10;
@@ -112,9 +113,13 @@ export class ByteBuffer {
     // Within 15 digits, only one decimal reads back as a given number, so this one is the shortest.
     if (whole !== value && millionths / 1e6 !== value) return this.ascii(String(value));
     const bytes = this.reserve(LONGEST_NUMBER);
-    if (whole < 1e3) this.#leadingDigits(whole);
-    else if (whole < 1e6) this.#leadingDigits(whole / 1e3 | 0), this.#threeDigits(whole % 1e3);
-    else this.#leadingDigits(whole / 1e6 | 0), this.#sixDigits(whole % 1e6);
+    if (whole >= 1e6) {
+      this.#leadingDigits(whole / 1e6 | 0);
+      this.#sixDigits(whole % 1e6);
+    } else if (whole >= 1e3) {
+      this.#leadingDigits(whole / 1e3 | 0);
+      this.#threeDigits(whole % 1e3);
+    } else this.#leadingDigits(whole);
     if (whole === value) return;
 
     bytes[this.length++] = 0x2e;
