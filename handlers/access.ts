@@ -3,7 +3,14 @@ import { isDenoServe, isUploadCutOff } from "../runtime/server.ts";
 import { Check } from "../support/options.ts";
 import { type Pending, watchSoon } from "./departures.ts";
 import { targetOf } from "./fields.ts";
-import { type Exchange, type Middleware, type Reply, whenAnswered } from "./handler.ts";
+import {
+  type Answered,
+  type Exchange,
+  type Middleware,
+  type Reply,
+  UNCHANGED,
+  whenAnswered,
+} from "./handler.ts";
 import { measured } from "./measured_body.ts";
 import { inRequest, type RequestLog } from "./request_log.ts";
 
@@ -27,19 +34,23 @@ function nameOf(error: unknown): unknown {
 }
 
 /** The one access record of one request. */
-class Access implements Pending {
+class Access implements Answered, Pending {
   readonly #log: RequestLog;
   readonly #request: Request;
   readonly #method: string;
   readonly #target: string;
+  readonly #measureBody: boolean;
+  readonly #then: Answered;
   readonly #start = performance.now();
   /** Whether the request's signal can be asked without listening to it first. */
   #signalKnows = false;
   #answered = false;
   #logged = false;
 
-  constructor({ request }: Exchange, log: RequestLog) {
+  constructor({ request }: Exchange, log: RequestLog, measureBody: boolean, then: Answered) {
     this.#log = log;
+    this.#measureBody = measureBody;
+    this.#then = then;
     this.#request = request;
     // Deno closes a request that it upgrades, so these are read before the handler runs.
     this.#method = request.method;
@@ -74,8 +85,14 @@ class Access implements Pending {
     return nameOf(this.#request.signal.reason) === "TimeoutError" ? "timeout" : "canceled";
   }
 
-  replied(reply: Reply, measureBody: boolean): Reply {
+  replied(reply: Reply): Reply {
     this.#answered = true;
+    const sent = this.#logReply(reply);
+    return this.#then.replied(sent);
+  }
+
+  /** Logs the reply, or returns a copy of it that will be logged once its body has been sent. */
+  #logReply(reply: Reply): Reply {
     if (!(reply instanceof Response)) {
       // Bun's handlers return nothing after an upgrade. Any other such reply is the server's 500.
       const upgraded = reply === undefined && this.#mayBeUpgrade();
@@ -86,10 +103,14 @@ class Access implements Pending {
     const departure = code === SWITCHING_PROTOCOLS ? undefined : this.#departure();
     const status = departure ?? (code < 400 ? "ok" : "error");
     const size = this.#knownSize(reply);
-    if (size !== undefined || !measureBody || departure || this.#logged) {
+    if (size !== undefined || !this.#measureBody || departure || this.#logged) {
       this.#write(status, code, size);
       return reply;
     }
+    return this.#logAfterBody(reply, status, code);
+  }
+
+  #logAfterBody(reply: Response, status: Status, code: number): Response {
     const counted = measured(reply, (size, end) => {
       if (end.how === "failed") this.#write("error", code, size, { error: end.error });
       else this.#write(end.how === "canceled" ? "canceled" : status, code, size);
@@ -98,7 +119,7 @@ class Access implements Pending {
     return counted ?? reply;
   }
 
-  threw(error: unknown): never {
+  threw(error: unknown): void {
     this.#answered = true;
     const isCutOff = isUploadCutOff(error);
     const departure = isCutOff ? "canceled" : this.#departure();
@@ -107,7 +128,6 @@ class Access implements Pending {
     const status = departure ?? (nameOf(error) === "TimeoutError" ? "timeout" : "error");
     if (!this.#logged) this.#write(status, departure ? CLIENT_LEFT : 500, undefined, fault);
     else if (fault) this.#log.write(ERROR, "The request failed after its client left", fault);
-    throw error;
   }
 
   #mayBeUpgrade(): boolean {
@@ -129,32 +149,25 @@ class Access implements Pending {
     this.#logged = true;
     const query = this.#target.indexOf("?");
     const path = query < 0 ? this.#target : this.#target.slice(0, query);
-    this.#log.write(fault || code >= 500 ? ERROR : INFO, `${this.#method} ${path} ${code}`, {
-      type: "access",
-      status,
-      status_code: code,
-      duration: Math.round((performance.now() - this.#start) * 1000) / 1e6,
-      size,
-      error: fault?.error,
-    });
+    const duration = Math.round((performance.now() - this.#start) * 1000) / 1e6;
+    const fields: Record<string, unknown> = { type: "access", status, status_code: code, duration };
+    if (size !== undefined) fields.size = size;
+    if (fault) fields.error = fault.error;
+    this.#log.write(fault || code >= 500 ? ERROR : INFO, `${this.#method} ${path} ${code}`, fields);
   }
 }
 
-/** Calls `next` and logs the access record for it. */
+/** Calls the handler and logs the access record for it. The reply goes on through `then`. */
 export function logAccess(
   exchange: Exchange,
   requestLog: RequestLog,
   measureBody: boolean,
-  finish: (reply: Reply) => Reply = (reply) => reply,
+  then: Answered = UNCHANGED,
 ): Reply | Promise<Reply> {
-  if (requestLog.hasAccess) return whenAnswered(exchange.next, finish);
+  if (requestLog.hasAccess) return whenAnswered(exchange, then);
   requestLog.hasAccess = true;
-  const access = new Access(exchange, requestLog);
-  const answer = whenAnswered(
-    exchange.next,
-    (reply) => finish(access.replied(reply, measureBody)),
-    (error) => access.threw(error),
-  );
+  const access = new Access(exchange, requestLog, measureBody, then);
+  const answer = whenAnswered(exchange, access);
   if (answer instanceof Promise) access.expectLater(exchange.rest[0]);
   return answer;
 }

@@ -50,9 +50,12 @@ export function clientAddressReader(
   const trusts = readTrust(trustProxy, check);
   if (proxyHeader !== undefined) check.header("proxyHeader", proxyHeader);
 
+  // Behind a proxy, nearly every request comes from the same peer as the last.
+  let last: { peer?: string; address?: string } = {};
   return ({ request, rest }) => {
     const peer = peerAddress(request, rest[0]);
-    let address = peer && normalizeAddress(peer);
+    if (peer !== last.peer) last = { peer, address: peer && normalizeAddress(peer) };
+    let { address } = last;
     if (!trusts(address, 0)) return address;
 
     const { headers } = request;

@@ -14,12 +14,26 @@ export type Reply = Response | undefined | void;
 export type Middleware = <H extends Handler>(next: H) => H;
 
 /** One call of a handler. */
-export interface Exchange {
-  readonly request: Request;
+export class Exchange {
+  declare readonly request: Request;
   /** The arguments after the request, such as Deno's `info` or Bun's `server`. */
-  readonly rest: readonly unknown[];
+  declare readonly rest: readonly unknown[];
+  declare private readonly handler: Handler;
+  declare private readonly receiver: unknown;
+
+  constructor(handler: Handler, receiver: unknown, request: Request, rest: readonly unknown[]) {
+    this.request = request;
+    this.rest = rest;
+    this.handler = handler;
+    this.receiver = receiver;
+  }
+
   /** Calls the wrapped handler, with `this` and all arguments as they came. */
-  next(): Reply | Promise<Reply>;
+  next(): Reply | Promise<Reply> {
+    const { handler, receiver, request, rest } = this;
+    if (rest.length === 1) return handler.call(receiver, request, rest[0]);
+    return handler.call(receiver, request, ...rest);
+  }
 }
 
 /** Makes a middleware of what it does with each call. */
@@ -32,25 +46,37 @@ export function middleware(handle: (exchange: Exchange) => Reply | Promise<Reply
           "Cannot log a request: got no Request; wrap the whole app, as in logRequests(app.fetch)",
         );
       }
-      return handle({ request, rest, next: () => next.call(this, request, ...rest) });
+      return handle(new Exchange(next, this, request, rest));
     } as H;
   };
 }
 
-/** Goes on with the outcome of `call`: at once if it is synchronous, so that it stays so. */
-export function whenAnswered(
-  call: () => Reply | Promise<Reply>,
-  onReply: (reply: Reply) => Reply,
-  onError?: (error: unknown) => never,
-): Reply | Promise<Reply> {
+/** What takes the outcome of a handler. */
+export interface Answered {
+  replied(reply: Reply): Reply;
+  /** Is told of an error, which then goes on. */
+  threw?(error: unknown): void;
+}
+
+export const UNCHANGED: Answered = { replied: (reply) => reply };
+
+/** Calls the handler and goes on with its outcome: at once if it is synchronous, so that it stays so. */
+export function whenAnswered(exchange: Exchange, then: Answered): Reply | Promise<Reply> {
   let reply;
   try {
-    reply = call();
+    reply = exchange.next();
   } catch (error) {
-    onError?.(error);
+    then.threw?.(error);
     throw error;
   }
-  return isThenable(reply) ? Promise.resolve(reply).then(onReply, onError) : onReply(reply);
+  return isThenable(reply) ? whenSettled(reply, then) : then.replied(reply);
+}
+
+function whenSettled(answer: Promise<Reply>, then: Answered): Promise<Reply> {
+  return Promise.resolve(answer).then((reply) => then.replied(reply), (error) => {
+    then.threw?.(error);
+    throw error;
+  });
 }
 
 /**

@@ -1,14 +1,14 @@
 import { log } from "../logger/default_logger.ts";
 import type { Logger } from "../logger/logger.ts";
 import { checkLogger, LoggerNode } from "../logger/logger_node.ts";
-import { BoundFields } from "../record/bound_fields.ts";
+import { textBinder } from "../record/bound_fields.ts";
 import { Check } from "../support/options.ts";
 import { failure } from "../support/report.ts";
 import { type AccessOptions, logAccess } from "./access.ts";
 import { clientAddressReader, PROXY_OPTIONS, type ProxyOptions } from "./client_address.ts";
 import { refererOf, targetOf } from "./fields.ts";
-import { type Handler, type Reply, whenAnswered } from "./handler.ts";
-import { chooseId, type RequestIdOptions, withHeader } from "./request_id.ts";
+import { type Handler, UNCHANGED, whenAnswered } from "./handler.ts";
+import { chooseId, IdEcho, type RequestIdOptions } from "./request_id.ts";
 import { openingRequest, type RequestLog } from "./request_log.ts";
 import { traceOf } from "./trace.ts";
 
@@ -22,6 +22,7 @@ export interface LogRequestsOptions extends AccessOptions, ProxyOptions, Request
   idHeader?: string | false;
 }
 
+const FIELDS = ["req_id", "method", "url", "ip", "user_agent", "referer", "trace_id", "span_id"];
 const OPTIONS = ["logger", "skip", "idHeader", "reuseId", "measureBody"];
 
 /**
@@ -51,6 +52,7 @@ export function logRequests<H extends Handler>(handler: H, options: LogRequestsO
   check.boolean("measureBody", measureBody);
   const header = idHeader === false ? undefined : check.header("idHeader", idHeader);
   if (check.boolean("reuseId", reuseId) && !header) check.refuse("reuseId needs an idHeader");
+  const bindFields = textBinder(FIELDS);
   const clientAddress = clientAddressReader(options, check);
 
   function isSkipped(request: Request, { target }: RequestLog): boolean {
@@ -68,19 +70,19 @@ export function logRequests<H extends Handler>(handler: H, options: LogRequestsO
     const { scope } = requestLog;
     const id = requestLog.id ??= chooseId(request, reuseId ? header : undefined);
     const trace = traceOf(request);
-    scope.own = scope.own.with(BoundFields.of({
-      req_id: id,
-      method: request.method,
-      url: targetOf(request),
-      ip: clientAddress(exchange),
-      user_agent: request.headers.get("user-agent") ?? undefined,
-      referer: refererOf(request),
-      trace_id: trace?.trace_id,
-      span_id: trace?.span_id,
-    }));
+    scope.own = scope.own.with(bindFields([
+      id,
+      request.method,
+      targetOf(request),
+      clientAddress(exchange),
+      request.headers.get("user-agent") ?? undefined,
+      refererOf(request),
+      trace?.trace_id,
+      trace?.span_id,
+    ]));
 
-    const finish = (reply: Reply): Reply => header ? withHeader(reply, header, id) : reply;
-    if (isSkipped(request, requestLog)) return whenAnswered(exchange.next, finish);
-    return logAccess(exchange, requestLog, measureBody, finish);
+    const then = header ? new IdEcho(header, id) : UNCHANGED;
+    if (skip && isSkipped(request, requestLog)) return whenAnswered(exchange, then);
+    return logAccess(exchange, requestLog, measureBody, then);
   })(handler);
 }

@@ -1,5 +1,5 @@
 import { Check } from "../support/options.ts";
-import { type Middleware, type Reply, whenAnswered } from "./handler.ts";
+import { type Answered, type Middleware, type Reply, whenAnswered } from "./handler.ts";
 import { currentRequestLog, inRequest, requestLogOf } from "./request_log.ts";
 import { canCopy, copyOf } from "./response_copy.ts";
 import { newId } from "../support/xid.ts";
@@ -22,7 +22,7 @@ export function chooseId(request: Request, reuseFrom: string | undefined): strin
 }
 
 /** Sets a header on a reply, or on a copy of one whose headers are immutable. */
-export function withHeader(reply: Reply, name: string, value: string): Reply {
+function withHeader(reply: Reply, name: string, value: string): Reply {
   if (!(reply instanceof Response)) return reply;
   try {
     reply.headers.set(name, value);
@@ -32,6 +32,21 @@ export function withHeader(reply: Reply, name: string, value: string): Reply {
     const copy = copyOf(reply);
     copy.headers.set(name, value);
     return copy;
+  }
+}
+
+/** Sends a request's id back in a header of its reply. */
+export class IdEcho implements Answered {
+  declare private readonly header: string;
+  declare private readonly id: string;
+
+  constructor(header: string, id: string) {
+    this.header = header;
+    this.id = id;
+  }
+
+  replied(reply: Reply): Reply {
+    return withHeader(reply, this.header, this.id);
   }
 }
 
@@ -47,10 +62,10 @@ export function requestIdHandler(
   const reuse = check.boolean("reuseId", check.options(options, ["reuseId"]).reuseId ?? false);
   if (reuse && !header) check.refuse("reuseId needs the name of a header");
 
-  return inRequest(({ request, next }, requestLog) => {
-    const id = requestLog.id ??= chooseId(request, reuse ? header : undefined);
+  return inRequest((exchange, requestLog) => {
+    const id = requestLog.id ??= chooseId(exchange.request, reuse ? header : undefined);
     requestLog.logger.setField(field, id);
-    return header ? whenAnswered(next, (reply) => withHeader(reply, header, id)) : next();
+    return header ? whenAnswered(exchange, new IdEcho(header, id)) : exchange.next();
   });
 }
 

@@ -18,8 +18,10 @@ export function traceOf({ headers }: Request): { trace_id: string; span_id: stri
 
 /** Adds `trace_id` and `span_id` from a valid W3C `traceparent` header. */
 export function traceHandler(): Middleware {
-  return inRequest(({ request, next }, { logger }) => {
-    for (const [name, id] of Object.entries(traceOf(request) ?? {})) logger.setField(name, id);
-    return next();
+  return inRequest((exchange, { logger }) => {
+    for (const [name, id] of Object.entries(traceOf(exchange.request) ?? {})) {
+      logger.setField(name, id);
+    }
+    return exchange.next();
   });
 }

@@ -10,17 +10,19 @@ import { nopLogger } from "./nop_logger.ts";
 
 /** Runs `task` in `scope`. An error that leaves it, thrown or rejected, takes the scope's fields. */
 export function enter<Result>(scope: Scope, task: () => Result): Result {
-  const leave = (error: unknown): never => {
-    attach(error, scope);
-    throw error;
-  };
   try {
     const result = runInScope(scope, task);
     // Other thenables are left alone: a query builder would start its query at `then`.
-    return result instanceof Promise ? result.then(undefined, leave) as Result : result;
+    if (!(result instanceof Promise)) return result;
+    return result.then(undefined, (error) => leave(error, scope)) as Result;
   } catch (error) {
-    return leave(error);
+    return leave(error, scope);
   }
+}
+
+function leave(error: unknown, scope: Scope): never {
+  attach(error, scope);
+  throw error;
 }
 
 /**

@@ -195,3 +195,22 @@ test("logRequests says how it is meant to be used", () => {
   assertThrows(() => logRequests(handler, log), TypeError, "as in { logger }");
   assertThrows(() => logRequests(handler)({ req: request() }), TypeError, "logRequests(app.fetch)");
 });
+
+test("each request has just the fields that it brought, and a huge header is cut", () => {
+  const { logger, records } = capture();
+  const handler = logRequests(() => new Response(), { logger });
+  handler(request({ "User-Agent": "ua" }), from("10.0.0.1"));
+  handler(request({ Referer: "http://a.test/" }), from("::ffff:10.0.0.2"));
+  handler(request({ "User-Agent": "x".repeat(2_000_000) }));
+
+  const [first, second, huge] = records.map((
+    { fields },
+  ) => [fields.ip, fields.user_agent, fields.referer]);
+  assertEquals([first, second], [["10.0.0.1", "ua", undefined], [
+    "10.0.0.2",
+    undefined,
+    "http://a.test/",
+  ]]);
+  assertEquals([huge[0], huge[1].length < 1_000_000], [undefined, true]);
+  assertMatch(huge[1].slice(-50), /x\[Truncated: \d+ more characters\]$/);
+});
