@@ -33,9 +33,10 @@ const PLACES = Array.from({ length: 251 }, (_, place) => {
   return Object.fromEntries(pairs);
 });
 
-/** Objects that engines store in other ways, and that any program logs sooner or later. */
+/** Objects and text that engines store in other ways, and that any program logs sooner or later. */
 export const ODD_FIELDS = [
   { 200: 9, 404: 1 },
+  { cut: PATHS[2].slice(2), joined: PATHS[2] + PATHS[3], wide: AWKWARD[1] + AWKWARD[2] },
   Object.assign(Object.create(null), { page: "2" }),
   ((user) => (delete user.password, user))({ password: "hunter2", name: "Ada" }),
   { at: new Date(0), tags: new Set(["a"]), missing: undefined },

@@ -1,4 +1,4 @@
-import { detach, head, isSurrogate, isUnsafe } from "../support/text.ts";
+import { detach, head, isSurrogate, isUnsafe, unitAt } from "../support/text.ts";
 import { bytesOf, isError, standInFor, toBase64 } from "./builtins.ts";
 import { LazyValue } from "./lazy.ts";
 import { read, readEach, readLiteral, remaining, unreadable } from "./properties.ts";
@@ -24,9 +24,10 @@ const ERROR_LINKS = ["cause", "errors", "error", "suppressed"];
 /** About how many bytes `text` takes once it is escaped and encoded. */
 function writtenSize(text: string): number {
   if (!/[^ !#-[\]-~]/.test(text)) return text.length;
-  let size = text.length;
-  for (let index = 0; index < text.length; index++) {
-    const unit = text.charCodeAt(index);
+  const { length } = text;
+  let size = length;
+  for (let index = 0; index < length; index++) {
+    const unit = unitAt(text, index);
     if (unit === 0x0a || unit === 0x22 || unit === 0x5c) size += 1;
     else if (isUnsafe(unit)) size += 5;
     else if (unit >= 0x80) size += unit < 0x800 || isSurrogate(unit) ? 1 : 2;
@@ -102,8 +103,9 @@ export class Snapshot {
 
   /** Returns `text`, cut to the room that is left. */
   text(text: string): string {
-    if (text.length > SHORT_TEXT) return this.#longText(text);
-    this.size += this.size < SMALL_RECORD ? text.length : writtenSize(text);
+    const { length } = text;
+    if (length > SHORT_TEXT) return this.#longText(text);
+    this.size += this.size < SMALL_RECORD ? length : writtenSize(text);
     return text;
   }
 
@@ -190,7 +192,8 @@ export class Snapshot {
       let value = values[index];
       if (this.size >= SMALL_RECORD || key.length > SHORT_TEXT) break;
       this.size += key.length + SLOT;
-      if (typeof value === "string" && value.length <= SHORT_TEXT) this.size += value.length;
+      const length = typeof value === "string" ? value.length : -1;
+      if (length >= 0 && length <= SHORT_TEXT) this.size += length;
       else if (typeof value !== "boolean" && !Number.isFinite(value)) {
         if (value === undefined) continue;
         if (depth === 0) this.#path ??= [source];

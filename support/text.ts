@@ -1,6 +1,19 @@
 /** Text that is safe to show, and cuts that leave characters whole. */
 
 /**
+ * `text.charCodeAt(index)`, for a loop over a caller's text. V8 stores text in many ways, and once a
+ * loop has met five of them it looks up that method, and `length`, anew for each character.
+ */
+export function unitAt(text: string, index: number): number {
+  return String.prototype.charCodeAt.call(text, index);
+}
+
+/** As {@linkcode unitAt}, for `codePointAt`. */
+export function pointAt(text: string, index: number): number {
+  return String.prototype.codePointAt.call(text, index)!;
+}
+
+/**
  * Whether a UTF-16 unit could break a line, drive a terminal or reorder what a reader sees: C0 and
  * C1 controls, DEL, the line and paragraph separators, and the bidirectional controls.
  */

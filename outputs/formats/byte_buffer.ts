@@ -1,4 +1,5 @@
 import type { Phrase } from "../../support/phrase.ts";
+import { unitAt } from "../../support/text.ts";
 
 const INITIAL_SIZE = 1024;
 /** A buffer that one large batch grew past this is not kept. */
@@ -94,10 +95,11 @@ export class ByteBuffer {
 
   /** Writes text that is known to be ASCII. */
   ascii(text: string): void {
-    const bytes = this.reserve(text.length);
+    const { length } = text;
+    const bytes = this.reserve(length);
     const start = this.length;
-    for (let index = 0; index < text.length; index++) bytes[start + index] = text.charCodeAt(index);
-    this.length += text.length;
+    for (let index = 0; index < length; index++) bytes[start + index] = unitAt(text, index);
+    this.length += length;
   }
 
   utf8(text: string): void {

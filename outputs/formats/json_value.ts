@@ -1,5 +1,5 @@
 import { isList, type Struct, type Value } from "../../record/value.ts";
-import { escapeUnit, isSurrogate, isUnsafe } from "../../support/text.ts";
+import { escapeUnit, isSurrogate, isUnsafe, pointAt, unitAt } from "../../support/text.ts";
 import { type ByteBuffer, textFrom } from "./byte_buffer.ts";
 
 const QUOTE = 0x22;
@@ -27,7 +27,7 @@ export function writeString(out: ByteBuffer, text: string): void {
   bytes[at++] = QUOTE;
   for (let index = 0; index < length; index++) {
     // With no call inside it, the inner loop runs a quarter faster.
-    for (let unit; index < length && isPlain(unit = text.charCodeAt(index)); index++) {
+    for (let unit; index < length && isPlain(unit = unitAt(text, index)); index++) {
       bytes[at++] = unit;
     }
     if (index < length) at = writeOther(bytes, at, text, index);
@@ -38,7 +38,7 @@ export function writeString(out: ByteBuffer, text: string): void {
 
 /** Escapes or encodes the unit at `index`. Apart, it keeps the loop above small enough to inline. */
 function writeOther(bytes: Uint8Array, at: number, text: string, index: number): number {
-  const point = text.codePointAt(index)!;
+  const point = pointAt(text, index);
   if (point > 0xffff) {
     bytes[at++] = 0xf0 | point >> 18;
     bytes[at++] = 0x80 | point >> 12 & 0x3f;
@@ -46,7 +46,7 @@ function writeOther(bytes: Uint8Array, at: number, text: string, index: number):
     bytes[at++] = 0x80 | point & 0x3f;
   } else if (point < 0x80 || isUnsafe(point) || isSurrogate(point)) {
     // The second half of a pair was written with the first.
-    if (index > 0 && text.codePointAt(index - 1)! > 0xffff && isSurrogate(point)) return at;
+    if (isSurrogate(point) && index > 0 && pointAt(text, index - 1) > 0xffff) return at;
     const escape = escapeUnit(point);
     for (let i = 0; i < escape.length; i++) bytes[at++] = escape.charCodeAt(i);
   } else if (point < 0x800) {

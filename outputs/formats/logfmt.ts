@@ -1,7 +1,7 @@
 import { RECORD_LIMIT } from "../../record/snapshot.ts";
 import { isList, Struct, type Value } from "../../record/value.ts";
 import { Check } from "../../support/options.ts";
-import { escapeUnsafe } from "../../support/text.ts";
+import { escapeUnsafe, unitAt } from "../../support/text.ts";
 import type { ByteBuffer } from "./byte_buffer.ts";
 import { type Format, textFormat } from "./format.ts";
 import { writeString, writeValue } from "./json_value.ts";
@@ -19,16 +19,17 @@ const FLATTENED_LIMIT = RECORD_LIMIT / 2;
 
 /** Writes `text` as it is, unless it is empty or has `banned` or a character that needs quotes. */
 function writeBare(out: ByteBuffer, text: string, banned: number): boolean {
-  const bytes = out.reserve(text.length);
+  const { length } = text;
+  const bytes = out.reserve(length);
   const start = out.length;
-  for (let index = 0; index < text.length; index++) {
-    const unit = text.charCodeAt(index);
+  for (let index = 0; index < length; index++) {
+    const unit = unitAt(text, index);
     if (unit <= SPACE || unit >= 0x7f || needsEscape(unit)) return false;
     if (unit === EQUALS || unit === banned) return false;
     bytes[start + index] = unit;
   }
-  out.length += text.length;
-  return text.length > 0;
+  out.length += length;
+  return length > 0;
 }
 
 function writeText(out: ByteBuffer, text: string): void {
