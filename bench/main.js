@@ -1,5 +1,5 @@
 // deno task bench [section…] [--rounds=N] [--chart=FILE] [--workload=NAME]…
-// Prints Markdown tables. With no section it runs them all, which takes most of an hour.
+// Prints Markdown tables. With no section it runs them all, which takes about half an hour.
 import os from "node:os";
 import process from "node:process";
 import { parseArgs } from "node:util";

@@ -40,7 +40,7 @@ function launch([file, ...args]) {
 /** The command for `program`, which logs into `folder`. */
 function command(runtime, program, options, folder) {
   const path = options.pipe ? undefined : join(folder, "app.log");
-  const script = fileURLToPath(new URL(program, options.base ?? import.meta.url));
+  const script = fileURLToPath(new URL(program, import.meta.url));
   const given = JSON.stringify({ ...options, path, warmUpPath: join(folder, "warm") });
   const argv = [...RUNTIMES[runtime](options), script, given];
   return options.pipe ? ["bash", "-o", "pipefail", "-c", '"$@" | wc -l', "bash", ...argv] : argv;

@@ -136,14 +136,21 @@ function scale({ rounds }) {
     "pino, in the call",
   ];
   return table("Ten times the records", columns, async (runtime, print) => {
-    for (const count of [1e6, 3e6]) {
+    const capped = { count: 1e6, v8Flags: "--max-semi-space-size=4" };
+    for (
+      const { count, v8Flags } of [
+        { count: 1e6 },
+        { count: 3e6 },
+        ...runtime === "Deno" ? [capped] : [],
+      ]
+    ) {
       const over = await records(runtime, Math.min(rounds, 3), {
-        few: { count },
-        many: { count: 10 * count },
-        pino: { count, subject: STOCK[1] },
+        few: { count, v8Flags },
+        many: { count: 10 * count, v8Flags },
+        pino: { count, v8Flags, subject: STOCK[1] },
       });
       print(
-        `${count / 1e6} to ${count / 1e5} million`,
+        `${count / 1e6} to ${count / 1e5} million${v8Flags ? ", capped" : ""}`,
         ratio(over(({ few, many }) => many.total / few.total)),
         `${plain(over(({ few }) => few.peak))} to ${plain(over(({ many }) => many.peak))}`,
         ratio(over(({ few, many }) => many.peak / few.peak)),
