@@ -26,8 +26,12 @@ const LOAD_MS = 100;
 const medianOf = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 const countLines = (folder) => Number(output("bash", "-c", 'cat "$0"/app* | wc -l', folder));
 
+/** The processes that have to be ended if a round fails. */
+const running = new Set();
+
 function launch([file, ...args]) {
   const child = spawn(file, args);
+  running.add(child.on("close", () => running.delete(child)));
   const printed = { stdout: "", stderr: "" };
   for (const name of Object.keys(printed)) child[name].on("data", (text) => printed[name] += text);
   const ended = once(child, "close").then(([status]) => {
@@ -73,7 +77,6 @@ export const program = (runtime, name) => async (options, folder) => {
       }
       return JSON.parse(stderr);
     },
-    stop: () => child.kill("SIGKILL"),
   };
 };
 
@@ -94,7 +97,6 @@ export const wholeProcess = (runtime) => (options, folder) => {
       }
       return { ms: medianOf(times) };
     },
-    stop() {},
   };
 };
 
@@ -133,7 +135,6 @@ export const server = (runtime) => async (options, folder) => {
       if (records > 0) assertLines(countLines(folder), records, options);
       return { rate };
     },
-    stop: () => [child, load.child].forEach((each) => each.kill("SIGKILL")),
   };
 };
 
@@ -152,7 +153,7 @@ async function round(cases, enter) {
     for (const [name, entrant] of entrants) results[name] = await entrant.finish();
     return results;
   } finally {
-    for (const entrant of entrants.values()) entrant.stop();
+    for (const child of running) child.kill("SIGKILL");
     fs.rmSync(root, { recursive: true });
   }
 }

@@ -3,7 +3,7 @@
 import fs from "node:fs";
 
 export const TURNS = 20;
-/** What a process prints when it is ready for a turn. JSON can start with it. */
+/** What a process prints when it is ready for a turn. It is white space, so its figures still parse. */
 export const WAITING = "\n";
 
 /** Stops the process, event loop and all, until the runner lets it go on. */

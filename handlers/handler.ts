@@ -60,7 +60,7 @@ export interface Answered {
 
 export const UNCHANGED: Answered = { replied: (reply) => reply };
 
-/** Calls the handler and goes on with its outcome: at once if it is synchronous, so that it stays so. */
+/** Calls the handler and goes on with its outcome. A synchronous handler stays synchronous. */
 export function whenAnswered(exchange: Exchange, then: Answered): Reply | Promise<Reply> {
   let reply;
   try {

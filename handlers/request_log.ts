@@ -10,9 +10,7 @@ import { currentScope, Scope } from "../record/scope.ts";
 import { Check, isObject } from "../support/options.ts";
 import { type Exchange, type Middleware, middleware, type Reply } from "./handler.ts";
 
-/**
- * The log context of one request. It makes the request's own logger only on demand.
- */
+/** The log context of one request. It makes the request's own logger only on demand. */
 export class RequestLog implements LoggerSource {
   readonly scope: Scope;
   id: string | undefined;

@@ -81,7 +81,7 @@ export const UNBOUND: BoundFields = new BoundFields(NO_FIELDS, 0);
 
 /**
  * Makes a function that binds a text, or nothing, to each of a few `names`. It gives what
- * `BoundFields.of` would, in a fraction of the time.
+ * `BoundFields.of` would, in a fraction of the time, and overwrites the array that it is given.
  */
 export function textBinder(
   names: readonly string[],
@@ -94,7 +94,7 @@ export function textBinder(
     let size = 0;
     for (let index = 0; index < names.length; index++) {
       const text = texts[index];
-      if (text === undefined) continue;
+      if (typeof text !== "string") continue;
       given |= 1 << index;
       size += names[index]!.length + SLOT + text.length;
       texts[count++] = text;

@@ -26,10 +26,10 @@ export function readEach(source: object, keys: readonly string[]): unknown[] {
 }
 
 /**
- * As `readEach`, for the object literal that holds a call's fields. A for-in loop reads those fastest.
- * But V8 gives up on the loop for good once it meets an object that is stored as a table, as one with
- * numbers for keys is, so no other object comes here. `Object.values` would not say which getter
- * threw, or which value is whose.
+ * As `readEach`, for the object literal that holds a call's fields. A for-in loop reads those
+ * fastest. But V8 slows the loop for good once it meets an object that is stored as a table, so
+ * nested objects and those with numbers for keys are kept from it. `Object.values` would not say
+ * which getter threw, or which value is whose.
  */
 export function readLiteral(source: object, keys: readonly string[]): unknown[] {
   const mayBeNumbered = keys.length === 0 || keys[0]!.charCodeAt(0) <= 0x39;

@@ -32,7 +32,7 @@ export class Shape {
   asLogfmt: readonly Phrase[] | undefined;
 
   #branches: Map<string, Shape> | undefined;
-  /** The key that last led on from here, and where to. With `undefined` in it, comparing is slower. */
+  /** The key that last led on from here, and where to. It starts as text, which compares faster. */
   #lastKey = "";
   #last: Shape | undefined;
   // Shapes with no key in common are remembered by number, so that none keeps another alive.

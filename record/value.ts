@@ -90,7 +90,7 @@ export class Struct {
   }
 }
 
-/** For a few values, this loop takes a fifth of the time of an array's own `concat`. */
+/** For a few values, this loop is much quicker than an array's own `concat`. */
 function concat(first: readonly Value[], second: readonly Value[]): Value[] {
   const all: Value[] = new Array(first.length + second.length);
   for (let index = 0; index < first.length; index++) all[index] = first[index]!;

@@ -1,8 +1,8 @@
 /**
- * Deno's `AsyncLocalStorage` keeps each value in a WeakMap, whose values V8's young collector always
- * takes to be alive. A server then copies every finished request's context once, which costs about
- * as much as logging the request. So the value goes straight into the object that Deno carries along
- * with the flow. That object is no public API, and is used only if it behaves as expected.
+ * Deno's `AsyncLocalStorage` keeps each value in a WeakMap, whose values V8's young collector takes
+ * to be alive, so a server copies every finished request's context once. To spare that, the value
+ * goes straight into the object that Deno carries along with the flow. That object is no public
+ * API, and is used only if it behaves as expected.
  */
 
 import type { AsyncSlot } from "./async_slot.ts";

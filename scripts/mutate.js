@@ -1,4 +1,5 @@
-// Breaks the queue, the drain, the escaping and the shared keys on purpose, one at a time, and expects a test to fail.
+// Breaks the queue, the drain, the escaping and the shared keys on purpose, one at a time, and
+// expects a test to fail.
 import { spawnSync } from "node:child_process";
 import fs from "node:fs";
 import process from "node:process";

@@ -201,7 +201,7 @@ test("each request has just the fields that it brought, and a huge header is cut
   const handler = logRequests(() => new Response(), { logger });
   handler(request({ "User-Agent": "ua" }), from("10.0.0.1"));
   handler(request({ Referer: "http://a.test/" }), from("::ffff:10.0.0.2"));
-  handler(request({ "User-Agent": "x".repeat(2_000_000) }));
+  handler(request({ "User-Agent": "x".repeat(2_000_000) }), from(null));
 
   const [first, second, huge] = records.map((
     { fields },
