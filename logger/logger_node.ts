@@ -118,9 +118,10 @@ export abstract class LoggerNode implements Logger {
   };
 
   readonly log = (level: Level, ...args: unknown[]): void => {
-    const rank = rankOf(level) ?? this.#unknownLevel(level);
+    const known = rankOf(level);
+    const rank = known ?? this.#unknownLevel(level);
     // With no level, as in `console.log`, the one argument is the message.
-    if (args.length === 0 && rankOf(level) === undefined) args.push(level);
+    if (args.length === 0 && known === undefined) args.push(level);
     if (rank !== OFF && this.threshold() <= rank) {
       this.emit(rank, saidBy(args), args[1]);
     }

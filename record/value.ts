@@ -47,6 +47,7 @@ export class Struct {
     if (upper.values.length === 0) return this;
     if (this.values.length === 0) return upper;
     if (!upper.overlaps(this)) {
+      // Keys that are not shared, such as a Map's, may be slices of long text. The tree gets none.
       const shape = upper.shape.isShared
         ? this.shape.extend(upper.keys)
         : new Shape(this.keys.concat(upper.keys));

@@ -2,8 +2,8 @@ import { isList, type Struct, type Value } from "../../record/value.ts";
 import { escapeUnit, isSurrogate, isUnsafe, pointAt, unitAt } from "../../support/text.ts";
 import { type ByteBuffer, textFrom } from "./byte_buffer.ts";
 
-const QUOTE = 0x22;
-const BACKSLASH = 0x5c;
+export const QUOTE = 0x22;
+export const BACKSLASH = 0x5c;
 const COMMA = 0x2c;
 const COLON = 0x3a;
 

@@ -4,13 +4,11 @@ import { Check } from "../../support/options.ts";
 import { escapeUnsafe, unitAt } from "../../support/text.ts";
 import type { ByteBuffer } from "./byte_buffer.ts";
 import { type Format, textFormat } from "./format.ts";
-import { writeString, writeValue } from "./json_value.ts";
+import { BACKSLASH, QUOTE, writeString, writeValue } from "./json_value.ts";
 import { FORMAT_OPTIONS, type FormatOptions, Layout } from "./layout.ts";
 import { LineEncoder, type Syntax } from "./line_encoder.ts";
 
 const SPACE = 0x20;
-const QUOTE = 0x22;
-const BACKSLASH = 0x5c;
 const DOT = 0x2e;
 const EQUALS = 0x3d;
 
