@@ -59,20 +59,21 @@ export function untilErrorOutput(
   const triggerRank = rankOf(trigger) ?? check.fail("trigger", LEVEL_NAMES, trigger);
   const node = toNode(output, check);
 
-  // What a request held is collected with it, so there is nothing to do when it ends.
-  const requests = new WeakMap<Unit, Held | "failed">();
+  // What a request held is collected with it, so there is nothing to do when it ends. A WeakMap of
+  // requests would do too, but its table stays as large as the most that it ever had.
+  const key = Symbol();
   const outside: Unit = { isRequest: false };
 
   return new Router([node], (entry) => {
     const unit = entry.origin.unit ?? outside;
-    let held = requests.get(unit);
+    let held = unit.kept?.get(key) as Held | "failed" | undefined;
     if (held !== "failed" && entry.rank >= triggerRank) {
       // Outside any request nothing ever ends, so holding starts afresh.
-      if (unit === outside) requests.delete(unit);
-      else requests.set(unit, "failed");
+      if (unit === outside) unit.kept?.delete(key);
+      else (unit.kept ??= new Map()).set(key, "failed");
       held?.entries.toArray().forEach((earlier) => node.accept(earlier));
     } else if (held !== "failed" && entry.rank < INFO) {
-      if (!held) requests.set(unit, held = new Held(capacity));
+      if (!held) (unit.kept ??= new Map()).set(key, held = new Held(capacity));
       return held.add(entry);
     }
     node.accept(entry);

@@ -7,6 +7,8 @@ export interface Unit {
   readonly isRequest: boolean;
   /** The job that a request is handled in, if any. */
   readonly outer?: Unit;
+  /** What outputs keep for it, each under a key of its own. */
+  kept?: Map<symbol, unknown>;
 }
 
 /**
