@@ -3,7 +3,7 @@ import { readBatches, type ReadSettings, streamSource } from "../read/batches.ts
 import type { Source } from "../read/input.ts";
 import { PartFinder } from "../read/record_parts.ts";
 import type { Entry } from "../record/entry.ts";
-import { isInputTerminal, standardInput } from "../runtime/command_line.ts";
+import { collectGarbage, isInputTerminal, standardInput } from "../runtime/command_line.ts";
 import { files, splitPath } from "../runtime/files.ts";
 import { Check } from "../support/options.ts";
 import { failure } from "../support/report.ts";
@@ -15,6 +15,12 @@ import { complain, print } from "./print.ts";
 import { type View, viewOf } from "./views.ts";
 
 type Log = string | Source;
+
+/**
+ * Over a long search V8 enlarges its heap again and again, to three times what a short one needs,
+ * though no more is in use. A collection for each 256 MiB that is read keeps it from that.
+ */
+const BATCHES_A_COLLECTION = 4096;
 
 function countBackups(path: string): number {
   try {
@@ -65,6 +71,7 @@ class Reading {
   readonly #view: View;
   readonly #passes: (entry: Entry) => boolean;
   readonly #settings: ReadSettings;
+  #batches = 0;
 
   constructor(flags: Flags, view: View) {
     const { rank, where, grep, since, until, follow } = flags;
@@ -88,7 +95,12 @@ class Reading {
     const batches = last === undefined
       ? readBatches(log, this.#settings)
       : await this.#showLast(log, last);
-    for await (const batch of batches) this.#view.show(batch.filter(this.#passes));
+    for await (const batch of batches) this.#view.show(this.#wanted(batch));
+  }
+
+  #wanted(batch: Entry[]): Entry[] {
+    if (++this.#batches % BATCHES_A_COLLECTION === 0) collectGarbage();
+    return batch.filter(this.#passes);
   }
 
   /** Shows the last records, from as few of the newest backups as have them. Gives what follows. */
@@ -100,7 +112,7 @@ class Reading {
       const ring = new Ring<Entry>(count);
       try {
         for (let next; (next = await batches.next()).value?.length > 0;) {
-          for (const entry of next.value) if (this.#passes(entry)) ring.push(entry);
+          for (const entry of this.#wanted(next.value)) ring.push(entry);
         }
       } catch (error) {
         this.#view.show(ring.toArray());

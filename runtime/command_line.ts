@@ -1,6 +1,6 @@
 /** What a command needs of its process. */
 
-import { deno, nodeProcess } from "./host.ts";
+import { deno, nodeProcess, requireBuiltin } from "./host.ts";
 
 export function commandArguments(): string[] {
   return deno?.args ?? nodeProcess()!.argv.slice(2);
@@ -13,4 +13,19 @@ export function standardInput(): AsyncIterable<Uint8Array> {
 /** Whether standard input is a terminal, and so has nothing piped into it. */
 export function isInputTerminal(): boolean {
   return deno?.stdin.isTerminal() ?? Boolean(nodeProcess()!.stdin.isTTY);
+}
+
+let collect: (() => void) | undefined;
+
+/** Has V8 collect all garbage and give back the memory. Another engine is left to itself. */
+export function collectGarbage(): void {
+  try {
+    if (!collect) {
+      requireBuiltin("node:v8").setFlagsFromString("--expose-gc");
+      collect = requireBuiltin("node:vm").runInNewContext("gc");
+    }
+    collect!();
+  } catch {
+    collect = () => {};
+  }
 }

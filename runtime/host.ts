@@ -14,6 +14,8 @@ interface Builtins {
   "node:timers": typeof import("node:timers");
   "node:tls": typeof import("node:tls");
   "node:tty": typeof import("node:tty");
+  "node:v8": typeof import("node:v8");
+  "node:vm": typeof import("node:vm");
   "node:worker_threads": typeof import("node:worker_threads");
   "node:zlib": typeof import("node:zlib");
 }
