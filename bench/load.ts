@@ -11,8 +11,8 @@ const REQUEST = new TextEncoder().encode(
 const CONNECTIONS = 32;
 /** How long a server is under each load in each of its turns. */
 const LOAD_MS = 75;
-/** Records that wait for others are written within this, and that work counts too. */
-const LINGER_MS = 15;
+/** An even load runs this long before and after it is measured, so that the server is in its stride. */
+const MARGIN_MS = 12;
 
 /** `programs/server.ts`, warmed up. */
 async function startServer(runtime: Runtime, ...[entry, folder]: Parameters<Enter>) {
@@ -43,7 +43,7 @@ async function startServer(runtime: Runtime, ...[entry, folder]: Parameters<Ente
 }
 
 /** Sends requests at a `rate` a second. No timer is that fine, so it spins between them. */
-async function sendEvenly(idle: Deno.Conn[], rate: number, ms = LOAD_MS): Promise<void> {
+async function sendEvenly(idle: Deno.Conn[], rate: number, ms: number): Promise<void> {
   async function ask(connection: Deno.Conn): Promise<void> {
     const reply = new Uint8Array(512);
     await connection.write(REQUEST);
@@ -72,18 +72,24 @@ export const evenlyLoaded = (runtime: Runtime, rates: number[]): Enter => async 
   for (const connection of first) connection.close();
   const sums: Figures = {};
   const add = (name: string, value: number): number => sums[name] = (sums[name] ?? 0) + value;
+  async function measure(): Promise<[before: Figures, after: Figures, ms: number]> {
+    await sleep(MARGIN_MS);
+    const before = await server.usage();
+    const start = performance.now();
+    await sleep(LOAD_MS);
+    return [before, await server.usage(), performance.now() - start];
+  }
   return {
     async turn() {
       // A server may close a connection that is idle for a few seconds.
       const idle = await connect();
       await sleep(2);
       for (const rate of rates) {
-        const before = await server.usage();
-        const start = performance.now();
-        await inTime(sendEvenly(idle, rate), "A server");
-        add(`${rate} ms`, performance.now() - start);
-        await sleep(LINGER_MS);
-        const after = await server.usage();
+        const [, [before, after, ms]] = await Promise.all([
+          inTime(sendEvenly(idle, rate, LOAD_MS + 2 * MARGIN_MS), "A server"),
+          measure(),
+        ]);
+        add(`${rate} ms`, ms);
         add(`${rate} cpu`, after.cpu! - before.cpu!);
         add(`${rate} served`, after.served! - before.served!);
       }
