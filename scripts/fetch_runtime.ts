@@ -2,7 +2,7 @@
 import { execFileSync } from "node:child_process";
 import fs from "node:fs";
 import { join } from "node:path";
-import { ROOT } from "../tests/helpers/system.js";
+import { ROOT } from "../tests/thorough/helpers/system.js";
 
 /** Unpacks the package that `spec` names, the first time, and returns the path of its `file`. */
 export function fetchRuntime(spec: string, file: string): string {

@@ -60,7 +60,7 @@ const MUTATIONS = [
 // The breaking is done in a copy, so that an interrupted run cannot leave it in the source.
 const copy = Deno.makeTempDirSync();
 const testFile = (suite) =>
-  ["js", "ts"].map((ending) => `tests/${suite}.test.${ending}`).find(fs.existsSync);
+  ["js", "ts"].map((ending) => `tests/thorough/${suite}.test.${ending}`).find(fs.existsSync);
 const passes = (suite) =>
   spawnSync(
     process.execPath,

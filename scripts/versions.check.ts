@@ -4,9 +4,9 @@
 import { assertEquals, assertMatch } from "@std/assert";
 import { join } from "node:path";
 import { test } from "node:test";
-import { assertSequence, linesOf, parseLines, until } from "../tests/helpers/logs.js";
-import { httpCollector, streamCollector } from "../tests/helpers/servers.js";
-import { readText, ROOT, start, tempFolder } from "../tests/helpers/system.js";
+import { assertSequence, linesOf, parseLines, until } from "../tests/thorough/helpers/logs.js";
+import { httpCollector, streamCollector } from "../tests/thorough/helpers/servers.js";
+import { readText, ROOT, start, tempFolder } from "../tests/thorough/helpers/system.js";
 import { fetchRuntime } from "./fetch_runtime.ts";
 
 const COMMANDS = {

@@ -1,0 +1,56 @@
+import { test } from "node:test";
+import { mockLogger } from "../mod.ts";
+
+test("a request's credentials are masked with no set-up", () => {
+  const { logger, assertLogged } = mockLogger();
+  const headers = { Authorization: "Bearer abc123", Accept: "text/html" };
+
+  logger.info("Sending", { request: new Request("http://localhost/cart", { headers }) });
+
+  assertLogged({
+    fields: { request: { headers: { authorization: "[Redacted]", accept: "text/html" } } },
+  });
+});
+
+test("so are an error's", () => {
+  const { logger, assertLogged } = mockLogger();
+
+  logger.error(new Error("Cannot reach postgres://shop:hunter2@db/orders"));
+
+  assertLogged({ message: "Cannot reach postgres://shop:[Redacted]@db/orders" });
+});
+
+test("redact masks a name at any depth, in any case, and inside text", () => {
+  const { logger, assertLogged } = mockLogger({ redact: ["password", /token/] });
+
+  logger.info("Signed in", { user: { Password: "hunter2" }, next: "/home?access_token=abc&a=1" });
+
+  assertLogged({
+    fields: { user: { Password: "[Redacted]" }, next: "/home?access_token=[Redacted]&a=1" },
+  });
+});
+
+test("a path masks one place only", () => {
+  const { logger, assertLogged } = mockLogger({ redact: ["card.number"] });
+
+  logger.info("Paid", { card: { number: "4242" }, order: { number: "A-1" } });
+
+  assertLogged({ fields: { card: { number: "[Redacted]" }, order: { number: "A-1" } } });
+});
+
+test("redactText masks a secret by its shape", () => {
+  const { logger, assertLogged } = mockLogger({ redactText: [/sk_live_\w+/] });
+
+  logger.warn("The key sk_live_abc123 has expired");
+
+  assertLogged({ message: "The key [Redacted] has expired" });
+});
+
+test("a child's serializer chooses what to log of a value", () => {
+  const { logger, assertLogged } = mockLogger();
+  const serializers = { user: (user: { id: number }) => user.id };
+
+  logger.child({}, { serializers }).info("Signed in", { user: { id: 7, address: "1 High St" } });
+
+  assertLogged({ fields: { user: 7 } });
+});

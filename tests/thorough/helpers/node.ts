@@ -1,0 +1,27 @@
+// @ts-nocheck: Tests have no annotations.
+import { execFileSync } from "node:child_process";
+import { join } from "node:path";
+import { command, isDeno, ROOT } from "./system.js";
+
+const built = new Set();
+
+/** The command that runs a file of `tests/thorough/programs` on Node, which needs it built first. */
+function nodeCommand(program, args = []) {
+  const path = join(ROOT, "node_modules/.cache/spillway", `${program}.mjs`);
+  if (!built.has(program)) {
+    execFileSync(join(ROOT, "node_modules/.bin/esbuild"), [
+      join(ROOT, "tests/thorough/programs", program),
+      `--outfile=${path}`,
+      "--bundle",
+      "--format=esm",
+      "--target=node20",
+      "--packages=external",
+      "--log-level=error",
+    ]);
+    built.add(program);
+  }
+  return ["node", "--no-warnings", path, ...args.map(String)];
+}
+
+/** What makes a program's command, by runtime. Deno's run of the suite also covers Node. */
+export const RUNTIMES = isDeno ? { Deno: command, Node: nodeCommand } : { Bun: command };

@@ -1,0 +1,82 @@
+// @ts-nocheck: Tests have no annotations.
+import { assert, assertEquals, assertMatch, assertThrows } from "@std/assert";
+import { test } from "node:test";
+import { createLogger, FileWriter, jsonOutput } from "../../mod.ts";
+import { assertSequence, collector, nextTurn, parseLines, until } from "./helpers/logs.js";
+import { readText, run, systemTest, tempFolder } from "./helpers/system.js";
+
+const twoTurns = () => nextTurn().then(nextTurn);
+
+/** Logs a record every other turn until one is held back, and gives how many that took. */
+async function sustain(logger, most = 200) {
+  for (let n = 1; n <= most; n++) {
+    logger.info("Tick");
+    await twoTurns();
+    if (logger.stats().queued > 0) return n;
+  }
+}
+
+const lingering = (linger, sink = collector()) =>
+  createLogger({ output: jsonOutput(sink.stream, { linger }) });
+
+test("under sustained traffic records wait, and leave together in one write", async () => {
+  const sink = collector();
+  const logger = lingering("300ms", sink);
+  assertEquals(await sustain(logger), 5);
+  for (let n = 0; n < 9; n++) logger.info("Tick"), await nextTurn();
+  await until(() => logger.stats().queued === 0);
+  assertEquals([sink.chunks.length, sink.json().length], [5, 14]);
+
+  // The quiet counts from the last record, and so began during the wait.
+  await new Promise((resolve) => setTimeout(resolve, 150));
+  logger.info("After a quiet spell");
+  await twoTurns();
+  assertEquals(sink.json().at(-1).message, "After a quiet spell");
+});
+
+test("a warning, a flush and a large batch each end the wait", async () => {
+  const logger = lingering(1000);
+  const ways = [
+    () => logger.warn("Careful"),
+    () => logger.flush(),
+    () => Array.from({ length: 200 }, () => logger.info("x".repeat(1000))),
+  ];
+  for (const end of ways) {
+    assert(await sustain(logger));
+    end();
+    await twoTurns();
+    assertEquals(logger.stats().queued, 0, String(end));
+  }
+  await logger.close();
+});
+
+systemTest("files linger by default, unless it is 0, and a caller's stream does not", async () => {
+  using folder = tempFolder();
+  await using usual = createLogger({ output: jsonOutput(new FileWriter(folder.file("a"))) });
+  await using prompt = createLogger({
+    output: jsonOutput(new FileWriter(folder.file("b")), { linger: 0 }),
+  });
+  assert(await sustain(usual));
+  await until(() => usual.stats().queued === 0);
+  assertEquals([await sustain(prompt), await sustain(lingering(undefined))], [
+    undefined,
+    undefined,
+  ]);
+  assertThrows(() => lingering(-1), RangeError, "linger must be a whole number of milliseconds");
+});
+
+systemTest("no ending loses a record that waits", async () => {
+  using folder = tempFolder();
+  const endings = ["natural", "exit", "throw", "fatal", "signal"];
+  const cases = [...endings.flatMap((ending) => [[ending], [ending, folder.file(ending)]]), [
+    "stream",
+  ]];
+  for (const [ending, path] of cases) {
+    const { stdout, stderr } = await run("lingering.ts", path ? [ending, path] : [ending]);
+    assertMatch(stderr, /queued=1\d/, `${ending}: ${stderr}`);
+    assertSequence(
+      parseLines(path ? readText(path) : stdout).map(({ n }) => n),
+      ending === "fatal" ? 21 : 20,
+    );
+  }
+});

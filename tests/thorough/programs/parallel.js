@@ -1,0 +1,10 @@
+// For `deno serve --parallel`: each worker logs its requests to the same rotating file.
+import { createLogger, jsonOutput, logRequests, RotatingWriter } from "../../../mod.ts";
+
+const writer = new RotatingWriter(Deno.args[0], { maxSize: 20_000, compress: true });
+const logger = createLogger({
+  fields: { worker: crypto.randomUUID() },
+  output: jsonOutput(writer),
+});
+
+export default { fetch: logRequests(() => new Response("ok"), { logger }) };

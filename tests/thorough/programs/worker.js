@@ -1,0 +1,21 @@
+// Logs from a worker and from the main thread to one place. The worker is ended as soon as it answers.
+import { createLogger, FileWriter, jsonOutput } from "../../../mod.ts";
+
+function logAll(path, writer) {
+  const logger = createLogger({ output: jsonOutput(path ? new FileWriter(path) : undefined) });
+  for (let n = 0; n < 200; n++) logger.info("Numbered", { writer, n });
+}
+
+if ("WorkerGlobalScope" in globalThis || globalThis.Bun?.isMainThread === false) {
+  self.onmessage = async ({ data: path }) => {
+    logAll(path, "worker");
+    await new Promise((resolve) => setTimeout(resolve, 0));
+    self.postMessage("done");
+  };
+} else {
+  const [path] = globalThis.Deno?.args ?? Bun.argv.slice(2);
+  const worker = new Worker(import.meta.url, { type: "module" });
+  worker.onmessage = () => worker.terminate();
+  worker.postMessage(path);
+  logAll(path, "main");
+}

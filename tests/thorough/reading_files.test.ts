@@ -1,0 +1,304 @@
+// @ts-nocheck: Tests have no annotations.
+import { assert, assertEquals, assertMatch } from "@std/assert";
+import { execFileSync } from "node:child_process";
+import fs from "node:fs";
+import { join } from "node:path";
+import { pathToFileURL } from "node:url";
+import { gzipSync } from "node:zlib";
+import {
+  createLogger,
+  FileWriter,
+  jsonFormat,
+  jsonOutput,
+  otlpOutput,
+  readLogs,
+  RotatingWriter,
+} from "../../mod.ts";
+import { serve } from "./helpers/http.js";
+import { assertSequence, concat, range, until } from "./helpers/logs.js";
+import {
+  formatted,
+  NOON,
+  numbered,
+  numbersOf,
+  read,
+  readClean,
+  reading,
+} from "./helpers/reading.ts";
+import { locate, ROOT, rounds, run, systemTest, tempFolder, testWith } from "./helpers/system.js";
+
+const lines = (...numbers) => formatted(numbers.map(numbered), jsonFormat());
+const backupName = (second) => `app-2026-01-02T12-00-${String(second).padStart(2, "0")}.500.log`;
+
+function folderWith(files) {
+  const folder = tempFolder();
+  for (const [name, bytes] of Object.entries(files)) fs.writeFileSync(folder.file(name), bytes);
+  return Object.assign(folder, { log: folder.file("app.log") });
+}
+
+const openIn = (folder) =>
+  fs.readdirSync("/proc/self/fd").filter((fd) => {
+    try {
+      return fs.readlinkSync(`/proc/self/fd/${fd}`).startsWith(folder.path);
+    } catch {
+      return false;
+    }
+  });
+
+systemTest("a path gives its backups first, oldest first, each once", async () => {
+  using folder = folderWith({
+    "app.log.10.gz": gzipSync(lines(0)),
+    "app.log.2": lines(1),
+    [`${backupName(2)}.gz`]: gzipSync(lines(2)),
+    [backupName(3)]: lines(3),
+    [`${backupName(3)}.gz`]: gzipSync(lines(3)),
+    [backupName(3).replace(".log", "-1.log")]: lines(4),
+    [backupName(3).replace(".log", "-1.log.gz.0123abcd.tmp")]: gzipSync(lines(4)).subarray(0, 20),
+    [backupName(4)]: "",
+    "app.log": lines(5),
+    "app-old.log": lines(9),
+    "app.log.bak": lines(9),
+  });
+  assertSequence(numbersOf(await readClean(folder.log)), 6);
+  assertEquals(numbersOf(await readClean(folder.file(`${backupName(2)}.gz`))), [2]);
+  fs.rmSync(folder.log);
+  assertSequence(numbersOf(await readClean(pathToFileURL(folder.log))), 5);
+  assertEquals(openIn(folder), []);
+});
+
+systemTest("the files of format version 1 open whole", async () => {
+  const stored = join(ROOT, "tests/thorough/stored/1");
+  const expected = JSON.parse(fs.readFileSync(join(stored, "records.json"), "utf8"));
+  for (const format of ["json", "logfmt", "logstash", "msgpack"]) {
+    assert(fs.readdirSync(join(stored, format)).some((name) => name.endsWith(".gz")));
+    assertEquals(await readClean(join(stored, format, "app.log")), expected, format);
+  }
+});
+
+systemTest("backups that their names put outside since and until are not opened", async () => {
+  const unreadable = gzipSync(lines(9)).subarray(0, 12);
+  using folder = folderWith({
+    [`${backupName(0)}.gz`]: unreadable,
+    [backupName(2)]: lines(1, 2),
+    [backupName(4)]: lines(3, 4),
+    [`${backupName(6)}.gz`]: unreadable,
+    "app.log": unreadable,
+  });
+  const options = { since: NOON + 2000, until: NOON + 3000 };
+  assertEquals(numbersOf(await readClean(folder.log, options)), [2, 3]);
+  assertEquals((await read(folder.log)).reports.length, 3);
+});
+
+systemTest("a record that waited in the buffer through a rotation is still found", async () => {
+  using folder = folderWith({ [backupName(5)]: lines(0, 1), "app.log": lines(2, 3, 6) });
+  assertEquals(numbersOf(await readClean(folder.log, { until: NOON + 3000 })), [0, 1, 2, 3]);
+});
+
+systemTest("each damaged file gets one message with its name, and the rest are read", async () => {
+  using folder = folderWith({
+    [`${backupName(1)}.gz`]: gzipSync(lines(0, 1)).subarray(0, -4),
+    "app.log": lines(2, 3).subarray(0, -9),
+  });
+  const { records, reports, error } = await read(folder.log);
+  assertEquals([numbersOf(records), reports.length, error], [[0, 1, 2], 2, undefined]);
+  assertMatch(reports[0], /01\.500\.log\.gz": the archive is cut off/);
+  assertEquals(reports[1], `Cannot read all of "${folder.log}": its last line is cut off`);
+});
+
+systemTest("a missing file and a folder are errors that name them", async () => {
+  using folder = folderWith({});
+  assertEquals(
+    (await read(folder.log)).error,
+    `Cannot read "${folder.log}": there is no such file`,
+  );
+  assertMatch((await read(folder.path)).error, /: it is a folder/);
+  assertMatch((await read(folder.file("no/app.log"), { follow: true })).error, /no such file/);
+});
+
+systemTest("rotation, compression and pruning during a slow reading are allowed for", async () => {
+  using folder = folderWith({
+    [backupName(0)]: lines(0),
+    [backupName(1)]: lines(1),
+    [backupName(2)]: lines(9),
+    "app.log": lines(2),
+  });
+  const [records, reports] = [[], []];
+  for await (const record of readLogs(folder.log, { onError: (error) => reports.push(error) })) {
+    if (records.push(record) > 1) continue;
+    fs.writeFileSync(folder.file(`${backupName(1)}.gz`), gzipSync(lines(1)));
+    [0, 1, 2].forEach((second) => fs.rmSync(folder.file(backupName(second))));
+    fs.renameSync(folder.log, folder.file(backupName(3)));
+    fs.writeFileSync(folder.log, lines(3));
+  }
+  assertSequence(numbersOf(records), 4);
+  assertMatch(
+    reports.join(),
+    /^Error: Cannot read ".*02\.500\.log": it was deleted before its turn/,
+  );
+});
+
+systemTest(
+  "follow misses and repeats nothing while another process rotates and compresses",
+  async () => {
+    const count = rounds(20_000, 400_000);
+    for (const [format, maxSize] of [["json", "20kB"], ["msgpack", "200kB"]]) {
+      using folder = folderWith({});
+      await using early = reading(folder.log, { follow: true });
+      const writer = run("steady.ts", [folder.log, count, format, maxSize]);
+      await until(() => early.records.length > count / 4, 200_000);
+      await using late = reading(folder.log, { follow: true });
+      const meanwhile = numbersOf((await read(folder.log)).records);
+      assertSequence(meanwhile, Math.max(meanwhile.length, count / 4));
+
+      assertEquals((await writer).status, 0);
+      for (const { records, reports } of [early, late]) {
+        await until(() => records.at(-1)?.fields.n === count - 1);
+        assertSequence(numbersOf(records), count);
+        assertEquals(reports, []);
+      }
+    }
+  },
+);
+
+const LOGROTATE_MODES = [
+  "create",
+  "nocreate\ncompress",
+  "create\ncompress\ndelaycompress",
+  "copytruncate",
+  "copytruncate\ncompress",
+];
+
+testWith("logrotate", "logrotate", "so it does under logrotate, in each mode", async () => {
+  await Promise.all(LOGROTATE_MODES.map(async (mode) => {
+    using folder = folderWith({});
+    fs.writeFileSync(folder.file("conf"), `${folder.log} {\nrotate 50\nmissingok\n${mode}\n}\n`);
+    const rotate = () =>
+      execFileSync(locate("logrotate"), ["-f", "-s", folder.file("state"), folder.file("conf")]);
+    await using logger = createLogger({
+      output: jsonOutput(new FileWriter(folder.log), { sync: true }),
+    });
+    await using follower = reading(folder.log, { follow: true });
+    let count = 0;
+    const write = (more) => range(more).forEach(() => logger.info("Tick", { n: count++ }));
+
+    // Each step is over before the reader can look: `r` rotates, and a number writes so many.
+    for (const step of ["3", "2 r 1", "r 500", "5 r 900", "1 r 2 r 3 r", "4 r", "1"]) {
+      for (const part of step.split(" ")) part === "r" ? rotate() : write(Number(part));
+      await until(() => follower.records.length >= count);
+    }
+    assertSequence(numbersOf(follower.records), count);
+    assertSequence(numbersOf(await readClean(folder.log)), count);
+    assertEquals(follower.reports, [], mode);
+  }));
+});
+
+systemTest(
+  "follow waits for the rest of a line, and outlives a file that is emptied or deleted",
+  async () => {
+    using folder = folderWith({ "app.log": lines(0, 1).subarray(0, -30) });
+    {
+      await using follower = reading(folder.log, { follow: true });
+      const steps = [
+        () => fs.appendFileSync(folder.log, lines(1).subarray(-30)),
+        () => fs.writeFileSync(folder.log, lines(2)),
+        () => (fs.rmSync(folder.log), fs.writeFileSync(folder.log, lines(3))),
+        () => {},
+      ];
+      for (const [done, step] of steps.entries()) {
+        await until(() => follower.records.length > done);
+        step();
+      }
+      assertEquals([numbersOf(follower.records), follower.reports], [range(4), []]);
+    }
+    assertEquals(openIn(folder), []);
+  },
+);
+
+systemTest("follow says so when retention outruns it, and ends once until is past", async () => {
+  using folder = folderWith({});
+  const file = new RotatingWriter(folder.log, { maxSize: "1MB", maxBackups: 1 });
+  await using follower = reading(folder.log, { follow: true });
+  file.writeSync(lines(0));
+  await until(() => follower.records.length > 0);
+  for (const n of [1, 2, 3]) file.rotate(), file.writeSync(lines(n));
+  await until(() => follower.records.length === 3);
+  await file.close();
+  assertEquals(numbersOf(follower.records), [0, 2, 3]);
+  assertMatch(follower.reports.join(), /they were deleted, and may have had unread records$/);
+
+  using old = folderWith({ "app.log": lines(0, 1, 2) });
+  assertEquals(numbersOf(await readClean(old.log, { follow: true, until: NOON + 1000 })), [0, 1]);
+});
+
+systemTest("a file goes to a collector with its original times", async () => {
+  using folder = folderWith({
+    [`${backupName(1)}.gz`]: gzipSync(lines(...range(3000))),
+    "app.log": lines(3000),
+  });
+  const received = [];
+  await using collector = serve(async (request) => {
+    const { resourceLogs } = await request.json();
+    received.push(...resourceLogs[0].scopeLogs.flatMap(({ logRecords }) => logRecords));
+    return Response.json({});
+  });
+  const output = otlpOutput({ endpoint: collector.url });
+  await readLogs(folder.log).pipeTo(output.writable);
+  assert(await output.close());
+  assertSequence(
+    received.map(({ timeUnixNano }) => (timeUnixNano.slice(0, -6) - NOON) / 1000),
+    3001,
+  );
+});
+
+systemTest("logrotate's backups are all read, however alike they start", async () => {
+  const banner = "Listening\n";
+  using folder = folderWith({
+    "app.log.3": banner,
+    "app.log.2.gz": gzipSync(banner + jsonFormat()(numbered(0))),
+    "app.log.1": banner + jsonFormat()(numbered(1)),
+    "app.log": banner,
+  });
+  fs.utimesSync(folder.file("app.log.3"), 0, 0);
+  const messages = (await readClean(folder.log)).map(({ message, fields }) => fields.n ?? message);
+  assertEquals(messages, ["Listening", "Listening", 0, "Listening", 1, "Listening"]);
+});
+
+systemTest("a copy that logrotate has just made of the file is not read as well", async () => {
+  using folder = folderWith({ "app.log.1": lines(0, 1), "app.log": lines(0, 1, 2) });
+  assertSequence(numbersOf(await readClean(folder.log)), 3);
+});
+
+systemTest(
+  "follow stays with a moved file while it is written, and reads a bad archive once",
+  async () => {
+    using folder = folderWith({ "app.log": lines(0) });
+    await using follower = reading(folder.log, { follow: true });
+    await until(() => follower.records.length > 0);
+    fs.renameSync(folder.log, folder.file("app.log.1"));
+    fs.writeFileSync(folder.log, lines(100));
+    for (let n = 1; n < 100; n++) {
+      fs.appendFileSync(folder.file("app.log.1"), lines(n));
+      await new Promise((resolve) => setTimeout(resolve, 5));
+    }
+    await until(() => follower.records.at(-1).fields.n === 100);
+    assertSequence(numbersOf(follower.records), 101);
+
+    const archive = gzipSync(lines(...range(30_000)));
+    fs.writeFileSync(
+      folder.file("two.gz"),
+      concat([archive.subarray(0, 90_000), archive, archive]),
+    );
+    const { records, reports } = await read(folder.file("two.gz"), { follow: true });
+    assertEquals([records.filter(({ fields }) => fields.n === 0).length, reports.length], [1, 1]);
+  },
+);
+
+systemTest("a backup that is refused does not hide the files after it", async () => {
+  using folder = folderWith({
+    "app.log.1": Uint8Array.of(0x28, 0xb5, 0x2f, 0xfd, 0),
+    "app.log": lines(0),
+  });
+  const { records, reports, error } = await read(folder.log);
+  assertEquals([numbersOf(records), reports], [[0], []]);
+  assertMatch(error, /app\.log\.1": it is compressed with zstd/);
+});

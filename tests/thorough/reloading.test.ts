@@ -1,0 +1,98 @@
+// @ts-nocheck: Tests have no annotations.
+import { assert, assertEquals } from "@std/assert";
+import fs from "node:fs";
+import { join } from "node:path";
+import process from "node:process";
+import { SocketWriter } from "../../mod.ts";
+import { namesIn } from "./helpers/backups.js";
+import { assertSequence, bytesOf, parseLines, range, until } from "./helpers/logs.js";
+import { httpCollector, streamCollector } from "./helpers/servers.js";
+import {
+  isDeno,
+  readRecords,
+  ROOT,
+  start,
+  systemTest as test,
+  tempFolder,
+} from "./helpers/system.js";
+
+const numbers = (records) => records.map(({ n }) => n);
+
+/** Runs `reloaded.ts` under a watcher, saves it `saves` times, and stops it with one `signal`. */
+async function assertSurvives(flags, saves, signal) {
+  using source = tempFolder(join(ROOT, "tests"));
+  using logs = tempFolder();
+  await using tcp = await streamCollector();
+  await using http = httpCollector();
+  const save = (run) =>
+    fs.writeFileSync(
+      source.file("main.ts"),
+      `import { main } from "../thorough/programs/reloaded.ts"; main(${run});`,
+      // Emptying the file first would be a change of its own, and could run the program twice.
+      { flag: run === 0 ? "w" : "r+" },
+    );
+  save(0);
+  const args = [source.file("main.ts"), logs.file("app.log"), tcp.port, http.port].map(String);
+  // The program is the child itself, and its stdout a pipe.
+  await using running = start([process.execPath, ...flags, ...args], {
+    shell: 'exec "$@" > >(cat)',
+  });
+
+  const listeners = [];
+  const descriptors = () => fs.readdirSync(`/proc/${running.child.pid}/fd`).length;
+  let early;
+  for (const run of range(saves + 1)) {
+    if (run > 0) save(run);
+    listeners.push(
+      await until(() => new RegExp(`run ${run} has (.*)\\.`).exec(running.stderr)?.[1]),
+    );
+    if (run === 1) early = descriptors();
+  }
+  // A connection or two may come and go. A leak would be one for each save.
+  await until(() => descriptors() <= early + 2);
+  assertEquals(new Set(listeners).size, 1, String(listeners));
+
+  running.child.kill(signal);
+  const { stdout, stderr } = await running.ended;
+  assert(!stderr.includes("spillway:"), stderr);
+  const rotated = namesIn(logs).filter((name) => name.endsWith(".log"));
+  const destinations = [
+    parseLines(stdout),
+    rotated.flatMap((name) => readRecords(logs.file(name))),
+    readRecords(logs.file("app.log.all")),
+    tcp.lines().map((line) => JSON.parse(line)),
+  ];
+  for (const records of destinations) assertSequence(numbers(records), 10 * (saves + 1));
+  const held = http.requests.flatMap(({ text }) => parseLines(text));
+  return numbers(held).sort((a, b) => a - b);
+}
+
+const WATCHER = isDeno
+  ? ["run", "--quiet", "-A", "--watch", "--no-clear-screen"]
+  : ["--hot", "--no-clear-screen"];
+
+test("after 20 saves a program runs, has lost and leaked nothing, and stops at one Ctrl-C", async () => {
+  assertEquals(await assertSurvives(WATCHER, 20, "SIGINT"), range(21));
+});
+
+test("a real SIGTERM stops a watched program too", async () => {
+  assertEquals(await assertSurvives(WATCHER, 2, "SIGTERM"), range(3));
+});
+
+test("a program that cannot see that it is watched survives a save as well", async () => {
+  const flags = ["run", "--quiet", "-RWN", "--watch", "--no-clear-screen"];
+  assertEquals(await assertSurvives(flags, 2, "SIGINT"), range(3));
+}, { skip: !isDeno });
+
+test("bun --watch, which starts afresh, loses nothing that is written locally", async () => {
+  await assertSurvives(["--watch", "--no-clear-screen"], 3, "SIGINT");
+}, { skip: isDeno });
+
+test("a second writer in the same program leaves the first one's connection alone", async () => {
+  await using server = await streamCollector();
+  await using first = new SocketWriter({ host: "127.0.0.1", port: server.port });
+  await using second = new SocketWriter({ host: "127.0.0.1", port: server.port });
+  for (const [n, writer] of [first, second, first].entries()) await writer.write(bytesOf(`${n}\n`));
+  await until(() => server.lines().length === 3);
+  assertEquals(server.connections.map(({ text }) => text), ["0\n2\n", "1\n"]);
+});
