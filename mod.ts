@@ -85,7 +85,8 @@ export { msgpackFormat } from "./outputs/formats/msgpack.ts";
 export { terminalFormat, type TerminalOptions } from "./outputs/formats/terminal.ts";
 
 export type { ByteWriter, SyncByteWriter } from "./outputs/destinations/byte_writer.ts";
-export type { Destination, Writer, WriterSync } from "./outputs/destinations/destination.ts";
+export type { Writer, WriterSync } from "#std/io/types";
+export type { Destination } from "./outputs/destinations/destination.ts";
 export {
   type BaseFileWriter,
   FileWriter,

@@ -7,7 +7,6 @@ import {
   sinkFor,
 } from "./destinations/destination.ts";
 import { ByteWriter, sinkOf } from "./destinations/byte_writer.ts";
-import { LogFile } from "./destinations/log_file.ts";
 import { stdout } from "./destinations/stdio.ts";
 import { encoderOf, type Format } from "./formats/format.ts";
 import { jsonFormat, logstashFormat } from "./formats/json.ts";
@@ -25,7 +24,13 @@ import { type ByteTransform, ThroughPipeline } from "./pipeline/through.ts";
 
 /** Options for the pipeline between a format and a destination. */
 export interface PipelineOptions extends BufferOptions {
-  /** Streams that the formatted bytes go through, such as `new CompressionStream("gzip")`. */
+  /**
+   * Streams that the formatted bytes go through, such as `new CompressionStream("gzip")`.
+   *
+   * A record counts as written once the first stream has it. A stream that holds bytes back gives
+   * them up only at `close`, not at `flush`: a program that simply ends closes it, and one that
+   * exits or crashes does not. On Cloudflare the output must be made and closed within one request.
+   */
   through?: ByteTransform | readonly ByteTransform[];
   /** Whether closing the output also closes a stream or writer of the caller's. */
   closeDestination?: boolean;
@@ -61,8 +66,7 @@ export function openPipeline(
     if (readable?.locked === false && writable?.locked === false) continue;
     check.fail("through", "one or more TransformStreams that are not in use", transform);
   }
-  const own = destination instanceof ByteWriter && sinkOf(destination);
-  if (transforms.length > 0 && own instanceof LogFile && own.rotates) {
+  if (transforms.length > 0 && destination instanceof ByteWriter && sinkOf(destination).rotates) {
     check.refuse("through hides where records end, which rotation must know; use compress: true");
   }
   const canWait = checkDestination(destination, check) && transforms.length === 0;

@@ -2,6 +2,7 @@
 // It runs on plain Node too, because npm runs it when it installs from git.
 import { build } from "esbuild";
 import fs from "node:fs";
+import { resolve } from "node:path";
 import { rollup } from "rollup";
 import { dts } from "rollup-plugin-dts";
 import ts from "typescript";
@@ -39,11 +40,12 @@ ts.createProgram(Object.keys(metafile.inputs).filter((path) => path.endsWith(".t
   strict: true,
   outDir: "dist/types",
 }).emit();
+const IO_TYPES = resolve("dist/types/support/io_types.d.ts");
 const types = await rollup({
   input: "dist/types/mod.d.ts",
   external: [/^node:/],
   treeshake: { moduleSideEffects: false },
-  plugins: [dts()],
+  plugins: [{ resolveId: (id) => id === "#std/io/types" ? IO_TYPES : null }, dts()],
 });
 await types.write({ file: "dist/mod.d.ts", banner: '/// <reference lib="esnext.disposable" />' });
 fs.rmSync("dist/types", { recursive: true });

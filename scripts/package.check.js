@@ -8,10 +8,10 @@ import process from "node:process";
 import { test } from "node:test";
 import { gzipSync } from "node:zlib";
 import { VERSION } from "../support/version.ts";
-import { namesIn, textsIn } from "../tests/helpers/backups.js";
-import { serve } from "../tests/helpers/http.js";
-import { parseLines, range } from "../tests/helpers/logs.js";
-import { readText, ROOT, start, tempFolder, testWith } from "../tests/helpers/system.js";
+import { namesIn, textsIn } from "../tests/thorough/helpers/backups.js";
+import { serve } from "../tests/thorough/helpers/http.js";
+import { parseLines, range } from "../tests/thorough/helpers/logs.js";
+import { readText, ROOT, start, tempFolder, testWith } from "../tests/thorough/helpers/system.js";
 
 const { version } = JSON.parse(readText(join(ROOT, "package.json")));
 const TARBALL = join(ROOT, `spillway-log-${version}.tgz`);
@@ -105,10 +105,12 @@ test("the two manifests and the source have one version", () => {
   assertEquals(JSON.parse(readText(join(ROOT, "deno.json"))).version, version);
 });
 
-test("the tarball runs on Deno, Bun and Node, and has types that need neither runtime's", async () => {
+test("the tarball runs on Deno, Bun and Node, and has types that need no runtime's or framework's", async () => {
   using folder = await project("npm", "install", TARBALL);
   await assertRunsEverywhere(folder);
 
+  const installed = fs.readdirSync(folder.file("node_modules")).filter((name) => name[0] !== ".");
+  assertEquals(installed, ["@spillway"]);
   const compilerOptions = {
     strict: true,
     noEmit: true,
@@ -124,7 +126,7 @@ test("the tarball runs on Deno, Bun and Node, and has types that need neither ru
 });
 
 test("it compiles under strict tsc with the frameworks, and with pino's habits", async () => {
-  await sh({ path: ROOT }, "node", "node_modules/typescript/bin/tsc", "-p", "tests/types");
+  await sh({ path: ROOT }, "node", "node_modules/typescript/bin/tsc", "-p", "tests/thorough/types");
 });
 
 test("npm installs it from a git URL", async () => {
@@ -173,52 +175,68 @@ test(
   },
 );
 
-testWith(
-  "chromium",
-  "chromium",
-  "a small bundle leaves out rotation and the network, and logs in a browser",
-  async () => {
-    using folder = await project("npm", "install", TARBALL);
-    const { stdout: bundle } = await sh(
-      folder,
-      BUN,
-      "build",
-      "--minify",
-      "--target=browser",
-      "small.mjs",
-    );
-    console.log(`Bundle: ${bundle.length} bytes, ${gzipSync(bundle).length} with gzip`);
-    for (const absent of ["maxBackups", "retry-after", "node:dgram", "sentry", "traceparent"]) {
-      assert(!bundle.includes(absent), `The bundle has ${absent}`);
-    }
+/** Text that only these parts of the library have. */
+const LEFT_OUT = {
+  files: ["maxBackups", "O_APPEND"],
+  network: ["retry-after", "node:dgram", "sentry"],
+  adapters: ["traceparent", "routeIndex", "aot: false", "originalUrl", "log routes", "msgPrefix"],
+  clouds: ["googleapis", "ecs.version", "bytes_written", "journal"],
+  reader: ["bzip2", "asctime"],
+};
+/** The small bundle's size with gzip, which must not grow. */
+const MOST_BYTES = 42_000;
 
-    await using server = serve(({ url }) =>
-      url.endsWith(".js")
-        ? new Response(bundle, { headers: { "Content-Type": "text/javascript" } })
-        : new Response('<script type="module" src="bundle.js"></script>', {
-          headers: { "Content-Type": "text/html" },
-        })
-    );
-    const quiet = ["gpu", "quic", "background-networking", "component-update", "sync"].map((name) =>
-      `--disable-${name}`
-    );
-    const { stdout, stderr } = await sh(
-      folder,
-      "chromium",
-      "--headless",
-      "--no-first-run",
-      ...quiet,
-      ...process.getuid() === 0 ? ["--no-sandbox"] : [],
-      `--user-data-dir=${folder.file("profile")}`,
-      "--enable-logging=stderr",
-      "--virtual-time-budget=2000",
-      "--dump-dom",
-      server.url,
-    );
-    assertStringIncludes(stdout, "<title>arrived true</title>");
-    assertMatch(
-      stderr,
-      /CONSOLE.*"message":"From a bundle","at":"http:\/\/ada:\[Redacted\]@localhost\/"/,
-    );
-  },
-);
+async function smallBundle(folder) {
+  return (await sh(folder, BUN, "build", "--minify", "--target=browser", "small.mjs")).stdout;
+}
+
+test("a small bundle leaves out what it does not use", async () => {
+  using folder = await project("npm", "install", TARBALL);
+  const whole = readText(folder.file("node_modules/@spillway/log/mod.js"));
+  const bundle = await smallBundle(folder);
+  for (const [part, texts] of Object.entries(LEFT_OUT)) {
+    for (const text of texts) {
+      assertEquals(
+        [whole.includes(text), bundle.includes(text)],
+        [true, false],
+        `${part}: ${text}`,
+      );
+    }
+  }
+  const { length } = gzipSync(bundle);
+  console.log(`Bundle: ${bundle.length} bytes, ${length} with gzip`);
+  assert(length <= MOST_BYTES, `The bundle has grown to ${length} bytes with gzip`);
+});
+
+testWith("chromium", "chromium", "a small bundle logs in a browser", async () => {
+  using folder = await project("npm", "install", TARBALL);
+  const bundle = await smallBundle(folder);
+  await using server = serve(({ url }) =>
+    url.endsWith(".js")
+      ? new Response(bundle, { headers: { "Content-Type": "text/javascript" } })
+      : new Response('<script type="module" src="bundle.js"></script>', {
+        headers: { "Content-Type": "text/html" },
+      })
+  );
+  const quiet = ["gpu", "quic", "background-networking", "component-update", "sync"].map((name) =>
+    `--disable-${name}`
+  );
+  const { stdout, stderr } = await sh(
+    folder,
+    "chromium",
+    "--headless",
+    "--no-first-run",
+    ...quiet,
+    ...process.getuid() === 0 ? ["--no-sandbox"] : [],
+    `--user-data-dir=${folder.file("profile")}`,
+    "--enable-logging=stderr",
+    "--virtual-time-budget=2000",
+    "--dump-dom",
+    server.url,
+  );
+  assertStringIncludes(stdout, "<title>arrived true</title>");
+  assertMatch(
+    stderr,
+    /CONSOLE.*"message":"From a bundle","at":"http:\/\/ada:\[Redacted\]@localhost\/"/,
+  );
+});

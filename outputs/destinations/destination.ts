@@ -1,3 +1,4 @@
+import type { Writer, WriterSync } from "#std/io/types";
 import { isTerminal, stdioNameOf } from "../../runtime/stdio.ts";
 import { type Check, isObject } from "../../support/options.ts";
 import { ByteWriter, sinkOf } from "./byte_writer.ts";
@@ -5,19 +6,13 @@ import { streamSink, writerSink } from "./caller_sinks.ts";
 import type { Sink } from "./sink.ts";
 import { StandardStream, stderr, stdout } from "./stdio.ts";
 
-/** Takes bytes asynchronously, as `@std/io`'s `Writer` does. */
-export interface Writer {
-  /** Writes some of `bytes`, and resolves to how many. */
-  write(bytes: Uint8Array): Promise<number>;
-}
-
-/** Takes bytes synchronously, as `@std/io`'s `WriterSync` does. */
-export interface WriterSync {
-  /** Writes some of `bytes`, and returns how many. */
-  writeSync(bytes: Uint8Array): number;
-}
-
-/** Where formatted records go. Spillway's own writers, `stdout` and `stderr` are all writers. */
+/**
+ * Where formatted records go. Spillway's own writers, `stdout` and `stderr` are all writers.
+ *
+ * If a writer has both `write` and `writeSync`, a `write` in flight at `exit()` is taken to have
+ * written everything. Once the writer has been seen to take only parts, that write's records are
+ * counted as failed instead.
+ */
 export type Destination = Writer | WriterSync | WritableStream<Uint8Array>;
 
 /** The sinks of callers' destinations, and whether any output was asked to close each. */

@@ -17,8 +17,6 @@ function startsLineOfText(chunk: Chunk): boolean {
 export class LogFile extends HandleSink {
   readonly name: string;
   readonly path: string;
-  /** Whether it divides what it is given among files, so that it must know where records end. */
-  readonly rotates: boolean = false;
   protected readonly mode: number;
   /** The file's size, as of the last look and the writes since. */
   protected size = 0;

@@ -21,6 +21,8 @@ export abstract class Sink {
   /** Completes "Cannot write to …". */
   abstract readonly name: string;
   abstract readonly kind: SinkKind;
+  /** Whether it divides what it is given among files, so that it must know where records end. */
+  readonly rotates: boolean = false;
   /** The asynchronous write that is under way, which resolves to whether it got anywhere. */
   protected flight: Promise<boolean> | undefined;
   /** Whether a write is on the call stack. It may call back into the program, which may write. */

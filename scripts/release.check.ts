@@ -1,0 +1,51 @@
+// @ts-nocheck: Tests have no annotations.
+// Publishes to a stand-in registry, looks at what arrived, and uses it from there.
+import { assertEquals, assertMatch } from "@std/assert";
+import fs from "node:fs";
+import { join } from "node:path";
+import process from "node:process";
+import { test } from "node:test";
+import { parseLines, range } from "../tests/thorough/helpers/logs.js";
+import { ROOT, start, tempFolder } from "../tests/thorough/helpers/system.js";
+import { startRegistry } from "./registry.ts";
+
+test("the release names the official @std, has only what users need, and runs", async () => {
+  using folder = tempFolder();
+  await using registry = startRegistry(folder.file("upload"));
+  async function deno(cwd, ...args) {
+    const env = { JSR_URL: registry.url, DENO_DIR: folder.file("cache"), NO_COLOR: "1" };
+    const { status, stdout, stderr } = await start([process.execPath, ...args], { cwd, env }).ended;
+    assertEquals(status, 0, stderr);
+    return stdout;
+  }
+
+  await deno(ROOT, "task", "publish", "--allow-dirty", "--token", "none");
+  const { files } = registry.packages.get("@spillway/log");
+  for (const [path, text] of files) assertEquals(/["']npm:|deno-std/.exec(text), null, path);
+  assertMatch(files.get("/outputs/destinations/destination.ts"), /"jsr:@std\/io@[^"]+\/types"/);
+
+  const user = folder.file("user");
+  fs.cpSync(join(ROOT, "scripts/consumers"), user, { recursive: true });
+  fs.mkdirSync(join(user, "logs"));
+  fs.writeFileSync(join(user, "deno.json"), '{ "minimumDependencyAge": 0 }');
+  await deno(user, "add", "jsr:@spillway/log");
+  await deno(user, "check", "typed.ts");
+  await deno(user, "run", "--allow-net", "--allow-read=logs", "--allow-write=logs", "service.mjs");
+  const command = ["run", "--allow-read", "jsr:@spillway/log/cli"];
+  const read = await deno(user, ...command, "logs/app.log", "--where", "n>=0", "--json");
+  assertEquals(parseLines(read).filter(({ type }) => !type).map(({ n }) => n), range(20));
+
+  fs.writeFileSync(join(user, "all.ts"), 'import "@spillway/log"; import "@spillway/log/cli";');
+  const { modules, packages } = JSON.parse(await deno(user, "info", "--json", "all.ts"));
+  const imported = modules.flatMap(({ specifier }) =>
+    /\/@spillway\/log\/[\d.]+(\/.+)/.exec(specifier)?.[1] ?? []
+  );
+  assertEquals(
+    [...files.keys()].sort(),
+    [...imported, "/LICENSE", "/README.md", "/deno.json"].sort(),
+  );
+  assertEquals(
+    [...new Set(Object.values(packages).map((name) => name.replace(/@[\d.]+$/, "")))].sort(),
+    ["@spillway/log", "@std/cli", "@std/fmt", "@std/io", "@std/msgpack"],
+  );
+});
