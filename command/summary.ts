@@ -1,4 +1,7 @@
-/** `--summary`. Its memory is bounded, whatever the number of records, errors and paths. */
+/**
+ * `--summary`. Its memory is bounded, whatever the number of records, errors and paths: durations
+ * are counted to three digits, and errors and routes up to the limits below.
+ */
 
 import { type Painter, widthOf } from "../outputs/formats/terminal_text.ts";
 import { isText } from "../read/entries.ts";
@@ -11,9 +14,9 @@ import { showDuration } from "../support/units.ts";
 import { Durations } from "./durations.ts";
 
 const SHOWN_ERRORS = 10;
-/** With more kinds of error than this, the rarer half is forgotten. */
+/** With more kinds of error than this, the rarer half is forgotten, and counts are "At least". */
 const MOST_ERRORS = 4000;
-/** So many named routes have a row, and so many paths of requests that had no route. */
+/** So many named routes have a row, and so many paths that had no route. The rest are "(others)". */
 const MOST_ROUTES = { named: 1000, guessed: 200 };
 const LONGEST_NAME = 120;
 /** A number, or a long word with a digit, which is taken for an id. */

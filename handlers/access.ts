@@ -19,8 +19,10 @@ import { extendLifetime } from "./wait_until.ts";
 /** Options for {@linkcode accessHandler}. */
 export interface AccessOptions {
   /**
-   * Counts the bytes of a body that has no `Content-Length` header, and logs when it has been sent.
-   * Such a body is then sent as a stream.
+   * Counts the bytes of a body that has no `Content-Length` header, and logs when it has been sent,
+   * which also shows a client that leaves in the middle. Such a body is then sent as a stream, with
+   * no length. On Bun it loses an implied `Content-Type` and the handling of `Range` for a file, so
+   * set those headers yourself.
    */
   measureBody?: boolean;
 }

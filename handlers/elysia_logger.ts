@@ -46,6 +46,10 @@ interface Elysia {
  * const app = new Elysia().use(elysiaLogger()).get("/orders/:id", () => "ok");
  * await app.handle(new Request("http://localhost/orders/7"));
  * ```
+ *
+ * A validation error is logged without the input that it quotes, and a thrown `status(403)` is a
+ * response, not an error. As with any plugin that wraps requests, Bun no longer serves Elysia's
+ * static routes by itself, and so gives them no `ETag`.
  */
 export function elysiaLogger(
   options: LogRequestsOptions = {},

@@ -73,6 +73,14 @@ function logAtEnd(
  *   res.end("ok");
  * })).listen(8000);
  * ```
+ *
+ * `duration` includes the body, and a client that leaves in the middle of it is `canceled`. On
+ * Lambda the record is written just before the response ends.
+ *
+ * - Node gives an upgrade to the server's `upgrade` event and not to middleware, so it gets no
+ *   record. Nor does a pipelined request whose client leaves before its turn.
+ * - With Express, `route` starts with the path at which the router is mounted. Express does not
+ *   keep that path's pattern, so a parameter in it shows as its value.
  */
 export function logNodeRequests<Incoming extends NodeRequest = NodeRequest>(
   options: LogRequestsOptions<Incoming> = {},

@@ -33,6 +33,21 @@ export function requestLogger(options: LogRequestsOptions, check: Check): Middle
  *   return new Response("ok");
  * }));
  * ```
+ *
+ * A synchronous handler stays synchronous, `this` and further arguments pass through, and the
+ * request's body is not read. Limits:
+ *
+ * - To see a client leave, it listens to `request.signal` once a request has taken about 10 ms.
+ *   Deno 2.9 would then print a notice about the signal's "legacy behavior", so `console.warn` is
+ *   wrapped until that one line has been kept back. If your own code reads the signal, know that
+ *   Deno also aborts it after a reply, unless it runs with `--unstable-no-legacy-abort`.
+ * - A throw after the client has left is a second record, at error, unless it only passes the
+ *   leaving on.
+ * - The record has the status that the handler gave. The client may see another if the server then
+ *   fails to send the body, as for a missing `Bun.file`, or answers a `Range` by itself.
+ * - On Bun, a slice of a file gets its implied 206 only if the response has no headers. Set the
+ *   status yourself, or pass `idHeader: false`.
+ * - A 500 that the server itself makes of a throw, and an upgrade on Bun, have no id header.
  */
 export function logRequests<H extends Handler>(handler: H, options: LogRequestsOptions = {}): H {
   return requestLogger(options, new Check("log requests"))(handler);

@@ -21,7 +21,11 @@ export interface LoggerOptions {
   fields?: AnyFields;
   /** Where records go. Defaults to `consoleOutput()`. */
   output?: OutputLike;
-  /** Adds the caller's place to each record, as `file: "main.ts:34"`. It is slow. */
+  /**
+   * Adds the caller's place to each record, as `file: "main.ts:34"`, at the cost of a stack trace.
+   * Bun drops the frame of a tail call, so for `() => log.info("x")` it names that function's
+   * caller.
+   */
   callSite?: boolean;
   /**
    * What to mask with `"[Redacted]"` before any output sees it. A name or a pattern matches a key
@@ -30,14 +34,17 @@ export interface LoggerOptions {
   redact?: readonly (string | RegExp)[];
   /** Patterns whose matches are masked in any text, such as those of tokens and card numbers. */
   redactText?: readonly RegExp[];
-  /** Functions that are run for each record to add fields, such as the current tenant. */
+  /**
+   * Functions that are run for each record to add fields, such as the current tenant. One that
+   * throws is reported and skipped.
+   */
   enrichers?: readonly (() => AnyFields | undefined | void)[];
   /**
    * Gives OpenTelemetry's active span, as `() => trace.getActiveSpan()` does. Its ids become
    * `trace_id` and `span_id`, and beat those of a request's `traceparent`.
    */
   activeSpan?: () => Span | null | undefined;
-  /** Takes the logger's own failures. By default they go to stderr, rate-limited. */
+  /** Takes the logger's own failures. By default they go to stderr, ten in ten seconds at most. */
   onError?: (error: Error) => void;
   /** What `fatal` calls in place of ending the process. */
   exit?: (status: number) => unknown;

@@ -40,6 +40,11 @@ async function onSignal(signal: StopSignal, handled: boolean): Promise<void> {
  * Makes SIGINT and SIGTERM flush `logger`, after which the process ends as it would have. If the
  * program has its own handler from `process.on`, that still decides when to end. The returned
  * function undoes this, when it is called or disposed of.
+ *
+ * Deno's watcher announces a restart with a SIGTERM that looks real, and would die of a real one.
+ * So on Deno the program runs for one more second after SIGTERM, unless it can be seen that there
+ * is no watcher: on Linux, with `--allow-all`. As with any handler of SIGTERM, a restart takes half
+ * a second more.
  */
 export function flushOnSignals(logger: Logger): Undo {
   const node = checkLogger(logger, new Check("flush on signals"));

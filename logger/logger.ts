@@ -75,7 +75,10 @@ export interface Logger extends AsyncDisposable {
   /** The least severe level that is on. Assigning to it calls `setLevel`. */
   level: Level | "off";
 
-  /** Changes the level of this logger, and of its children that have set none of their own. */
+  /**
+   * Changes the level of this logger, and of its children that have set none of their own. It
+   * replaces the earlier names, and keeps the general level if `spec` gives none.
+   */
   setLevel(spec: LevelSpec): void;
 
   /** A child that also has a level, redaction or serializers of its own. */
@@ -91,7 +94,10 @@ export interface Logger extends AsyncDisposable {
   /** A copy of this logger's fields. */
   getFields(): Record<string, unknown>;
 
-  /** A stream of text or bytes that logs each line, at info unless `level` is given. */
+  /**
+   * A stream of text or bytes that logs each line, at info unless `level` is given. Empty lines are
+   * skipped, and a line over 256 Ki characters is logged in parts.
+   */
   writable(level?: Level): WritableStream<string | Uint8Array>;
 
   /** As in pino, calls `callback` once earlier records are written, with an error if any was not. */

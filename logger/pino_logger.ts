@@ -128,6 +128,26 @@ class PinoAdapter implements PinoLogger {
  *
  * pinoLogger(log).child({ job: 7 }).info({ left: 2 }, "Retrying %s", "the upload");
  * ```
+ *
+ * It differs from pino 10 in these ways:
+ *
+ * - `pid`, `hostname` and the record's keys come from the logger's `fields` and its output's
+ *   `keys`.
+ * - A message is always text, and `""` if there is none.
+ * - No key is written twice: the call's wins, and one named like a fixed key becomes
+ *   `fields.level`.
+ * - Values are Spillway's and not `JSON.stringify`'s: a Map has its entries, `NaN` and functions
+ *   are text, an array in place of the fields is `data`, and a request is a summary.
+ * - `err` has `cause` and `errors`, where pino joins causes into `message` and `stack` and has
+ *   `aggregateErrors`, and it honours `toJSON`. An object that only looks like an error stays as it
+ *   is, and an error that is bound has `name`. The serializer for `err` also serves `error`.
+ * - `redact`, `serializers` and a bound `msg` are for fields, and do not reach the message. The
+ *   first two report a `msg`.
+ * - A bad child option is reported, and a serializer that throws gives `[Unreadable: …]`.
+ * - Credentials in an error or a request are masked, even after pino's own serializer.
+ * - A child's `redact` adds to the parent's, and a bare name matches at any depth, in any case.
+ * - `customLevels`, `formatters`, and `censor` and `remove` in `redact` are reported and ignored.
+ * - There is no `on("level-change")`, `onChild` or `version`, and none of pino's symbols.
  */
 export function pinoLogger(logger: Logger): PinoLogger {
   return new PinoAdapter(checkLogger(logger, new Check("create pino logger")));

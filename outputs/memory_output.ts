@@ -16,11 +16,12 @@ export interface MemoryOutput extends ManagedOutput {
   /** Forgets them. */
   reset(): void;
   /**
-   * Calls `subscriber` with each new record, until the returned function is called or disposed of.
-   * One that returns a promise gets the next record after that, from a bounded buffer of its own.
+   * Calls `subscriber` with each new record, inside the log call, until the returned function is
+   * called or disposed of. A throw is reported. One that returns a promise gets the next record
+   * after that, and can lag by 1 MiB. Past that it misses records, and gets one with `dropped: N`.
    */
   subscribe(subscriber: (record: LogRecord) => unknown): Undo;
-  /** A stream of the new records. A reader that lags misses some, and is told how many. */
+  /** A stream of the new records. A reader that lags by 1 MiB misses some, and is told how many. */
   readable(): ReadableStream<LogRecord>;
 }
 

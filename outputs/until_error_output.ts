@@ -48,6 +48,8 @@ class Held {
  *   logger.error("Failed");
  * });
  * ```
+ *
+ * A request's hold is at most 1 MiB. All that lies outside any request shares one.
  */
 export function untilErrorOutput(
   output: OutputLike,

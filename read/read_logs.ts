@@ -11,13 +11,32 @@ import { MOMENTS, readMoment } from "./spellings.ts";
 
 /** Options for {@linkcode readLogs}. Give `keys` and `levels` if the log has unusual ones. */
 export interface ReadOptions extends Pick<FormatOptions, "keys" | "levels"> {
-  /** The earliest time wanted: epoch milliseconds, a Date, or text such as `"1h"` or `"2026-01-02"`. */
+  /**
+   * The earliest time wanted: epoch milliseconds, a Date, or text such as `"1h"` or `"2026-01-02"`.
+   *
+   * Backups whose names put them outside `since` and `until` are not opened, nor are logrotate's if
+   * they were last changed before `since`.
+   */
   since?: number | Date | string;
   /** The latest time wanted, in the same forms. */
   until?: number | Date | string;
-  /** Whether to wait for more records at a path, across rotations, until the stream is canceled. */
+  /**
+   * Whether to wait at a path for more, and for the file itself, across rotations. It looks ten
+   * times a second, and ends when the stream is canceled, or a record or a minute is past `until`.
+   * A file is known by its first 1,024 bytes, so a log needs its times. It cannot:
+   *
+   * - Read a backup that retention has deleted first. It reports that for Spillway's own.
+   * - Find the last lines of a file that logrotate's `copytruncate` copied to another folder.
+   * - See what another process adds to a rotated file after a tenth of a second of quiet, or five
+   *   seconds after the next file has begun.
+   * - Notice `copytruncate` under a program that does not append, as with `>` in place of `>>`. The
+   *   zeros that it leaves count towards the first line.
+   */
   follow?: boolean;
-  /** Is told once of each file that is torn or damaged. By default that goes to stderr. */
+  /**
+   * Is told once of each file that is torn or damaged, and while following, of one that passes a
+   * limit. By default that goes to stderr.
+   */
   onError?: (error: Error) => void;
 }
 
@@ -44,6 +63,22 @@ function readBound(name: string, value: ReadOptions["since"], check: Check): num
  * ```
  *
  * The stream errors, after all the records that it could read, if a file is missing or passes a limit.
+ *
+ * What is read is what was written, except that:
+ *
+ * - logfmt has no types, so the text `"7"`, `"true"` or `"[1]"` comes back as that value, a dotted
+ *   key as an object, and an object of over 512 KiB as its JSON.
+ * - msgpack drops a byte-order mark that starts a text.
+ * - `fields.level` is taken for a field `level` that was moved aside, and so for `time` and
+ *   `message`.
+ * - Nesting is cut at 100 levels, and an integer that a double would change becomes text.
+ *
+ * A time or a level that is not understood stays a field. A record with no level is at info, and
+ * one with no time takes that of the record before it, or else the file's.
+ *
+ * Damage inside an archive can cost the 64 KiB before it. A torn line in the middle of a file is no
+ * record, nor is JSON of over 500,000 values. msgpack carries on at the next whole record, but a
+ * torn record can take the one after it for its last value.
  */
 export function readLogs(
   source: string | URL | ReadableStream<Uint8Array> | AsyncIterable<Uint8Array>,

@@ -17,6 +17,29 @@ import { readRotationOptions, type RotatingWriterOptions } from "./rotation_opti
  * await using logger = createLogger({ output: jsonOutput(file) });
  * logger.info("Started");
  * ```
+ *
+ * Retention touches only names of exactly that form, with `-1` or `-2` before the extension on a
+ * clash, and `.gz` after it.
+ *
+ * - At its first write, a restarted writer counts the file's size and the period of its last
+ *   change, and finishes the pruning and compression that were left. An idle writer makes no files.
+ * - When the clock steps back, names keep their order and no period rotates twice. A step of more
+ *   than a week is taken as a correction.
+ * - The new file and each archive get the old file's owner and group, so that a collector keeps its
+ *   access. Root can keep both, and any other user a group that it is in.
+ * - With a link or anything else but a regular file at its path, writes fail until that is gone.
+ *   With one at a backup's name, `rotate()` rejects, and an automatic rotation reports it and takes
+ *   the next name.
+ * - Deno can neither refuse a link as it opens nor change the mode of an open file. So there it
+ *   checks what it opened before it writes, and sets the mode by name. Someone who can write to the
+ *   folder could swap in a link just before that change of mode, or a named pipe just before the
+ *   open, which would then wait. On every runtime, links among the folders above are followed.
+ * - Processes that share the file each check the path before a write and the file after it, and
+ *   leave a backup alone for 250 ms before they compress it. One that is frozen in mid-write while
+ *   another rotates and compresses writes that batch again. It can be doubled or, within a window
+ *   of microseconds, lost.
+ * - On a file system with no inode numbers, such as some FUSE mounts, the path is opened anew for
+ *   each write. With no link counts, a frozen process's batch is lost and not doubled.
  */
 export class RotatingWriter extends BaseFileWriter {
   /** Checks the options and the path. It opens nothing. */

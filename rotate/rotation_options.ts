@@ -20,7 +20,10 @@ export interface RotatingWriterOptions {
   maxTotalSize?: number | string;
   /** The mode of the file and of its backups, whatever the umask. Defaults to `0o600`. */
   mode?: number;
-  /** Makes the folder and those above it: at set-up, and again if it is removed. */
+  /**
+   * Makes the folder and those above it: at set-up, and again if it is removed. It is open to those
+   * whom `mode` lets read the file.
+   */
   mkdir?: boolean;
   /** Whether to gzip backups in the background. */
   compress?: boolean;

@@ -38,6 +38,10 @@ export interface ManagedOutput extends Output {
   /**
    * A stream of records that waits for room instead of dropping. Closing it waits until they have
    * been delivered, and leaves the output open, with a new stream here.
+   *
+   * It waits until every buffer behind it is less than half full, which leaves the rest to log
+   * calls. Closing it has no timeout. Records that the destination refuses are reported and counted
+   * as usual, and a closed output errors the stream.
    */
   readonly writable: WritableStream<LogRecord>;
   /** Waits for earlier records. Resolves to whether all since the last flush arrived. */

@@ -42,7 +42,10 @@ export abstract class BaseFileWriter extends SyncByteWriter {
 export interface FileWriterOptions {
   /** The mode of a file that has to be created, before the umask. Defaults to `0o600`. */
   mode?: number;
-  /** Makes the folder and those above it: at set-up, and again if it is removed. */
+  /**
+   * Makes the folder and those above it: at set-up, and again if it is removed. It is open to those
+   * whom `mode` lets read the file.
+   */
   mkdir?: boolean;
 }
 
@@ -56,6 +59,10 @@ export interface FileWriterOptions {
  * await using logger = createLogger({ output: jsonOutput(new FileWriter("app.log")) });
  * logger.info("Started");
  * ```
+ *
+ * The path may be a named pipe. On Deno it needs only `--allow-write`, but without `--allow-read`
+ * for its folder it cannot check the folder, notice a moved file, mend a torn line or stop waiting
+ * for a slow disk.
  */
 export class FileWriter extends BaseFileWriter {
   /** Checks the options and the path. It opens nothing. */

@@ -58,6 +58,11 @@ function accepts(name: string, value: Value): boolean {
  * const output = streamOutput(stdout, { format: ecsFormat() });
  * createLogger({ output, fields: { service: "api" } }).warn("Card declined");
  * ```
+ *
+ * What moves is a plain value under the name of a field set, or an object of the wrong type for
+ * a field that Spillway places. A plain `service`, `host`, `user` or `event` becomes
+ * `service.name`, `host.name`, `user.id` or `event.action`. Elasticsearch can still refuse a
+ * document over another field, as for a `price` that was a number and is now text.
  */
 export function ecsFormat(): Format<string> {
   return mappedFormat({

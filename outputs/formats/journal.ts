@@ -37,6 +37,8 @@ function writeLines(out: ByteBuffer, text: Uint8Array, rank: number): void {
  * const output = streamOutput(stdout, { format: journalFormat(logfmtFormat({ time: false })) });
  * createLogger({ output }).warn("Card declined"); // <4>level=warn message="Card declined"
  * ```
+ *
+ * A line of over 48,000 bytes becomes several, each with the prefix.
  */
 export function journalFormat(format: Format<string> = jsonFormat()): Format<string> {
   const check = new Check("create journal format");

@@ -146,7 +146,12 @@ function logfmtSyntax(layout: Layout): Syntax {
   };
 }
 
-/** logfmt lines: `time=… level=info message="…" user.id=7`. Nested objects flatten with dots. */
+/**
+ * logfmt lines: `time=… level=info message="…" user.id=7`. Nested objects flatten with dots.
+ *
+ * Arrays are JSON text, and the text `"null"` is quoted. What a key cannot hold becomes `_`, and a
+ * key that is then taken gets `_2`.
+ */
 export function logfmtFormat(options: FormatOptions = {}): Format<string> {
   const check = new Check("create logfmt format");
   const layout = new Layout(check.options(options, FORMAT_OPTIONS), check);

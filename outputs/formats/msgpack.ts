@@ -18,7 +18,12 @@ function toPackable(value: Value): unknown {
   return map;
 }
 
-/** MessagePack: one map for each record, with the keys and values of the JSON format. */
+/**
+ * MessagePack: one map for each record, with the keys and values of the JSON format.
+ *
+ * A lone surrogate becomes U+FFFD, and the key `__proto__` becomes `__proto___`, since decoders
+ * refuse both.
+ */
 export function msgpackFormat(options: FormatOptions = {}): Format<Uint8Array> {
   const check = new Check("create msgpack format");
   const layout = new Layout(check.options(options, FORMAT_OPTIONS), check);

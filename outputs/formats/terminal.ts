@@ -64,6 +64,9 @@ function withoutPaths(fields: Struct, paths: readonly string[]): Struct {
  * For people: coloured and aligned, with long text wrapped, large values unfolded, and errors shown
  * with their stacks and causes. A line that continues a record starts with `│`. A record of a
  * request shows a short id in place of the request's fields, and its access record is one line.
+ *
+ * The access record's path is cut to fit, and any record at 2,000 lines. Stacks leave out
+ * Spillway's frames, unless it is bundled into the program.
  */
 export function terminalFormat(options: TerminalOptions = {}): Format<string> {
   const check = new Check("create terminal format");

@@ -144,6 +144,14 @@ export function openHttp(
  * await using logger = createLogger({ output });
  * logger.info("Started");
  * ```
+ *
+ * - `Retry-After` is honoured up to 10 minutes. A 307 or 308 is followed up to three times, within
+ *   the same origin. After a 413, a record that is too large alone is counted as failed.
+ * - An error has the server's own reason, as one line of at most 300 characters with credentials
+ *   masked. It names only the origin, never a path, a query or a header.
+ * - The `Content-Type` is the format's, `application/x-ndjson` for JSON lines, also with a function
+ *   as `body`, unless `headers` has one.
+ * - Records that `rejected` counts are not sent again. If it throws, the whole batch is counted.
  */
 export function httpOutput<Formatted extends string | Uint8Array = string>(
   options: HttpOptions<Formatted>,

@@ -42,6 +42,15 @@ function readAddress({ url, endpoint }: OtlpOptions, check: Check): URL | undefi
  * await using logger = createLogger({ output });
  * logger.info("Started");
  * ```
+ *
+ * - The variables are `OTEL_SERVICE_NAME`, `OTEL_RESOURCE_ATTRIBUTES`, and `OTEL_EXPORTER_OTLP_`
+ *   and `OTEL_EXPORTER_OTLP_LOGS_` with `ENDPOINT`, `HEADERS`, `PROTOCOL`, `COMPRESSION` and
+ *   `TIMEOUT`. A bad value, and those for certificates, are ignored with a warning.
+ *   `OTEL_SDK_DISABLED` has no effect.
+ * - A value is JSON text from 28 levels down. The sampled flag is that of the active span or the
+ *   `traceparent`.
+ * - Of the statuses, only 429, 502, 503 and 504 are retried. Records that a partial success rejects
+ *   are counted as failed, and a warning in one goes to `onError` once.
  */
 export function otlpOutput(options: OtlpOptions = {}): ManagedOutput {
   const check = new Check("create OTLP output");

@@ -44,6 +44,14 @@ function limitOf({ status, headers }: Answer): number {
 /**
  * Sends each record at `level` and above to Sentry as an event, with its error's chain of causes and
  * parsed frames. While Sentry's rate limit lasts, records are counted as failed and not sent.
+ *
+ * - The fields are the event's `extra`. In a request it also has the method, the path, the query,
+ *   the user agent and the referer, and `ip` as the user's address.
+ * - The access record of a 5xx is grouped by its route, and its error is marked as unhandled. With
+ *   no route and no error, it is grouped by its method and status.
+ * - An event that would pass Sentry's 1 MiB has its texts cut, and then its fields. Its frames
+ *   stay.
+ * - Only network errors are retried, under the same event id.
  */
 export function sentryOutput(options: SentryOptions): ManagedOutput {
   const check = new Check("create Sentry output");

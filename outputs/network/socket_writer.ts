@@ -16,6 +16,10 @@ import { SocketSink } from "./socket_sink.ts";
  * await using logger = createLogger({ output: logstashOutput(logstash) });
  * logger.info("Started");
  * ```
+ *
+ * It reconnects after 0.1 to 3 s, and gives up a connection that takes nothing for 10 s. When one
+ * breaks, the write under way (up to 16 KiB) is counted as failed, and may end in half a record.
+ * The break is reported at the next write.
  */
 export class SocketWriter extends ByteWriter {
   /** Checks the options. It does not connect. */

@@ -81,6 +81,14 @@ function readSyslogAddress(options: SocketOptions, check: Check): Address {
  * await using logger = createLogger({ output });
  * logger.info("Started");
  * ```
+ *
+ * - The ports default to 514, and 6514 for TLS. The severities of trace to fatal are 7, 7, 6, 4, 3
+ *   and 2.
+ * - The body gets no byte-order mark, so that JSON parses.
+ * - A message that is cut ends in `[Truncated]`. For UDP with `rfc: 3164`, `maxSize` defaults to
+ *   1024.
+ * - With `framing: "newline"`, and through util-linux's `logger`, a line break becomes a space.
+ *   `logger` also stamps each message with its own time.
  */
 export function syslogOutput(options: SyslogOptions = {}): ManagedOutput {
   const check = new Check("create syslog output");

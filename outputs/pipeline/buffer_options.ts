@@ -18,6 +18,10 @@ export interface BufferOptions {
   /**
    * The longest that a record below warn waits for others under sustained traffic, in milliseconds
    * or as text such as `"20ms"`. `0` is the next turn. Defaults to 10 for files, stdout and stderr.
+   *
+   * Traffic is sustained once five batches in a row have come within this time of each other. A
+   * record at warn or above to the same output, 128 KiB, a flush or the program's end ends the
+   * wait. HTTP outputs go by their `batch` instead.
    */
   linger?: number | string;
   /** Is told, at most once a turn of the event loop, how many more records were dropped. */
