@@ -179,7 +179,14 @@ test(
 const LEFT_OUT = {
   files: ["maxBackups", "O_APPEND"],
   network: ["retry-after", "node:dgram", "sentry"],
-  adapters: ["traceparent", "routeIndex", "aot: false", "originalUrl", "log routes", "msgPrefix"],
+  adapters: [
+    "traceparent",
+    "routeIndex",
+    "aot: false",
+    "log Node requests",
+    "log routes",
+    "msgPrefix",
+  ],
   clouds: ["googleapis", "ecs.version", "bytes_written", "journal"],
   reader: ["bzip2", "asctime"],
 };
