@@ -11,6 +11,7 @@ import {
   isDeno,
   readRecords,
   ROOT,
+  rounds,
   start,
   systemTest as test,
   tempFolder,
@@ -71,8 +72,9 @@ const WATCHER = isDeno
   ? ["run", "--quiet", "-A", "--watch", "--no-clear-screen"]
   : ["--hot", "--no-clear-screen"];
 
-test("after 20 saves a program runs, has lost and leaked nothing, and stops at one Ctrl-C", async () => {
-  assertEquals(await assertSurvives(WATCHER, 20, "SIGINT"), range(21));
+test("after many saves a program runs, has lost and leaked nothing, and stops at one Ctrl-C", async () => {
+  const saves = rounds(6, 20);
+  assertEquals(await assertSurvives(WATCHER, saves, "SIGINT"), range(saves + 1));
 });
 
 test("a real SIGTERM stops a watched program too", async () => {

@@ -2,7 +2,7 @@ import { assert, assertEquals, assertMatch, assertRejects, assertThrows } from "
 import { jsonOutput, logstashOutput, SocketWriter } from "../../mod.ts";
 import { assertSequence, bytesOf, capture, nextTurn, range, total, until } from "./helpers/logs.js";
 import { datagramCollector, releasedUdpPort, streamCollector } from "./helpers/servers.js";
-import { isDeno, run, systemTest as test } from "./helpers/system.js";
+import { isDeno, rounds, run, systemTest as test } from "./helpers/system.js";
 
 const host = "127.0.0.1";
 const loggerTo = ({ port }, transport = "tcp", options) =>
@@ -109,7 +109,10 @@ test("a program ends, and says what it lost, if its collector is down or never r
   await down.stop();
   const launch = ({ port }) =>
     run("network.js", [JSON.stringify({ kind: "socket", host, port, count: 140, size: 100_000 })]);
-  for (const { status, stderr } of await Promise.all([deaf, down].map(launch))) {
+  const ended = Promise.all([deaf, down].map(launch));
+  // Each new connection would take a few more megabytes, and ten seconds to be given up.
+  if (rounds(true, false)) await until(() => deaf.connections[0]).then(deaf.stopListening);
+  for (const { status, stderr } of await ended) {
     assertEquals(status, 0);
     assertMatch(
       stderr,

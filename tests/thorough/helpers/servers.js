@@ -26,6 +26,8 @@ export async function streamCollector({ path, reading = true } = {}) {
       await once(server, "listening");
       collector.port = server.address().port;
     },
+    /** Refuses further connections, and keeps those that it has. */
+    stopListening: () => void server.close(),
     reset: () => sockets.forEach((socket) => socket.resetAndDestroy()),
     async stop() {
       const closed = new Promise((resolve) => server.close(resolve));
