@@ -187,7 +187,7 @@ const LEFT_OUT = {
     "log routes",
     "msgPrefix",
   ],
-  clouds: ["googleapis", "ecs.version", "bytes_written", "journal"],
+  clouds: ["googleapis", "ecs.version", "bytes_written", "create journal format"],
   reader: ["bzip2", "asctime"],
 };
 /** The small bundle's size with gzip, which must not grow. */

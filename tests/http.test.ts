@@ -15,7 +15,7 @@ test("httpOutput sends records in batches", async () => {
   logger.info("Two");
   await logger.close();
 
-  const [url, init] = fetch.calls[0].args;
+  const [url, init] = fetch.calls[0]!.args;
   const records = await new Request(url, init).json();
   assertEquals([records[0].message, records[1].message], ["One", "Two"]);
 });
@@ -42,7 +42,7 @@ test("otlpOutput sends to an OpenTelemetry collector", async () => {
   logger.warn("Low stock");
   await logger.close();
 
-  const [url, init] = fetch.calls[0].args;
+  const [url, init] = fetch.calls[0]!.args;
   const { resourceLogs } = await new Request(url, init).json();
   assertEquals(String(url), "http://otel.example/v1/logs");
   assertEquals(resourceLogs[0].scopeLogs[0].logRecords[0].body, { stringValue: "Low stock" });
@@ -57,7 +57,7 @@ test("sentryOutput sends only errors", async () => {
   await logger.close();
 
   assertSpyCalls(fetch, 1);
-  const [url, init] = fetch.calls[0].args;
+  const [url, init] = fetch.calls[0]!.args;
   assertStringIncludes(await new Request(url, init).text(), '"type":"RangeError"');
 });
 
@@ -69,5 +69,5 @@ test("nsqOutput publishes to a topic", async () => {
   logger.info("Started");
   await logger.close();
 
-  assertStringIncludes(String(fetch.calls[0].args[0]), "/mpub?topic=logs");
+  assertStringIncludes(String(fetch.calls[0]!.args[0]), "/mpub?topic=logs");
 });
