@@ -1,5 +1,5 @@
 import { peerAddress } from "../runtime/server.ts";
-import { Check } from "../support/options.ts";
+import { Check, isObject } from "../support/options.ts";
 import { logAccess } from "./access.ts";
 import { type Handler, type Middleware, UNCHANGED, whenAnswered } from "./handler.ts";
 import { IdHeader } from "./request_id.ts";
@@ -50,5 +50,11 @@ export function requestLogger(options: LogRequestsOptions, check: Check): Middle
  * - A 500 that the server itself makes of a throw, and an upgrade on Bun, have no id header.
  */
 export function logRequests<H extends Handler>(handler: H, options: LogRequestsOptions = {}): H {
-  return requestLogger(options, new Check("log requests"))(handler);
+  const check = new Check("log requests");
+  if (isObject(handler)) {
+    check.refuse(
+      "the handler must be a function, such as app.fetch; for app.use, take honoLogger, elysiaLogger or logNodeRequests",
+    );
+  }
+  return requestLogger(options, check)(handler);
 }

@@ -11,6 +11,7 @@ import type { SpanContext } from "../record/trace.ts";
 import { errorCode } from "../runtime/host.ts";
 import { isUploadCutOff } from "../runtime/server.ts";
 import { Check, isObject } from "../support/options.ts";
+import { warnOnce } from "../support/report.ts";
 import { type Exchange, type Middleware, middleware, type Reply } from "./handler.ts";
 import type { NodeRequest } from "./node_messages.ts";
 import { type Lifetime, withLifetime } from "./wait_until.ts";
@@ -205,8 +206,15 @@ export function loggerHandler(logger: Logger = log): Middleware {
 
 /**
  * The request's logger. Its `setField` reaches every later record of the request, from any logger.
- * It stays valid after the request has ended. Outside the middleware it is `nopLogger`.
+ * It stays valid after the request has ended. Outside the middleware it is `nopLogger`, with one
+ * warning on stderr.
  */
 export function fromRequest(request: Request | NodeRequest): Logger {
-  return (RequestLogField.get(request) ?? currentRequestLog())?.logger ?? nopLogger;
+  const requestLog = RequestLogField.get(request) ?? currentRequestLog();
+  if (requestLog) return requestLog.logger;
+  warnOnce(
+    "fromRequest discards the records of a request that no adapter has seen; " +
+      "put logRequests, honoLogger or the like before the routes",
+  );
+  return nopLogger;
 }

@@ -4,7 +4,7 @@ import { log } from "../logger/default_logger.ts";
 import type { Logger } from "../logger/logger.ts";
 import { checkLogger, LoggerNode } from "../logger/logger_node.ts";
 import { BoundFields } from "../record/bound_fields.ts";
-import type { Check } from "../support/options.ts";
+import { type Check, isObject } from "../support/options.ts";
 import { failure } from "../support/report.ts";
 import type { AccessOptions } from "./access.ts";
 import { clientAddressReader, PROXY_OPTIONS, type ProxyOptions } from "./client_address.ts";
@@ -27,6 +27,12 @@ export interface LogRequestsOptions<Incoming = Request>
 
 const OPTIONS = ["logger", "skip", "idHeader", "reuseId", "measureBody"];
 
+/** Whether this is what a framework gives its middleware: a request, a context or the app. */
+function isFromFramework(given: unknown): boolean {
+  return isObject(given) && given.constructor !== Object &&
+    ["headers", "req", "wrap"].some((key) => key in given);
+}
+
 /** Checked options, and what follows from them for each request. */
 export class RequestLogging<Incoming> {
   readonly logger: LoggerNode;
@@ -40,6 +46,9 @@ export class RequestLogging<Incoming> {
   constructor(options: LogRequestsOptions<Incoming>, check: Check) {
     if (options instanceof LoggerNode) {
       check.refuse("a logger goes in the options, as in { logger }");
+    }
+    if (isFromFramework(options)) {
+      check.refuse("it was used uncalled; give app.use its result, with the parentheses");
     }
     const { logger = log, skip, idHeader = "Request-Id", reuseId = false, measureBody = false } =
       check.options(options, [...OPTIONS, ...PROXY_OPTIONS]);

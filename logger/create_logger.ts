@@ -8,6 +8,7 @@ import type { Span } from "../record/trace.ts";
 import { Check, isObject, unlessEmpty } from "../support/options.ts";
 import { reportTo } from "../support/report.ts";
 import { Core } from "./core.ts";
+import { noteRules } from "./initial_logger.ts";
 import { parseLevelRules } from "./level_rules.ts";
 import type { LevelSpec, Logger } from "./logger.ts";
 import { OwnLogger } from "./own_logger.ts";
@@ -77,6 +78,18 @@ const OPTIONS = [
  */
 export function createLogger(options?: LoggerOptions): Logger;
 export function createLogger(options: LoggerOptions = {}, destination?: unknown): Logger {
+  const logger = rootLogger(options);
+  if (logger.settings.redactor) noteRules();
+  if (isObject(destination) || typeof destination === "string") {
+    logger.core.report(
+      new TypeError("Cannot use createLogger's second argument: pass it in the option output"),
+    );
+  }
+  return logger;
+}
+
+/** The logger that `options` describe. */
+export function rootLogger(options: LoggerOptions): OwnLogger {
   const check = new Check("create logger");
   const { fields = {}, callSite = false, enrichers = [] } = check.options(options, OPTIONS);
   const level = unlessEmpty(options.level) ?? "info";
@@ -92,11 +105,6 @@ export function createLogger(options: LoggerOptions = {}, destination?: unknown)
     exit: check.optionalFunction("exit", options.exit),
     output: toNode(options.output === undefined ? consoleOutput() : options.output, check),
   });
-  if (isObject(destination) || typeof destination === "string") {
-    core.report(
-      new TypeError("Cannot use createLogger's second argument: pass it in the option output"),
-    );
-  }
   const logger = new OwnLogger({ core, root }, "root");
   logger.ownSettings = new RecordSettings(redactor);
   logger.setLevel(level);

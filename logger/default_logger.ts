@@ -3,7 +3,12 @@ import { INFO } from "../record/level.ts";
 import { currentScope, type Scope } from "../record/scope.ts";
 import { Check } from "../support/options.ts";
 import type { Core } from "./core.ts";
-import { bufferInitialLogger, initialLogger, isInitialLogger } from "./initial_logger.ts";
+import {
+  bufferInitialLogger,
+  initialLogger,
+  isInitialLogger,
+  noteChoice,
+} from "./initial_logger.ts";
 import type { LevelSpec, Logger } from "./logger.ts";
 import { checkLogger, joinNames, LoggerNode } from "./logger_node.ts";
 import type { OwnLogger } from "./own_logger.ts";
@@ -116,12 +121,17 @@ export function resolveLogger(
  *
  * log.info("Works with no set-up", { answer: 42 });
  * ```
+ *
+ * Inside a request its `setField` sets the request's field, and its `setLevel` the program's level.
+ * A bad `LOG_LEVEL` gets one warning. So does writing to the console while a logger with `redact`
+ * rules exists that was not given to `setLogger`.
  */
 export const log: Logger = /* @__PURE__ */ new DefaultLogger(undefined, "", UNBOUND);
 
 /** Makes `logger` the one that {@linkcode log} and its children write to. */
 export function setLogger(logger: Logger): void {
   chosen = resolveLogger(checkLogger(logger, new Check("set logger")));
+  noteChoice();
 }
 
 /** The logger that was given to {@linkcode setLogger}, or else the one that serves until then. */

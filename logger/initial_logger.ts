@@ -4,14 +4,33 @@ import { UNBOUND } from "../record/bound_fields.ts";
 import type { Entry } from "../record/entry.ts";
 import { readEnv } from "../runtime/host.ts";
 import { Check } from "../support/options.ts";
-import { reportToStderr } from "../support/report.ts";
+import { reportToStderr, warnOnce } from "../support/report.ts";
 import { Core } from "./core.ts";
 import { parseLevelRules } from "./level_rules.ts";
 import { OwnLogger } from "./own_logger.ts";
 
+const UNMASKED = "`log` is writing to the console without the redact rules of your logger; " +
+  "call setLogger(logger) first";
+
+/** Whether the program has made a logger that masks, and may wrongly think that `log` is that one. */
+let hasUnusedRules = false;
+let isChosen = false;
+
+/** Notes that the program has made a logger with rules for masking. */
+export function noteRules(): void {
+  hasUnusedRules = !isChosen;
+}
+
+/** Notes that the program has said which logger `log` stands for. */
+export function noteChoice(): void {
+  isChosen = true;
+  hasUnusedRules = false;
+}
+
 /** The console: written directly at first, and through a buffer once a server needs one. */
 class InitialConsole extends OutputNode {
   accept(entry: Entry): void {
+    if (hasUnusedRules) warnOnce(UNMASKED);
     this.children.at(-1)!.accept(entry);
   }
 

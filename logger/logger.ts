@@ -7,7 +7,7 @@ import type { Serializers } from "../record/serializers.ts";
 export interface LogMethod<Result = void> {
   /** An Error, as the message or in place of the fields, goes under `error`. */
   (message: string | Error, fields?: Fields | Error | unknown): Result;
-  /** The order that pino uses. The first may also be whatever was caught. */
+  /** pino's order. With no message, the field `msg` is that. The first may be whatever was caught. */
   (fields: unknown, message?: string): Result;
 }
 

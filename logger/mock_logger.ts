@@ -1,6 +1,6 @@
 import type { LogRecord } from "../record/log_record.ts";
 import { Check, unlessEmpty } from "../support/options.ts";
-import { createLogger, type LoggerOptions } from "./create_logger.ts";
+import { type LoggerOptions, rootLogger } from "./create_logger.ts";
 import type { Logger } from "./logger.ts";
 import { checkMatcher, differences, type RecordMatcher, summarize } from "./record_matcher.ts";
 
@@ -85,7 +85,7 @@ export function mockLogger(options: Omit<LoggerOptions, "output"> = {}): MockLog
   const output = (record: LogRecord): void => void records.push(record);
 
   const mock: MockLogger = {
-    logger: createLogger({
+    logger: rootLogger({
       exit() {},
       ...options,
       level: unlessEmpty(options.level) ?? "trace",

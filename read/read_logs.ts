@@ -18,7 +18,7 @@ export interface ReadOptions extends Pick<FormatOptions, "keys" | "levels"> {
    * they were last changed before `since`.
    */
   since?: number | Date | string;
-  /** The latest time wanted, in the same forms. */
+  /** The latest time wanted, in the same forms. Both ends are included. */
   until?: number | Date | string;
   /**
    * Whether to wait at a path for more, and for the file itself, across rotations. It looks ten

@@ -26,7 +26,8 @@ import { readRotationOptions, type RotatingWriterOptions } from "./rotation_opti
  * - When the clock steps back, names keep their order and no period rotates twice. A step of more
  *   than a week is taken as a correction.
  * - The new file and each archive get the old file's owner and group, so that a collector keeps its
- *   access. Root can keep both, and any other user a group that it is in.
+ *   access. Root can keep both, and any other user a group that it is in. Windows keeps
+ *   neither.
  * - With a link or anything else but a regular file at its path, writes fail until that is gone.
  *   With one at a backup's name, `rotate()` rejects, and an automatic rotation reports it and takes
  *   the next name.

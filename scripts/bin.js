@@ -5,7 +5,9 @@ import { spawnSync } from "node:child_process";
 import { existsSync } from "node:fs";
 import process from "node:process";
 
-if (process.versions.bun || existsSync(new URL("../dist/cli.js", import.meta.url))) {
+// Deno would need a permission to look.
+const { bun, deno } = process.versions;
+if (bun || deno || existsSync(new URL("../dist/cli.js", import.meta.url))) {
   await import("@spillway/log/cli");
 } else {
   const { status, error } = spawnSync("bun", process.argv.slice(1), { stdio: "inherit" });

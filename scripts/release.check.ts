@@ -31,7 +31,7 @@ test("the release names the official @std, has only what users need, and runs", 
   await deno(user, "add", "jsr:@spillway/log");
   await deno(user, "check", "typed.ts");
   await deno(user, "run", "--allow-net", "--allow-read=logs", "--allow-write=logs", "service.mjs");
-  const command = ["run", "--allow-read", "jsr:@spillway/log/cli"];
+  const command = ["run", "--allow-read=logs", "jsr:@spillway/log/cli"];
   const read = await deno(user, ...command, "logs/app.log", "--where", "n>=0", "--json");
   assertEquals(parseLines(read).filter(({ type }) => !type).map(({ n }) => n), range(20));
 

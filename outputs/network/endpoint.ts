@@ -82,7 +82,8 @@ export class Endpoint {
   failure(reason: unknown): Error {
     const cause = (reason as Error | undefined)?.cause;
     const text = typeof reason === "string" ? reason : messageOf(reason);
-    const said = this.#secrets.quote(text + (cause ? `: ${messageOf(cause)}` : ""));
+    const whole = text + (cause ? `: ${messageOf(cause)}` : "");
+    const said = this.#secrets.quote(whole.replaceAll(`(${this.#url.href})`, `(${this.name}/…)`));
     return new Error(`Cannot send records to ${this.name}: ${said}`);
   }
 

@@ -25,7 +25,11 @@ const OPTIONS = ["url", "endpoint", "protocol", "resource", "batch", "compress"]
 
 function readAddress({ url, endpoint }: OtlpOptions, check: Check): URL | undefined {
   if (url !== undefined && endpoint !== undefined) check.refuse("give url or endpoint, not both");
-  if (endpoint !== undefined) return logsUnder(readUrl("endpoint", endpoint, check));
+  if (endpoint !== undefined) {
+    const base = readUrl("endpoint", endpoint, check);
+    if (!/\/v1\/logs\/?$/.test(base.pathname)) return logsUnder(base);
+    check.refuse("endpoint gets /v1/logs added, so leave that out, or pass the address as url");
+  }
   const whole = url === undefined ? url : readUrl("url", url, check);
   return whole?.pathname === "/" ? logsUnder(whole) : whole;
 }
