@@ -1,12 +1,15 @@
-// Gets another version of a runtime from npm, where each is a package of its own.
+// Gets other versions of the runtimes: Deno and Bun from their makers' packages on npm, and Node,
+// whose makers publish none there, from conda-forge.
 import { execFileSync } from "node:child_process";
 import fs from "node:fs";
 import { join } from "node:path";
 import { ROOT } from "../tests/thorough/helpers/system.js";
 
+const CACHE = join(ROOT, "node_modules/.cache/runtimes");
+
 /** Unpacks the package that `spec` names, the first time, and returns the path of its `file`. */
 export function fetchRuntime(spec: string, file: string): string {
-  const cwd = join(ROOT, "node_modules/.cache/runtimes", spec.replace("/", "+"));
+  const cwd = join(CACHE, spec.replace("/", "+"));
   const path = join(cwd, "package", file);
   if (!fs.existsSync(path)) {
     fs.mkdirSync(cwd, { recursive: true });
@@ -14,6 +17,19 @@ export function fetchRuntime(spec: string, file: string): string {
     execFileSync("tar", ["xzf", tarball], { cwd });
     fs.rmSync(join(cwd, tarball));
     fs.chmodSync(path, 0o755);
+  }
+  return path;
+}
+
+/** Installs a version of Node with micromamba, the first time, and returns the program's path. */
+export function fetchNode(version: string, platform: "linux-64" | "win-64"): string {
+  const prefix = join(CACHE, `node-${platform}@${version}`);
+  const path = join(prefix, platform === "win-64" ? "node.exe" : "bin/node");
+  if (!fs.existsSync(path)) {
+    execFileSync("micromamba", [
+      ...["create", "--quiet", "--yes", "--prefix", prefix, "--platform", platform],
+      ...["--override-channels", "--channel", "conda-forge", `nodejs==${version}`],
+    ]);
   }
   return path;
 }
