@@ -2,8 +2,10 @@
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import process from "node:process";
 import { test } from "node:test";
-import { createLogger, jsonOutput, logRequests, sampleOutput } from "../../mod.ts";
+import { gzipSync } from "node:zlib";
+import { createLogger, jsonFormat, jsonOutput, logRequests, sampleOutput } from "../../mod.ts";
 import { assertSequence, collector, linesOf, parseLines, range, until } from "./helpers/logs.js";
+import { formatted, numbered } from "./helpers/reading.ts";
 import { httpCollector, streamCollector } from "./helpers/servers.js";
 import { command, readText, start, systemTest, tempFolder } from "./helpers/system.js";
 import { workerd } from "./helpers/workerd.ts";
@@ -146,6 +148,22 @@ systemTest("on workerd, a context follows awaits, or else the way out is said on
     );
   }
 });
+
+systemTest(
+  "on workerd with no zlib, an archive is read, and a cut-off one as far as it goes",
+  async () => {
+    await using worker = await workerd({ date: "2024-01-01", OUTPUT: "json" });
+    const read = async (body) =>
+      JSON.parse((await worker.get("/read", { method: "POST", body })).text);
+    const archive = gzipSync(formatted(range(20_000).map(numbered), jsonFormat()));
+    assertEquals(await read(archive), { numbers: range(20_000), reports: [] });
+
+    const { numbers, reports } = await read(archive.subarray(0, archive.length >> 1));
+    assert(numbers.length > 9000, `${numbers.length} records`);
+    assertEquals([numbers, reports.length], [range(numbers.length), 1]);
+    assertMatch(reports[0], /the archive is cut off or damaged/);
+  },
+);
 
 test("any host's waitUntil gets the delivery, which leaves a sampler's interval alone", async () => {
   const sink = collector({ stalled: true });

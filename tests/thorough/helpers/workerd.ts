@@ -40,8 +40,8 @@ export async function workerd({ date = "2026-12-01", flags = [], ...constants })
   });
   return Object.assign(running, {
     printed,
-    async get(path) {
-      const response = await fetch(`http://127.0.0.1:${port}${path}`);
+    async get(path, init) {
+      const response = await fetch(`http://127.0.0.1:${port}${path}`, init);
       return { status: response.status, text: await response.text() };
     },
   });

@@ -54,6 +54,12 @@ const routes = {
         },
       }),
     ), options),
+  "/read": async ({ body }) => {
+    const [numbers, reports] = [[], []];
+    const onError = ({ message }) => reports.push(message);
+    for await (const { fields } of spillway.readLogs(body, { onError })) numbers.push(fields.n);
+    return Response.json({ numbers, reports });
+  },
   "/stats": () => Response.json(logger.stats()),
 };
 
