@@ -45,7 +45,7 @@ export interface LoggerOptions {
    * `trace_id` and `span_id`, and beat those of a request's `traceparent`.
    */
   activeSpan?: () => Span | null | undefined;
-  /** Takes the logger's own failures. By default they go to stderr, ten in ten seconds at most. */
+  /** Takes the logger's own failures. By default they go to stderr, about ten in ten seconds. */
   onError?: (error: Error) => void;
   /** What `fatal` calls in place of ending the process. */
   exit?: (status: number) => unknown;

@@ -20,19 +20,23 @@ let windowEnd = 0;
 let withheld = 0;
 const recent = new Set<string>();
 
+/** Says that records are lost for good. It may be a program's last word, so it has a reserve. */
+export class Loss extends Error {}
+
 /** An error that names the failed `action`, as in `"write to stdout"`, and its cause. */
 export function failure(action: string, cause: unknown): Error {
   return new Error(`Cannot ${action}: ${messageOf(cause)}`, { cause });
 }
 
-/** Writes a line to stderr, at most ten different ones in ten seconds. */
+/** Writes a line to stderr, at most ten different ones in ten seconds, and ten more of losses. */
 export function reportToStderr(error: Error): void {
   if (now() >= windowEnd) {
     windowEnd = now() + WINDOW_MS;
     recent.clear();
   }
   const message = messageOf(error);
-  if (recent.has(message) || recent.size >= REPORTS_PER_WINDOW) {
+  const most = (error instanceof Loss ? 2 : 1) * REPORTS_PER_WINDOW;
+  if (recent.has(message) || recent.size >= most) {
     withheld++;
     return;
   }

@@ -1,11 +1,11 @@
 import type { Entry } from "../../record/entry.ts";
 import { freezesBetweenRequests, isolatesRequests } from "../../runtime/host.ts";
 import { pause, within } from "../../runtime/timers.ts";
-import { failure, type Report } from "../../support/report.ts";
+import { failure, Loss, type Report } from "../../support/report.ts";
 import { track, type Unfinished, untrack, watchForEnd } from "../base/ending.ts";
 import type { Stats } from "../base/output.ts";
 import { type Outcome, OutputNode, type Wait } from "../base/output_node.ts";
-import type { SinkKind } from "../destinations/sink.ts";
+import type { Sink, SinkKind } from "../destinations/sink.ts";
 import type { Batch } from "./batch.ts";
 import type { BufferSettings } from "./buffer_options.ts";
 import { IsolatedQueue } from "./isolated_queue.ts";
@@ -26,24 +26,26 @@ function lingerFor(kind: SinkKind, { linger, batching }: BufferSettings): Linger
   return ms > 0 && !batching ? new Linger(ms) : undefined;
 }
 
-function undelivered(count: number, reason: string): Error {
-  return new Error(`Cannot deliver ${count} ${count === 1 ? "record" : "records"}: ${reason}`);
-}
-
 /** An output that has a {@linkcode Queue}: how it is flushed, closed, counted and ended. */
 export abstract class BufferedOutput extends OutputNode implements Consumer, Unfinished {
   protected readonly queue: Queue;
   protected isClosed = false;
   readonly #kind: SinkKind;
+  readonly #name: string;
   readonly #patience: number;
   #lostAtFlush = 0;
 
-  constructor(kind: SinkKind, settings: BufferSettings, children?: readonly OutputNode[]) {
+  constructor(
+    { kind, name }: Pick<Sink, "kind" | "name">,
+    settings: BufferSettings,
+    children?: readonly OutputNode[],
+  ) {
     super(children);
     this.queue = isolatesRequests()
       ? new IsolatedQueue(this, kind === "remote" ? { batching: GATHER, ...settings } : settings)
       : new Queue(this, settings, lingerFor(kind, settings));
     this.#kind = kind;
+    this.#name = name;
     this.#patience = settings.overflow === "block" ? Infinity : EXIT_PATIENCE;
     if (!settings.sync) watchForEnd();
   }
@@ -109,10 +111,15 @@ export abstract class BufferedOutput extends OutputNode implements Consumer, Unf
     return await within(wait.left, closed) === true && abandoned === 0;
   }
 
+  #undelivered(count: number, reason: string): Loss {
+    const records = count === 1 ? "record" : "records";
+    return new Loss(`Cannot deliver ${count} ${records} to ${this.#name}: ${reason}`);
+  }
+
   /** Gives up on all that is queued, and returns how many records that was. */
   #abandon(reason: string, report: Report): number {
     const { queue, queue: { count, tally } } = this;
-    const error = undelivered(count, reason);
+    const error = this.#undelivered(count, reason);
     tally.outage.end();
     queue.abandon(error);
     if (count > 0) tally.tell(error, report);
@@ -132,7 +139,9 @@ export abstract class BufferedOutput extends OutputNode implements Consumer, Unf
     const { queue } = this;
     queue.drain(this.#patience);
     queue.tally.callOnDrop();
-    if (queue.count > 0) queue.tally.report(undelivered(queue.count, "the program is ending"));
+    if (queue.count > 0) {
+      queue.tally.report(this.#undelivered(queue.count, "the program is ending"));
+    }
   }
 
   windDown(wait: Wait): Outcome {

@@ -132,7 +132,7 @@ export class Pipeline extends BufferedOutput {
   readonly #blocks: boolean;
 
   constructor(encoder: Encoder, sink: Sink, settings: BufferSettings) {
-    super(sink.kind, settings);
+    super(sink, settings);
     this.#formatting = { encoder, lendsBytes: sink.kind === "local" };
     this.#sink = sink;
     this.#blocks = settings.overflow === "block";

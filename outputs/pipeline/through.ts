@@ -1,4 +1,5 @@
 import { nextTurn, within } from "../../runtime/timers.ts";
+import { Loss } from "../../support/report.ts";
 import type { Outcome, Wait } from "../base/output_node.ts";
 import { streamSink } from "../destinations/caller_sinks.ts";
 import { Chunk } from "../destinations/chunk.ts";
@@ -83,7 +84,7 @@ export class ThroughPipeline extends Pipeline {
     super.drainAtExit();
     if (this.queue.count > 0 || this.isClosed) return;
     this.queue.tally.report(
-      new Error("Cannot finish the `through` streams: the program is ending"),
+      new Loss("Cannot finish the `through` streams: the program is ending"),
     );
   }
 

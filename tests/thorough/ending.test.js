@@ -63,7 +63,7 @@ for (const how of ["return", "exit"]) {
       assertEquals([status, ticks, total(stats)], [0, 40, logged]);
       assert(stats.dropped > logged / 2 && stats.queued > 0, JSON.stringify(stats));
       assert(held < 3, `it held ${held} times the high-water mark`);
-      assertMatch(stderr, /spillway: Cannot deliver \d+ records: the program is ending/);
+      assertMatch(stderr, /spillway: Cannot deliver \d+ records to stdout: the program is ending/);
     }
   });
 }

@@ -128,7 +128,9 @@ test("flush and close give up at their timeout, and say so", async () => {
   assertEquals(await logger.close({ timeout: 10 }), false);
 
   assertEquals(logger.stats(), { written: 0, dropped: 1, failed: 1, queued: 0 });
-  assertEquals(errors.map(String), ["Error: Cannot deliver 2 records: the output closed first"]);
+  assertEquals(errors.map(String), [
+    "Error: Cannot deliver 2 records to a writer: the output closed first",
+  ]);
   await assertRejects(() => logger.flush({ timeout: -1 }), RangeError, "timeout");
 });
 

@@ -116,9 +116,22 @@ test("a program ends, and says what it lost, if its collector is down or never r
     assertEquals(status, 0);
     assertMatch(
       stderr,
-      /Cannot (deliver \d+ records: the program is ending|write to tcp.*took nothing)/,
+      /Cannot (deliver \d+ records to tcp\S+: the program is ending|write to tcp.*took nothing)/,
     );
   }
+});
+
+test("each output's loss at exit is told, even after many other reports", async () => {
+  await using first = await streamCollector();
+  await using second = await streamCollector();
+  const ports = [first.port, second.port];
+  const lines = (await run("noisy_loss.ts", ports)).stderr.trim().split("\n");
+  const lost = (port) =>
+    `spillway: Cannot deliver 1 record to tcp://${host}:${port}: the program is ending`;
+  assertEquals(lines.slice(10), [
+    `${lost(ports[0])} (20 earlier reports were withheld)`,
+    lost(ports[1]),
+  ]);
 });
 
 test("a SocketWriter works on its own, and rejects when it cannot write", async () => {
