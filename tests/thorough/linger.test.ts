@@ -1,8 +1,8 @@
 // @ts-nocheck: Tests have no annotations.
 import { assert, assertEquals, assertMatch, assertThrows } from "@std/assert";
 import { test } from "node:test";
-import { createLogger, FileWriter, jsonOutput } from "../../mod.ts";
-import { assertSequence, collector, nextTurn, parseLines, until } from "./helpers/logs.js";
+import { createLogger, FileWriter, jsonOutput, streamOutput } from "../../mod.ts";
+import { assertSequence, collector, linesOf, nextTurn, parseLines, until } from "./helpers/logs.js";
 import { readText, run, systemTest, tempFolder } from "./helpers/system.js";
 
 const twoTurns = () => nextTurn().then(nextTurn);
@@ -50,18 +50,28 @@ test("a warning, a flush and a large batch each end the wait", async () => {
   await logger.close();
 });
 
+/** Whether a record is ever held back. One that is being written to a slow disk is queued too. */
+async function everWaits(destination, options) {
+  let formatted = 0;
+  const format = () => `${++formatted}\n`;
+  await using logger = createLogger({ output: streamOutput(destination, { format, ...options }) });
+  for (let n = 1; n <= 200; n++) {
+    logger.info("Tick");
+    await twoTurns();
+    const waited = formatted < n;
+    if (logger.stats().queued > 0) await until(() => logger.stats().queued === 0);
+    if (waited) return true;
+  }
+  return false;
+}
+
 systemTest("files linger by default, unless it is 0, and a caller's stream does not", async () => {
   using folder = tempFolder();
-  await using usual = createLogger({ output: jsonOutput(new FileWriter(folder.file("a"))) });
-  await using prompt = createLogger({
-    output: jsonOutput(new FileWriter(folder.file("b")), { linger: 0 }),
-  });
-  assert(await sustain(usual));
-  await until(() => usual.stats().queued === 0);
-  assertEquals([await sustain(prompt), await sustain(lingering(undefined))], [
-    undefined,
-    undefined,
-  ]);
+  const file = (name) => new FileWriter(folder.file(name));
+  assertEquals(await everWaits(file("a")), true);
+  assertEquals(await everWaits(file("b"), { linger: 0 }), false);
+  assertEquals(linesOf(readText(folder.file("b"))).length, 200);
+  assertEquals(await everWaits(collector().stream), false);
   assertThrows(() => lingering(-1), RangeError, "linger must be a whole number of milliseconds");
 });
 
@@ -73,7 +83,7 @@ systemTest("no ending loses a record that waits", async () => {
   ]];
   for (const [ending, path] of cases) {
     const { stdout, stderr } = await run("lingering.ts", path ? [ending, path] : [ending]);
-    assertMatch(stderr, /queued=1\d/, `${ending}: ${stderr}`);
+    assertMatch(stderr, /queued=16/, `${ending}: ${stderr}`);
     assertSequence(
       parseLines(path ? readText(path) : stdout).map(({ n }) => n),
       ending === "fatal" ? 21 : 20,

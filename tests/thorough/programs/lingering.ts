@@ -12,7 +12,10 @@ const logger = createLogger({ output });
 if (ending === "signal") flushOnSignals(logger);
 for (let n = 0; n < 20; n++) {
   logger.info("Tick", { n });
-  await new Promise((resolve) => setImmediate(resolve));
+  // The first four do not wait, though a busy machine can take more than a turn to write one.
+  do await new Promise((resolve) => setImmediate(resolve)); while (
+    n < 4 && logger.stats().queued > 0
+  );
 }
 console.error(`queued=${logger.stats().queued}`);
 
