@@ -129,7 +129,7 @@ test("flush and close give up at their timeout, and say so", async () => {
 
   assertEquals(logger.stats(), { written: 0, dropped: 1, failed: 1, queued: 0 });
   assertEquals(errors.map(String), [
-    "Error: Cannot deliver 2 records to a writer: the output closed first",
+    "Error: Cannot deliver 2 records to a stream: the output closed first",
   ]);
   await assertRejects(() => logger.flush({ timeout: -1 }), RangeError, "timeout");
 });
