@@ -2,7 +2,12 @@
 
 import { BackupNames, byAge, type Stamp } from "../rotate/backup_names.ts";
 import { unless } from "../rotate/regular_file.ts";
+import type { FileInfo } from "../runtime/file_system.ts";
 import { files, splitPath } from "../runtime/files.ts";
+import { statBackup } from "./stored_file.ts";
+
+/** A folder whose backups never keep still gets this many looks. */
+const MOST_LOOKS = 100;
 
 /** What logrotate adds to a name: `.1`, or with `dateext` `-20260102`, and then perhaps `.gz`. */
 const LOGROTATE_SUFFIX = /^(?:\.(\d{1,4})|-(\d{4}-?\d\d-?\d\d[\d-]*))(?:\.gz)?$/;
@@ -11,10 +16,16 @@ export interface StampedBackup extends Stamp {
   readonly path: string;
 }
 
+/** One of logrotate's backups, and the file that had its name when they were listed. */
+export interface ShiftingBackup {
+  readonly path: string;
+  readonly info: FileInfo;
+}
+
 /** The backups of one log, oldest first. Each path is that of a backup before it is compressed. */
 export interface BackupList {
   readonly stamped: StampedBackup[];
-  readonly shifting: string[];
+  readonly shifting: ShiftingBackup[];
 }
 
 /** Whether the file at `path` is a backup of the log at `logPath`, or an archive in the making. */
@@ -36,7 +47,7 @@ function stampedIn(listing: Iterable<string>, names: BackupNames): StampedBackup
   return [...backups.values()].sort(byAge);
 }
 
-function shiftingIn(listing: Iterable<string>, logPath: string, folder: string): string[] {
+function shiftingIn(listing: Iterable<string>, logPath: string, folder: string): ShiftingBackup[] {
   const { name: logName } = splitPath(logPath);
   const backups = new Map<string, { number: number; date: string }>();
   for (const name of listing) {
@@ -47,19 +58,33 @@ function shiftingIn(listing: Iterable<string>, logPath: string, folder: string):
   }
   // The higher the number, the older the backup.
   return [...backups].sort(([, a], [, b]) => b.number - a.number || (a.date < b.date ? -1 : 1))
-    .map(([path]) => path);
+    .flatMap(([path]) => {
+      const info = statBackup(path);
+      return info?.kind === "file" ? [{ path, info }] : [];
+    });
+}
+
+/** Whether each name led to the same file in both listings. */
+function areSame(a: readonly ShiftingBackup[], b: readonly ShiftingBackup[]): boolean {
+  return a.length === b.length &&
+    a.every(({ path, info }, at) => path === b[at]!.path && info.inode === b[at]!.info.inode);
 }
 
 export function listBackups(logPath: string): BackupList {
   const names = new BackupNames(logPath);
   const list = (): string[] => unless(["ENOENT"], () => files.list(names.folder)) ?? [];
-  // A listing can miss a name that changes meanwhile, so a second fills the gaps in the first. What
-  // is newer than all of the first may have gaps again, and is left for the next time.
   const first = list();
-  const both = new Set([...first, ...list()]);
+  let shifting = shiftingIn(first, logPath, names.folder);
+  let last = first;
+  // logrotate renames one file after another. Only two looks that agree have each, and in order.
+  for (let looks = 1; looks < MOST_LOOKS; looks++) {
+    const before = shifting;
+    shifting = shiftingIn(last = list(), logPath, names.folder);
+    if (areSame(before, shifting)) break;
+  }
+  // A listing can miss a name that changes meanwhile, so the last fills the gaps in the first. What
+  // is newer than all of the first may have gaps again, and is left for the next time.
   const newest = stampedIn(first, names).at(-1);
-  return {
-    stamped: stampedIn(both, names).filter((backup) => newest && byAge(backup, newest) <= 0),
-    shifting: shiftingIn(both, logPath, names.folder),
-  };
+  const stamped = stampedIn([...first, ...last], names);
+  return { stamped: stamped.filter((backup) => newest && byAge(backup, newest) <= 0), shifting };
 }

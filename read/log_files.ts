@@ -5,9 +5,9 @@ import { failure, type Report } from "../support/report.ts";
 import { type BackupList, listBackups } from "./backup_list.ts";
 import { LiveFile, poll } from "./follow.ts";
 import type { Source } from "./input.ts";
-import { ShiftingBackups } from "./shifting_backups.ts";
+import { findCopy, ShiftingBackups } from "./shifting_backups.ts";
 import { StampedBackups } from "./stamped_backups.ts";
-import { headOf, originalBytes, startsWith, StoredFile } from "./stored_file.ts";
+import { StoredFile } from "./stored_file.ts";
 
 /** A record can wait in a buffer while the file rotates, so it may be this much older than its file. */
 const LONGEST_WAIT_MS = 60_000;
@@ -116,13 +116,14 @@ export class LogFiles {
     const { follow, signal } = this.#walk;
     const isOver = (): boolean => signal.aborted || this.#isTooLate(Date.now());
     yield* follow ? live.follow(isOver, signal) : live.rest();
-    // What came between the last look and `copytruncate` is in the copy.
-    for (
-      const path of live.wasTruncated && !signal.aborted ? this.#list().shifting.reverse() : []
-    ) {
-      if (!startsWith(await headOf(path), live.head)) continue;
-      yield* originalBytes(path, live.position);
-      break;
+    if (live.wasTruncated && !signal.aborted) {
+      // What came between the last look and `copytruncate` is in the copy.
+      const copy = await findCopy(() => this.#list().shifting, live.head);
+      try {
+        if (copy) yield* copy.originalBytes(live.position);
+      } finally {
+        await copy?.close();
+      }
     }
     this.#stamped.liveHead = this.#shifting.liveHead = live.head;
   }

@@ -1,5 +1,6 @@
 import type { FileInfo } from "../runtime/file_system.ts";
-import { headOf, startsWith, statBackup, StoredFile } from "./stored_file.ts";
+import type { ShiftingBackup } from "./backup_list.ts";
+import { startsWith, StoredFile } from "./stored_file.ts";
 
 /** So many backups are remembered beyond those of the last listing. */
 const MOST_KNOWN = 2000;
@@ -30,6 +31,28 @@ function isFreshCopy(info: FileInfo, head: Uint8Array, live: StoredFile): boolea
     head.some(Boolean) && startsWith(live.firstHead, head);
 }
 
+/** Opens a backup, unless its name has gone to another file, which may even have its inode. */
+async function openListed(
+  { path, info }: ShiftingBackup,
+): Promise<{ file: StoredFile; head: Uint8Array } | undefined> {
+  const file = StoredFile.openBackup(path);
+  if (file && keyOf(file.info) === keyOf(info)) return { file, head: await file.originalHead() };
+  await file?.close();
+}
+
+/** Opens the newest backup that starts with `start`. It looks again if they move meanwhile. */
+export async function findCopy(
+  list: () => ShiftingBackup[],
+  start: Uint8Array,
+): Promise<StoredFile | undefined> {
+  for (const backup of list().reverse()) {
+    const opened = await openListed(backup);
+    if (!opened) return findCopy(list, start);
+    if (startsWith(opened.head, start)) return opened.file;
+    await opened.file.close();
+  }
+}
+
 /** Which of logrotate's backups have been read. Their names tell only their order. */
 export class ShiftingBackups {
   /** The start of the file that was last read at the log's path, until its backup has been seen. */
@@ -39,23 +62,19 @@ export class ShiftingBackups {
   readonly #seen = new Map<string, Seen>();
 
   /** The first `skipped` of the `listed` are never to be read. */
-  constructor(listed: readonly string[], skipped: number) {
-    const infos = listed.flatMap((path) => statBackup(path) ?? []);
+  constructor(listed: readonly ShiftingBackup[], skipped: number) {
+    const infos = listed.map(({ info }) => info);
     this.#original = new Set(infos.map(keyOf));
     for (const info of infos.slice(0, skipped)) this.#seen.set(keyOf(info), { info });
   }
 
-  /** Those of `listed` that may be unread, each as it is now. Nothing is opened for this. */
-  unread(listed: readonly string[], since: number): { path: string; info: FileInfo }[] {
+  /** Those of `listed` that may be unread. Nothing is opened for this. */
+  unread(listed: readonly ShiftingBackup[], since: number): ShiftingBackup[] {
     for (const key of this.#seen.keys()) {
       if (this.#seen.size <= listed.length + MOST_KNOWN) break;
       this.#seen.delete(key);
     }
-    return listed.flatMap((path) => {
-      const info = statBackup(path);
-      const isDue = info?.kind === "file" && info.modified >= since && !this.#seen.has(keyOf(info));
-      return isDue ? [{ path, info }] : [];
-    });
+    return listed.filter(({ info }) => info.modified >= since && !this.#seen.has(keyOf(info)));
   }
 
   /**
@@ -63,15 +82,16 @@ export class ShiftingBackups {
    * at the log's path, or has `"moved"` since it was listed.
    */
   async open(
-    { path, info }: { path: string; info: FileInfo },
+    backup: ShiftingBackup,
     live: StoredFile | undefined,
   ): Promise<StoredFile | "read" | "live" | "moved"> {
-    const head = await headOf(path);
-    const file = StoredFile.openBackup(path);
-    const verdict = file?.info.inode === info.inode ? this.#judge(info, head, live) : "moved";
-    if (verdict === "new" || verdict === "read") this.#seen.set(keyOf(info), { info, head });
-    if (verdict === "new") return file ?? "moved";
-    await file?.close();
+    const opened = await openListed(backup);
+    if (!opened) return "moved";
+    const [{ info }, { file, head }] = [backup, opened];
+    const verdict = this.#judge(info, head, live);
+    if (verdict !== "live") this.#seen.set(keyOf(info), { info, head });
+    if (verdict === "new") return file;
+    await file.close();
     return verdict;
   }
 

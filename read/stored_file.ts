@@ -20,7 +20,8 @@ export class StoredFile {
   readonly info: FileInfo;
   readonly firstHead: Uint8Array;
   readonly #file: OpenFile;
-  #reading: Promise<number> | undefined;
+  /** Settles after every read so far. A stream that was canceled may have left one under way. */
+  #reading: Promise<unknown> | undefined;
   #isClosed = false;
 
   private constructor(path: string, file: OpenFile) {
@@ -60,8 +61,11 @@ export class StoredFile {
   async read(position: number): Promise<Uint8Array> {
     const bytes = new Uint8Array(this.#isClosed ? 0 : CHUNK_SIZE);
     if (this.#isClosed) return bytes;
-    this.#reading = this.#file.read(bytes, this.info.kind === "file" ? position : undefined);
-    return bytes.subarray(0, await this.#reading);
+    const read = (): Promise<number> =>
+      this.#file.read(bytes, this.info.kind === "file" ? position : undefined);
+    const reading = this.#reading?.then(read, read) ?? read();
+    this.#reading = reading;
+    return bytes.subarray(0, await reading);
   }
 
   /** The first bytes that are stored now. */
@@ -80,6 +84,23 @@ export class StoredFile {
     }
   }
 
+  /** Its bytes as they were before it was compressed, from `start` on. */
+  async *originalBytes(start = 0): AsyncGenerator<Uint8Array> {
+    for await (const chunk of chunksOf((await expanded(this.chunks(), this.input()))[1])) {
+      if (start < chunk.length) yield chunk.subarray(Math.max(start, 0));
+      start -= chunk.length;
+    }
+  }
+
+  /** The first of those bytes. */
+  async originalHead(): Promise<Uint8Array> {
+    const head: number[] = [];
+    for await (const chunk of this.originalBytes()) {
+      if (head.push(...chunk.subarray(0, HEAD_SIZE - head.length)) === HEAD_SIZE) break;
+    }
+    return new Uint8Array(head);
+  }
+
   /** Closes it, though never under a read. A pipe's read may not end, and is not waited for. */
   async close(): Promise<void> {
     if (this.#isClosed) return;
@@ -94,25 +115,12 @@ export function statBackup(path: string): FileInfo | undefined {
   return files.stat(path) ?? files.stat(`${path}.gz`);
 }
 
-/** The bytes of a backup before it was compressed, from `start` on. */
-export async function* originalBytes(path: string, start = 0): AsyncGenerator<Uint8Array> {
-  const file = StoredFile.openBackup(path);
-  if (!file) return;
-  try {
-    for await (const chunk of chunksOf((await expanded(file.chunks(), file.input()))[1])) {
-      if (start < chunk.length) yield chunk.subarray(Math.max(start, 0));
-      start -= chunk.length;
-    }
-  } finally {
-    await file.close();
-  }
-}
-
 /** The first bytes of a backup before it was compressed. */
 export async function headOf(path: string): Promise<Uint8Array> {
-  const head: number[] = [];
-  for await (const chunk of originalBytes(path)) {
-    if (head.push(...chunk.subarray(0, HEAD_SIZE - head.length)) === HEAD_SIZE) break;
+  const file = StoredFile.openBackup(path);
+  try {
+    return await file?.originalHead() ?? new Uint8Array();
+  } finally {
+    await file?.close();
   }
-  return new Uint8Array(head);
 }

@@ -25,7 +25,16 @@ import {
   readClean,
   reading,
 } from "./helpers/reading.ts";
-import { locate, ROOT, rounds, run, systemTest, tempFolder, testWith } from "./helpers/system.js";
+import {
+  locate,
+  ROOT,
+  rounds,
+  run,
+  start,
+  systemTest,
+  tempFolder,
+  testWith,
+} from "./helpers/system.js";
 
 const lines = (...numbers) => formatted(numbers.map(numbered), jsonFormat());
 const backupName = (second) => `app-2026-01-02T12-00-${String(second).padStart(2, "0")}.500.log`;
@@ -191,6 +200,38 @@ testWith("logrotate", "logrotate", "so it does under logrotate, in each mode", a
     assertEquals(follower.reports, [], mode);
   }));
 });
+
+testWith(
+  "logrotate",
+  "logrotate",
+  "a reading is whole while logrotate shifts the names",
+  async () => {
+    const [kept, rotations] = [60, rounds(60, 600)];
+    for (const mode of LOGROTATE_MODES) {
+      using folder = folderWith({});
+      for (const n of range(kept)) {
+        const [name, bytes] = [folder.file(`app.log.${kept - n}`), lines(n)];
+        const isPacked = mode.includes("compress") && !(mode.includes("delay") && n === kept - 1);
+        fs.writeFileSync(isPacked ? `${name}.gz` : name, isPacked ? gzipSync(bytes) : bytes);
+      }
+      fs.writeFileSync(folder.file("conf"), `${folder.log} {\nrotate 999\n${mode}\n}\n`);
+      fs.writeFileSync(folder.file("rest"), lines(...range(kept + rotations).slice(kept)));
+      await using follower = reading(folder.log, { follow: true });
+      await using rotator = start([locate("logrotate"), "-f", "-s", "state", "conf"], {
+        shell: 'while read -r line; do echo "$line" >> app.log; "$@"; done < rest',
+        cwd: folder.path,
+      });
+      while (rotator.child.exitCode === null) {
+        const numbers = numbersOf(await readClean(folder.log));
+        assertSequence(numbers, Math.max(numbers.length, kept));
+      }
+      assertEquals((await rotator.ended).stderr, "");
+      await until(() => follower.records.at(-1)?.fields.n === kept + rotations - 1);
+      assertSequence(numbersOf(follower.records), kept + rotations);
+      assertEquals(follower.reports, [], mode);
+    }
+  },
+);
 
 systemTest(
   "follow waits for the rest of a line, and outlives a file that is emptied or deleted",
