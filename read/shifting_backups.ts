@@ -27,9 +27,15 @@ function isLaterForm(info: FileInfo, head: Uint8Array, seen: Seen): boolean {
 
 /** Whether a backup is a copy of the `live` file, in the moment before `copytruncate` empties that. */
 function isFreshCopy(info: FileInfo, head: Uint8Array, live: StoredFile): boolean {
-  return Date.now() - info.modified < COPYING_MS && info.size <= live.info.size &&
-    head.some(Boolean) && startsWith(live.firstHead, head);
+  // Since it was opened, that file may have grown, or been emptied.
+  const isCopyOf = (size: number, start: Uint8Array): boolean =>
+    info.size <= size && startsWith(start, head);
+  return Date.now() - info.modified < COPYING_MS && head.some(Boolean) &&
+    (isCopyOf(live.info.size, live.firstHead) || isCopyOf(live.size(), live.head()));
 }
+
+/** Whether two heads are of one log. A copy lacks what was written just before the emptying. */
+const startAlike = (a: Uint8Array, b: Uint8Array): boolean => startsWith(a, b) || startsWith(b, a);
 
 /** Opens a backup, unless its name has gone to another file, which may even have its inode. */
 async function openListed(
@@ -97,7 +103,7 @@ export class ShiftingBackups {
 
   #judge(info: FileInfo, head: Uint8Array, live: StoredFile | undefined): "new" | "read" | "live" {
     const isOriginal = this.#original.has(keyOf(info));
-    if (!isOriginal && this.liveHead && startsWith(head, this.liveHead)) {
+    if (!isOriginal && this.liveHead && startAlike(head, this.liveHead)) {
       this.liveHead = undefined;
       return "read";
     }

@@ -29,7 +29,9 @@ export function readRank(value: Value | undefined): number | undefined {
 
 const ISO = /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z$/;
 const DATE = /^(\d{4}|[+-]\d{6})[-/](\d\d)[-/](\d\d)(?:[T ](.+))?$/i;
-const CLOCK = /^(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?(?:(Z|UTC)|([+-]\d\d):?(\d\d)?)?$/i;
+/** Go writes a zone's name after its offset. */
+const CLOCK =
+  /^(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?(?:(Z|UTC)|([+-]\d\d):?(\d\d)?(?: [A-Z]{3,5})?)?$/i;
 
 /** Tells seconds from milliseconds and finer units by the size, which holds from 1973 on. */
 function fromEpoch(count: number): number {

@@ -212,6 +212,7 @@ test("other spellings of level and time are understood, and what is not stays a 
       "2026-01-02T13:00:00.12+01:00",
       "2026-01-02 07:00:00,120 -0500",
       "2026/01/02 12:00:00.120999 UTC",
+      "2026-01-02 13:00:00.12 +0100 CET",
     ],
     { seconds: NOON / 1e3, nanos: 120e6 },
   ];

@@ -304,6 +304,16 @@ systemTest("logrotate's backups are all read, however alike they start", async (
   assertEquals(messages, ["Listening", "Listening", 0, "Listening", 1, "Listening"]);
 });
 
+systemTest("follow does not repeat a copy that lacks the last lines it read", async () => {
+  using folder = folderWith({ "app.log": lines(0, 1) });
+  await using follower = reading(folder.log, { follow: true });
+  await until(() => follower.records.length === 2);
+  fs.writeFileSync(folder.file("app.log.1"), lines(0));
+  fs.writeFileSync(folder.log, lines(2));
+  await until(() => follower.records.at(-1).fields.n === 2);
+  assertSequence(numbersOf(follower.records), 3);
+});
+
 systemTest("a copy that logrotate has just made of the file is not read as well", async () => {
   using folder = folderWith({ "app.log.1": lines(0, 1), "app.log": lines(0, 1, 2) });
   assertSequence(numbersOf(await readClean(folder.log)), 3);
