@@ -12,7 +12,7 @@ import { contentsOf, namesIn } from "./helpers/backups.js";
 import { linesOf, range } from "./helpers/logs.js";
 import { messageOf } from "./helpers/messages.ts";
 import { RUNTIMES } from "./helpers/node.ts";
-import { rounds, start, systemTest as test, tempFolder } from "./helpers/system.js";
+import { ROOT, rounds, start, systemTest as test, tempFolder } from "./helpers/system.js";
 
 /** The longest message that a record holds uncut. */
 const LARGEST = 1_030_000;
@@ -37,6 +37,7 @@ async function readAll(stream, rest) {
 
 const PIPE = "| dd bs=3000 status=none";
 const NON_BLOCKING = "dd if=/dev/null oflag=nonblock status=none";
+const ON_SOCKET = `node "${ROOT}tests/thorough/programs/on_socket.mjs"`;
 /** `shell` leads the records to the test, unless they go to its `"folder"` or its `"server"`. */
 const DESTINATIONS = {
   "a file": { to: "file", via: "folder" },
@@ -50,8 +51,11 @@ const DESTINATIONS = {
   "a pipe that cannot be reopened": { to: "stdout", shell: `"$@" ${PIPE}`, permissions: [] },
   "a non-blocking pipe": { to: "stdout", shell: `(${NON_BLOCKING}; "$@") ${PIPE}` },
   "a pipe as stderr": { to: "stderr", shell: `"$@" 2>&1 > /dev/null ${PIPE}` },
-  "a Unix socket as stdout": { to: "stdout" },
-  "a Unix socket as stderr": { to: "stderr", shell: '"$@" 2>&1 > /dev/null' },
+  "a Unix socket as stdout": { to: "stdout", shell: `${ON_SOCKET} "$@"` },
+  "a Unix socket as stderr": {
+    to: "stderr",
+    shell: `${ON_SOCKET} bash -c '"$@" 2>&1 > /dev/null' bash "$@"`,
+  },
   "a TCP socket as stdout": {
     to: "stdout",
     via: "server",
@@ -123,6 +127,17 @@ for (const [runtime, command] of Object.entries(RUNTIMES)) {
         await fc.assert(property, { seed, numRuns: rounds(1, 12), endOnFailure: true });
       }
     });
+  });
+
+  // Deno's line buffer keeps such a piece although the write fails.
+  test(`on ${runtime}, short records with no newline arrive once through a full stdout`, async () => {
+    const late = { to: "stdout", shell: '"$@" | (sleep 1; cat)', permissions: [] };
+    const sizes = Array(1000).fill(200);
+    const plan = { mode: "sync", format: "bare", reader: "fast", perTurn: 1, sizes };
+    const { status, stderr, bytes } = await deliver(command, late, plan);
+    const expected = sizes.map((size, index) => messageOf(size, index)).join("");
+    assertEquals([status, stderr, bytes.length], [0, "", Buffer.byteLength(expected)]);
+    assert(String(bytes) === expected, "other bytes arrived");
   });
 
   test(`on ${runtime}, nothing of Spillway's cuts into a long record under 2>&1`, async () => {

@@ -29,6 +29,7 @@ const destination = {
 const output = spillway.streamOutput(destination, {
   format: {
     text: ({ message }) => `${message}\n`,
+    bare: ({ message }) => message,
     json: spillway.jsonFormat({ time: false }),
     msgpack: spillway.msgpackFormat({ time: false }),
   }[format],
