@@ -70,21 +70,29 @@ function areSame(a: readonly ShiftingBackup[], b: readonly ShiftingBackup[]): bo
     a.every(({ path, info }, at) => path === b[at]!.path && info.inode === b[at]!.info.inode);
 }
 
+/** logrotate renames one file after another. Only two looks that agree have each, and in order. */
+function whenStill(look: () => ShiftingBackup[]): ShiftingBackup[] {
+  let last = look();
+  for (let count = 1; count < MOST_LOOKS; count++) {
+    const before = last;
+    if (areSame(before, last = look())) break;
+  }
+  return last;
+}
+
 export function listBackups(logPath: string): BackupList {
   const names = new BackupNames(logPath);
-  const list = (): string[] => unless(["ENOENT"], () => files.list(names.folder)) ?? [];
-  const first = list();
-  let shifting = shiftingIn(first, logPath, names.folder);
-  let last = first;
-  // logrotate renames one file after another. Only two looks that agree have each, and in order.
-  for (let looks = 1; looks < MOST_LOOKS; looks++) {
-    const before = shifting;
-    shifting = shiftingIn(last = list(), logPath, names.folder);
-    if (areSame(before, shifting)) break;
+  const seen = new Set<string>();
+  function list(): string[] {
+    const listing = unless(["ENOENT"], () => files.list(names.folder)) ?? [];
+    for (const name of listing) seen.add(name);
+    return listing;
   }
-  // A listing can miss a name that changes meanwhile, so the last fills the gaps in the first. What
-  // is newer than all of the first may have gaps again, and is left for the next time.
-  const newest = stampedIn(first, names).at(-1);
-  const stamped = stampedIn([...first, ...last], names);
-  return { stamped: stamped.filter((backup) => newest && byAge(backup, newest) <= 0), shifting };
+  const shifting = whenStill(() => shiftingIn(list(), logPath, names.folder));
+  // A listing can miss a backup that is made or compressed meanwhile, but two in a row have all that
+  // were there before them. So the two or more above tell how far to go, and two more fill the gaps.
+  const newest = stampedIn(seen, names).at(-1);
+  if (!newest) return { stamped: [], shifting };
+  const stamped = stampedIn(new Set([...seen, ...list(), ...list()]), names);
+  return { stamped: stamped.filter((backup) => byAge(backup, newest) <= 0), shifting };
 }

@@ -1,5 +1,6 @@
 // @ts-nocheck: Tests have no annotations.
 import { assert, assertEquals, assertMatch } from "@std/assert";
+import { stub } from "@std/testing/mock";
 import { execFileSync } from "node:child_process";
 import fs from "node:fs";
 import { join } from "node:path";
@@ -14,6 +15,7 @@ import {
   readLogs,
   RotatingWriter,
 } from "../../mod.ts";
+import { files } from "../../runtime/files.ts";
 import { serve } from "./helpers/http.js";
 import { assertSequence, concat, range, until } from "./helpers/logs.js";
 import {
@@ -168,6 +170,16 @@ systemTest(
     }
   },
 );
+
+systemTest("a backup is not passed over when one listing of the folder misses it", async () => {
+  using folder = folderWith({ [backupName(0)]: lines(0), "app.log": lines(1) });
+  const { list } = files;
+  for (const faulty of range(12)) {
+    let count = 0;
+    using _ = stub(files, "list", (path) => count++ === faulty ? ["app.log"] : list(path));
+    assertSequence(numbersOf(await readClean(folder.log)), 2);
+  }
+});
 
 const LOGROTATE_MODES = [
   "create",
