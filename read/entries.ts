@@ -77,7 +77,7 @@ class EntryMaker {
     }
     const pairs = parseLogfmt(line);
     const parts = pairs && this.#finder.find(pairs);
-    return parts && { ...parts, fields: unflatten(parts.fields) };
+    return parts && { ...parts, fields: unflatten(parts.fields, pairs) };
   }
 
   /** Reads a line that may have more around its record, as in Docker's files, or be other text. */

@@ -4,6 +4,7 @@ import { toJson } from "../outputs/formats/json_value.ts";
 import { NO_KEYS } from "../record/shape.ts";
 import { fromPlain, NO_FIELDS, Struct, type Value } from "../record/value.ts";
 import { DEEPEST_NESTING } from "./input.ts";
+import { MOVED } from "./record_parts.ts";
 import { tryJson } from "./try_json.ts";
 
 const KEY = /[^ \t="]+=/y;
@@ -62,22 +63,32 @@ export function parseLogfmt(line: string): Struct | undefined {
   return new Struct(NO_KEYS.extend([...pairs.keys()]), [...pairs.values()]);
 }
 
-/** Makes objects of dotted keys. One stays as it is where an object cannot take its place. */
-export function unflatten(pairs: Struct, depth = 0): Struct {
+/**
+ * Makes objects of dotted keys. One stays as it is where an object cannot take its place, which the
+ * other pairs of its `line` also decide. An object that was moved aside for those gets its name back.
+ */
+export function unflatten(pairs: Struct, line: Struct = pairs, depth = 0): Struct {
   if (depth >= DEEPEST_NESTING || !pairs.keys.some((key) => key.includes("."))) return pairs;
-  const keys = new Set(pairs.keys);
+  const [keys, onLine] = [new Set(pairs.keys), new Set(line.keys)];
+  const isTaken = (name: string): boolean => onLine.has(name) && !keys.has(name);
   const members = new Map<string, { value: Value } | [string, Value][]>();
   for (const [key, value] of pairs.entries()) {
-    const dot = key.indexOf(".");
-    const outer = key.slice(0, dot);
-    if (dot < 1 || key.endsWith(".") || keys.has(outer)) members.set(key, { value });
+    const isMoved = key.startsWith(MOVED) && isTaken(outerOf(key.slice(MOVED.length)));
+    const path = isMoved ? key.slice(MOVED.length) : key;
+    const outer = outerOf(path);
+    if (!outer || keys.has(outer) || (!isMoved && isTaken(outer))) members.set(key, { value });
     else {
       if (!members.has(outer)) members.set(outer, []);
-      (members.get(outer) as [string, Value][]).push([key.slice(dot + 1), value]);
+      (members.get(outer) as [string, Value][]).push([path.slice(outer.length + 1), value]);
     }
   }
   return Struct.of([...members].map(([key, member]) => [
     key,
-    Array.isArray(member) ? unflatten(Struct.of(member), depth + 1) : member.value,
+    Array.isArray(member) ? unflatten(Struct.of(member), undefined, depth + 1) : member.value,
   ]));
+}
+
+/** What comes before a key's first dot, or nothing if that could not name an object. */
+function outerOf(key: string): string {
+  return key.endsWith(".") ? "" : key.slice(0, Math.max(key.indexOf("."), 0));
 }

@@ -17,7 +17,8 @@ const TIME_KEYS = ["time", "timestamp", "@timestamp", "ts", "asctime"];
 const LEVEL_KEYS = ["level", "severity", "lvl", "levelname", "loglevel", "log.level", "status"];
 /** pino puts `msg` last, after any field that is called `message`, so `msg` is looked for first. */
 const MESSAGE_KEYS = ["msg", "message", "@message"];
-const MOVED = "fields.";
+/** What a format puts before a field that has the name of the time, the level or the message. */
+export const MOVED = "fields.";
 
 /** Finds the time, the level and the message among a line's pairs, whichever logger named them. */
 export class PartFinder {

@@ -107,6 +107,9 @@ test("so is logfmt, but for text that looks like another value and keys that it 
   const unlike = tricky.filter((text) => !/^([-\d[]|true$|false$|\{\}$)/.test(text));
   await roundTrip(format, recordsOf(plainKey, unlike), assertEquals);
 
+  const namesakes = [{ ...SAMPLE, fields: { time: { a: { b: 1 }, c: 2 }, "level.x": 3 } }];
+  assertEquals(await readClean(streamOf(formatted(namesakes, format))), namesakes);
+
   // Whatever the keys and the text, no pair is lost or changed.
   const pairsOf = (record) => format(record).trimEnd().split(" ").sort();
   await roundTrip(format, recordsOf(tricky, tricky), (found, given) => {
