@@ -26,6 +26,8 @@ export interface ShiftingBackup {
 export interface BackupList {
   readonly stamped: StampedBackup[];
   readonly shifting: ShiftingBackup[];
+  /** Whether logrotate's never kept still, so that some may be missing until the next listing. */
+  readonly isRestless?: boolean;
 }
 
 /** Whether the file at `path` is a backup of the log at `logPath`, or an archive in the making. */
@@ -71,13 +73,13 @@ function areSame(a: readonly ShiftingBackup[], b: readonly ShiftingBackup[]): bo
 }
 
 /** logrotate renames one file after another. Only two looks that agree have each, and in order. */
-function whenStill(look: () => ShiftingBackup[]): ShiftingBackup[] {
-  let last = look();
+function whenStill(look: () => ShiftingBackup[]): Omit<BackupList, "stamped"> {
+  let shifting = look();
   for (let count = 1; count < MOST_LOOKS; count++) {
-    const before = last;
-    if (areSame(before, last = look())) break;
+    const before = shifting;
+    if (areSame(before, shifting = look())) return { shifting };
   }
-  return last;
+  return { shifting, isRestless: true };
 }
 
 export function listBackups(logPath: string): BackupList {
@@ -88,11 +90,11 @@ export function listBackups(logPath: string): BackupList {
     for (const name of listing) seen.add(name);
     return listing;
   }
-  const shifting = whenStill(() => shiftingIn(list(), logPath, names.folder));
+  const logrotated = whenStill(() => shiftingIn(list(), logPath, names.folder));
   // A listing can miss a backup that is made or compressed meanwhile, but two in a row have all that
   // were there before them. So the two or more above tell how far to go, and two more fill the gaps.
   const newest = stampedIn(seen, names).at(-1);
-  if (!newest) return { stamped: [], shifting };
+  if (!newest) return { stamped: [], ...logrotated };
   const stamped = stampedIn(new Set([...seen, ...list(), ...list()]), names);
-  return { stamped: stamped.filter((backup) => byAge(backup, newest) <= 0), shifting };
+  return { stamped: stamped.filter((backup) => byAge(backup, newest) <= 0), ...logrotated };
 }

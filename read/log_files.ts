@@ -36,6 +36,7 @@ export class LogFiles {
   readonly #shifting: ShiftingBackups;
   readonly #hadBackups: boolean;
   #mayList = true;
+  #wasRestless = false;
 
   constructor(path: string, walk: Walk) {
     this.#path = path;
@@ -135,12 +136,20 @@ export class LogFiles {
 
   #list(): BackupList {
     try {
-      if (this.#mayList) return listBackups(this.#path);
+      if (this.#mayList) return this.#warnIfRestless(listBackups(this.#path));
     } catch (error) {
       this.#mayList = false;
       this.#walk.report(failure(`look for backups of "${this.#path}"`, error));
     }
     return { stamped: [], shifting: [] };
+  }
+
+  #warnIfRestless(list: BackupList): BackupList {
+    if (!list.isRestless || this.#wasRestless) return list;
+    this.#wasRestless = true;
+    const reason = "they are renamed without a pause, so some may come out of order";
+    this.#walk.report(failure(`list the backups of "${this.#path}"`, reason));
+    return list;
   }
 }
 

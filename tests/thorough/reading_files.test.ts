@@ -181,6 +181,19 @@ systemTest("a backup is not passed over when one listing of the folder misses it
   }
 });
 
+systemTest("backups that are renamed without a pause get one message", async () => {
+  using folder = folderWith({ "app.log.1": lines(0), "app.log": lines(1) });
+  const { list } = files;
+  let count = 0;
+  using _ = stub(files, "list", (path) => {
+    if (++count < 250) fs.renameSync(`${folder.log}.${count}`, `${folder.log}.${count + 1}`);
+    return list(path);
+  });
+  const { records, reports } = await read(folder.log);
+  assertEquals([numbersOf(records), reports.length], [[0, 1], 1]);
+  assertMatch(reports[0], /app\.log": they are renamed without a pause/);
+});
+
 const LOGROTATE_MODES = [
   "create",
   "nocreate\ncompress",
@@ -218,8 +231,8 @@ testWith(
   "logrotate",
   "a reading is whole while logrotate shifts the names",
   async () => {
-    const [kept, rotations] = [60, rounds(60, 600)];
-    for (const mode of LOGROTATE_MODES) {
+    const [kept, rotations] = [60, 40];
+    for (const mode of range(rounds(1, 10)).flatMap(() => LOGROTATE_MODES)) {
       using folder = folderWith({});
       for (const n of range(kept)) {
         const [name, bytes] = [folder.file(`app.log.${kept - n}`), lines(n)];
@@ -230,7 +243,7 @@ testWith(
       fs.writeFileSync(folder.file("rest"), lines(...range(kept + rotations).slice(kept)));
       await using follower = reading(folder.log, { follow: true });
       await using rotator = start([locate("logrotate"), "-f", "-s", "state", "conf"], {
-        shell: 'while read -r line; do echo "$line" >> app.log; "$@"; done < rest',
+        shell: 'while read -r line; do echo "$line" >> app.log; "$@"; sleep 0.01; done < rest',
         cwd: folder.path,
       });
       while (rotator.child.exitCode === null) {
