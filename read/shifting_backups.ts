@@ -80,7 +80,10 @@ export class ShiftingBackups {
       if (this.#seen.size <= listed.length + MOST_KNOWN) break;
       this.#seen.delete(key);
     }
-    return listed.filter(({ info }) => info.modified >= since && !this.#seen.has(keyOf(info)));
+    // An empty one may be a copy that logrotate is about to fill, and has no head to be known by.
+    return listed.filter(({ info }) =>
+      info.size > 0 && info.modified >= since && !this.#seen.has(keyOf(info))
+    );
   }
 
   /**
