@@ -101,7 +101,7 @@ async function deliver(command, { to, via, shell = '"$@"', permissions }, plan) 
   const argv = command("delivery.ts", [JSON.stringify({ ...plan, to, place })], permissions);
   // The limits end a runaway that writes without end.
   const script = `ulimit -t 20 -f 50000; PLACE=${place}; ${shell}`;
-  const child = spawn("bash", ["-o", "pipefail", "-c", script, "bash", ...argv]);
+  const child = spawn("bash", ["--norc", "-o", "pipefail", "-c", script, "bash", ...argv]);
   const connection = server && once(server, "connection").finally(() => server.close());
   const [[status], stderr, streamed] = await Promise.all([
     once(child, "exit"),

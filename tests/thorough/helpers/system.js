@@ -51,7 +51,9 @@ export function command(program, args = [], permissions = ["-A"]) {
  * nothing reads its stdout. `ended` gives its status and what it printed.
  */
 export function start(argv, { shell, env, read = true, cwd = ROOT } = {}) {
-  const [file, ...args] = shell ? ["bash", "-o", "pipefail", "-c", shell, "bash", ...argv] : argv;
+  // With a socket as its stdin, as Bun gives it, bash would run the user's .bashrc.
+  const bash = ["bash", "--norc", "-o", "pipefail", "-c"];
+  const [file, ...args] = shell ? [...bash, shell, "bash", ...argv] : argv;
   const { NO_COLOR: _a, FORCE_COLOR: _b, LOG_LEVEL: _c, ...inherited } = process.env;
   const child = spawn(file, args, { cwd, env: { ...inherited, ...env } });
   const running = {
@@ -79,7 +81,9 @@ export function run(program, args, options = {}) {
 /** Where a program is installed, if it is. */
 export function locate(program) {
   const path = `${process.env.PATH}:/usr/sbin:/sbin`;
-  const found = spawnSync("bash", ["-c", 'type -P "$1"', "bash", program], { env: { PATH: path } });
+  const found = spawnSync("bash", ["--norc", "-c", 'type -P "$1"', "bash", program], {
+    env: { PATH: path },
+  });
   return String(found.stdout).trim() || undefined;
 }
 
