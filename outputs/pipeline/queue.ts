@@ -1,12 +1,12 @@
 import type { Entry } from "../../record/entry.ts";
 import { ERROR, WARN } from "../../record/level.ts";
 import { runUnscoped } from "../../record/scope.ts";
-import { isWorker } from "../../runtime/host.ts";
-import { type Cancel, later, nextTurn, soon } from "../../runtime/timers.ts";
+import { type Cancel, later } from "../../runtime/timers.ts";
 import { ending } from "../base/ending.ts";
 import { Batch } from "./batch.ts";
 import type { BufferSettings } from "./buffer_options.ts";
 import { type Linger, LINGER_SIZE } from "./linger.ts";
+import { LINGER, MICROTASK, Schedule, TURN } from "./schedule.ts";
 import { Tally } from "./tally.ts";
 
 /** A batch is sealed at this size, or once it is half of all that is queued if that is more. */
@@ -19,9 +19,6 @@ const EVICTED_SHARE = 1 / 16;
 const CATCH_UP_PAUSE = 64 * 1024;
 /** A stalled stream keeps the batches that `"drop-oldest"` emptied, so it gets no more than this. */
 const MOST_IN_STREAM = 64;
-
-/** When a handover is to be: once others have joined, on the next turn, or once the caller awaits. */
-const [LINGER, TURN, MICROTASK] = [1, 2, 3];
 
 /** What takes a queue's batches: through a stream as a rule, and directly when it cannot wait. */
 export interface Consumer {
@@ -49,8 +46,6 @@ export class Queue {
   readonly #settings: BufferSettings;
   /** Past this many queued bytes, log calls stop counting on the event loop to come round. */
   readonly #flushThreshold: number;
-  /** A worker can be ended between two turns, so there entries leave before the turn is over. */
-  readonly #isInWorker = isWorker();
   /** The batches that are not done, oldest first. The synchronous path finds them here. */
   protected readonly batches: Batch[] = [];
   #cachedWriter: WritableStreamDefaultWriter<Batch> | undefined;
@@ -71,8 +66,7 @@ export class Queue {
   #catchUpIn = 0;
   #isDraining = false;
   readonly #linger: Linger | undefined;
-  /** The soonest handover that has been arranged, or 0. */
-  #scheduled = 0;
+  readonly #handovers: Schedule;
   #cancelAging: Cancel | undefined;
   /** Those who wait, each with the last batch that it waits for. */
   readonly #waiters = new Map<() => void, Batch>();
@@ -80,13 +74,14 @@ export class Queue {
   constructor(consumer: Consumer, settings: BufferSettings, linger?: Linger) {
     this.consumer = consumer;
     this.#linger = linger;
+    this.#handovers = new Schedule(this.#onScheduled, linger);
     this.#settings = settings;
     this.tally = new Tally(settings.onDrop);
     this.#flushThreshold = Math.min(BATCH_SIZE, this.#limit / 2);
   }
 
   add(entry: Entry): void {
-    const endsWait = entry.rank >= WARN && this.#scheduled === LINGER;
+    const endsWait = entry.rank >= WARN && this.#handovers.isLingering;
     if ((this.#knownRoom -= entry.size) >= 0 && !endsWait) this.open!.push(entry);
     else this.#addChecked(entry);
   }
@@ -119,7 +114,7 @@ export class Queue {
     if (!canGrow || sync || batching || ending.begun) return;
     const largest = Math.min(
       this.#largestBatch,
-      this.#scheduled === LINGER ? LINGER_SIZE : Infinity,
+      this.#handovers.isLingering ? LINGER_SIZE : Infinity,
     );
     this.#knownRoom = Math.min(spare, largest - this.open!.size);
   }
@@ -198,30 +193,17 @@ export class Queue {
 
   /** Has the records that wait for others leave now, and returns whether there were any. */
   stopLingering(): boolean {
-    if (this.#scheduled !== LINGER) return false;
+    if (!this.#handovers.isLingering) return false;
     this.#schedule(MICROTASK);
     return true;
   }
 
-  /** Arranges a handover outside the log call, unless one is to come as soon. */
   #schedule(when: number): void {
     this.consumer.setBusy(true);
-    if (this.#isInWorker) when = MICROTASK;
-    if (this.#scheduled >= when) return;
-    runUnscoped(() => {
-      if (when === LINGER) this.#linger!.wait(this.#onLingered);
-      else (when === TURN ? nextTurn : soon)(this.#onScheduled);
-    });
-    this.#scheduled = when;
+    this.#handovers.arrange(when);
   }
 
-  /** The wait may have been ended long since. */
-  readonly #onLingered = (): void => {
-    if (this.#scheduled === LINGER) this.#onScheduled();
-  };
-
   readonly #onScheduled = (): void => {
-    this.#scheduled = 0;
     if (this.open) this.#linger?.left(this.open);
     this.handOver();
   };
