@@ -1,6 +1,7 @@
 /** Walks a log: its backups, oldest first, the file at its path, and those that take its place. */
 
 import { files, splitPath } from "../runtime/files.ts";
+import { Outage } from "../support/outage.ts";
 import { failure, type Report } from "../support/report.ts";
 import { type BackupList, listBackups } from "./backup_list.ts";
 import { LiveFile, poll } from "./follow.ts";
@@ -35,8 +36,8 @@ export class LogFiles {
   readonly #stamped = new StampedBackups();
   readonly #shifting: ShiftingBackups;
   readonly #hadBackups: boolean;
+  readonly #restlessness = new Outage();
   #mayList = true;
-  #wasRestless = false;
 
   constructor(path: string, walk: Walk) {
     this.#path = path;
@@ -145,10 +146,10 @@ export class LogFiles {
   }
 
   #warnIfRestless(list: BackupList): BackupList {
-    if (!list.isRestless || this.#wasRestless) return list;
-    this.#wasRestless = true;
+    if (!list.isRestless) return list;
     const reason = "they are renamed without a pause, so some may come out of order";
-    this.#walk.report(failure(`list the backups of "${this.#path}"`, reason));
+    const error = failure(`list the backups of "${this.#path}"`, reason);
+    this.#restlessness.note(error, this.#walk.report);
     return list;
   }
 }

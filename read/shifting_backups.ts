@@ -96,7 +96,8 @@ export class ShiftingBackups {
   ): Promise<StoredFile | "read" | "live" | "moved"> {
     const opened = await openListed(backup);
     if (!opened) return "moved";
-    const [{ info }, { file, head }] = [backup, opened];
+    const { info } = backup;
+    const { file, head } = opened;
     const verdict = this.#judge(info, head, live);
     if (verdict !== "live") this.#seen.set(keyOf(info), { info, head });
     if (verdict === "new") return file;
