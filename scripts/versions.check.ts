@@ -54,10 +54,8 @@ for (const [name, version, permissions] of OLDEST) {
     const { stdout, said, sent } = await smoke(COMMANDS[name](version, permissions), checks);
     assertEquals([said, sent], [checks.map((check) => `${check}: true`), [1, 1]]);
     assertSequence(parseLines(stdout).map(({ n }) => n), 200);
-    assertMatch(
-      readText(join(ROOT, "docs/platforms.md")),
-      new RegExp(`${name} +\\|[^|]* ${version}`),
-    );
+    const stated = name === "Node" ? `20.16.0, tested from ${version}` : version;
+    assertMatch(readText(join(ROOT, "docs/platforms.md")), new RegExp(`${name} +\\| ${stated}`));
   });
 }
 

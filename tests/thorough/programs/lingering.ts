@@ -3,6 +3,7 @@
 import process from "node:process";
 import { createLogger, FileWriter, flushOnSignals, jsonOutput, stdout } from "../../../mod.ts";
 
+const nextTurn = () => new Promise((resolve) => setImmediate(resolve));
 const [ending, path] = process.argv.slice(2);
 const slow = new WritableStream({ write: async (bytes) => void await stdout.write(bytes) });
 const output = ending === "stream"
@@ -12,10 +13,9 @@ const logger = createLogger({ output });
 if (ending === "signal") flushOnSignals(logger);
 for (let n = 0; n < 20; n++) {
   logger.info("Tick", { n });
+  await nextTurn();
   // The first four do not wait, though a busy machine can take more than a turn to write one.
-  do await new Promise((resolve) => setImmediate(resolve)); while (
-    n < 4 && logger.stats().queued > 0
-  );
+  while (n < 4 && logger.stats().queued > 0) await nextTurn();
 }
 console.error(`queued=${logger.stats().queued}`);
 
