@@ -26,24 +26,22 @@ export type Middleware = <H extends Handler>(next: H) => H;
 
 /** One call of a handler. */
 export class Exchange {
-  declare readonly request: Request;
+  readonly request: Request;
   /** The arguments after the request, such as Deno's `info` or Bun's `server`. */
-  declare readonly rest: readonly unknown[];
-  declare private readonly handler: Handler;
-  declare private readonly receiver: unknown;
+  readonly rest: readonly unknown[];
+  readonly #handler: Handler;
+  readonly #receiver: unknown;
 
   constructor(handler: Handler, receiver: unknown, request: Request, rest: readonly unknown[]) {
     this.request = request;
     this.rest = rest;
-    this.handler = handler;
-    this.receiver = receiver;
+    this.#handler = handler;
+    this.#receiver = receiver;
   }
 
   /** Calls the wrapped handler, with `this` and all arguments as they came. */
   next(): Reply | Promise<Reply> {
-    const { handler, receiver, request, rest } = this;
-    if (rest.length === 1) return handler.call(receiver, request, rest[0]);
-    return handler.call(receiver, request, ...rest);
+    return this.#handler.call(this.#receiver, this.request, ...this.rest);
   }
 }
 

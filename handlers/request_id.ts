@@ -44,16 +44,16 @@ function withHeader(reply: Reply, name: string, value: string): Reply {
 
 /** Sends a request's id back in a header of its reply. */
 export class IdHeader implements Answered {
-  declare private readonly header: string;
-  declare private readonly id: string;
+  readonly #header: string;
+  readonly #id: string;
 
   constructor(header: string, id: string) {
-    this.header = header;
-    this.id = id;
+    this.#header = header;
+    this.#id = id;
   }
 
   replied(reply: Reply): Reply {
-    return withHeader(reply, this.header, this.id);
+    return withHeader(reply, this.#header, this.#id);
   }
 }
 

@@ -1,7 +1,7 @@
 /** Reads logfmt, which writes no types and flattens objects. */
 
 import { toJson } from "../outputs/formats/json_value.ts";
-import { NO_KEYS } from "../record/shape.ts";
+import { Shape } from "../record/shape.ts";
 import { fromPlain, NO_FIELDS, Struct, type Value } from "../record/value.ts";
 import { DEEPEST_NESTING } from "./input.ts";
 import { MOVED } from "./record_parts.ts";
@@ -60,7 +60,7 @@ export function parseLogfmt(line: string): Struct | undefined {
     // A key that comes twice could only be shown once, so its line stays text.
     if (pairs.size === count || (at === end && at < line.length)) return undefined;
   }
-  return new Struct(NO_KEYS.extend([...pairs.keys()]), [...pairs.values()]);
+  return new Struct(Shape.of([...pairs.keys()]), [...pairs.values()]);
 }
 
 /**

@@ -1,6 +1,6 @@
 import type { FormatOptions } from "../outputs/formats/layout.ts";
 import { LEVELS } from "../record/level.ts";
-import { NO_KEYS } from "../record/shape.ts";
+import { Shape } from "../record/shape.ts";
 import { Struct, type Value } from "../record/value.ts";
 import type { Check } from "../support/options.ts";
 import { readRank, readTime } from "./spellings.ts";
@@ -99,5 +99,5 @@ function fieldsOf(pairs: Struct, taken: readonly number[]): Struct {
     while (keys.includes(MOVED + moved)) moved = MOVED + moved;
     if (moved !== name) keys[keys.indexOf(moved)] = name;
   }
-  return new Struct(NO_KEYS.extend(keys), values);
+  return new Struct(Shape.of(keys), values);
 }

@@ -37,15 +37,15 @@ const entries = new WeakMap<LogRecord, Entry>();
  * log call merges nothing and a formatter can reuse their bytes.
  */
 export class Entry {
-  declare readonly time: number;
-  declare readonly rank: number;
-  declare readonly message: string;
-  declare readonly bound: BoundFields;
-  declare readonly own: Struct;
+  readonly time: number;
+  readonly rank: number;
+  readonly message: string;
+  readonly bound: BoundFields;
+  readonly own: Struct;
   /** The estimated bytes of the formatted record. */
-  declare readonly size: number;
-  declare readonly origin: Origin;
-  declare private plain: LogRecord | undefined;
+  readonly size: number;
+  readonly origin: Origin;
+  #plain: LogRecord | undefined;
 
   constructor(
     time: number,
@@ -63,7 +63,6 @@ export class Entry {
     this.own = own;
     this.size = size;
     this.origin = origin;
-    this.plain = undefined;
   }
 
   /** The entry behind a record, or a copy of a record that the caller made. */
@@ -93,13 +92,13 @@ export class Entry {
 
   /** The record as a caller's code sees it. It is frozen because outputs share it. */
   get record(): LogRecord {
-    if (!this.plain) {
+    if (!this.#plain) {
       const fields = toPlain(this.fields, Object.freeze) as Fields;
       const level = LEVELS[this.rank]!;
-      this.plain = Object.freeze({ time: this.time, level, message: this.message, fields });
-      entries.set(this.plain, this);
+      this.#plain = Object.freeze({ time: this.time, level, message: this.message, fields });
+      entries.set(this.#plain, this);
     }
-    return this.plain;
+    return this.#plain;
   }
 
   /** A copy with another message and other fields. */

@@ -1,6 +1,4 @@
-import type { Phrase } from "../support/phrase.ts";
-
-/** The most that the shared shapes weigh together. Each weighs as its keys, and as four more. */
+/** The most that the shapes in the tree weigh together. Each weighs as its keys, and as four more. */
 const MOST_WEIGHT = 32_768;
 /** A shape with more keys than this, or with a longer key, is not shared. */
 const MOST_KEYS = 32;
@@ -21,20 +19,21 @@ let lastId = 0;
  * The keys of a copied object. A program logs the same few sets of keys again and again, so their
  * copies share one shape, and what follows from the keys alone is worked out once and kept here.
  *
- * Shared shapes form a tree, in which a key leads from one to the next.
+ * They find it in a tree, in which a key leads from one shape to the next.
  */
 export class Shape {
   readonly keys: readonly string[];
   /** Whether other copies use it too, so that it is worth working anything out for. */
   readonly isShared: boolean;
   /** The keys with their punctuation, as the two formats of lines write them. */
-  asJson: readonly Phrase[] | undefined;
-  asLogfmt: readonly Phrase[] | undefined;
+  asJson: readonly Uint8Array[] | undefined;
+  asLogfmt: readonly Uint8Array[] | undefined;
 
   #branches: Map<string, Shape> | undefined;
-  /** The key that last led on from here, and where to. It starts as text, which compares faster. */
+  /** The key that last led on from here, and where to. */
   #lastKey = "";
   #last: Shape | undefined;
+  #uses = 0;
   // Shapes with no key in common are remembered by number, so that none keeps another alive.
   readonly #id = ++lastId;
   #apartFrom = 0;
@@ -46,15 +45,14 @@ export class Shape {
     this.isShared = isShared;
   }
 
-  /** This shape with `keys` added, none of which it may have. They must not be changed later. */
-  extend(keys: readonly string[]): Shape {
-    // deno-lint-ignore no-this-alias
-    let shape: Shape | undefined = this;
+  /** The shape that has `keys`, which must differ and not be changed later. */
+  static of(keys: readonly string[]): Shape {
+    let shape: Shape | undefined = NO_KEYS;
     for (let index = 0; shape && index < keys.length; index++) {
       const key = keys[index]!;
       shape = key === shape.#lastKey ? shape.#last : shape.#branch(key);
     }
-    return shape ?? new Shape(this.keys.length > 0 ? this.keys.concat(keys) : keys);
+    return shape ?? new Shape(keys);
   }
 
   /** The shared shape that has one more key, if there is one yet. */
@@ -64,11 +62,12 @@ export class Shape {
       this.#lastKey = key;
       return this.#last = known;
     }
-    if (!this.isShared || this.keys.length >= MOST_KEYS || key.length > LONGEST_KEY) return;
     if ((misses = (misses + 1) % LEARN_EVERY) !== 0) return;
-    if ((weight += this.keys.length + 5) > MOST_WEIGHT) return Shape.#cutAll();
+    const keys = [...this.keys, key];
+    if (!isShareable(keys)) return;
+    if ((weight += keys.length + 4) > MOST_WEIGHT) return Shape.#cutAll();
     if (!this.#branches) forks.push(this);
-    (this.#branches ??= new Map()).set(key, new Shape([...this.keys, key], true));
+    (this.#branches ??= new Map()).set(key, new Shape(keys, true));
   }
 
   /** Starts the tree afresh. The shapes that are in use stay valid, and it soon has them again. */
@@ -81,12 +80,17 @@ export class Shape {
     weight = 0;
   }
 
+  /** Notes a use, and says if more are likely. A logger's fields are copied once but used often. */
+  recurs(): boolean {
+    return this.isShared || ++this.#uses > LEARN_EVERY;
+  }
+
   /** Whether the two have a key in common. This one remembers the last two that had none. */
   overlaps(other: Shape): boolean {
     const id = other.#id;
     if (id === this.#apartFrom || id === this.#alsoApartFrom) return false;
     if (this.keys.length === 0 || other.keys.length === 0) return false;
-    if (haveCommonKey(this.keys, other.keys)) return true;
+    if (keysNotIn(this.keys, other.keys).length < other.keys.length) return true;
     this.#alsoApartFrom = this.#apartFrom;
     this.#apartFrom = id;
     return false;
@@ -96,17 +100,14 @@ export class Shape {
 /** The root of the tree. */
 export const NO_KEYS: Shape = /* @__PURE__ */ new Shape([], true);
 
-function haveCommonKey(some: readonly string[], others: readonly string[]): boolean {
-  if (some.length * others.length > SCAN_LIMIT) {
-    const known = new Set(some);
-    return others.some((key) => known.has(key));
-  }
-  // Keys of different lengths differ, and lengths are much quicker to compare than text.
-  let lengths = 0;
-  for (let index = 0; index < some.length; index++) lengths |= 1 << some[index]!.length;
-  for (let index = 0; index < others.length; index++) {
-    const key = others[index]!;
-    if ((lengths & 1 << key.length) !== 0 && some.includes(key)) return true;
-  }
-  return false;
+/** Whether `keys` are few and short enough to be kept. */
+export function isShareable(keys: readonly string[]): boolean {
+  return keys.length <= MOST_KEYS && keys.every((key) => key.length <= LONGEST_KEY);
+}
+
+/** Those of `keys` that are not among `others`. */
+export function keysNotIn(others: readonly string[], keys: readonly string[]): string[] {
+  if (others.length * keys.length <= SCAN_LIMIT) return keys.filter((key) => !others.includes(key));
+  const known = new Set(others);
+  return keys.filter((key) => !known.has(key));
 }

@@ -15,7 +15,7 @@ import { LazyValue } from "./lazy.ts";
 import { emitterSummaryOf, nodeSummaryOf } from "./node_summaries.ts";
 import { read, readEach, readLiteral, remaining, unreadable } from "./properties.ts";
 import { Serialized, type Serializers, withSerializers } from "./serializers.ts";
-import { NO_KEYS } from "./shape.ts";
+import { Shape } from "./shape.ts";
 import { fitted, writtenSize } from "./text_size.ts";
 import { NO_FIELDS, Struct, type Value } from "./value.ts";
 import { webSummaryOf } from "./web_summaries.ts";
@@ -228,7 +228,7 @@ export class Snapshot {
       return this.#guardIfHolder(source, this.#members(source, keys, values, 0));
     }
     this.size += size;
-    return new Struct(NO_KEYS.extend(keys), values as Value[]);
+    return new Struct(Shape.of(keys), values as Value[]);
   }
 
   #properties(source: object, depth: number, readValues = readEach): Struct {
@@ -270,10 +270,10 @@ export class Snapshot {
       }
       kept++;
     }
-    if (kept === keys.length) return new Struct(NO_KEYS.extend(keys), values as Value[]);
+    if (kept === keys.length) return new Struct(Shape.of(keys), values as Value[]);
 
     const copied = new Struct(
-      NO_KEYS.extend(keys.slice(0, kept)),
+      Shape.of(keys.slice(0, kept)),
       values.slice(0, kept) as Value[],
     );
     if (index === keys.length) return copied;

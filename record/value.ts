@@ -1,6 +1,7 @@
 /** The values that a record can hold: private copies that nothing changes after they are made. */
 
 import { NO_KEYS, SCAN_LIMIT, Shape } from "./shape.ts";
+import { unionOf } from "./unions.ts";
 
 /** A copied value. Formats need to know nothing else. */
 export type Value = null | boolean | number | string | readonly Value[] | Struct;
@@ -10,8 +11,8 @@ export type Value = null | boolean | number | string | readonly Value[] | Struct
  * than objects of every kind, and they give no meaning to a key such as `__proto__`.
  */
 export class Struct {
-  declare readonly shape: Shape;
-  declare readonly values: readonly Value[];
+  readonly shape: Shape;
+  readonly values: readonly Value[];
 
   constructor(shape: Shape, values: readonly Value[]) {
     this.shape = shape;
@@ -47,28 +48,16 @@ export class Struct {
   merge(upper: Struct): Struct {
     if (upper.values.length === 0) return this;
     if (this.values.length === 0) return upper;
-    if (!upper.overlaps(this)) {
-      // Keys that are not shared, such as a Map's, may be slices of long text. The tree gets none.
-      const shape = upper.shape.isShared
-        ? this.shape.extend(upper.keys)
-        : new Shape(this.keys.concat(upper.keys));
-      return new Struct(shape, concat(this.values, upper.values));
+    const shape = unionOf(this.shape, upper.shape);
+    if (shape.keys.length === this.values.length + upper.values.length) {
+      return new Struct(shape, [...this.values, ...upper.values]);
     }
     if (this.keys.length * upper.keys.length > SCAN_LIMIT) {
       return Struct.of(new Map([...this.entries(), ...upper.entries()]));
     }
-    const keys = this.keys.slice();
     const values = this.values.slice();
-    for (let from = 0; from < upper.keys.length; from++) {
-      const key = upper.keys[from]!;
-      const to = this.keys.indexOf(key);
-      if (to >= 0) values[to] = upper.values[from]!;
-      else {
-        keys.push(key);
-        values.push(upper.values[from]!);
-      }
-    }
-    return new Struct(new Shape(keys), values);
+    upper.keys.forEach((key, index) => values[shape.keys.indexOf(key)] = upper.values[index]!);
+    return new Struct(shape, values);
   }
 
   /** Whether the two have a key in common. */
@@ -90,14 +79,6 @@ export class Struct {
     const values = mapValues(this.values, (value, index) => change(value, this.keys[index]!));
     return values === this.values ? this : new Struct(this.shape, values);
   }
-}
-
-/** For a few values, this loop is much quicker than an array's own `concat`. */
-function concat(first: readonly Value[], second: readonly Value[]): Value[] {
-  const all: Value[] = new Array(first.length + second.length);
-  for (let index = 0; index < first.length; index++) all[index] = first[index]!;
-  for (let index = 0; index < second.length; index++) all[first.length + index] = second[index]!;
-  return all;
 }
 
 export const NO_FIELDS: Struct = new Struct(NO_KEYS, []);
@@ -160,5 +141,5 @@ export function fromPlain(source: unknown, depth: number): Value {
     if (typeof values[index] !== "string") values[index] = fromPlain(values[index], depth - 1);
   }
   const isList = Array.isArray(source) || source instanceof Uint8Array;
-  return isList ? values : new Struct(NO_KEYS.extend(Object.keys(source)), values);
+  return isList ? values : new Struct(Shape.of(Object.keys(source)), values);
 }

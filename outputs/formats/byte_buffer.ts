@@ -1,4 +1,3 @@
-import type { Phrase } from "../../support/phrase.ts";
 import { unitAt } from "../../support/text.ts";
 
 const INITIAL_SIZE = 1024;
@@ -63,33 +62,14 @@ export class ByteBuffer {
     this.length += bytes.length;
   }
 
-  phrase({ words, length }: Phrase): void {
-    this.reserve(length + 8);
-    const view = this.#view;
-    const start = this.length;
-    for (let index = 0; index < words.length; index++) {
-      view.setFloat64(start + 8 * index, words[index]!, true);
-    }
-    this.length = start + length;
-  }
-
-  /** What a format of text wrote from `start` on, to be written again. */
-  phraseFrom(start: number): Phrase {
-    this.reserve(8);
-    this.#view.setFloat64(this.length, 0);
-    const words: number[] = [];
-    for (let at = start; at < this.length; at += 8) words.push(this.#view.getFloat64(at, true));
-    return { words, length: this.length - start };
-  }
-
-  /** A phrase for each of `keys`, as `write` spells it. The buffer is left as it was. */
-  spell(keys: readonly string[], write: (out: ByteBuffer, key: string) => void): Phrase[] {
+  /** The bytes of each of `keys`, as `write` spells it. The buffer is left as it was. */
+  spell(keys: readonly string[], write: (out: ByteBuffer, key: string) => void): Uint8Array[] {
     const start = this.length;
     return keys.map((key) => {
       write(this, key);
-      const phrase = this.phraseFrom(start);
+      const bytes = this.copy(start);
       this.length = start;
-      return phrase;
+      return bytes;
     });
   }
 

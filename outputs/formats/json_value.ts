@@ -37,7 +37,7 @@ export function writeString(out: ByteBuffer, text: string): void {
   out.length = at;
 }
 
-/** Escapes or encodes the unit at `index`. Apart, it keeps the loop above small enough to inline. */
+/** Escapes or encodes the unit at `index`, and returns where the next goes. */
 function writeOther(bytes: Uint8Array, at: number, text: string, index: number): number {
   const point = pointAt(text, index);
   if (point > 0xffff) {
@@ -77,7 +77,7 @@ export function keysAsJson(shape: Shape, out: ByteBuffer): Shape["asJson"] {
 export function writeMembers(out: ByteBuffer, { shape, values }: Struct): void {
   const spelt = keysAsJson(shape, out);
   for (let index = 0; index < values.length; index++) {
-    if (spelt) out.phrase(spelt[index]!);
+    if (spelt) out.append(spelt[index]!);
     else writeKey(out, shape.keys[index]!);
     writeValue(out, values[index]!);
   }

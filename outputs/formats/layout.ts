@@ -101,7 +101,7 @@ export class Layout {
     );
     if (twice) check.refuse(`keys would give two parts of a record the name "${twice}"`);
     this.fixed = new Shape(names);
-    this.#head = new Shape(names.slice(0, -1));
+    this.#head = new Shape(names.slice(0, -1), true);
   }
 
   /** The pairs that come before the message. */

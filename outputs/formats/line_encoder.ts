@@ -2,12 +2,11 @@ import { type BoundFields, UNBOUND } from "../../record/bound_fields.ts";
 import type { Entry } from "../../record/entry.ts";
 import { LEVELS } from "../../record/level.ts";
 import type { Struct } from "../../record/value.ts";
-import type { Phrase } from "../../support/phrase.ts";
 import type { ByteBuffer } from "./byte_buffer.ts";
 import type { Encoder } from "./format.ts";
 import type { Layout } from "./layout.ts";
 
-const NO_PHRASE: Phrase = { words: [], length: 0 };
+const NO_BYTES: Uint8Array = /* @__PURE__ */ new Uint8Array();
 
 /** How one format of lines spells the parts of a record. */
 export interface Syntax {
@@ -31,7 +30,8 @@ export class LineEncoder implements Encoder {
   readonly mediaType: string | undefined;
   readonly #layout: Layout;
   readonly #syntax: Syntax;
-  readonly #heads = LEVELS.map(() => ({ time: NaN, phrase: NO_PHRASE }));
+  /** The start of the last line of each level. */
+  readonly #heads = LEVELS.map(() => ({ time: NaN, bytes: NO_BYTES }));
 
   constructor(layout: Layout, syntax: Syntax) {
     this.mediaType = syntax.mediaType;
@@ -47,7 +47,7 @@ export class LineEncoder implements Encoder {
       ? this.#encodeInParts(entry, UNBOUND, entry.fields, out)
       : this.#encodeInParts(entry, bound, own, out);
     if (isWritten) return;
-    out.length = start;
+    out.rewind(start);
     this.#syntax.whole(out, this.#layout.flatten(entry));
   }
 
@@ -55,12 +55,7 @@ export class LineEncoder implements Encoder {
   #encodeInParts(entry: Entry, bound: BoundFields, own: Struct, out: ByteBuffer): boolean {
     if (own.shape.overlaps(this.#layout.fixed)) return false;
     this.open(entry, out);
-    const { written } = bound;
-    if (!this.writeBound(bound, out)) return false;
-    if (!this.#syntax.fields(out, own)) {
-      bound.written = written; // The bytes that were just noted will be written over.
-      return false;
-    }
+    if (!this.writeBound(bound, out) || !this.#syntax.fields(out, own)) return false;
     this.#syntax.close(out);
     return true;
   }
@@ -88,11 +83,9 @@ export class LineEncoder implements Encoder {
 
   #writeHead(time: number, rank: number, out: ByteBuffer): void {
     const head = this.#heads[rank]!;
-    if (head.time === time) return out.phrase(head.phrase);
-    const pairs = this.#layout.head(time, rank);
+    if (head.time === time) return out.append(head.bytes);
     const start = out.length;
-    this.#syntax.open(out, pairs, this.#layout.messageKey);
-    head.phrase = out.phraseFrom(start);
-    head.time = time;
+    this.#syntax.open(out, this.#layout.head(time, rank), this.#layout.messageKey);
+    this.#heads[rank] = { time, bytes: out.copy(start) };
   }
 }

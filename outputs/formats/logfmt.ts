@@ -83,7 +83,7 @@ function writePlainFields(out: ByteBuffer, fields: Struct, prefix: string, stop:
     out.byte(SPACE);
     if (prefix) out.ascii(prefix);
     const keyStart = out.length;
-    if (spelt) out.phrase(spelt[index]!);
+    if (spelt) out.append(spelt[index]!);
     else writeKey(out, shape.keys[index]!);
     if (start > stop || out.length === keyStart) return false;
     if (!isBranch(value)) writeLeaf(out, value);

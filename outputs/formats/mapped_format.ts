@@ -1,6 +1,6 @@
 import { UNBOUND } from "../../record/bound_fields.ts";
 import type { Entry } from "../../record/entry.ts";
-import { NO_KEYS, Shape } from "../../record/shape.ts";
+import { Shape } from "../../record/shape.ts";
 import { errorKeyOf, isErrorValue, Struct, type Value } from "../../record/value.ts";
 import type { Check } from "../../support/options.ts";
 import type { ByteBuffer } from "./byte_buffer.ts";
@@ -25,8 +25,6 @@ class MappedEncoder implements Encoder {
   /** The record's values by the index of their place, and a bit for each place that has one. */
   readonly #values: Value[] = [];
   #filled = 0;
-  #boundKeys: readonly string[] = [];
-  #boundRules: Rules = null;
 
   constructor(table: Table, check: Check) {
     const layout = new Layout({}, check, table);
@@ -40,7 +38,7 @@ class MappedEncoder implements Encoder {
       [bound, own] = [UNBOUND, withError(entry.fields)];
     }
     const shared = bound.struct;
-    const sharedRules = this.#rulesForBound(shared.shape);
+    const sharedRules = this.#rulesFor(shared.shape);
     const ownRules = this.#rulesFor(own.shape);
     this.#line.open(entry, out);
     this.#filled = 0;
@@ -54,20 +52,8 @@ class MappedEncoder implements Encoder {
     JSON_SYNTAX.close(out);
   }
 
-  /** Each request's fields have a shape of their own, but with the keys of the last. */
-  #rulesForBound(shape: Shape): Rules {
-    const { keys } = shape;
-    const last = this.#boundKeys;
-    let isSame = keys.length === last.length;
-    for (let field = 0; isSame && field < keys.length; field++) {
-      isSame = keys[field] === last[field];
-    }
-    this.#boundKeys = keys;
-    return isSame ? this.#boundRules : this.#boundRules = this.#rulesFor(shape);
-  }
-
   #rulesFor(shape: Shape): Rules {
-    const known = shape.isShared ? this.#rules.get(shape) : undefined;
+    const known = this.#rules.get(shape);
     if (known !== undefined) return known;
     const { keys } = shape;
     let rules: (Rule | undefined)[] | null = null;
@@ -75,7 +61,7 @@ class MappedEncoder implements Encoder {
       const rule = this.#mapping.ruleFor(keys[field]!);
       if (rule) (rules ??= new Array(keys.length))[field] = rule;
     }
-    if (shape.isShared) this.#rules.set(shape, rules);
+    if (shape.recurs()) this.#rules.set(shape, rules);
     return rules;
   }
 
@@ -108,20 +94,20 @@ class MappedEncoder implements Encoder {
         if (rule.bits & placed) continue;
         const stays = !(rule.rivals & this.#filled) && rule.allows(value);
         rule.spelt ??= out.spell([keys[field]!, aside(keys[field]!)], writeKey);
-        out.phrase(rule.spelt[stays ? 0 : 1]!);
-      } else if (spelt) out.phrase(spelt[field]!);
+        out.append(rule.spelt[stays ? 0 : 1]!);
+      } else if (spelt) out.append(spelt[field]!);
       else writeKey(out, keys[field]!);
       writeValue(out, value);
     }
   }
 
   #writePlaces(out: ByteBuffer): void {
-    const { indexes, phrases } = this.#mapping.templateFor(this.#filled, out);
+    const { indexes, between } = this.#mapping.templateFor(this.#filled, out);
     for (let each = 0; each < indexes.length; each++) {
-      out.phrase(phrases[each]!);
+      out.append(between[each]!);
       writeValue(out, this.#values[indexes[each]!]!);
     }
-    out.phrase(phrases[indexes.length]!);
+    out.append(between[indexes.length]!);
   }
 }
 
@@ -142,7 +128,7 @@ function withError(fields: Struct): Struct {
   const keys = fields.keys.map((key) =>
     key === errorKey ? "error" : key === "error" ? errorKey : key
   );
-  return new Struct(fields.shape.isShared ? NO_KEYS.extend(keys) : new Shape(keys), fields.values);
+  return new Struct(fields.shape.isShared ? Shape.of(keys) : new Shape(keys), fields.values);
 }
 
 /** The format that a reader's table describes. */

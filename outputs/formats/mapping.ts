@@ -1,7 +1,6 @@
 /** A reader's table, in the form that is quick to apply: as a tree of places, and key by key. */
 
 import { Struct, type Value } from "../../record/value.ts";
-import type { Phrase } from "../../support/phrase.ts";
 import type { ByteBuffer } from "./byte_buffer.ts";
 import type { LayoutDefaults } from "./layout.ts";
 import { ANY, isAside, type Place, type Read } from "./places.ts";
@@ -37,7 +36,7 @@ interface Branch {
 /** How a set of places is written: their indexes, and the text before, between and after them. */
 export interface Template {
   readonly indexes: readonly number[];
-  readonly phrases: readonly Phrase[];
+  readonly between: readonly Uint8Array[];
 }
 
 /** A program fills a few sets of places. Past this many, the templates are made afresh. */
@@ -51,7 +50,7 @@ export interface Rule {
   /** The places that would be written under the same key. */
   readonly rivals: number;
   /** The key as it is written, and as it is written aside. */
-  spelt: readonly Phrase[] | undefined;
+  spelt: readonly Uint8Array[] | undefined;
   /** Whether a value that has found no place may keep the key. */
   allows(value: Value): boolean;
 }
@@ -130,7 +129,7 @@ export class Mapping {
       });
     }
     visit(this.#tree, ",");
-    const template = { indexes, phrases: out.spell(texts, (out, text) => out.utf8(text)) };
+    const template = { indexes, between: out.spell(texts, (out, text) => out.utf8(text)) };
     if (this.#templates.size >= MOST_TEMPLATES) this.#templates.clear();
     this.#templates.set(filled, template);
     return template;

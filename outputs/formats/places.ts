@@ -1,7 +1,7 @@
 /** The terms of the tables that say where another system looks for each of Spillway's fields. */
 
 import type { Entry } from "../../record/entry.ts";
-import { NO_KEYS } from "../../record/shape.ts";
+import { Shape } from "../../record/shape.ts";
 import { isErrorValue, Struct, type Value } from "../../record/value.ts";
 
 /** Gives a field's value in the reader's form, or nothing if it is not of the kind that is meant. */
@@ -66,7 +66,7 @@ export function errorAs(
   misfit?: (key: string, value: Value) => boolean,
 ): Read {
   return (error) => {
-    if (typeof error !== "object") return new Struct(NO_KEYS.extend([names[1]]), [String(error)]);
+    if (typeof error !== "object") return new Struct(Shape.of([names[1]]), [String(error)]);
     if (!isErrorValue(error)) return undefined;
     const keys = (error.keys as readonly string[]).map((key, index) =>
       names[index] ??
@@ -77,7 +77,7 @@ export function errorAs(
     const values = error.values.map((part, index) =>
       index < 3 && typeof part === "object" ? null : part
     );
-    return new Struct(NO_KEYS.extend(keys), values);
+    return new Struct(Shape.of(keys), values);
   };
 }
 
