@@ -1,5 +1,5 @@
-// Breaks the streams, the drain, the writes, the masking, the escaping and the shared keys on purpose, one at a time, and
-// expects a test to fail.
+// Breaks the streams, the drain, the writes, the masking, the escaping and the shared keys on
+// purpose, one at a time, and expects a test to fail.
 import { spawnSync } from "node:child_process";
 import fs from "node:fs";
 import process from "node:process";
@@ -54,6 +54,8 @@ const MUTATIONS = [
   ["outputs/formats/logfmt.ts", "unit === EQUALS || ", "", "formats"],
   ["record/shape.ts", "> MOST_WEIGHT", "> Infinity", "volume"],
   ["record/shape.ts", "id === this.#apartFrom ||", "this.#apartFrom > 0 ||", "formats"],
+  ["record/unions.ts", "> MOST_UNIONS", "> Infinity", "volume"],
+  ["record/value.ts", "values[shape.keys.indexOf(key)]", "values[index]", "formats"],
   ["support/text.ts", "unit < 0x20 || unit >= 0x7f", "unit < 0x20", "formats"],
 ];
 

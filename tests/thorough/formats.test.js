@@ -206,6 +206,24 @@ test("thousands of sets of keys, each used a few times, keep their own values", 
   assertEquals(linesOf(lines).length, given.length);
 });
 
+test("layers of fields merge as spreads do, in thousands of pairings that recur", () => {
+  // Neighbours have a key in common, and the others none.
+  const layer = (kind, value) => ({ [`k${kind}`]: value, [`k${kind + 1}`]: -value });
+  const expected = [];
+  const bytes = written(jsonOutput, (logger) => {
+    for (const n of range(20_000)) {
+      const layers = [n % 47, n % 53, n % 3].map((kind, index) => layer(kind, 3 * n + index + 1));
+      logger.child(layers[0]).child(layers[1]).info("Merged", layers[2]);
+      expected.push(JSON.stringify(Object.assign({ level: "info", message: "Merged" }, ...layers)));
+    }
+  });
+  assertEquals(
+    text(bytes).trimEnd().split("\n").find((line, n) => line !== expected[n]),
+    undefined,
+  );
+  assertEquals(bytes.length, expected.join("\n").length + 1);
+});
+
 test("a msgpack decoder reads back any message, keys and values", () => {
   // The decoder drops a byte-order mark from the start of long text.
   const string = tricky.map((text) => text.toWellFormed().replace(/^\ufeff+/, ""));

@@ -99,8 +99,9 @@ test("untilErrorOutput holds the latest few, and after its trigger holds nothing
   ]);
 });
 
-// Shapes fill a table of about 2 MB, which is then emptied.
-for (const [what, most] of Object.entries({ requests: 10, messages: 10, keys: 10, shapes: 40 })) {
+// Shapes and their unions fill tables of a few MB, which are then emptied.
+const MOST_BYTES_EACH = { requests: 10, messages: 10, keys: 10, shapes: 40, merges: 40 };
+for (const [what, most] of Object.entries(MOST_BYTES_EACH)) {
   systemTest(`memory stays flat over 100,000 different ${what}`, async () => {
     const { stdout, stderr } = await run("flat_memory.js", [what]);
     assertEquals(stderr, "");

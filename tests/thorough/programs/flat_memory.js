@@ -24,7 +24,9 @@ const stalled = createLogger({
     overflow: "drop-oldest",
   }),
 });
+const layers = Array.from({ length: 401 }, (_, n) => toFormat.child({ [`layer${n}`]: n }));
 const step = {
+  merges: (n) => layers[n % 401].child({ [`key${n % 397}`]: n }).info("Merged"),
   stall: (n) => stalled.info("Evicted", { n }),
   requests: (n) => handler(new Request(`http://localhost/${n}`)),
   messages: (n) => sampled.info(`Message ${n} ${"x".repeat(40)}`),
