@@ -1,3 +1,5 @@
+import { detach } from "../support/text.ts";
+
 /** The most that the shapes in the tree weigh together. Each weighs as its keys, and as four more. */
 const MOST_WEIGHT = 32_768;
 /** A shape with more keys than this, or with a longer key, is not shared. */
@@ -59,12 +61,13 @@ export class Shape {
   #branch(key: string): Shape | undefined {
     const known = this.#branches?.get(key);
     if (known) {
-      this.#lastKey = key;
+      this.#lastKey = known.keys[this.keys.length]!;
       return this.#last = known;
     }
     if ((misses = (misses + 1) % LEARN_EVERY) !== 0) return;
     const keys = [...this.keys, key];
     if (!isShareable(keys)) return;
+    keys[this.keys.length] = key = asPropertyName(key);
     if ((weight += keys.length + 4) > MOST_WEIGHT) return Shape.#cutAll();
     if (!this.#branches) forks.push(this);
     (this.#branches ??= new Map()).set(key, new Shape(keys, true));
@@ -99,6 +102,11 @@ export class Shape {
 
 /** The root of the tree. */
 export const NO_KEYS: Shape = /* @__PURE__ */ new Shape([], true);
+
+/** A copy, since a slice keeps its whole text alive, as a property's name, which compares quickly. */
+function asPropertyName(key: string): string {
+  return Object.keys({ [detach(key)]: 0 })[0]!;
+}
 
 /** Whether `keys` are few and short enough to be kept. */
 export function isShareable(keys: readonly string[]): boolean {

@@ -109,6 +109,12 @@ for (const [what, most] of Object.entries(MOST_BYTES_EACH)) {
   });
 }
 
+systemTest("a Map's key that recurs does not keep the text that it was cut from", async () => {
+  const { stdout, stderr } = await run("sliced_keys.ts");
+  assertEquals(stderr, "");
+  assert(JSON.parse(stdout).keptShare < 0.2, stdout);
+});
+
 systemTest(
   'memory stays flat while "drop-oldest" empties batches in a stalled stream',
   async () => {
