@@ -1,4 +1,5 @@
 // One run of one logger on one workload.
+import fs from "node:fs";
 import process from "node:process";
 import { given, tell, TURNS, waitForTurn } from "./channel.ts";
 import { SUBJECTS } from "./subjects.ts";
@@ -49,5 +50,7 @@ for (let turn = 0; turn < turns; turn++) {
   total += performance.now() - start;
 }
 
-const peak = process.resourceUsage().maxRSS / 1024;
+// On Linux, `maxRSS` starts at the size of the runner, which grows from section to section.
+const status = process.platform === "linux" ? fs.readFileSync("/proc/self/status", "utf8") : "";
+const peak = Number(/VmHWM:\s*(\d+)/.exec(status)?.[1] ?? process.resourceUsage().maxRSS) / 1024;
 tell({ total: total * 1e6 / count, call: inCalls * 1e6 / count, peak, lines: count });
