@@ -128,7 +128,7 @@ function withError(fields: Struct): Struct {
   const keys = fields.keys.map((key) =>
     key === errorKey ? "error" : key === "error" ? errorKey : key
   );
-  return new Struct(fields.shape.isShared ? Shape.of(keys) : new Shape(keys), fields.values);
+  return new Struct(Shape.of(keys), fields.values);
 }
 
 /** The format that a reader's table describes. */
