@@ -1,6 +1,5 @@
 // One run of one logger on one workload.
-import fs from "node:fs";
-import process from "node:process";
+import { peakMemory } from "../../tests/thorough/helpers/memory.js";
 import { given, tell, TURNS, waitForTurn } from "./channel.ts";
 import { SUBJECTS } from "./subjects.ts";
 import { ODD_FIELDS, request, WORKLOADS } from "./workloads.ts";
@@ -50,7 +49,5 @@ for (let turn = 0; turn < turns; turn++) {
   total += performance.now() - start;
 }
 
-// On Linux, `maxRSS` starts at the size of the runner, which grows from section to section.
-const status = process.platform === "linux" ? fs.readFileSync("/proc/self/status", "utf8") : "";
-const peak = Number(/VmHWM:\s*(\d+)/.exec(status)?.[1] ?? process.resourceUsage().maxRSS) / 1024;
+const peak = peakMemory();
 tell({ total: total * 1e6 / count, call: inCalls * 1e6 / count, peak, lines: count });

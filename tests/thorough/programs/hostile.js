@@ -1,8 +1,8 @@
 // Logs one hostile value in every format, and prints what came out and how much was read to get it.
 import { decode } from "@msgpack/msgpack";
-import fs from "node:fs";
 import process from "node:process";
 import * as spillway from "../../../mod.ts";
+import { peakMemory } from "../helpers/memory.js";
 
 const repeat = (count, step, value) => {
   while (count-- > 0) value = step(value);
@@ -61,7 +61,4 @@ const results = memory.records.map((record) => {
     longest: Math.max(...[json, ...others].map(({ length }) => length)),
   };
 });
-// On Linux, `maxRSS` starts at the size of the process that started this one.
-const status = process.platform === "linux" ? fs.readFileSync("/proc/self/status", "utf8") : "";
-const peak = /VmHWM:\s*(\d+)/.exec(status)?.[1] ?? process.resourceUsage().maxRSS;
-console.log(JSON.stringify({ results, peak: peak / 1024 }));
+console.log(JSON.stringify({ results, peak: peakMemory() }));
