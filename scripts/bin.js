@@ -10,7 +10,10 @@ const { bun, deno } = process.versions;
 if (bun || deno || existsSync(new URL("../dist/cli.js", import.meta.url))) {
   await import("@spillway/log/cli");
 } else {
-  const { status, error } = spawnSync("bun", process.argv.slice(1), { stdio: "inherit" });
+  // The Bun that started Node need not be on the PATH.
+  const { npm_config_user_agent: agent, npm_execpath: launcher } = process.env;
+  const path = agent?.startsWith("bun/") && launcher ? launcher : "bun";
+  const { status, error } = spawnSync(path, process.argv.slice(1), { stdio: "inherit" });
   if (error) throw error;
   process.exit(status ?? 1);
 }
