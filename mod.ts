@@ -37,6 +37,13 @@ export {
   type PinoMethod,
 } from "./logger/pino_logger.ts";
 export type { RecordMatcher } from "./logger/record_matcher.ts";
+export { annotate } from "./logger/work/annotate.ts";
+export { contextHeaders, idFromContext } from "./logger/work/context_headers.ts";
+export { type FetchOptions, logFetch } from "./logger/work/log_fetch.ts";
+export { logTask, type TaskOptions } from "./logger/work/log_task.ts";
+export type { SampleRule } from "./logger/work/sampler.ts";
+export type { Settled } from "./logger/work/settled.ts";
+export { timeStep } from "./logger/work/time_step.ts";
 export type { Undo } from "./support/undo.ts";
 
 export { consoleOutput, type ConsoleOutputOptions } from "./outputs/console_output.ts";
@@ -114,7 +121,8 @@ export {
 } from "./outputs/network/syslog_output.ts";
 export type { TlsOptions } from "./runtime/sockets.ts";
 
-export { accessHandler, type AccessOptions } from "./handlers/access.ts";
+export { accessHandler } from "./handlers/access.ts";
+export type { AccessFields, AccessOptions } from "./handlers/access_options.ts";
 export type { ProxyOptions } from "./handlers/client_address.ts";
 export { elysiaLogger } from "./handlers/elysia_logger.ts";
 export {
@@ -132,12 +140,7 @@ export { logNodeRequests, type NodeMiddleware } from "./handlers/log_node_reques
 export { logRequests } from "./handlers/log_requests.ts";
 export { logRoutes } from "./handlers/log_routes.ts";
 export type { NodeRequest, NodeResponse } from "./handlers/node_messages.ts";
-export {
-  idFromContext,
-  idFromRequest,
-  requestIdHandler,
-  type RequestIdOptions,
-} from "./handlers/request_id.ts";
+export { idFromRequest, requestIdHandler, type RequestIdOptions } from "./handlers/request_id.ts";
 export { fromRequest, loggerHandler } from "./handlers/request_log.ts";
 export type { LogRequestsOptions } from "./handlers/request_logging.ts";
 export type { RouteEntry, RouteHandler, RouteParams } from "./handlers/route_types.ts";

@@ -28,14 +28,22 @@ interface Route {
   readonly durations: Durations;
 }
 
-const countText = (count: number): string => String(count).replace(/\B(?=(\d{3})+$)/g, ",");
+const countText = (count: number): string =>
+  String(Math.round(count)).replace(/\B(?=(\d{3})+$)/g, ",");
 const timeText = (time: number): string =>
   `${localDate(time)} ${new Date(time).toTimeString().slice(0, 8)}`;
 const shortened = (text: string): string => head(text, LONGEST_NAME).split("\n")[0]!;
 
 /** The clouds' formats keep `type`, but have the rest in other places and units. */
 function isAccess({ own }: Entry): boolean {
-  return own.get("type") === "access" && typeof own.get("status_code") === "number";
+  return own.get("type") === "access" &&
+    (typeof own.get("status_code") === "number" || own.get("status") === "interrupted");
+}
+
+/** How many requests an access record stands for, which is more than one if it was sampled. */
+function weightOf({ own }: Entry): number {
+  const rate = own.get("sample_rate");
+  return typeof rate === "number" && rate > 1e-12 && rate <= 1 ? 1 / rate : 1;
 }
 
 /** An access record's method with its route, or with its path less what looks like an id. */
@@ -52,7 +60,9 @@ function errorTextOf(entry: Entry): string {
   const { message, own } = entry;
   const error = own.get(errorKeyOf(own) ?? "");
   if (error instanceof Struct) return shortened(`${error.values[0]}: ${error.values[1]}`);
-  return isAccess(entry) ? `${routeOf(entry).name} ${own.get("status_code")}` : shortened(message);
+  if (!isAccess(entry)) return shortened(message);
+  const result = own.get("status") === "interrupted" ? "interrupted" : own.get("status_code");
+  return `${routeOf(entry).name} ${result}`;
 }
 
 export class Summary {
@@ -62,6 +72,7 @@ export class Summary {
   #last = -Infinity;
   #errors = new Map<string, { text: string; count: number }>();
   #hasForgotten = false;
+  #isWeighted = false;
   readonly #routes = new Map<string, Route>();
   readonly #room = { ...MOST_ROUTES };
 
@@ -105,9 +116,11 @@ export class Summary {
       this.#room[kind]--;
     }
     const [code, seconds] = [entry.own.get("status_code"), entry.own.get("duration")];
-    route.requests++;
-    if (entry.rank >= ERROR || (typeof code === "number" && code >= 500)) route.failures++;
-    if (typeof seconds === "number") route.durations.add(seconds * 1000);
+    const weight = weightOf(entry);
+    this.#isWeighted ||= weight > 1;
+    route.requests += weight;
+    if (entry.rank >= ERROR || (typeof code === "number" && code >= 500)) route.failures += weight;
+    if (typeof seconds === "number") route.durations.add(seconds * 1000, weight);
   }
 
   render(paint: Painter): string {
@@ -133,6 +146,7 @@ export class Summary {
       table(["Level", "Records"], levels, paint),
       table(["Error", this.#hasForgotten ? "At least" : "Records"], errors, paint),
       table(["Route", "Requests", "Failures", "p50", "p95", "p99"], routes, paint),
+      this.#isWeighted && "The routes' figures are estimates, weighted by sample_rate.\n",
     ].filter(Boolean).join("\n");
   }
 }

@@ -1,7 +1,9 @@
+import { errorName, type Status } from "../logger/work/closing_record.ts";
 import { isDenoServe, isUpgradedByBun } from "../runtime/server.ts";
 import { expectSignalNotice } from "../runtime/signal_notice.ts";
 import { Check } from "../support/options.ts";
-import { AccessRecord, CLIENT_LEFT, errorName, knownSize, type Status } from "./access_record.ts";
+import { ACCESS_OPTIONS, type AccessOptions, AccessSettings } from "./access_options.ts";
+import { AccessRecord, CLIENT_LEFT, knownSize } from "./access_record.ts";
 import { forget, type Pending, watchSoon } from "./departures.ts";
 import { targetOf } from "./fields.ts";
 import {
@@ -16,17 +18,6 @@ import { measured } from "./measured_body.ts";
 import { inRequest, isAbort, type RequestLog } from "./request_log.ts";
 import { extendLifetime } from "./wait_until.ts";
 
-/** Options for {@linkcode accessHandler}. */
-export interface AccessOptions {
-  /**
-   * Counts the bytes of a body that has no `Content-Length` header, and logs when it has been sent,
-   * which also shows a client that leaves in the middle. Such a body is then sent as a stream, with
-   * no length. On Bun it loses an implied `Content-Type` and the handling of `Range` for a file, so
-   * set those headers yourself.
-   */
-  measureBody?: boolean;
-}
-
 const SWITCHING_PROTOCOLS = 101;
 
 /** Follows a Web request to its end, and writes its access record. */
@@ -39,6 +30,7 @@ class Access extends AccessRecord implements Answered, Pending {
   /** Whether the request's signal can be asked without listening to it first. */
   #signalKnows = false;
   #answered = false;
+  #sentCode: number | undefined;
 
   constructor({ request, rest }: Exchange, log: RequestLog, measureBody: boolean, then: Answered) {
     // Deno closes a request that it upgrades, so these are read before the handler runs.
@@ -110,7 +102,7 @@ class Access extends AccessRecord implements Answered, Pending {
   }
 
   #logAfterBody(reply: Response, status: Status, code: number): Response {
-    const counted = measured(reply, (size, end) => {
+    const counted = measured(reply, this.#log.scope, (size, end) => {
       if (end.how === "failed" && !this.#log.isOver) this.#log.fail(end.error);
       this.write(
         { complete: status, canceled: "canceled", failed: "error" }[end.how] as Status,
@@ -119,8 +111,13 @@ class Access extends AccessRecord implements Answered, Pending {
       );
       extendLifetime(this.#log);
     });
+    this.#sentCode = code;
     if (!counted) this.write(status, code, reply.body === null ? 0 : undefined);
     return counted ?? reply;
+  }
+
+  protected interrupt(): void {
+    this.writeInterrupted(this.#sentCode);
   }
 
   threw(error: unknown): void {
@@ -167,7 +164,9 @@ export function logAccess(
  */
 export function accessHandler(options: AccessOptions = {}): Middleware {
   const check = new Check("create access handler");
-  const { measureBody = false } = check.options(options, ["measureBody"]);
-  check.boolean("measureBody", measureBody);
-  return inRequest((exchange, requestLog) => logAccess(exchange, requestLog, measureBody));
+  const settings = new AccessSettings(check.options(options, ACCESS_OPTIONS), check);
+  return inRequest((exchange, requestLog) => {
+    settings.applyTo(requestLog);
+    return logAccess(exchange, requestLog, settings.measureBody);
+  });
 }

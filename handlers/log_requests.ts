@@ -9,12 +9,12 @@ import { type LogRequestsOptions, RequestLogging } from "./request_logging.ts";
 /** {@linkcode logRequests} as a middleware, for the adapters whose servers have Web requests. */
 export function requestLogger(options: LogRequestsOptions, check: Check): Middleware {
   const logging = new RequestLogging(options, check);
-  const { idHeader, measureBody } = logging;
+  const { idHeader, access: { measureBody } } = logging;
   return openingRequest(logging.logger, (exchange, requestLog) => {
     const { request, rest } = exchange;
     const id = logging.describe(requestLog, request, peerAddress(request, rest[0]));
     const then = idHeader ? new IdHeader(idHeader, id) : UNCHANGED;
-    if (!logging.wantsAccess(requestLog, request)) return whenAnswered(exchange, then);
+    if (!logging.takesAccess(requestLog, request)) return whenAnswered(exchange, then);
     return logAccess(exchange, requestLog, measureBody, then);
   });
 }

@@ -1,3 +1,4 @@
+import { runInScope, type Scope } from "../record/scope.ts";
 import { canCopy, copyOf } from "./response_copy.ts";
 
 /** How a body ended. */
@@ -14,18 +15,19 @@ function readerOf(response: Response): ReadableStreamDefaultReader<Uint8Array> |
 }
 
 /**
- * A copy of `response` that reads its body only as the server does, and tells how it ended. There is
- * none if it has no body that can be read.
+ * A copy of `response` that reads its body in `scope`, only as the server does, and tells how it ended.
+ * There is none if it has no body that can be read.
  */
 export function measured(
   response: Response,
+  scope: Scope,
   onEnd: (size: number, end: BodyEnd) => void,
 ): Response | undefined {
   const reader = readerOf(response);
   if (!reader) return undefined;
   let body;
   try {
-    body = counting(reader, onEnd);
+    body = counting(reader, scope, onEnd);
   } catch {
     return void reader.releaseLock(); // The oldest dates of workerd cannot make a stream.
   }
@@ -34,6 +36,7 @@ export function measured(
 
 function counting(
   reader: ReadableStreamDefaultReader<Uint8Array>,
+  scope: Scope,
   onEnd: (size: number, end: BodyEnd) => void,
 ): ReadableStream<Uint8Array> {
   let size = 0;
@@ -41,7 +44,7 @@ function counting(
   return new ReadableStream<Uint8Array>({
     async pull(controller) {
       try {
-        const { done, value } = await reader.read();
+        const { done, value } = await runInScope(scope, () => reader.read());
         if (canceled) return;
         if (done) {
           onEnd(size, { how: "complete" });
@@ -58,7 +61,7 @@ function counting(
     cancel(reason) {
       canceled = true;
       onEnd(size, { how: "canceled" });
-      return reader.cancel(reason);
+      return runInScope(scope, () => reader.cancel(reason));
     },
   }, { highWaterMark: 0 });
 }

@@ -57,7 +57,7 @@ function wrapMethod(object: object, name: string, wrap: (original: Method) => Me
 export function emitInScope(emitter: object, scope: Scope): void {
   wrapMethod(emitter, "emit", (emit) =>
     function (...args) {
-      if (currentScope()?.request === scope) return emit.apply(this, args);
+      if (currentScope()?.work === scope) return emit.apply(this, args);
       return runInScope(scope, () => emit.apply(this, args));
     });
 }
@@ -121,4 +121,28 @@ export function countBody(response: NodeResponse): () => number {
 function sizeOf(chunk: unknown, encoding: unknown): number {
   if (typeof chunk !== "string") return ArrayBuffer.isView(chunk) ? chunk.byteLength : 0;
   return byteLength(chunk, encoding);
+}
+
+interface Connection {
+  once(event: "close", listener: () => void): unknown;
+}
+
+/** What to call when a connection closes, for each response that waits for its turn on it. */
+const queued = /* @__PURE__ */ new WeakMap<Connection, Set<() => void>>();
+
+/** Calls `closed` if a pipelined request's client leaves first, since Node then tells its response nothing. */
+export function watchQueuedResponse(
+  request: NodeRequest,
+  response: NodeResponse,
+  closed: () => void,
+): void {
+  const connection = request.socket as Partial<Connection> | null | undefined;
+  if ((response as { socket?: unknown }).socket !== null || !connection?.once) return;
+  const waiting = queued.get(connection as Connection) ?? new Set();
+  if (!queued.has(connection as Connection)) {
+    queued.set(connection as Connection, waiting);
+    connection.once("close", () => waiting.forEach((each) => each()));
+  }
+  waiting.add(closed);
+  response.once("finish", () => waiting.delete(closed));
 }

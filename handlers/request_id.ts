@@ -1,3 +1,4 @@
+import { validId } from "../logger/work/incoming_headers.ts";
 import { Check } from "../support/options.ts";
 import {
   type Answered,
@@ -20,12 +21,9 @@ export interface RequestIdOptions {
   reuseId?: boolean;
 }
 
-const VALID_ID = /^\w[\w.:=+/@-]{0,63}$/;
-
 /** The id for a request: the valid one in the header `reuseFrom`, or a new one. */
 export function chooseId(request: RequestHead, reuseFrom: string | undefined): string {
-  const incoming = reuseFrom && request.headers.get(reuseFrom);
-  return incoming && VALID_ID.test(incoming) ? incoming : newId();
+  return (reuseFrom && validId(request.headers.get(reuseFrom))) || newId();
 }
 
 /** Sets a header on a reply, or on a copy of one whose headers are immutable. */
@@ -72,6 +70,7 @@ export function requestIdHandler(
   return inRequest((exchange, requestLog) => {
     const id = requestLog.id ??= chooseId(exchange.request, reuse ? header : undefined);
     requestLog.logger.setField(field, id);
+    if (header) requestLog.idHeader = header;
     return header ? whenAnswered(exchange, new IdHeader(header, id)) : exchange.next();
   });
 }
@@ -79,9 +78,4 @@ export function requestIdHandler(
 /** The id that the middleware gave to `request`. */
 export function idFromRequest(request: Request | NodeRequest): string | undefined {
   return (requestLogOf(request) ?? currentRequestLog())?.id;
-}
-
-/** The id of the request that is being handled. */
-export function idFromContext(): string | undefined {
-  return currentRequestLog()?.id;
 }

@@ -4,10 +4,9 @@ import type { Logger } from "../logger/logger.ts";
 import { checkLogger, type LoggerNode } from "../logger/logger_node.ts";
 import { nopLogger } from "../logger/nop_logger.ts";
 import type { OwnLogger } from "../logger/own_logger.ts";
+import { currentUnit, UnitOfWork } from "../logger/work/unit_of_work.ts";
 import { ERROR } from "../record/level.ts";
-import type { Fields } from "../record/log_record.ts";
 import { currentScope, Scope } from "../record/scope.ts";
-import type { SpanContext } from "../record/trace.ts";
 import { errorCode } from "../runtime/host.ts";
 import { isUploadCutOff } from "../runtime/server.ts";
 import { Check, isObject } from "../support/options.ts";
@@ -28,54 +27,31 @@ function withCause(error: unknown): Error[] {
   return [error, (error as Error | undefined)?.cause].filter((each) => each instanceof Error);
 }
 
-/** The log context of one request. It makes the request's own logger only on demand. */
-export class RequestLog implements LoggerSource {
-  readonly scope: Scope;
-  id: string | undefined;
+/** The logger that `logger` stands for in a request whose scope is `scope`. */
+function baseOf(logger: LoggerNode, scope: Scope): OwnLogger {
+  const outer = scope.outside?.source as LoggerSource | undefined;
+  return resolveLogger(logger, () => outer?.owner ?? serverLogger());
+}
+
+/** A request as a unit of work, with what the middleware knows of it. */
+export class RequestLog extends UnitOfWork {
   /** Whether a middleware has taken on its access record. */
   hasAccess = false;
-  /** Whether that record has been written. */
-  isOver = false;
   /** Whether the handler threw because the client left in the middle of its upload. */
   isCutOff = false;
-  /** The pattern that a router matched, and what the handler threw, for that record. */
+  /** The pattern that a router matched, and what the handler threw, for the access record. */
   route: string | undefined;
   fault: { readonly error: unknown } | undefined;
+  /** Chooses the access record's level. */
+  accessLevel: ((fields: never) => unknown) | undefined;
   /** The middleware that it has been through. */
   passed: Set<unknown> | undefined;
   /** What keeps the host running for its records, where it would not otherwise. */
   lifetime: Lifetime | undefined;
-  /** The logger that the request's own is a child of. */
-  base: OwnLogger;
-  #own: OwnLogger | undefined;
-  /** The span that was active as the request came in. Its end may be noticed from anywhere. */
-  #span: SpanContext | undefined;
-
-  constructor(logger: LoggerNode) {
-    this.scope = new Scope(currentScope(), "request");
-    this.scope.source = this.scope.state = this;
-    this.base = this.#resolve(logger);
-    this.#span = this.base.core.activeSpan();
-  }
-
-  get logger(): OwnLogger {
-    return this.#own ??= this.base.forRequest(this.scope);
-  }
-
-  get owner(): OwnLogger {
-    return this.logger;
-  }
-
-  get target(): OwnLogger {
-    // A logger that belongs to another request would give records that request's fields.
-    return this.#own ?? (this.base.place.request ? this.logger : this.base);
-  }
 
   /** Sends the request's later records to another logger. */
   use(logger: LoggerNode): void {
-    this.base = this.#resolve(logger);
-    this.#own = undefined;
-    this.#span = this.base.core.activeSpan();
+    this.rebase(baseOf(logger, this.scope));
   }
 
   /** Keeps what a handler threw for the access record, or logs it if that has been written. */
@@ -83,28 +59,9 @@ export class RequestLog implements LoggerSource {
     if (withCause(error).some(isUploadCutOff)) return void (this.isCutOff = true);
     if ((this.isOver && isAbort(error)) || (this.fault && this.fault.error === error)) return;
     this.fault = { error };
-    if (this.isOver) this.write(ERROR, "The request failed after its client left", this.fault);
-  }
-
-  /** Logs a record of the middleware's own, whatever context it is called in. */
-  write(rank: number, message: string, fields: Fields): void {
-    const { scope, target } = this;
-    if (target.threshold() > rank) return;
-    target.core.log(
-      rank,
-      message,
-      fields,
-      target.bound(scope),
-      scope,
-      target.settings,
-      undefined,
-      this.#span ?? null,
-    );
-  }
-
-  #resolve(logger: LoggerNode): OwnLogger {
-    const outer = this.scope.outside?.source as LoggerSource | undefined;
-    return resolveLogger(logger, () => outer?.owner ?? serverLogger());
+    if (!this.isOver) return;
+    const event = this.scope.unit!.isInterrupted ? "its closing record" : "its client left";
+    this.write(ERROR, `The request failed after ${event}`, this.fault);
   }
 }
 
@@ -133,7 +90,8 @@ class RequestLogField extends ExistingObject {
 
 /** The context of the request that is being handled, if any. */
 export function currentRequestLog(): RequestLog | undefined {
-  return currentScope()?.request?.state as RequestLog | undefined;
+  const unit = currentUnit();
+  return unit instanceof RequestLog ? unit : undefined;
 }
 
 /** The context of `request`, if a middleware opened one. */
@@ -148,9 +106,10 @@ function openAndRun<Result>(
   request: object,
   task: (requestLog: RequestLog) => Result,
 ): Result {
-  const opened = new RequestLog(logger);
+  const scope = new Scope(currentScope(), "request");
+  const opened = new RequestLog(scope, baseOf(logger, scope));
   RequestLogField.set(request, opened);
-  return enter(opened.scope, () => task(opened));
+  return enter(scope, () => task(opened));
 }
 
 /** Runs `task` in the own context of `request`, the Web's or Node's, which logs to `logger`. */
@@ -206,6 +165,7 @@ export function loggerHandler(logger: Logger = log): Middleware {
 
 /**
  * The request's logger. Its `setField` reaches every later record of the request, from any logger.
+ * Its `setLevel` applies, inside this request alone, to the adapter's logger and all its relatives.
  * It stays valid after the request has ended. Outside the middleware it is `nopLogger`, with one
  * warning on stderr.
  */

@@ -3,16 +3,17 @@
 import { log } from "../logger/default_logger.ts";
 import type { Logger } from "../logger/logger.ts";
 import { checkLogger, LoggerNode } from "../logger/logger_node.ts";
+import { joinTrace } from "../logger/work/incoming_headers.ts";
+import { ID_HEADER } from "../logger/work/unit_of_work.ts";
 import { BoundFields } from "../record/bound_fields.ts";
 import { type Check, isObject } from "../support/options.ts";
 import { failure } from "../support/report.ts";
-import type { AccessOptions } from "./access.ts";
+import { ACCESS_OPTIONS, type AccessOptions, AccessSettings } from "./access_options.ts";
 import { clientAddressReader, PROXY_OPTIONS, type ProxyOptions } from "./client_address.ts";
 import { refererOf, targetOf } from "./fields.ts";
 import type { RequestHead } from "./handler.ts";
 import { chooseId, type RequestIdOptions } from "./request_id.ts";
 import type { RequestLog } from "./request_log.ts";
-import { spanOf } from "./trace.ts";
 
 /** Options for {@linkcode logRequests} and for the adapters. `Incoming` is the server's request. */
 export interface LogRequestsOptions<Incoming = Request>
@@ -25,7 +26,7 @@ export interface LogRequestsOptions<Incoming = Request>
   idHeader?: string | false;
 }
 
-const OPTIONS = ["logger", "skip", "idHeader", "reuseId", "measureBody"];
+const OPTIONS = ["logger", "skip", "idHeader", "reuseId"];
 
 /** Whether this is what a framework gives its middleware: a request, a context or the app. */
 function isFromFramework(given: unknown): boolean {
@@ -37,7 +38,7 @@ function isFromFramework(given: unknown): boolean {
 export class RequestLogging<Incoming> {
   readonly logger: LoggerNode;
   readonly idHeader: string | undefined;
-  readonly measureBody: boolean;
+  readonly access: AccessSettings;
 
   readonly #skip: LogRequestsOptions<Incoming>["skip"];
   readonly #reusesId: boolean;
@@ -50,10 +51,13 @@ export class RequestLogging<Incoming> {
     if (isFromFramework(options)) {
       check.refuse("it was used uncalled; give app.use its result, with the parentheses");
     }
-    const { logger = log, skip, idHeader = "Request-Id", reuseId = false, measureBody = false } =
-      check.options(options, [...OPTIONS, ...PROXY_OPTIONS]);
+    const { logger = log, skip, idHeader = ID_HEADER, reuseId = false } = check.options(options, [
+      ...OPTIONS,
+      ...ACCESS_OPTIONS,
+      ...PROXY_OPTIONS,
+    ]);
     this.#skip = check.optionalFunction("skip", skip);
-    this.measureBody = check.boolean("measureBody", measureBody);
+    this.access = new AccessSettings(options, check);
     this.idHeader = idHeader === false ? undefined : check.header("idHeader", idHeader);
     this.#reusesId = check.boolean("reuseId", reuseId);
     if (reuseId && !this.idHeader) check.refuse("reuseId needs an idHeader");
@@ -65,7 +69,8 @@ export class RequestLogging<Incoming> {
   describe(requestLog: RequestLog, request: RequestHead, peer: string | undefined): string {
     const { scope } = requestLog;
     const id = requestLog.id ??= chooseId(request, this.#reusesId ? this.idHeader : undefined);
-    const span = scope.unit!.span = spanOf(request);
+    const span = joinTrace(requestLog, request.headers);
+    requestLog.idHeader = this.idHeader ?? false;
     scope.own = scope.own.with(BoundFields.of({
       req_id: id,
       method: request.method,
@@ -79,13 +84,19 @@ export class RequestLogging<Incoming> {
     return id;
   }
 
-  /** Whether this adapter is to write the request's access record. */
-  wantsAccess(requestLog: RequestLog, request: Incoming): boolean {
+  /** Applies the options for the access record, and says whether this adapter is to write it. */
+  takesAccess(requestLog: RequestLog, request: Incoming): boolean {
+    if (!requestLog.hasAccess && this.#skips(requestLog, request)) return false;
+    this.access.applyTo(requestLog);
+    return !requestLog.hasAccess;
+  }
+
+  #skips(requestLog: RequestLog, request: Incoming): boolean {
     try {
-      return !requestLog.hasAccess && !this.#skip?.(request);
+      return Boolean(this.#skip?.(request));
     } catch (error) {
       requestLog.target.core.report(failure("run skip", error));
-      return true;
+      return false;
     }
   }
 }

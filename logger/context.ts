@@ -57,7 +57,7 @@ export function withLogger<Result>(logger: Logger, task: () => Result): Result {
   return result;
 }
 
-/** The logger in context, which a request or {@linkcode withLogger} set, or else `nopLogger`. */
+/** The logger in context, which a request, a task or {@linkcode withLogger} set, or else `nopLogger`. */
 export function fromContext(): Logger {
   return (currentScope()?.source as LoggerSource | undefined)?.logger ?? nopLogger;
 }
@@ -75,6 +75,9 @@ export function fromContext(): Logger {
  *   log.error("Checkout failed", error); // has sku=A-1
  * }
  * ```
+ *
+ * The fields never appear in a record of another request, task or `withFields` block. If several of
+ * those share one error, each sees its own fields, and a record outside them all gets none.
  */
 export function attachFields<Thrown>(error: Thrown, fields?: AnyFields): Thrown {
   attach(error, currentScope(), fields);

@@ -1,14 +1,14 @@
 import type { Stats, WaitOptions } from "../outputs/base/output.ts";
 import { Outage } from "../support/outage.ts";
 import { type Outcome, type OutputNode, Wait } from "../outputs/base/output_node.ts";
-import { delivered, windDown } from "../outputs/base/ending.ts";
+import { delivered, ending, windDown } from "../outputs/base/ending.ts";
 import { attachedTo } from "../record/attachments.ts";
 import type { BoundFields } from "../record/bound_fields.ts";
 import { reentry, REENTRY_LIMIT } from "../support/reentry.ts";
 import { Entry, ENTRY_OVERHEAD, type Origin } from "../record/entry.ts";
 import { credentials } from "../record/credentials.ts";
 import type { AnyFields } from "../record/log_record.ts";
-import type { Scope } from "../record/scope.ts";
+import type { Gate, Scope } from "../record/scope.ts";
 import { Snapshot } from "../record/snapshot.ts";
 import { contextOf, type Span, type SpanContext, traceFields } from "../record/trace.ts";
 import { NO_FIELDS, Struct } from "../record/value.ts";
@@ -118,7 +118,10 @@ export class Core {
         ? { report: this.report, unit, reentryDepth: depth, span: span ?? unit?.span, file }
         : this.#origin;
       spare = snapshot.cleared();
-      this.#output.accept(new Entry(time, rank, message, bound, own, snapshot.size, origin));
+      const entry = new Entry(time, rank, message, bound, own, snapshot.size, origin);
+      const gate = scope?.work?.gate;
+      if (gate) this.#passThrough(gate, entry);
+      else this.#output.accept(entry);
     } catch (error) {
       // Little but a full call stack leads here, and then the report may not fit on it either.
       this.#dropped++;
@@ -130,16 +133,25 @@ export class Core {
     }
   }
 
-  /** The context of the span that the option `activeSpan` gives now, if any. */
-  activeSpan(): SpanContext | undefined {
+  #passThrough(gate: Gate, entry: Entry): void {
+    gate.pass(entry.rank, entry.size, () => this.#output.accept(entry));
+  }
+
+  /** What `read` makes of the span that the option `activeSpan` gives now. */
+  fromActiveSpan<Result>(read: (span: Span | null | undefined) => Result): Result | undefined {
     try {
-      return contextOf(this.#activeSpan?.());
+      return read(this.#activeSpan?.());
     } catch (error) {
       this.#outage.note(failure("run activeSpan", error), this.report);
     }
   }
 
-  /** Reports a fault in the options of a child, once however many such children are made. */
+  /** The ids of the active span, if there is one. */
+  activeSpan(): SpanContext | undefined {
+    return this.#activeSpan && this.fromActiveSpan(contextOf);
+  }
+
+  /** Reports a fault in an option that is used again and again, such as a child's, only once. */
   reportOption(error: Error): void {
     this.#optionFaults.note(error, this.report);
   }
@@ -171,9 +183,19 @@ export class Core {
     return delivered(this.#output);
   }
 
-  /** Delivers what is queued, ahead of the process's end: before returning, wherever it can. */
-  deliverAll(): Outcome {
+  /**
+   * Delivers what is queued, ahead of the process's end: before returning, wherever it can. If the
+   * end `isCertain`, the requests and tasks that are still under way then get their closing records.
+   */
+  deliverAll(isCertain = true): Outcome {
     const wait = new Wait({}, this.report);
+    const finish = (arrived: boolean): Outcome =>
+      isCertain && ending.interrupt?.() ? this.#deliverWithin(wait) : arrived;
+    const outcome = this.#deliverWithin(wait);
+    return typeof outcome === "boolean" ? finish(outcome) : outcome.then(finish);
+  }
+
+  #deliverWithin(wait: Wait): Outcome {
     const own = this.#output.flushAll(wait, true);
     // Records of other loggers would be lost with the process too.
     const others = (): Outcome => this.#exit ? true : windDown(wait);
@@ -182,7 +204,7 @@ export class Core {
 
   /** Delivers what is queued and exits: before returning, unless something must be awaited. */
   exit(): Promise<void> {
-    const outcome = this.deliverAll();
+    const outcome = this.deliverAll(!this.#exit);
     const exit = (): unknown => (this.#exit ?? exitProcess)(1);
     const fail = (error: unknown): void => this.report(failure("exit after a fatal record", error));
     if (typeof outcome !== "boolean") return outcome.then(() => callSafely(exit, fail));
@@ -196,6 +218,7 @@ export class Core {
 
   async close(options?: WaitOptions): Promise<boolean> {
     const wait = new Wait(options, this.report);
+    ending.interrupt?.(this);
     this.#closed = true;
     return await this.#output.closeAll(wait);
   }

@@ -1,6 +1,6 @@
 import { type BoundFields, UNBOUND } from "../record/bound_fields.ts";
-import { INFO } from "../record/level.ts";
 import { currentScope, type Scope } from "../record/scope.ts";
+import { toPlain } from "../record/value.ts";
 import { Check } from "../support/options.ts";
 import type { Core } from "./core.ts";
 import {
@@ -32,6 +32,12 @@ export function serverLogger(): OwnLogger {
   return chosen ?? initialLogger();
 }
 
+/** The logger for a task that was given none. It writes where `log` does, with no context's fields. */
+export function taskLogger(): OwnLogger {
+  const [here, usual] = [followed(), chosen ?? initialLogger()];
+  return here.core === usual.core ? usual : here.bare();
+}
+
 function followed(role: "target" | "owner" = "target"): OwnLogger {
   const source = currentScope()?.source as LoggerSource | undefined;
   if (!source) return chosen ?? initialLogger();
@@ -60,7 +66,8 @@ class Follower extends LoggerNode {
   override threshold(): number {
     const target = followed();
     const name = joinNames(target.name, this.name);
-    return this.rankFor(name) ?? (this.name ? target.rankFor(name) ?? INFO : target.threshold());
+    return this.rankFor(name) ??
+      (this.name ? target.thresholdIn(currentScope(), name) : target.threshold());
   }
 
   protected derive(name: string, fields: BoundFields): Follower {
@@ -93,9 +100,26 @@ class DefaultLogger extends Follower {
     return target;
   }
 
-  /** Inside a request the field is the request's, so that it cannot leak into another. */
+  /** The field belongs to the innermost context, so that it cannot leak into another. */
   override setField(name: string, value: unknown): void {
-    followed("owner").setField(name, value);
+    const scope = currentScope();
+    const owner = followed("owner");
+    if (!scope?.unit || scope === scope.work) return owner.setField(name, value);
+    scope.own = scope.own.set(name, value);
+    if (!scope.assigned?.includes(name)) scope.assigned = [...scope.assigned ?? [], name];
+    if (!owner.overrides(name)) return;
+    // The logger's own field would beat the context's, so a child without it stands in here.
+    const child = owner.child({}) as OwnLogger;
+    child.setField(name, undefined);
+    scope.source = { logger: child, owner: child, target: child } satisfies LoggerSource;
+  }
+
+  override getFields(): Record<string, unknown> {
+    const scope = currentScope();
+    if (!scope?.assigned) return super.getFields();
+    const { struct } = scope.own.resolve();
+    const others = struct.keys.filter((key) => !scope.assigned!.includes(key));
+    return { ...super.getFields(), ...toPlain(struct.without(...others)) as object };
   }
 
   /** The level is the program's even inside a request, which is where an admin route sets it. */
@@ -122,7 +146,9 @@ export function resolveLogger(
  * log.info("Works with no set-up", { answer: 42 });
  * ```
  *
- * Inside a request its `setField` sets the request's field, and its `setLevel` the program's level.
+ * Its `setField` sets a field of the innermost `withFields`, task or request, and outside them one
+ * of the program. Its `setLevel` always sets the program's level.
+ *
  * A bad `LOG_LEVEL` gets one warning. So does writing to the console while a logger with `redact`
  * rules exists that was not given to `setLogger`.
  */

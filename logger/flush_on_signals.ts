@@ -9,7 +9,8 @@ import { checkLogger } from "./logger_node.ts";
 /** What a signal does to one logger, which may belong to another copy of this package. */
 interface Watch {
   flush(): unknown;
-  deliverAll(): unknown;
+  /** Unless `isCertain` is false, the program ends next. */
+  deliverAll(isCertain?: boolean): unknown;
   drainAtExit(): void;
 }
 
@@ -28,10 +29,11 @@ async function onSignal(signal: StopSignal, handled: boolean): Promise<void> {
   if (handled) return watches.forEach((watch) => watch.flush());
 
   stop(); // A second signal now ends the process at once.
-  const deliver = (): Promise<unknown> => Promise.all(watches.map((watch) => watch.deliverAll()));
-  const [delivered, real] = [deliver(), confirmed(signal)];
+  const deliver = (isCertain: boolean): Promise<unknown> =>
+    Promise.all(watches.map((watch) => watch.deliverAll(isCertain)));
+  const real = confirmed(signal);
   // The program runs on while the signal is in doubt, and so may log more.
-  await Promise.all([delivered, real?.then(deliver)]);
+  await Promise.all([deliver(!real), real?.then(() => deliver(true))]);
   for (const watch of watches) watch.drainAtExit();
   raise(signal);
 }
@@ -50,7 +52,7 @@ export function flushOnSignals(logger: Logger): Undo {
   const node = checkLogger(logger, new Check("flush on signals"));
   const watch = {
     flush: () => node.flush(),
-    deliverAll: () => node.core.deliverAll(),
+    deliverAll: (isCertain?: boolean) => node.core.deliverAll(isCertain),
     drainAtExit,
   };
   const { watches } = shared();

@@ -147,13 +147,29 @@ export abstract class LoggerNode implements Logger {
     return this.#rank;
   }
 
-  /** The rank that the nearest rules, from here up, give to a logger called `name`. */
-  rankFor(name: string): number | undefined {
-    let rank = this.rules && rankUnder(this.rules, name);
-    for (let above = this.#parent; rank === undefined && above; above = above.#parent) {
-      rank = above.rules && rankUnder(above.rules, name);
+  /**
+   * The rank that the nearest rules, from here up, give to a logger called `name`. The rules of
+   * `unitLogger`, a request's or a task's, come before those of every logger that it descends from.
+   */
+  rankFor(name: string, unitLogger?: LoggerNode): number | undefined {
+    let rank: number | undefined;
+    // deno-lint-ignore no-this-alias
+    for (let node: LoggerNode | undefined = this; node && rank === undefined; node = node.#parent) {
+      if (unitLogger && unitLogger.#descendsFrom(node)) rank = rankUnder(unitLogger.rules!, name);
+      rank ??= node.rules && rankUnder(node.rules, name);
     }
     return rank;
+  }
+
+  #descendsFrom(ancestor: LoggerNode): boolean {
+    let above = this.#parent;
+    while (above && above !== ancestor) above = above.#parent;
+    return above !== undefined;
+  }
+
+  /** The logger at the top of its family. */
+  get topmost(): LoggerNode {
+    return this.#parent?.topmost ?? this;
   }
 
   /** The rules from here up, as one set. */

@@ -36,7 +36,8 @@ class Held {
 
 /**
  * Holds back each request's trace and debug records, and passes them on only if that request logs
- * an error. The outermost `withFields` counts as a request. The logger's level must let them in.
+ * an error. A task counts as a request, and so does the outermost `withFields`.
+ * The logger's level must let them in.
  *
  * ```ts
  * import { createLogger, jsonOutput, untilErrorOutput, withFields } from "@spillway/log";
@@ -65,12 +66,12 @@ export function untilErrorOutput(
   // What a request held is collected with it, so there is nothing to do when it ends. A WeakMap of
   // requests would do too, but its table stays as large as the most that it ever had.
   const key = Symbol();
-  const outside: Unit = { isRequest: false };
+  const outside: Unit = {};
 
   return new Router([node], (entry) => {
     const unit = entry.origin.unit ?? outside;
     let held = unit.kept?.get(key) as Held | "failed" | undefined;
-    if (held !== "failed" && entry.rank >= triggerRank) {
+    if (held !== "failed" && (entry.rank >= triggerRank || unit.isInterrupted)) {
       // Outside any request nothing ever ends, so holding starts afresh.
       if (unit === outside) unit.kept?.delete(key);
       else (unit.kept ??= new Map()).set(key, "failed");

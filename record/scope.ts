@@ -4,17 +4,42 @@ import { warnOnce } from "../support/report.ts";
 import { type BoundFields, UNBOUND } from "./bound_fields.ts";
 import type { SpanContext } from "./trace.ts";
 
-/** Stands for one request, or for one job: the outermost `withFields` and all that it starts. */
+/**
+ * What outputs know of a unit of work: a request, a task, or else the outermost `withFields`. Queued
+ * records keep it alive, so it is small and does not lead to the unit's context.
+ */
 export interface Unit {
-  readonly isRequest: boolean;
-  /** The job that a request is handled in, if any. */
-  readonly outer?: Unit;
-  /** The span that a request's `traceparent` names. */
+  /** The span in the `traceparent` that it came with. */
   span?: SpanContext;
+  /** Whether the program ended while it was under way. */
+  isInterrupted?: boolean;
   /** Asks the host for more time, for a record that is queued after the request was answered. */
   onLateRecord?: () => void;
   /** What outputs keep for it, each under a key of its own. */
   kept?: Map<symbol, unknown>;
+}
+
+/** Decides whether a unit's records reach their outputs. */
+export interface Gate {
+  /** Calls `deliver` at once, later or never, for a record of this level and estimated size. */
+  pass(rank: number, size: number, deliver: () => void): void;
+}
+
+/** Identifies a scope without keeping it alive. */
+export interface ScopeId {
+  /** Later scopes have higher numbers. */
+  readonly serial: number;
+}
+
+/** A scope knows this many of the scopes around it. */
+const MOST_ANCESTORS = 31;
+const NO_ANCESTORS: readonly ScopeId[] = [];
+
+let lastSerial = 0;
+
+/** The serial number of the newest scope. */
+export function newestSerial(): number {
+  return lastSerial;
 }
 
 /**
@@ -23,49 +48,59 @@ export interface Unit {
  */
 export class Scope {
   readonly unit: Unit | undefined;
-  /** How many scopes enclose it. */
-  readonly depth: number;
-  /** The scope of the request that this one is, or lies in. */
-  readonly request: Scope | undefined;
+  /** The scope of the request or task that this one is, or lies in. */
+  readonly work: Scope | undefined;
   /** For a request's scope, the one that the server runs in. */
   readonly outside: Scope | undefined;
-  /** A request's fields, which grow as it is handled. Inside one, what was added since. */
+  /** The scopes around it, nearest first. */
+  readonly ancestors: readonly ScopeId[];
+  /** The fields of a request or task. For any other scope, what was added inside that. */
   own: BoundFields;
+  /** The names of the fields that `log.setField` has put in `own`. */
+  assigned: readonly string[] | undefined;
   /** Gives the logger in context. */
   source: object | undefined;
-  /** On a request's scope, what the HTTP middleware knows of it. */
+  /** On the scope of a request or task, its `UnitOfWork`. */
   state: object | undefined;
+  /** On the scope of a request or task that is sampled, what its records go through. */
+  gate: Gate | undefined;
   /** How many outputs, each called by the last one's logging, led here. */
   reentryDepth: number;
 
-  /** With `fields`, it starts a job unless it lies in one. With `"request"`, it starts a request. */
-  constructor(parent: Scope | undefined, fields?: BoundFields | "request") {
-    this.depth = (parent?.depth ?? 0) + 1;
-    this.source = parent?.source;
+  readonly #serial = ++lastSerial;
+  #id: ScopeId | undefined;
+
+  /** With `fields`, it starts a unit unless it lies in one. A request or a task always starts one. */
+  constructor(parent: Scope | undefined, fields?: BoundFields | "request" | "task") {
     this.reentryDepth = parent?.reentryDepth ?? 0;
-    if (fields === "request") {
-      // A server's own context is passed on. Another request's never is, even if it made this one.
-      this.outside = parent?.request ? parent.request.outside : parent;
-      this.unit = { isRequest: true, outer: this.outside?.unit };
-      this.request = this;
-      this.own = this.outside?.own ?? UNBOUND;
+    if (typeof fields === "string") {
+      // A request inherits the server's own context, but never another request's or a task's.
+      if (fields === "task") parent = undefined;
+      else if (parent?.work) parent = parent.work.outside;
+      this.outside = parent;
+      this.unit = {};
+      this.work = this;
+      this.own = parent?.own ?? UNBOUND;
     } else {
-      this.unit = parent?.unit ?? (fields && { isRequest: false });
-      this.request = parent?.request;
-      const inherited = !parent || parent === parent.request ? UNBOUND : parent.own;
+      this.unit = parent?.unit ?? (fields && {});
+      this.work = parent?.work;
+      const inherited = !parent || parent === parent.work ? UNBOUND : parent.own;
       this.own = fields ? inherited.with(fields) : inherited;
     }
+    this.source = parent?.source;
+    this.assigned = parent?.assigned;
+    this.ancestors = parent
+      ? [parent.id, ...parent.ancestors.slice(0, MOST_ANCESTORS - 1)]
+      : NO_ANCESTORS;
+  }
+
+  get id(): ScopeId {
+    return this.#id ??= { serial: this.#serial };
   }
 
   /** The fields of all layers, of which the innermost wins. */
   get fields(): BoundFields {
-    return this.request && this.request !== this ? this.own.over(this.request.own) : this.own;
-  }
-
-  /** Whether this scope is `outer`, or lies deeper in the same request or job. */
-  isWithin(outer: Scope): boolean {
-    const isRelated = this.unit === outer.unit || this.unit?.outer === outer.unit;
-    return this === outer || (isRelated && this.depth > outer.depth);
+    return this.work && this.work !== this ? this.own.over(this.work.own) : this.own;
   }
 }
 

@@ -41,6 +41,11 @@ export function parseSize(text: string): number {
   return Math.round(Number(amount) * (binary ? 1024 : 1000) ** power);
 }
 
+/** Milliseconds as seconds, to the microsecond. */
+export function toSeconds(ms: number): number {
+  return Math.round(ms * 1000) / 1e6;
+}
+
 /** Two digits of a small number, and all the whole ones of a larger. */
 function rounded(value: number): string {
   return Math.abs(value) < 9.95 ? value.toFixed(1) : value.toFixed(0);

@@ -16,15 +16,24 @@ export interface Unfinished {
 const unfinished = new Set<Unfinished>();
 let listening = false;
 
-/**
- * The program's end has `begun` when the drain starts. It is `now` once that is done: there is no
- * later turn, so each further record is written as it is logged.
- */
-export const ending: { begun: boolean; now: boolean } = { begun: false, now: false };
+interface Ending {
+  /** Whether the drain at the program's end has started. */
+  begun: boolean;
+  /** Whether that drain is done. There is no later turn, so each record is written as it is logged. */
+  now: boolean;
+  /**
+   * Writes the closing records of the requests and tasks that are under way, or of those that log
+   * through the core `only`, and says whether there were any. The first of them to start sets it.
+   */
+  interrupt?: (only?: object) => boolean;
+}
+
+export const ending: Ending = { begun: false, now: false };
 
 /** Delivers all that can be delivered without awaiting, because the program ends. */
 export function drainAtExit(): void {
   ending.begun = true;
+  ending.interrupt?.();
   // One output may drain into another, which joins the set and is reached by this same loop.
   for (const holder of unfinished) holder.drainAtExit();
   ending.now = true;

@@ -1,7 +1,7 @@
 import { Check } from "../../support/options.ts";
 import type { Format } from "./format.ts";
 import { mappedFormat } from "./mapped_format.ts";
-import { ACCESS, count, errorAs, nanoseconds, REQUEST, text } from "./places.ts";
+import { ACCESS, count, errorAs, nanoseconds, REQUEST, text, TIMED } from "./places.ts";
 
 /**
  * JSON lines with Datadog's standard attributes, for its agent or its HTTP intake. A field that
@@ -33,7 +33,7 @@ export function datadogFormat(): Format<string> {
       ["route", ["http", "route"], text, ACCESS],
       ["ip", ["network", "client", "ip"], text, REQUEST],
       ["size", ["network", "bytes_written"], count, ACCESS],
-      ["duration", ["duration"], nanoseconds, ACCESS],
+      ["duration", ["duration"], nanoseconds, TIMED],
       ["error", ["error"], errorAs(["kind", "message", "stack"])],
     ],
   }, new Check("create Datadog format"));

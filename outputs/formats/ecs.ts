@@ -5,6 +5,7 @@ import type { Format } from "./format.ts";
 import { mappedFormat } from "./mapped_format.ts";
 import {
   ACCESS,
+  CLOSING,
   count,
   errorAs,
   nanoseconds,
@@ -13,6 +14,7 @@ import {
   siteFile,
   siteLine,
   text,
+  TIMED,
   urlPath,
   urlQuery,
 } from "./places.ts";
@@ -91,9 +93,9 @@ export function ecsFormat(): Format<string> {
       ["ip", ["client", "ip"], address, REQUEST],
       ["user_agent", ["user_agent", "original"], text],
       ["event", ["event", "action"], text],
-      ["duration", ["event", "duration"], nanoseconds, ACCESS],
-      ["status", ["event", "outcome"], outcome, ACCESS],
-      ["status", ["event", "reason"], reason, ACCESS],
+      ["duration", ["event", "duration"], nanoseconds, TIMED],
+      ["status", ["event", "outcome"], outcome, CLOSING],
+      ["status", ["event", "reason"], reason, CLOSING],
       ["type", ["event", "type"], text, ACCESS],
       ["route", ["http", "route"], text, ACCESS],
       ["error", ["error"], errorAs(["type", "message", "stack_trace"], isMisfit)],

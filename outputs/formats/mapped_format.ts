@@ -10,7 +10,7 @@ import { keysAsJson, writeKey, writeMembers, writeValue } from "./json_value.ts"
 import { Layout } from "./layout.ts";
 import { LineEncoder } from "./line_encoder.ts";
 import { Mapping, type Rule, type Table } from "./mapping.ts";
-import { ANY, aside, kindOf } from "./places.ts";
+import { ANY, aside, isOfKind, kindOf } from "./places.ts";
 
 /** The rule for each of a set of keys, or nothing if none has one. */
 type Rules = readonly (Rule | undefined)[] | null;
@@ -72,7 +72,7 @@ class MappedEncoder implements Encoder {
       const places = rules[field]?.places;
       for (let each = 0; places && each < places.length; each++) {
         const { index, read, on } = places[each]!;
-        const value = kind >= on ? read(values[field]!, entry) : undefined;
+        const value = isOfKind(kind, on) ? read(values[field]!, entry) : undefined;
         if (value === undefined) continue;
         this.#values[index] = value;
         placed |= 1 << index;

@@ -7,10 +7,21 @@ import { isErrorValue, Struct, type Value } from "../../record/value.ts";
 /** Gives a field's value in the reader's form, or nothing if it is not of the kind that is meant. */
 export type Read = (value: Value, entry: Entry) => Value | undefined;
 
-/** Any record, one that was logged in a request, or the access record. Each includes the next. */
+/** Kinds of record, as sets of bits. A record is of each kind whose bits it has. */
 export const ANY = 0;
+/** A record that was logged in a request. */
 export const REQUEST = 1;
-export const ACCESS = 2;
+/** A record whose `duration` is Spillway's, in seconds: that of a fetch, a task or a request. */
+export const TIMED = 2;
+/** The closing record of a task or a request. */
+export const CLOSING = 6;
+/** The closing record of a request. */
+export const ACCESS = 15;
+
+/** Whether a record of `kind` is also of the kind `wanted`. */
+export function isOfKind(kind: number, wanted: number): boolean {
+  return (kind & wanted) === wanted;
+}
 
 /**
  * Where a field goes: its key, the keys that lead to its place, its form there, and the records in
@@ -20,15 +31,27 @@ export type Place = readonly [from: string, to: readonly string[], read: Read, o
 
 /** Which kind of record this is. One whose call has replaced the request's `url` or the like is not its. */
 export function kindOf({ bound: { struct }, own }: Entry): number {
-  let isInRequest = false;
+  let kind = ANY;
+  let hasId = false;
   let isOfAnother = false;
   for (let index = 0; index < own.values.length; index++) {
     const key = own.keys[index];
-    if (key === "type" && own.values[index] === "access") return ACCESS;
-    isInRequest ||= key === "req_id";
+    if (key === "type") {
+      const type = own.values[index];
+      if (type === "access") return ACCESS;
+      if (type === "task" && (struct.get("task_id") ?? own.get("task_id"))) return CLOSING;
+      if (type === "fetch" && own.get("fetch") instanceof Struct) kind = TIMED;
+    }
+    hasId ||= key === "req_id";
     isOfAnother ||= key === "url" || key === "method" || key === "ip";
   }
-  return isInRequest || (!isOfAnother && struct.keys.includes("req_id")) ? REQUEST : ANY;
+  return (hasId ? hasRequest(own) : !isOfAnother && hasRequest(struct)) ? kind | REQUEST : kind;
+}
+
+/** Whether `fields` are a request's. A task has a `req_id` too, followed by `task` and `task_id`. */
+export function hasRequest({ keys }: Struct): boolean {
+  const at = keys.indexOf("req_id");
+  return at >= 0 && !(keys[at + 1] === "task" && keys[at + 2] === "task_id");
 }
 
 export const text: Read = (value) =>

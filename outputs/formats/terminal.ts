@@ -8,12 +8,12 @@ import { escapeUnsafe } from "../../support/text.ts";
 import { type Format, textFormat } from "./format.ts";
 import { bySecond, type FormatOptions, readLabels, readTimeForm } from "./layout.ts";
 import {
-  ACCESS_KEYS,
-  accessLine,
-  accessOf,
+  outcomeLine,
+  outcomeOf,
   repeatedKeys,
   requestIdOf,
   shortId,
+  stepWords,
 } from "./terminal_requests.ts";
 import { fill, painter, widthOf } from "./terminal_text.ts";
 import { MOST_LINES, TerminalValues } from "./terminal_values.ts";
@@ -63,7 +63,7 @@ function withoutPaths(fields: Struct, paths: readonly string[]): Struct {
 /**
  * For people: coloured and aligned, with long text wrapped, large values unfolded, and errors shown
  * with their stacks and causes. A line that continues a record starts with `│`. A record of a
- * request shows a short id in place of the request's fields, and its access record is one line.
+ * request or a task shows a short id in place of its fields, and the closing record is one line.
  *
  * The access record's path is cut to fit, and any record at 2,000 lines. Stacks leave out
  * Spillway's frames, unless it is bundled into the program.
@@ -94,7 +94,8 @@ export function terminalFormat(options: TerminalOptions = {}): Format<string> {
     const all = entry.fields;
     const fields = withoutPaths(all, hidden);
     const id = verbose ? undefined : requestIdOf(all);
-    const access = verbose ? undefined : accessOf(message, all);
+    const outcome = verbose ? undefined : outcomeOf(message, all);
+    const steps = outcome && stepWords(fields, paint);
     const name = fields.get("logger");
     let leftOut = id === undefined ? [] : repeatedKeys(entry, all);
     let tag = "";
@@ -103,16 +104,17 @@ export function terminalFormat(options: TerminalOptions = {}): Format<string> {
       tag += `${paint("cyan", `[${escapeUnsafe(name)}]`)} `;
       leftOut = leftOut.concat("logger");
     }
-    if (access) leftOut = leftOut.concat(ACCESS_KEYS);
+    if (outcome) leftOut = leftOut.concat(outcome.keys, steps ? "steps" : []);
 
     const room = Math.max(width - widthOf(tag), 20);
     const style = rank >= ERROR ? "bold" : rank < INFO ? "dim" : undefined;
-    let lines = access
-      ? [accessLine(access, fields, room, paint)]
+    let lines = outcome
+      ? [outcomeLine(outcome, fields, room, paint)]
       : values.prose(message, room).map((line) => style ? paint(style, line) : line);
     lines[0] = tag + lines[0];
 
     const { words, blocks } = values.fields(fields, width, leftOut);
+    if (steps) words.unshift(...steps);
     if (lines.length === 1 && words.length + blocks.length === 0) {
       return `${stamp}${labels[rank]} ${lines[0]}\n`;
     }

@@ -6,8 +6,8 @@ import { errorKeyOf, isList, Struct, type Value } from "../../record/value.ts";
 import { toJson } from "../formats/json_value.ts";
 import {
   ACCESS,
-  ANY,
   count,
+  isOfKind,
   kindOf,
   type Place,
   REQUEST,
@@ -67,10 +67,10 @@ function withException(fields: Struct): Struct {
 /** Adds those names beside the fields' own, unless the record has them already. */
 function withConventions(fields: Struct, entry: Entry): Struct {
   const kind = kindOf(entry);
-  if (kind === ANY) return fields;
+  if (!isOfKind(kind, REQUEST)) return fields;
   const added = Struct.of(
     conventions().map(([from, [to], read, on]) => {
-      const value = kind >= on! ? fields.get(from) : undefined;
+      const value = isOfKind(kind, on!) ? fields.get(from) : undefined;
       return [to!, value === undefined ? value : read(value, entry)];
     }),
   );

@@ -10,7 +10,7 @@ import {
 } from "../../record/value.ts";
 import { parseStack } from "../../support/stack.ts";
 import { VERSION } from "../../support/version.ts";
-import { ACCESS, kindOf, urlPath, urlQuery } from "../formats/places.ts";
+import { ACCESS, hasRequest, kindOf, urlPath, urlQuery } from "../formats/places.ts";
 import { traceIdsOf } from "./telemetry.ts";
 
 const LEVELS = ["debug", "debug", "info", "warning", "error", "fatal"];
@@ -93,14 +93,15 @@ function requestParts(entry: Entry, code: number, hasError: boolean, detail: Det
   // A call's own `url` or `ip` is that of some other request, such as one that the server made.
   const bound = entry.bound.struct;
   const fields = code === 0 && bound.keys.includes("req_id") ? bound : entry.fields;
-  if (code === 0 && !fields.keys.includes("req_id")) return {};
+  if (code === 0 && !hasRequest(fields)) return {};
   const textOf = (key: string): string | undefined => textIn(fields, key, detail);
   const [method, url = null, route, ip] = ["method", "url", "route", "ip"].map(textOf);
   const transaction = route && `${method} ${route}`;
+  const isInterrupted = code !== 0 && textOf("status") === "interrupted";
   // The message has the path, whose words would make a group for each user or product.
   const byRoute = hasError
     ? transaction && ["{{ default }}", transaction]
-    : [transaction ?? `${method}`, `${code}`];
+    : [transaction ?? `${method}`, isInterrupted ? "interrupted" : `${code}`];
   return {
     request: {
       method,
@@ -110,7 +111,7 @@ function requestParts(entry: Entry, code: number, hasError: boolean, detail: Det
     },
     user: ip && { ip_address: ip },
     transaction,
-    fingerprint: code >= 500 ? byRoute : undefined,
+    fingerprint: code >= 500 || isInterrupted ? byRoute : undefined,
   };
 }
 

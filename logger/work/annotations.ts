@@ -1,0 +1,74 @@
+import { Shape } from "../../record/shape.ts";
+import { isErrorValue, isList, Struct, type Value } from "../../record/value.ts";
+import { holds, isLiteral } from "../call_arguments.ts";
+
+/** The most that one unit's annotations hold, in estimated bytes. */
+export const ANNOTATIONS_LIMIT = 128 * 1024;
+/** The estimated bytes of a number, and of the punctuation around any value. */
+const SLOT = 8;
+
+/** Copied values by name. A plain object is a tree of its own, so that later calls can add to it. */
+type Tree = Map<string, Value | Tree>;
+
+function sizeOf(value: Value | Tree): number {
+  if (typeof value === "string") return SLOT + value.length;
+  if (typeof value !== "object" || value === null) return SLOT;
+  if (!(value instanceof Map) && isList(value)) {
+    return value.reduce<number>((sum, item) => sum + sizeOf(item), SLOT);
+  }
+  return [...value.entries()].reduce((sum, [key, item]) => sum + key.length + sizeOf(item), SLOT);
+}
+
+function toStruct(tree: Tree): Struct {
+  const values = [...tree.values()].map((value) => value instanceof Map ? toStruct(value) : value);
+  return new Struct(Shape.of([...tree.keys()]), values);
+}
+
+/** The plain object under `key`, if that is what `source` has there. It runs no getter again. */
+function plainObjectAt(source: unknown, key: string): unknown {
+  let found: unknown;
+  const isPlain = (): boolean =>
+    isLiteral(found = Object.getOwnPropertyDescriptor(source, key)?.value);
+  return holds(isPlain, source) ? found : undefined;
+}
+
+/** The fields that `annotate` has gathered for one closing record. */
+export class Annotations {
+  /** The estimated bytes of the fields. */
+  size = 0;
+  readonly #tree: Tree = new Map();
+  #leftOut = 0;
+
+  /** Merges in `copy`, which was made of the caller's `source`. */
+  add(copy: Struct, source: unknown, tree = this.#tree): void {
+    for (const [key, value] of copy.entries()) {
+      const plain = value instanceof Struct && !isErrorValue(value) && plainObjectAt(source, key);
+      if (!plain) this.#set(tree, key, value);
+      else if (tree.get(key) instanceof Map || this.#set(tree, key, new Map())) {
+        this.add(value as Struct, plain, tree.get(key) as Tree);
+      }
+    }
+  }
+
+  /** Sets one value if there is room for it, and says whether there was. */
+  #set(tree: Tree, key: string, value: Value | Tree): boolean {
+    const old = tree.get(key);
+    const growth = sizeOf(value) + (old === undefined ? key.length : -sizeOf(old));
+    const fits = this.size + growth <= ANNOTATIONS_LIMIT;
+    if (fits) {
+      this.size += growth;
+      tree.set(key, value);
+    } else {
+      this.#leftOut++;
+      // The value that it was to replace is no longer true.
+      if (tree.delete(key)) this.size -= key.length + sizeOf(old!);
+    }
+    return fits;
+  }
+
+  toStruct(): Struct {
+    const fields = toStruct(this.#tree);
+    if (this.#leftOut === 0) return fields;
+    return fields.merge(Struct.of([["[Truncated]", `${this.#leftOut} more annotations`]]));
+  }
+}

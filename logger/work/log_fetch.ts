@@ -1,0 +1,109 @@
+import { credentials } from "../../record/credentials.ts";
+import { ERROR, INFO } from "../../record/level.ts";
+import { currentScope } from "../../record/scope.ts";
+import { Check, isObject } from "../../support/options.ts";
+import { toSeconds } from "../../support/units.ts";
+import { parseUrl } from "../../support/url.ts";
+import { log } from "../default_logger.ts";
+import type { Logger } from "../logger.ts";
+import { checkLogger, type LoggerNode } from "../logger_node.ts";
+import { errorName } from "./closing_record.ts";
+import { type Fetch, fetchWithContext } from "./fetch_with_context.ts";
+import { beginStep } from "./time_step.ts";
+import { currentUnit } from "./unit_of_work.ts";
+
+/** Options for {@linkcode logFetch}. */
+export interface FetchOptions {
+  /** Where the records go. Defaults to `log`. */
+  logger?: Logger;
+  /** The origins that are sent `contextHeaders()`, as in `["https://stock.internal"]`. */
+  propagate?: readonly (string | URL)[];
+  /** What makes the calls. Defaults to the global `fetch`, as it is when `logFetch` is called. */
+  fetch?(input: string | URL | Request, init?: RequestInit): Promise<Response>;
+}
+
+/** The field `fetch`. */
+interface Call {
+  readonly method: string;
+  readonly url: string;
+  status_code?: number;
+}
+
+function readOrigin(given: string | URL, name: string, check: Check): string {
+  const url = parseUrl(String(given));
+  const isOrigin = url && /^https?:$/.test(url.protocol) && url.href === `${url.origin}/` &&
+    !url.host.includes("*");
+  // The value is not quoted, since a URL may hold a credential.
+  return isOrigin ? url.origin : check.refuse(`${name} must be an origin, as "https://a.test" is`);
+}
+
+function describe(input: unknown, init: RequestInit | undefined): Call {
+  const request = isObject(input) && "url" in input ? input : undefined;
+  return {
+    method: String(init?.method ?? request?.method ?? "GET").toUpperCase(),
+    url: credentials().text(String(request?.url ?? input)),
+  };
+}
+
+function write(logger: LoggerNode, call: Call, ms: number, failure?: { error: unknown }): void {
+  const isCanceled = errorName(failure?.error) === "AbortError";
+  const rank = (failure && !isCanceled) || call.status_code! >= 500 ? ERROR : INFO;
+  if (logger.threshold() > rank) return;
+  const outcome = call.status_code ?? (isCanceled ? "canceled" : "failed");
+  const message = `fetch ${call.method} ${call.url.split(/[?#]/, 1)[0]} ${outcome}`;
+  const fields = { type: "fetch", fetch: call, duration: toSeconds(ms), ...failure };
+  // `emit` would take this file for the call site.
+  const scope = logger.scopeFor(currentScope());
+  const { core, settings } = logger;
+  core.log(rank, message, fields, logger.bound(scope), scope, settings, undefined, undefined);
+}
+
+/**
+ * Makes a `fetch` that logs one record for each call, and counts the call as the step `fetch`. The
+ * record has `type: "fetch"`, `fetch: { method, url, status_code }` and `duration`, which is the
+ * seconds until the response's headers came. The global `fetch` is not changed.
+ *
+ * ```ts no-run
+ * import { logFetch } from "@spillway/log";
+ *
+ * const fetch = logFetch({ propagate: ["https://stock.internal"] });
+ * await fetch("https://stock.internal/reservations", { method: "POST" });
+ * ```
+ *
+ * - The record is at error for a 5xx or a failure, and at info otherwise, also if the caller aborted.
+ * - Credentials in the URL are masked. Headers and bodies are not logged.
+ * - Only the origins in `propagate` get the id and the trace, also after a redirect. A header that
+ *   the call sets itself is kept. A `Request` to such an origin keeps a copy of its body until the
+ *   response has come, in case it is redirected.
+ */
+export function logFetch(options: FetchOptions = {}): typeof fetch {
+  const check = new Check("create logged fetch");
+  const { logger = log, propagate = [] } = check.options(options, ["logger", "propagate", "fetch"]);
+  const node = checkLogger(logger, check);
+  const send: Fetch = check.function("fetch", options.fetch ?? globalThis.fetch);
+  const origins = new Set(
+    check.array("propagate", propagate)
+      .map((origin, index) => readOrigin(origin, `propagate[${index}]`, check)),
+  );
+
+  const logged: Fetch = async (input, init) => {
+    const call = describe(input, init);
+    const start = performance.now();
+    const endStep = beginStep(currentUnit(), "fetch", start);
+    let failure;
+    try {
+      const response = await fetchWithContext(send, origins, input, init);
+      call.status_code = response.status;
+      return response;
+    } catch (error) {
+      failure = { error };
+      throw error;
+    } finally {
+      const end = performance.now();
+      endStep?.(end);
+      write(node, call, end - start, failure);
+    }
+  };
+  // Bun's `fetch` has methods of its own.
+  return Object.assign(logged, send) as typeof fetch;
+}

@@ -1,0 +1,110 @@
+import { WARN } from "../../record/level.ts";
+import type { Gate } from "../../record/scope.ts";
+import type { Check } from "../../support/options.ts";
+import { newId } from "../../support/xid.ts";
+
+/** The option `sample` of the request adapters and of `logTask`. */
+export interface SampleRule {
+  /** The share of ordinary requests or tasks to keep, from 0 to 1. */
+  rate: number;
+  /** One that takes longer is always kept. It is in milliseconds, or text such as `"500ms"`. */
+  slow?: number | string;
+}
+
+/** A checked {@linkcode SampleRule}. */
+export interface Sampling {
+  readonly rate: number;
+  readonly slowMs: number;
+}
+
+/** A unit is kept if its records exceed this many estimated bytes. */
+const MOST_FOR_ONE = 1024 * 1024;
+/** It is also kept if all units together would hold more than this. */
+const MOST_FOR_ALL = 16 * 1024 * 1024;
+
+let heldByAll = 0;
+
+export function readSampling(rule: SampleRule | undefined, check: Check): Sampling | undefined {
+  if (rule === undefined) return undefined;
+  const { rate, slow = Infinity } = check.options(rule, ["rate", "slow"], "sample");
+  if (typeof rate !== "number" || !(rate >= 0 && rate <= 1)) {
+    const kind = typeof rate === "number" ? RangeError : TypeError;
+    check.fail("sample.rate", "a number from 0 to 1", rate, kind);
+  }
+  return { rate, slowMs: check.duration("sample.slow", slow) };
+}
+
+/**
+ * A number from 0 up to 1 that depends only on `id`. Services of different versions must agree on it,
+ * so it never changes: FNV-1a, and then MurmurHash3's final mix, since consecutive ids differ little.
+ */
+function fractionOf(id: string): number {
+  let hash = 0x811c9dc5;
+  for (let at = 0; at < id.length; at++) hash = Math.imul(hash ^ id.charCodeAt(at), 0x01000193);
+  hash = Math.imul(hash ^ hash >>> 16, 0x85ebca6b);
+  hash = Math.imul(hash ^ hash >>> 13, 0xc2b2ae35);
+  return ((hash ^ hash >>> 16) >>> 0) / 2 ** 32;
+}
+
+/** Keeps or leaves out all the records of one unit of work. */
+export class Sampler implements Gate {
+  readonly #sampling: Sampling;
+  readonly #unit: { readonly id: string | undefined };
+  #state: "undecided" | "kept" | "left out" = "undecided";
+  #isInShare: boolean | undefined;
+  readonly #start = performance.now();
+  /** The estimated bytes of the records so far. */
+  #size = 0;
+  #held: (() => void)[] | undefined;
+
+  constructor(sampling: Sampling, unit: { readonly id: string | undefined }) {
+    this.#sampling = sampling;
+    this.#unit = unit;
+  }
+
+  /** Whether the id is one of the share that is kept. A chain of middleware may set the id late. */
+  get #isChosen(): boolean {
+    return this.#isInShare ??= fractionOf(this.#unit.id ?? newId()) < this.#sampling.rate;
+  }
+
+  #isNotable(rank: number): boolean {
+    if (rank >= WARN) return true;
+    return this.#state === "undecided" && performance.now() - this.#start > this.#sampling.slowMs;
+  }
+
+  pass(rank: number, size: number, deliver: () => void): void {
+    if (this.#state === "kept") return deliver();
+    if (this.#isNotable(rank)) return this.#settle("kept"), deliver();
+    if (this.#state === "left out") return;
+
+    const isTooLarge = this.#size + size > MOST_FOR_ONE ||
+      (!this.#isChosen && heldByAll + size > MOST_FOR_ALL);
+    if (isTooLarge) return this.#settle("kept"), deliver();
+    this.#size += size;
+    if (this.#isChosen) return deliver();
+    heldByAll += size;
+    (this.#held ??= []).push(deliver);
+  }
+
+  /**
+   * Says whether to write the closing record. It gets `sample_rate` only if chance alone kept the
+   * unit, since only then does the unit stand for others.
+   */
+  decide(rank: number, closing: Record<string, unknown>): boolean {
+    if (this.#state === "undecided" && !this.#isNotable(rank)) {
+      if (!this.#isChosen) return this.#settle("left out"), false;
+      closing.sample_rate = this.#sampling.rate;
+    }
+    this.#settle("kept");
+    return true;
+  }
+
+  #settle(state: "kept" | "left out"): void {
+    const held = this.#held;
+    this.#state = state;
+    if (!held) return;
+    this.#held = undefined;
+    heldByAll -= this.#size;
+    if (state === "kept") held.forEach((deliver) => deliver());
+  }
+}
