@@ -1,112 +1,86 @@
-// deno task demo. A small service logs to the terminal and to a rotating file, while a third output
-// that cannot keep up drops records and counts them. Then a failed request is read back.
+// A shop with an API, a second service, a job and a WebSocket, whose parts are in shop/. It logs to
+// the terminal and to rotating files, and then finds everything that one purchase did by one id.
 import {
   consoleOutput,
   createLogger,
   filterOutput,
-  fromRequest,
   jsonOutput,
   log,
-  logRequests,
+  type LogRecord,
   multiOutput,
   readLogs,
   RotatingWriter,
   setLogger,
   stdout,
 } from "@spillway/log";
-import axios from "axios";
 import { mkdtempSync, readdirSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { serve } from "./serve.ts";
+import { startApi } from "./shop/api.ts";
+import { runWorker, stopWorker } from "./shop/jobs.ts";
+import { startStock } from "./shop/stock.ts";
 
 const folder = mkdtempSync(join(tmpdir(), "spillway-demo-"));
-const path = join(folder, "shop.log");
-const file = jsonOutput(new RotatingWriter(path, { maxSize: "200kB", compress: true }));
+const [apiPath, stockPath] = [join(folder, "api.log"), join(folder, "stock.log")];
+const apiFile = jsonOutput(new RotatingWriter(apiPath, { maxSize: "200kB", compress: true }));
+const stockFile = jsonOutput(new RotatingWriter(stockPath, { interval: "1d" }));
+const terminal = filterOutput(({ fields }) => fields.url !== "/ping", consoleOutput());
 
-// It stands for a collector that is having a bad day.
+// This stands for a collector that is having a bad day.
 const slowCollector = new WritableStream<Uint8Array>({
   write: () => new Promise((resolve) => setTimeout(resolve, 200)),
 });
 const slow = jsonOutput(slowCollector, { highWaterMark: "16kB" });
 
-const terminal = filterOutput(({ fields }) => fields.url !== "/ping", consoleOutput());
+setLogger(createLogger({ output: multiOutput(terminal, apiFile, slow) }).named("api"));
+const stockLogger = createLogger({ output: multiOutput(terminal, stockFile) }).named("stock");
 
-setLogger(
-  createLogger({ level: "debug", redact: ["token"], output: multiOutput(terminal, file, slow) }),
-);
+const stock = startStock(stockLogger);
+const api = startApi(stock.url);
+const worker = runWorker();
 
-const warehouse = serve(() => new Response("Closed for stocktaking", { status: 503 }));
-
-/** A call that fails. Its error holds the token, which is masked with no set-up. */
-function reserve(sku: string): Promise<unknown> {
-  const headers = { Authorization: "Bearer s3cret" };
-  return axios.post(`${warehouse.url}/reservations`, { sku }, { headers, proxy: false });
+/** Buys something, and gives the order's number and the id that the API gave the request. */
+async function buy(user: number, sku: string): Promise<{ order?: number; id: string | null }> {
+  const body = JSON.stringify({ user, sku });
+  const response = await fetch(`${api.url}/checkout`, { method: "POST", body });
+  const text = await response.text();
+  return { ...response.ok && JSON.parse(text), id: response.headers.get("Request-Id") };
 }
 
-function charge(reply: string): unknown {
-  try {
-    return JSON.parse(reply);
-  } catch (cause) {
-    throw new Error("The payment gateway's reply could not be read", { cause });
-  }
+function track(order?: number): Promise<unknown> {
+  const socket = new WebSocket(`${api.url.replace("http", "ws")}/tracking`);
+  socket.onopen = () => socket.send(String(order));
+  socket.onmessage = () => socket.close();
+  return new Promise((resolve) => socket.onclose = resolve);
 }
 
-const server = serve(logRequests(async (request) => {
-  const { pathname } = new URL(request.url);
-  if (pathname === "/ping") return new Response("pong");
+log.info("Two customers check out at once");
+const [purchase] = await Promise.all([buy(7, "A-1"), buy(8, "B-22")]);
+await stopWorker();
+await worker;
+await track(purchase.order);
 
-  const { user } = await request.json();
-  fromRequest(request).setField("user", user);
-  if (pathname === "/cart") {
-    log.named("db").debug("Loaded the cart", {
-      cart: { items: [{ sku: "A-1", qty: 2 }], total: 59.9 },
-    });
-    return Response.json({ items: 1 });
-  }
-  try {
-    if (pathname === "/reserve") await reserve("A-1");
-    return Response.json(charge("<html>"));
-  } catch (error) {
-    log.error("Checkout failed", error);
-    return new Response("Try again later", { status: 502 });
-  }
-}));
+log.info("Sending 3,000 more requests, which the terminal does not show");
+const ping = () => fetch(`${api.url}/ping`).then((response) => response.text());
+for (let round = 0; round < 300; round++) await Promise.all(Array.from({ length: 10 }, ping));
 
-/** Sends a request, and gives the id that the service gave it. */
-async function post(target: string): Promise<string | null> {
-  const init = { method: "POST", headers: { "User-Agent": "demo" }, body: '{"user":7}' };
-  const response = await fetch(server.url + target, init);
-  await response.text();
-  return response.headers.get("Request-Id");
-}
-
-log.info("Listening", { address: server.url });
-await post("/cart?token=s3cret");
-const failedId = await post("/checkout");
-await post("/reserve");
-
-log.info("Sending 3,000 requests, which the terminal is spared");
-const start = performance.now();
-for (let round = 0; round < 300; round++) await Promise.all(Array(10).fill("/ping").map(post));
-const perSecond = Math.round(3000 / (performance.now() - start) * 1000);
-
-await Promise.all([server.stop(), warehouse.stop()]);
+await Promise.all([api.stop(), stock.stop()]);
 await log.flush();
-const [fileStats, slowStats] = [file.stats(), slow.stats()];
-log.info("The service kept its pace", { requests_per_second: perSecond });
-log.info("The file has every record", {
-  ...fileStats,
-  folder,
-  files: readdirSync(folder).length,
-});
+const [fileStats, slowStats] = [apiFile.stats(), slow.stats()];
+log.info("The file has every record", { ...fileStats, folder, files: readdirSync(folder).length });
 log.warn("The slow output dropped and counted", slowStats);
+await stockLogger.flush();
 await log.close();
+await stockLogger.close();
 
-console.log("\nThe failed checkout, read back from the gzipped backups, as this would:");
-console.log(`  spillway ${path} --where req_id=${failedId?.slice(-6)}\n`);
-const screen = consoleOutput(stdout);
-for await (const record of readLogs(path)) {
-  if (record.fields.req_id === failedId) screen.write(record);
+console.log("\nOne purchase, read back from both services' files and their gzipped backups:");
+console.log(`  spillway ${apiPath} ${stockPath} --where req_id=${purchase.id}\n`);
+const found: LogRecord[] = [];
+for (const path of [apiPath, stockPath]) {
+  for await (const record of readLogs(path)) {
+    if (record.fields.req_id === purchase.id) found.push(record);
+  }
 }
+const screen = consoleOutput(stdout);
+for (const record of found.sort((a, b) => a.time - b.time)) screen.write(record);
 await screen.close();

@@ -7,17 +7,17 @@ import { readText, ROOT, run, systemTest } from "./helpers/system.js";
 
 test("the public names are these, and each is permanent", () => {
   const names = `
-    FileWriter FormatStream RotatingWriter SocketWriter accessHandler attachFields captureConsole
-    chain consoleOutput createLogger datadogFormat discardOutput ecsFormat elysiaLogger
+    FileWriter FormatStream RotatingWriter SocketWriter accessHandler annotate attachFields captureConsole
+    chain consoleOutput contextHeaders createLogger datadogFormat discardOutput ecsFormat elysiaLogger
     filterOutput flushOnSignals fromContext
     fromRequest getLogger googleCloudFormat grpcLogger headerHandler honoLogger httpOutput idFromContext idFromRequest
     journalFormat jsonFormat
-    jsonOutput lazy levelOutput log logNodeRequests logRequests logRoutes
+    jsonOutput lazy levelOutput log logFetch logNodeRequests logRequests logRoutes logTask
     logfmtFormat logfmtOutput loggerHandler
     logstashFormat logstashOutput memoryOutput methodHandler minLevelOutput mockLogger msgpackFormat
     msgpackOutput multiOutput newId nopLogger nsqOutput otlpOutput outputChannel parseLevel
     pinoLogger readLogs refererHandler remoteAddrHandler requestHandler requestIdHandler sampleOutput sentryOutput
-    setLogger stderr stdout streamOutput syslogOutput terminalFormat traceHandler trimOutput
+    setLogger stderr stdout streamOutput syslogOutput terminalFormat timeStep traceHandler trimOutput
     uidOutput untilErrorOutput urlHandler userAgentHandler withFields withLogger`;
   assertEquals(Object.keys(spillway).sort(), names.trim().split(/\s+/));
 });
@@ -97,21 +97,31 @@ systemTest("importing the library loads nothing of the command", () => {
   assertEquals([...loaded].filter((path) => path.includes("command")), []);
 });
 
-systemTest("the demo runs, drops only where it should, and ends by itself", async () => {
-  const shell = '{ "$@" 2>&1 >&3 | cat >&2; } 3>&1 | cat';
-  const { status, stdout, stderr } = await run("examples/demo.ts", [], { shell });
-  const [, folder] = /dropped=0 failed=0 queued=\d+ folder=(\S+) files=[2-9]/.exec(stdout);
-  fs.rmSync(folder, { recursive: true });
-  assertMatch(stderr, /message="The slow output dropped and counted" written=\d+ dropped=[1-9]/);
-  assertEquals([status, stdout.includes("s3cret")], [0, false]);
+systemTest(
+  "the demo finds one purchase by its id, drops only where it should, and ends",
+  async () => {
+    const shell = '{ "$@" 2>&1 >&3 | cat >&2; } 3>&1 | cat';
+    const { status, stdout, stderr } = await run("examples/demo.ts", [], { shell });
+    const [, folder] = /dropped=0 failed=0 queued=\d+ folder=(\S+) files=[3-9]/.exec(stdout);
+    const [command, , ...lines] = stdout.slice(stdout.indexOf("  spillway ")).trim().split("\n");
+    const byCommand = await run("./cli.ts", [...command.split(" ").slice(1), "--logfmt"]);
+    fs.rmSync(folder, { recursive: true });
+    assertMatch(
+      stderr,
+      /message="The slow output dropped and counted" .*written=\d+ dropped=[1-9]/,
+    );
+    assertMatch(stderr, /message="POST \/checkout 502" .*user=8/);
 
-  const upstream = stderr.split("\n").find((line) => line.includes("error.name=AxiosError"));
-  assertMatch(
-    upstream,
-    /headers\.Authorization=\[Redacted\] .*\/reservations .* error\.status=503$/,
-  );
-  assert(!stderr.includes("s3cret"));
-
-  const failed = stderr.split("\n").filter((line) => line.includes("url=/checkout"));
-  assertEquals([failed.length, stdout.trimEnd().split("\n").slice(-2)], [2, failed]);
-});
+    const messages = lines.map((line) => /message=("[^"]+"|\S+)/.exec(line)[1].replace(/:\d+/, ""));
+    assertEquals([status, messages.sort()], [0, [
+      '"POST /checkout 201"',
+      '"POST /reservations 200"',
+      '"Receipt sent"',
+      '"fetch POST http://127.0.0.1/reservations 200"',
+      '"send-receipt ok"',
+      '"track-order ok"',
+      "Reserved",
+    ]]);
+    assertEquals(byCommand.stdout.trim().split("\n").sort(), lines.sort());
+  },
+);

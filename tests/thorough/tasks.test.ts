@@ -266,7 +266,7 @@ function formatted(format) {
 
 test("the terminal shows a task, a fetch and an interrupted request as one line each", () => {
   assertEquals(formatted(spillway.terminalFormat({ color: false, time: false, width: 120 })), [
-    "INFO  ilp9n0 mail ok 2.0 s             [db 3× 12 ms] [smtp 1.5 s] url=/a\n",
+    "INFO  ilp9n0 mail ok 2.0 s            [db 3× 12 ms] [smtp 1.5 s] url=/a\n",
     "INFO  ilp9n0 fetch GET http://a.test/b 200 500 ms\n",
     "INFO  ilp9n0 GET /cart?page=2 interrupted 2.0 s  [db 3× 12 ms] [smtp 1.5 s]\n",
   ]);
