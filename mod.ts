@@ -18,6 +18,7 @@
 export { type Lazy, lazy } from "./record/lazy.ts";
 export { type Level, parseLevel } from "./record/level.ts";
 export type { AnyFields, Fields, LogRecord } from "./record/log_record.ts";
+export type { Censor, RedactOptions } from "./record/redact_rules.ts";
 export type { Serializers } from "./record/serializers.ts";
 export type { Span, SpanContext } from "./record/trace.ts";
 

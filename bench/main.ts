@@ -8,8 +8,17 @@ import process from "node:process";
 import { pathToFileURL } from "node:url";
 import { parseArgs } from "node:util";
 import { reading } from "./reading.ts";
-import { burst, change, disabled, formats, memory, startup, workloads } from "./records.ts";
-import { frameworks, request, saturation } from "./requests.ts";
+import {
+  burst,
+  change,
+  disabled,
+  formats,
+  masking,
+  memory,
+  startup,
+  workloads,
+} from "./records.ts";
+import { frameworks, request, requestChange, saturation } from "./requests.ts";
 import { type Settings, VERSIONS } from "./runner.ts";
 
 const SECTIONS: Record<string, (settings: Settings) => Promise<void>> = {
@@ -19,11 +28,13 @@ const SECTIONS: Record<string, (settings: Settings) => Promise<void>> = {
   burst,
   workloads,
   formats,
+  masking,
   memory,
   disabled,
   startup,
   reading,
   change,
+  requestChange,
 };
 
 const { values: flags, positionals } = parseArgs({

@@ -119,6 +119,32 @@ export function formats(settings: Settings): Promise<void> {
   });
 }
 
+export async function masking(settings: Settings): Promise<void> {
+  const columns = ["Workload", "Without, ns", "With, against that"];
+  const names = [
+    "Five fields",
+    "Only a message",
+    "251 sets of keys",
+    "A nested object",
+    "An error",
+    "A request's two",
+  ];
+  await table("The cost of redactCredentials", columns, async (runtime, print) => {
+    for (const name of chosen(names, settings)) {
+      const cases = { without: {}, with: { redactCredentials: true } };
+      const over = await measure(runtime, settings.rounds, WORKLOADS[name]!, cases);
+      const without = plain(over((of) => of("without", "total")));
+      print(name, without, ratio(over((of) => of("with", "total") / of("without", "total"))));
+    }
+  });
+  if (chosen(["Long text"], settings).length === 0) return;
+  const growth = ["All texts", "The text whose time grew most"];
+  await table("Time to search ten times as much hostile text", growth, async (runtime, print) => {
+    const over = await inRounds(settings.rounds, { text: {} }, takingTurns(runtime, "long_text"));
+    print(...["all", "worst"].map((figure) => ratio(over((of) => of("text", figure)))));
+  });
+}
+
 export function memory({ rounds, against }: Settings): Promise<void> {
   const columns = ["Checkout", "A million records, MiB", "Ten million, MiB", "Growth"];
   return table("Peak memory", columns, async (runtime, print) => {

@@ -88,6 +88,17 @@ export async function request(settings: Settings): Promise<void> {
   if (settings.chart) fs.writeFileSync(settings.chart, drawChart(title, "µs", bars));
 }
 
+/** This checkout beside another. With no pino to run, it has time for the many rounds that this needs. */
+export async function requestChange(settings: Settings): Promise<void> {
+  if (!settings.against) return;
+  const title = "The CPU that logging adds to a request, against the other checkout";
+  await table(title, columnsOf("To", ["other"]), async (runtime, print) => {
+    const cases = casesOf(["bare", "Spillway"], { pipe: true }, settings);
+    const over = await inRounds(settings.rounds, cases, evenlyLoaded(runtime, RATES));
+    printCosts(over, RATES, "a pipe", ["other"], print);
+  });
+}
+
 export function frameworks(settings: Settings): Promise<void> {
   const peers = peersOf(settings);
   return table(

@@ -4,6 +4,7 @@ import {
   failureStatus,
   type Status,
 } from "../logger/work/closing_record.ts";
+import { maskUrl } from "../record/credentials.ts";
 import { ERROR, INFO, LEVEL_NAMES, rankOf } from "../record/level.ts";
 import { NO_FIELDS, toPlain } from "../record/value.ts";
 import { isThenable, show } from "../support/options.ts";
@@ -96,7 +97,7 @@ export abstract class AccessRecord extends ClosingRecord {
 
   #path(): string {
     const query = this.#target.indexOf("?");
-    const path = query < 0 ? this.#target : this.#target.slice(0, query);
+    const path = maskUrl(query < 0 ? this.#target : this.#target.slice(0, query));
     if (path.length <= LONGEST_PATH) return path;
     // A cut that came first could leave half of a secret, which no rule would match.
     const masked = this.#log.target.settings.redactor?.text(path) ?? path;

@@ -1,7 +1,7 @@
 /** Middleware that each add one field to a request's records. */
 
+import { maskUrl } from "../record/credentials.ts";
 import { REDACTED } from "../record/masking.ts";
-import { maskUrlPasswords } from "../record/url_passwords.ts";
 import { peerAddress } from "../runtime/server.ts";
 import { Check } from "../support/options.ts";
 import { clientAddressReader, PROXY_OPTIONS, type ProxyOptions } from "./client_address.ts";
@@ -17,10 +17,15 @@ export function targetOf({ url }: RequestHead): string {
   return start < 0 || url[0] === "/" ? url : url.slice(start);
 }
 
-/** The `Referer` header, with no password in it. */
+/** The path and query, with their credentials masked. */
+export function urlOf(request: RequestHead): string {
+  return maskUrl(targetOf(request));
+}
+
+/** The `Referer` header, with its credentials masked. */
 export function refererOf({ headers }: RequestHead): string | undefined {
   const referer = headers.get("referer");
-  return referer === null ? undefined : maskUrlPasswords(referer);
+  return referer === null ? undefined : maskUrl(referer);
 }
 
 function fieldHandler(field: string, read: (exchange: Exchange) => unknown): Middleware {
@@ -37,14 +42,14 @@ export function methodHandler(field: string): Middleware {
   return fieldHandler(field, ({ request }) => request.method);
 }
 
-/** Adds the request's path and query as `field`. */
+/** Adds the request's path and query as `field`, with credentials masked. */
 export function urlHandler(field: string): Middleware {
-  return fieldHandler(field, ({ request }) => targetOf(request));
+  return fieldHandler(field, ({ request }) => urlOf(request));
 }
 
 /** Adds the method, path and query as `field`, as in `GET /cart?page=2`. */
 export function requestHandler(field: string): Middleware {
-  return fieldHandler(field, ({ request }) => `${request.method} ${targetOf(request)}`);
+  return fieldHandler(field, ({ request }) => `${request.method} ${urlOf(request)}`);
 }
 
 /** Adds the client's IP address as `field`. Forwarding headers count only with `trustProxy`. */
@@ -59,7 +64,7 @@ export function headerHandler(field: string, header: string): Middleware {
   const secret = SECRET_HEADER.test(new Check("create header handler").header("header", header));
   return fieldHandler(field, ({ request }) => {
     const value = request.headers.get(header);
-    return secret && value !== null ? REDACTED : value;
+    return value === null ? value : secret ? REDACTED : maskUrl(value);
   });
 }
 

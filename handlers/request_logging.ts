@@ -10,7 +10,7 @@ import { type Check, isObject } from "../support/options.ts";
 import { failure } from "../support/report.ts";
 import { ACCESS_OPTIONS, type AccessOptions, AccessSettings } from "./access_options.ts";
 import { clientAddressReader, PROXY_OPTIONS, type ProxyOptions } from "./client_address.ts";
-import { refererOf, targetOf } from "./fields.ts";
+import { refererOf, urlOf } from "./fields.ts";
 import type { RequestHead } from "./handler.ts";
 import { chooseId, type RequestIdOptions } from "./request_id.ts";
 import type { RequestLog } from "./request_log.ts";
@@ -74,7 +74,7 @@ export class RequestLogging<Incoming> {
     scope.own = scope.own.with(BoundFields.of({
       req_id: id,
       method: request.method,
-      url: targetOf(request),
+      url: urlOf(request),
       ip: this.#clientAddress(request, peer),
       user_agent: request.headers.get("user-agent") ?? undefined,
       referer: refererOf(request),

@@ -1,6 +1,7 @@
 /** Makes a message and fields of whatever a log method was given. */
 
 import { isError } from "../record/builtins.ts";
+import { REDACTED } from "../record/masking.ts";
 import type { Redactor } from "../record/redactor.ts";
 import { Snapshot } from "../record/snapshot.ts";
 import { isErrorValue, NO_FIELDS, type Struct } from "../record/value.ts";
@@ -70,7 +71,7 @@ export function join(first: Struct, second: Struct): Struct {
 }
 
 /** Reads `(message, fields)`, `(error, fields)`, `(fields, message)` and anything else. */
-export const readCall: Reader = ([first, second, ...rest], snapshot) => {
+export const readCall: Reader = ([first, second, ...rest], snapshot, redactor) => {
   let message: string;
   let fields: Struct;
   if ((first === undefined || first === null) && typeof second === "string") {
@@ -87,8 +88,9 @@ export const readCall: Reader = ([first, second, ...rest], snapshot) => {
     const error = fields.get("error") ?? fields.get("err");
     const key = typeof fields.get("message") === "string" ? "message" : "msg";
     const given = fields.get(key);
-    if (typeof given === "string") [message, fields] = [given, fields.without(key)];
-    else if (isErrorValue(error)) {
+    if (typeof given === "string") {
+      [message, fields] = [redactor?.hasRuleFor(key) ? REDACTED : given, fields.without(key)];
+    } else if (isErrorValue(error)) {
       message = snapshot.text(inProse(error.get("message") || error.values[0]));
     } else message = holds(isError, first) ? snapshot.text(messageOf(first)) : "";
     fields = join(fields, snapshot.fields(second));
@@ -107,7 +109,7 @@ export const readPrintf: Reader = (all, snapshot, redactor) => {
   const [format, ...args] = all;
   if (typeof format !== "string") {
     const hasFormat = typeof args[0] === "string" && (isObject(format) || !format);
-    if (!hasFormat) return readCall(all, snapshot);
+    if (!hasFormat) return readCall(all, snapshot, redactor);
     const first = snapshot.fields(format);
     const { message, fields } = readPrintf(args, snapshot, redactor);
     return { message, fields: join(first, fields) };

@@ -1,4 +1,5 @@
-import { readRedactor, type Redactor } from "../record/redactor.ts";
+import { readKeyRule } from "../record/redact_rules.ts";
+import { Redactor } from "../record/redactor.ts";
 import type { Serializers } from "../record/serializers.ts";
 import { Check, isObject, show, unlessEmpty } from "../support/options.ts";
 import type { Report } from "../support/report.ts";
@@ -8,15 +9,17 @@ import { NO_SETTINGS, RecordSettings } from "./record_settings.ts";
 
 const OPTIONS = ["level", "redact", "serializers", "callDepth"];
 
-/** A path as pino writes it, as in `cards[*].number` or `headers["x-key"]`, with dots instead. */
-function withDots<Rule>(rule: Rule): Rule | string {
-  if (typeof rule !== "string") return rule;
-  return rule.replace(/\[["'`]?([^\]"'`]*)["'`]?\]/g, ".$1").replace(/^\./, "");
+/** For a rule that cannot be read, one that masks no less: its last name at any depth, or every field. */
+function broadened(rule: unknown): string[] {
+  if (!rule) return [];
+  const names = typeof rule === "string" ? rule.match(/[^\s.*[\]"'`]+/g) : null;
+  return [names?.findLast((name) => !/^\d+$/.test(name))?.toLowerCase() ?? "*"];
 }
 
 /**
  * Reads the options of `child`. Children are made while requests are handled, and with options meant
- * for pino, so what is wrong or unknown is reported and left out, and nothing throws.
+ * for pino, so what is wrong or unknown is reported, and nothing throws. It is left out, except that
+ * a wrong rule for masking makes way for a broader one.
  */
 export function readChildOptions(
   options: ChildOptions,
@@ -37,20 +40,21 @@ export function readChildOptions(
     }
   }
 
-  function reportMessage(option: string): void {
-    attempt(() => check.refuse(`"msg" in ${option} is a field's name, and not the message`));
-  }
-
   function readRedact(redact: NonNullable<ChildOptions["redact"]>): Redactor | undefined {
     const hasPaths = isObject(redact) && "paths" in redact;
     if (hasPaths) reportOthers(redact, ["paths"], "redact.");
-    const rules = check.array("redact", (hasPaths ? redact.paths : redact) as readonly string[]);
-    if (rules.includes("msg")) reportMessage("redact");
-    // One bad rule must not leave the others' secrets in the open.
-    const valid = rules.map(withDots).filter((rule) =>
-      attempt(() => readRedactor([rule], [], check))
-    );
-    return readRedactor(valid, [], check);
+    const given = (hasPaths ? redact.paths : redact) as readonly (string | RegExp)[];
+    const keys =
+      attempt(() => check.array("redact", given))?.flatMap((rule, index) =>
+        attempt(() => readKeyRule(rule, `redact[${index}]`, check)) ?? broadened(rule)
+      ) ?? broadened(given);
+    const message = keys.includes("msg");
+    if (message) {
+      attempt(() =>
+        check.refuse('"msg" in redact masks every message, and any field of that name')
+      );
+    }
+    return keys.length > 0 ? new Redactor({ keys, texts: [], message }) : undefined;
   }
 
   function readSerializers(given: Serializers): Serializers {
@@ -59,7 +63,9 @@ export function readChildOptions(
     for (const key in check.object("serializers", given)) {
       attempt(() => serializers[key] = check.function(`serializers.${key}`, given[key]));
     }
-    if (serializers.msg) reportMessage("serializers");
+    if (serializers.msg) {
+      attempt(() => check.refuse(`"msg" in serializers is a field's name, and not the message`));
+    }
     return serializers;
   }
 

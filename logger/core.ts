@@ -109,7 +109,7 @@ export class Core {
       if (this.#enrichers) own = this.#enrich(snapshot, bound).merge(own);
       if (file) own = own.merge(Struct.of([["file", snapshot.text(file)]])).merge(own);
       if (redactor) {
-        message = redactor.text(message);
+        message = redactor.message(message);
         bound = bound.masked(redactor);
         own = redactor.fields(own);
       }

@@ -3,7 +3,7 @@ import { toNode } from "../outputs/base/custom_output.ts";
 import type { OutputLike } from "../outputs/base/output.ts";
 import { BoundFields } from "../record/bound_fields.ts";
 import type { AnyFields } from "../record/log_record.ts";
-import { readRedactor } from "../record/redactor.ts";
+import { readRedactor, REDACT_OPTIONS, type RedactOptions } from "../record/redact_rules.ts";
 import type { Span } from "../record/trace.ts";
 import { Check, isObject, unlessEmpty } from "../support/options.ts";
 import { reportTo } from "../support/report.ts";
@@ -15,7 +15,7 @@ import { OwnLogger } from "./own_logger.ts";
 import { RecordSettings } from "./record_settings.ts";
 
 /** Options for {@linkcode createLogger}. */
-export interface LoggerOptions {
+export interface LoggerOptions extends RedactOptions {
   /** A level, or levels by name as in `"info,db=debug"`. If absent or empty, it is `"info"`. */
   level?: LevelSpec;
   /** Fields for every record. */
@@ -28,13 +28,6 @@ export interface LoggerOptions {
    * caller.
    */
   callSite?: boolean;
-  /**
-   * What to mask with `"[Redacted]"` before any output sees it. A name or a pattern matches a key
-   * at any depth and a named value in any text, in any case. A dotted path matches from the top.
-   */
-  redact?: readonly (string | RegExp)[];
-  /** Patterns whose matches are masked in any text, such as those of tokens and card numbers. */
-  redactText?: readonly RegExp[];
   /**
    * Functions that are run for each record to add fields, such as the current tenant. One that
    * throws is reported and skipped.
@@ -56,8 +49,7 @@ const OPTIONS = [
   "fields",
   "output",
   "callSite",
-  "redact",
-  "redactText",
+  ...REDACT_OPTIONS,
   "enrichers",
   "activeSpan",
   "onError",
@@ -95,13 +87,14 @@ export function rootLogger(options: LoggerOptions): OwnLogger {
   const level = unlessEmpty(options.level) ?? "info";
   parseLevelRules(level, check);
   const root = BoundFields.of(check.object("fields", fields));
-  const redactor = readRedactor(options.redact, options.redactText, check);
+  const report = reportTo(check.optionalFunction("onError", options.onError));
+  const redactor = readRedactor(options, check, report);
   const core = new Core({
     callSite: check.boolean("callSite", callSite),
     activeSpan: check.optionalFunction("activeSpan", options.activeSpan),
     enrichers: check.array("enrichers", enrichers)
       .map((enricher, index) => check.function(`enrichers[${index}]`, enricher)),
-    report: reportTo(check.optionalFunction("onError", options.onError)),
+    report,
     exit: check.optionalFunction("exit", options.exit),
     output: toNode(options.output === undefined ? consoleOutput() : options.output, check),
   });

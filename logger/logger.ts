@@ -28,7 +28,10 @@ export type LevelSpec = Level | "off" | (string & Record<never, never>);
 export interface ChildOptions {
   /** The child's own level. */
   level?: LevelSpec;
-  /** What to mask besides what the parent does. pino's brackets and `{ paths }` are understood. */
+  /**
+   * What to mask besides what the parent does. As in pino, it can be `{ paths }`, and `"msg"` masks the
+   * message. A path that cannot be read is reported, and its last name is masked at any depth.
+   */
   redact?: readonly (string | RegExp)[] | { readonly paths: readonly string[] };
   /** Functions that give what to log for the fields with their names, besides the parent's. */
   serializers?: Serializers;

@@ -2,6 +2,7 @@
 
 import { isError } from "../record/builtins.ts";
 import { credentials } from "../record/credentials.ts";
+import { REDACTED } from "../record/masking.ts";
 import { isErrorValue, Struct } from "../record/value.ts";
 import { isObject } from "../support/options.ts";
 import { copier, type Reader } from "./call_arguments.ts";
@@ -9,7 +10,8 @@ import { type Copy, inProse } from "./printf.ts";
 
 function formatOne(verb: string, argument: unknown, copy: Copy): string | undefined {
   if (verb === "s") {
-    const mayHaveCredentials = isError(argument) || argument instanceof URL;
+    const mayHaveCredentials = isError(argument) || argument instanceof URL ||
+      argument instanceof URLSearchParams;
     return mayHaveCredentials ? credentials().text(String(argument)) : String(argument);
   }
   if ("dfi".includes(verb)) {
@@ -77,6 +79,8 @@ export function pinoReader(prefix: string): Reader {
     } else if (fields.get("msg") === undefined) {
       message = isObject(error) ? error.message : undefined;
     } else [message, fields] = [inProse(fields.get("msg")), fields.without("msg")];
+    // For pino, the message is the field `msg`.
+    if (message && redactor?.hasRuleFor("msg")) message = REDACTED;
     return { message: snapshot.text(typeof message === "string" ? message : ""), fields };
   };
 }

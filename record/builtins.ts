@@ -1,6 +1,6 @@
 /** What to log in place of the built-in objects that have no useful properties of their own. */
 
-import { maskUrlPasswords } from "./url_passwords.ts";
+import { maskUrl } from "./credentials.ts";
 
 /** The kind of a built-in object, as in `"Map"`. Unlike its class, that is the same in any realm. */
 export function kindOf(value: unknown): string {
@@ -47,9 +47,9 @@ export function standInFor(value: object, kind: string): unknown {
         ? "Invalid Date"
         : (value as Date).toISOString();
     case "URL":
-      return value instanceof URL ? maskUrlPasswords(value.href) : value;
+      return value instanceof URL ? maskUrl(value.href) : value;
     case "URLSearchParams":
-      return value instanceof URLSearchParams ? `?${value}` : value;
+      return value instanceof URLSearchParams ? maskUrl(`?${value}`) : value;
     case "Promise":
       return "[Promise]";
     case "RegExp":

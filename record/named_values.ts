@@ -8,12 +8,11 @@
 
 import { indexFrom, type Secret } from "./masking.ts";
 
-/** Which names are secrets'. */
-export interface Names {
-  isSecret(name: string): boolean;
-  /** Whether to leave a name alone where it reads as prose, as in "Unexpected token: }". */
-  readonly sparesProse: boolean;
-}
+/** How a name matches: not at all, as one that is guessed to be a credential's, or by a user's rule. */
+export type Match = typeof NO_MATCH | typeof GUESSED | typeof RULED;
+export const NO_MATCH = 0;
+export const GUESSED = 1;
+export const RULED = 2;
 
 interface Name {
   readonly text: string;
@@ -48,19 +47,40 @@ const QUOTED_LINE_END = /[\r\n]|\\[rn]|(?<!\\)["'](?![\w+/=-])/g;
 const LIKE_A_SECRET = /^(?:(?:bearer|basic) |\S{20}|(?=\S{6})\S*\d)/i;
 const SCHEME = /(?:bearer|basic|token) +/iy;
 
-/** Finds the value after each name in `text` that is secret. */
-export function findNamedValues(text: string, names: Names, found: Secret[]): void {
+/** A parameter of a URL that is itself a parameter's value, as in `?next=%2Freset%3Ftoken%3Dx`. */
+const ENCODED_PARAMETER = /%(?:3F|26|23)([\w.-]{1,64})%3D/gi;
+const ENCODED_PARAMETER_END = /[\s"&#]|%2[36]/g;
+
+/**
+ * Finds the value after each name in `text` that `matchOf` takes for a secret's. A guess is left alone
+ * where it reads as prose, as in "Unexpected token: }".
+ */
+export function findNamedValues(
+  text: string,
+  matchOf: (name: string) => Match,
+  found: Secret[],
+): void {
   const frames = startOfFrames(text);
   const searched = text.slice(0, frames);
   for (SEPARATOR.lastIndex = 0; SEPARATOR.test(searched);) {
     const at = SEPARATOR.lastIndex - 1;
     const name = nameBefore(text, at);
-    if (!name || !names.isSecret(name.text)) continue;
-    if (names.sparesProse && text[at] === ":" && isProse(text, at, name)) continue;
+    const match = name && matchOf(name.text);
+    if (!name || !match) continue;
+    if (match === GUESSED && text[at] === ":" && isProse(text, at, name)) continue;
     const secret = valueAfter(text, at, name);
     if (!secret) continue;
     found.push(secret);
     SEPARATOR.lastIndex = Math.max(secret.end, at + 1);
+  }
+  if (!text.includes("%3")) return;
+  for (let parameter; (parameter = ENCODED_PARAMETER.exec(text));) {
+    if (!matchOf(parameter[1]!)) continue;
+    const start = ENCODED_PARAMETER.lastIndex;
+    found.push({
+      start,
+      end: ENCODED_PARAMETER.lastIndex = indexFrom(text, ENCODED_PARAMETER_END, start),
+    });
   }
 }
 
@@ -112,7 +132,11 @@ function isHeaderName(name: string): boolean {
 function isProse(text: string, colon: number, name: Name): boolean {
   const value = text.slice(colon + 1, colon + 48).trimStart();
   if (isHeaderName(name.text) || LIKE_A_SECRET.test(value)) return false;
-  return /\w $/.test(leadOf(text, name)) || (!name.quote && /^\w+ \S*\w/.test(value));
+  const hasWordsAfter = /^\w+ \S*\w/.test(value);
+  // A password can be any word, as in "Signed in with password: swordfish".
+  const followsWord = /\w $/.test(leadOf(text, name)) &&
+    (hasWordsAfter || !/pass(?:word|wd|phrase)/i.test(name.text));
+  return followsWord || (!name.quote && hasWordsAfter);
 }
 
 function valueAfter(text: string, at: number, name: Name): Secret | undefined {

@@ -1,7 +1,8 @@
-import type { Check } from "../support/options.ts";
 import { detach } from "../support/text.ts";
+import { isCredentialName } from "./credential_names.ts";
 import { mask, REDACTED, type Secret } from "./masking.ts";
-import { findNamedValues, type Names } from "./named_values.ts";
+import { findNamedValues, GUESSED, type Match, NO_MATCH, RULED } from "./named_values.ts";
+import { findMatches, findQuotedCredentials, findTokens, SHORTEST_TOKEN } from "./token_shapes.ts";
 import { findUrlPasswords } from "./url_passwords.ts";
 import { isList, mapValues, Struct, type Value } from "./value.ts";
 
@@ -14,50 +15,41 @@ export interface Rules {
   readonly keys: readonly (string | RegExp)[];
   /** Global patterns for text. */
   readonly texts: readonly RegExp[];
-  /**
-   * Whether the names are a guess, and not the user's word. Then a setting that is `true` or `false`
-   * is left alone, and so is a name in prose, as in "Unexpected token: x".
-   */
-  readonly isGuess?: boolean;
+  /** Whether to mask values that have a credential's name, and the credentials that errors quote. */
+  readonly credentials?: boolean;
+  /** Whether to mask text that has the shape of a well-known token. */
+  readonly tokens?: boolean;
+  /** Whether to mask every message. */
+  readonly message?: boolean;
+  /** Gives what stands for a masked field, or `undefined` to leave it out. It never throws. */
+  readonly censor?: (value: Value, name: string) => Value | undefined;
 }
 
 /** What is known of a key. */
 interface Verdict {
   /** The steps that it takes along a path, in lower case. */
   readonly parts: readonly string[];
-  /** Whether a name or a pattern matches it. */
-  readonly isSecret: boolean;
+  readonly match: Match;
   /** The key itself, masked if it holds a secret, as a URL can. */
   readonly shown: string;
 }
 
-/** It is told from a word, as in "Bearer authentication", by a digit or by its length. */
-const BEARER_TOKEN = /(?<=Bearer )(?=[\w.~+/-]{20}|[\w.~+/-]{0,20}\d)[\w.~+/=-]+/g;
 const NO_PATHS: Paths = [];
 const CACHED_KEYS = 2048;
 const CACHED_KEY_LENGTH = 128;
+/** Text that switches something on or off, as a header's "true" and fetch's `credentials` do. */
+const SWITCH = /^(?:true|false|include|omit|same-origin)$/;
 
-/** Checks the options `redact` and `redactText`, and gives their redactor, if they need one. */
-export function readRedactor(
-  redact: readonly (string | RegExp)[] = [],
-  redactText: readonly RegExp[] = [],
-  check: Check,
-): Redactor | undefined {
-  const keys = check.array("redact", redact).map((rule, index) => {
-    // With `g` or `y` a pattern remembers its place, and would miss every other key.
-    if (rule instanceof RegExp) return new RegExp(rule, `${rule.flags.replace(/[giy]/g, "")}i`);
-    if (typeof rule === "string" && !rule.split(".").includes("") && !/[[\]]/.test(rule)) {
-      return rule.toLowerCase();
-    }
-    const expected = 'a name, a path such as "cards.*.number" or a RegExp';
-    return check.fail(`redact[${index}]`, expected, rule);
-  });
-  const texts = check.array("redactText", redactText).map((rule, index) => {
-    // Text in place of a pattern may be the secret itself, so it is not quoted.
-    if (!(rule instanceof RegExp)) check.refuse(`redactText[${index}] must be a RegExp`);
-    return new RegExp(rule, `${rule.flags.replace(/[gy]/g, "")}g`);
-  });
-  return keys.length + texts.length > 0 ? new Redactor({ keys, texts }) : undefined;
+/** Whether a value cannot be a credential, whatever its name: a switch, or the times of a step. */
+function isHarmless(value: Value): boolean {
+  if (typeof value === "string") return SWITCH.test(value);
+  return typeof value === "boolean" ||
+    (value instanceof Struct && value.keys.length === 2 && value.keys[0] === "count" &&
+      typeof value.values[0] === "number" && typeof value.get("duration") === "number");
+}
+
+function isSecret(match: Match, value: Value): boolean {
+  return match === RULED || (match === GUESSED && !isHarmless(value));
 }
 
 /** Masks secrets in copied values. A value that holds none is returned as it is. */
@@ -66,26 +58,24 @@ export class Redactor {
   readonly #names: ReadonlySet<string>;
   readonly #patterns: readonly RegExp[];
   readonly #paths: Paths;
-  readonly #inText: Names;
   readonly #verdicts = new Map<string, Verdict>();
-  readonly #namesInText = new Map<string, boolean>();
+  readonly #namesInText = new Map<string, Match>();
 
   constructor(rules: Rules) {
     const names = rules.keys.filter((rule) => typeof rule === "string");
     this.#rules = rules;
     this.#names = new Set(names);
-    this.#inText = { isSecret: (name) => this.#isSecretInText(name), sparesProse: !!rules.isGuess };
     this.#patterns = rules.keys.filter((rule) => rule instanceof RegExp);
     this.#paths = names.filter((name) => name.includes(".") || name === "*")
       .flatMap(withBothErrorKeys).map((path) => path.split("."));
   }
 
-  /** A redactor that has these rules and `other`'s. */
-  with(other: Redactor | undefined): Redactor {
-    if (!other) return this;
-    const [ours, theirs] = [this.#rules, other.#rules];
-    const keys = [...theirs.keys, ...ours.keys];
-    return new Redactor({ keys, texts: [...theirs.texts, ...ours.texts] });
+  /** A redactor that has these rules, which are a child's, and those of its parent. */
+  with(parent: Redactor | undefined): Redactor {
+    if (!parent) return this;
+    const [ours, theirs] = [this.#rules, parent.#rules];
+    const message = ours.message || theirs.message;
+    return new Redactor({ ...theirs, keys: [...theirs.keys, ...ours.keys], message });
   }
 
   fields(fields: Struct): Struct {
@@ -93,101 +83,134 @@ export class Redactor {
   }
 
   value(value: Value): Value {
-    return this.#value(value, this.#paths);
+    return this.#value(value, this.#paths, "");
+  }
+
+  /** Masks the secrets in a record's message. */
+  message(message: string): string {
+    return this.#rules.message ? REDACTED : this.text(message);
+  }
+
+  /** Whether a name or a pattern of the user's matches `name`. */
+  hasRuleFor(name: string): boolean {
+    return this.#verdictOn(name).match === RULED;
   }
 
   /** Masks the secrets in `text`. All are sought in it as it came, so no mask hides another's name. */
   text(text: string): string {
-    const { texts: always, isGuess } = this.#rules;
-    const texts = isGuess && text.includes("Bearer ") ? [BEARER_TOKEN] : always;
-    if (texts.length === 0 && !/[=:]|["'],/.test(text)) return text;
+    const { texts, credentials, tokens } = this.#rules;
+    const hasNames = /[=:]|["'],/.test(text);
+    const hasBearer = credentials && !hasNames && text.includes("Bearer ");
+    const mayHaveToken = tokens && text.length >= SHORTEST_TOKEN;
+    if (!hasNames && !hasBearer && !mayHaveToken && texts.length === 0) return text;
     const found: Secret[] = [];
-    findNamedValues(text, this.#inText, found);
-    findUrlPasswords(text, found);
-    for (const pattern of texts) {
-      for (const { 0: match, index } of text.matchAll(pattern)) {
-        if (match) found.push({ start: index, end: index + match.length });
-      }
+    if (hasNames) {
+      findNamedValues(text, this.#matchInText, found);
+      findUrlPasswords(text, found);
     }
+    if (credentials && (hasNames || hasBearer)) findQuotedCredentials(text, found);
+    if (mayHaveToken) findTokens(text, found);
+    for (const pattern of texts) findMatches(text, pattern, found);
     return mask(text, found);
   }
 
-  #value(value: Value, paths: Paths): Value {
+  /** `name` is the key of the nearest field. */
+  #value(value: Value, paths: Paths, name: string): Value {
     if (typeof value === "string") return this.text(value);
+    if (typeof value !== "object") return value;
     if (!isList(value)) return value instanceof Struct ? this.#struct(value, paths) : value;
     return mapValues(value, (item, index) => {
       // A pair, or a flat list of them such as Node's `rawHeaders`.
-      const isValue = index % 2 === 1 && value.length % 2 === 0;
-      if (isValue && this.#namesSecret(value[index - 1])) return REDACTED;
+      const before = index % 2 === 1 && value.length % 2 === 0 ? value[index - 1] : undefined;
+      if (isSecret(this.#matchOfPair(before), item)) {
+        return this.#masked(item, before as string) ?? null;
+      }
       // A path reaches into a list with an index, with `*`, or with nothing at all.
-      if (paths.length === 0) return this.#value(item, paths);
-      return this.#child(item, [...paths, ...follow(paths, String(index))]);
+      if (paths.length === 0) return this.#value(item, paths, name);
+      return this.#child(item, [...paths, ...follow(paths, String(index))], name) ?? null;
     });
   }
 
   #struct(struct: Struct, paths: Paths): Struct {
     const { keys, values } = struct;
-    let masked: Value[] | undefined;
+    let masked: (Value | undefined)[] | undefined;
     let renamed: string[] | undefined;
     for (let index = 0; index < keys.length; index++) {
       const key = keys[index]!;
-      const { parts, isSecret, shown } = this.#verdicts.get(key) ?? this.#judge(key);
-      if (typeof values[index] === "boolean" && this.#rules.isGuess && shown === key) continue;
-      const value = isSecret || ((key === "value" || key === "Value") && this.#isSecretPair(struct))
-        ? REDACTED
-        : this.#child(values[index]!, parts.reduce(follow, paths));
-      if (value !== values[index]) (masked ??= values.slice())[index] = value;
+      const given = values[index]!;
+      const { parts, match, shown } = this.#verdictOn(key);
+      const name = isSecret(match, given) ? key : this.#secretNameBeside(struct, key, given);
+      const value = name !== undefined
+        ? this.#masked(given, name)
+        : this.#child(given, paths.length === 0 ? paths : parts.reduce(follow, paths), key);
+      if (value !== given) (masked ??= values.slice())[index] = value;
       // Its place tells it from other keys that are now masked alike.
       if (shown !== key) (renamed ??= keys.slice())[index] = `${shown} #${index + 1}`;
     }
-    const result = masked ? new Struct(struct.shape, masked) : struct;
+    if (masked?.includes(undefined)) {
+      return Struct.of((renamed ?? keys).map((key, index) => [key, masked[index]]));
+    }
+    const result = masked ? new Struct(struct.shape, masked as Value[]) : struct;
     return renamed ? result.renamed(renamed) : result;
   }
 
-  #child(value: Value, paths: Paths): Value {
+  #child(value: Value, paths: Paths, name: string): Value | undefined {
     for (let index = 0; index < paths.length; index++) {
-      if (paths[index]!.length === 0) return REDACTED;
+      if (paths[index]!.length === 0) return this.#masked(value, name);
     }
-    return this.#value(value, paths);
+    return this.#value(value, paths, name);
+  }
+
+  /** What stands for a secret value. One that the built-in rules have masked is gone already. */
+  #masked(value: Value, name: string): Value | undefined {
+    const { censor } = this.#rules;
+    return censor && value !== REDACTED ? censor(value, name) : REDACTED;
+  }
+
+  #verdictOn(key: string): Verdict {
+    return this.#verdicts.get(key) ?? this.#judge(key);
   }
 
   #judge(key: string): Verdict {
     // A field that was moved aside for a clash is still what it was.
     const name = key.toLowerCase().replace(/^(fields\.)+/, "");
-    const isSecret = this.#names.has(name) || this.#matches(key);
-    return remember(this.#verdicts, key, {
-      parts: name.split("."),
-      isSecret,
-      shown: this.text(key),
-    });
+    const match = this.#names.has(name) ? RULED : this.#match(key);
+    return remember(this.#verdicts, key, { parts: name.split("."), match, shown: this.text(key) });
   }
 
-  #matches(name: string): boolean {
-    return this.#names.has(name.toLowerCase()) || this.#patterns.some((rule) => rule.test(name));
+  #match(name: string): Match {
+    if (this.#names.has(name.toLowerCase()) || this.#patterns.some((rule) => rule.test(name))) {
+      return RULED;
+    }
+    return this.#rules.credentials && isCredentialName(name) ? GUESSED : NO_MATCH;
   }
 
-  /** Whether a value is itself the name of a secret, as the first of a pair is. */
-  #namesSecret(value: Value | undefined): boolean {
-    return typeof value === "string" && /^[\w.-]{1,128}$/.test(value) && this.#matches(value);
+  /** Whether a value is itself the name of a secret, as the first of a pair can be. */
+  #matchOfPair(value: Value | undefined): Match {
+    const isName = typeof value === "string" && /^[\w.-]{1,128}$/.test(value);
+    return isName ? this.#match(value) : NO_MATCH;
   }
 
-  /** Whether `struct` is like `{ name: "Authorization", value: "…" }`, or a validator's `{ path, value }`. */
-  #isSecretPair(struct: Struct): boolean {
+  /** The secret's name, if `struct` is like `{ name: "Authorization", value }` or a validator's `{ path, value }`. */
+  #secretNameBeside(struct: Struct, key: string, value: Value): string | undefined {
+    if (key !== "value" && key !== "Value") return undefined;
     const path = struct.get("path");
-    return ["name", "Name", "key", "Key"].some((key) => this.#namesSecret(struct.get(key))) ||
-      (typeof path === "string" && this.#namesSecret(path.slice(-128).split(/[./]/).at(-1)));
+    const last = typeof path === "string" ? path.slice(-128).split(/[./]/).at(-1) : undefined;
+    return [...["name", "Name", "key", "Key"].map((each) => struct.get(each)), last]
+      .find((name) => isSecret(this.#matchOfPair(name), value)) as string | undefined;
   }
 
   /** Also sees through percent-encoding, `user[password]`, `db.password` and `--password`. */
-  #isSecretInText(written: string): boolean {
+  readonly #matchInText = (written: string): Match => {
     const known = this.#namesInText.get(written);
     if (known !== undefined) return known;
     const [name = ""] = /[%+]/.test(written) ? new URLSearchParams(written).keys() : [written];
     const parts = name.split(/[[\]]+/).filter(Boolean);
     const last = parts.at(-1)?.split(".").at(-1)?.replace(/^-+/, "") ?? "";
-    const isSecret = [name, parts.join("."), last, ...parts].some((part) => this.#matches(part));
-    return remember(this.#namesInText, written, isSecret);
-  }
+    const spellings = new Set([name, parts.join("."), last, ...parts]);
+    const match = Math.max(...[...spellings].map((each) => this.#match(each))) as Match;
+    return remember(this.#namesInText, written, match);
+  };
 }
 
 /** pino logs an error under `err`, and Spillway under `error`. A path for either serves both. */

@@ -30,6 +30,8 @@ export class Shape {
   /** The keys with their punctuation, as the two formats of lines write them. */
   asJson: readonly Uint8Array[] | undefined;
   asLogfmt: readonly Uint8Array[] | undefined;
+  /** Whether a key suggests HTTP headers, whose credentials are masked. */
+  mayHoldHeaders: boolean | undefined;
 
   #branches: Map<string, Shape> | undefined;
   /** The key that last led on from here, and where to. */

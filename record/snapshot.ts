@@ -9,8 +9,9 @@ import {
   standInFor,
   toBase64,
 } from "./builtins.ts";
-import { credentials, guardHolder, maskBytes, readWithShortBodies } from "./credentials.ts";
+import { credentials, maskBytes, readWithShortBodies } from "./credentials.ts";
 import { partsOf, sparingFrames } from "./error_parts.ts";
+import { guardHeaders, guardHolder } from "./holders.ts";
 import { LazyValue } from "./lazy.ts";
 import { emitterSummaryOf, nodeSummaryOf } from "./node_summaries.ts";
 import { read, readEach, readLiteral, remaining, unreadable } from "./properties.ts";
@@ -146,7 +147,9 @@ export class Snapshot {
     const { toJSON } = source as { toJSON?: unknown };
     if (Array.isArray(source) && !toJSON) return this.#list(source, source.length, depth);
     if (isError(source)) return this.#guard(() => this.#error(source, depth));
-    if (source instanceof Struct) return this.#pairs(source.entries(), source.keys.length, depth);
+    if (source instanceof Struct) {
+      return this.#guardIfHolder(source, this.#pairs(source.entries(), source.keys.length, depth));
+    }
     if (source instanceof LazyValue) return this.value(source.compute(), depth);
     if (source instanceof Serialized) return this.#serialized(source, depth);
 
@@ -166,7 +169,7 @@ export class Snapshot {
 
     const collection = source as Map<unknown, unknown> & Set<unknown>;
     if (isCollection(source, kind, Map)) {
-      return this.#pairs(collection, collection.size, depth);
+      return this.#guardIfHolder(source, this.#pairs(collection, collection.size, depth));
     }
     if (isCollection(source, kind, Set)) {
       return this.#list(collection, collection.size, depth);
@@ -228,7 +231,7 @@ export class Snapshot {
       return this.#guardIfHolder(source, this.#members(source, keys, values, 0));
     }
     this.size += size;
-    return new Struct(Shape.of(keys), values as Value[]);
+    return guardHeaders(new Struct(Shape.of(keys), values as Value[]));
   }
 
   #properties(source: object, depth: number, readValues = readEach): Struct {
@@ -240,7 +243,8 @@ export class Snapshot {
   }
 
   #guardIfHolder(source: object, copy: Struct): Struct {
-    return this.#metSummary && !this.#guarded ? guardHolder(source, copy) : copy;
+    if (this.#guarded) return copy;
+    return guardHeaders(this.#metSummary ? guardHolder(source, copy) : copy);
   }
 
   /**

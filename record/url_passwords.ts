@@ -1,4 +1,4 @@
-import { indexFrom, mask, type Secret } from "./masking.ts";
+import { indexFrom, type Secret } from "./masking.ts";
 
 const USER_END = /[\s:/?#"[]/g;
 /** A password that nobody escaped can hold a `/`, but the search never runs into the next URL. */
@@ -23,11 +23,4 @@ export function findUrlPasswords(text: string, found: Secret[]): void {
     for (let next; text[next = indexFrom(text, HOST_END, end + 1)] === "@";) end = next;
     found.push({ start, end });
   }
-}
-
-/** Masks the password of each URL in `text`. */
-export function maskUrlPasswords(text: string): string {
-  const found: Secret[] = [];
-  findUrlPasswords(text, found);
-  return mask(text, found);
 }

@@ -46,6 +46,8 @@ export function webSummaryOf(value: object): object | undefined {
     case "Headers":
     case "FormData":
       return Symbol.iterator in value ? grouped(value as FormData) : undefined;
+    case "AxiosHeaders":
+      return new Map(value as Iterable<[string, unknown]>);
     case "Blob":
     case "File": {
       const { name, type, size } = value as File;

@@ -20,6 +20,26 @@ test("so are an error's", () => {
   assertLogged({ message: "Cannot reach postgres://shop:[Redacted]@db/orders" });
 });
 
+test("redactCredentials masks credentials in every field and message", () => {
+  const { logger, assertLogged } = mockLogger({ redactCredentials: true });
+
+  logger.info("Using redis://:hunter2@cache", { env: { SECRET_KEY_BASE: "abc", PORT: "80" } });
+
+  assertLogged({
+    message: "Using redis://:[Redacted]@cache",
+    fields: { env: { SECRET_KEY_BASE: "[Redacted]", PORT: "80" } },
+  });
+});
+
+test("censor shows a part of a masked value", () => {
+  const censor = (value: string) => `*${value.slice(-4)}`;
+  const { logger, assertLogged } = mockLogger({ redact: ["card"], censor });
+
+  logger.info("Paid", { card: "4242424242424242" });
+
+  assertLogged({ fields: { card: "*4242" } });
+});
+
 test("redact masks a name at any depth, in any case, and inside text", () => {
   const { logger, assertLogged } = mockLogger({ redact: ["password", /token/] });
 

@@ -11,6 +11,7 @@ export interface Case {
   module?: string;
   format?: string;
   rotating?: boolean;
+  redactCredentials?: boolean;
   workload?: string;
   count?: number;
   /** How many records are logged in a turn of the event loop. */

@@ -26,7 +26,7 @@ type SetUp<Own = unknown> = (given: Case) => Promise<Subject<Own>>;
 const secretsOf = (workload?: string) => workload === "redaction" ? SECRETS : undefined;
 
 async function spillway(
-  { path, workload, format = "json", rotating, module }: Case,
+  { path, workload, format = "json", rotating, module, redactCredentials }: Case,
 ): Promise<Subject<Logger>> {
   const lib = await import(module ?? "../../mod.ts");
   const file = rotating
@@ -36,6 +36,7 @@ async function spillway(
     output: lib[`${format}Output`]?.(file) ??
       lib.streamOutput(file, { format: lib[`${format}Format`]() }),
     redact: secretsOf(workload),
+    ...redactCredentials && { redactCredentials },
   });
   return {
     root,

@@ -1,4 +1,4 @@
-import { credentials } from "../../record/credentials.ts";
+import { maskUrl } from "../../record/credentials.ts";
 import { ERROR, INFO } from "../../record/level.ts";
 import { currentScope } from "../../record/scope.ts";
 import { Check, isObject } from "../../support/options.ts";
@@ -41,7 +41,7 @@ function describe(input: unknown, init: RequestInit | undefined): Call {
   const request = isObject(input) && "url" in input ? input : undefined;
   return {
     method: String(init?.method ?? request?.method ?? "GET").toUpperCase(),
-    url: credentials().text(String(request?.url ?? input)),
+    url: maskUrl(String(request?.url ?? input)),
   };
 }
 

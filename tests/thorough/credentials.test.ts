@@ -57,13 +57,13 @@ test("a URL's password is masked in an error's message and stack, and in the rec
 });
 
 test("with no set-up, ordinary fields, prose and settings are left as they are", () => {
-  const ordinary = { headers: { authorization: "a" }, url: "postgres://ada:b@db?token=c" };
-  const { headers, url } = logged({
+  const ordinary = { lexer: { token: "ident" }, url: "postgres://ada:b@db?token=c" };
+  const { lexer, url } = logged({
     error: new Error("Failed"),
     ...ordinary,
     req: new Request("http://shop.test/"),
   });
-  assertEquals({ headers, url }, ordinary);
+  assertEquals({ lexer, url }, ordinary);
 
   const harmless = {
     parser: "Unexpected token: punc",

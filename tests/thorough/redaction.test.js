@@ -143,5 +143,5 @@ test("keys that hold a URL, have dots or were moved aside are no way round", () 
     req: { "card.number": MASK },
     seen: { [`/a?token=${MASK} #1`]: true },
   });
-  assertThrows(() => capture({ redact: ["users[0].pin"] }), TypeError, '"cards.*.number"');
+  assertThrows(() => capture({ redact: ["users[0.pin"] }), TypeError, '"cards.*.number"');
 });

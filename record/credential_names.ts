@@ -1,0 +1,76 @@
+/**
+ * Tells a credential's name by its words, however they are spelt: `passwordHash`, `PASSWORD_HASH` and
+ * `password-hash` are the same two words. The last words say what a value is, so they are read first.
+ */
+
+const oneOf = (words: string): RegExp => new RegExp(`^(?:${words.replaceAll(" ", "|")})$`);
+
+/** Every name that the rules below accept has one of these, and most other names have none. */
+const STEMS = /pass|secret|cred|auth|cookie|token|sig|key|jwt|pwd|otp|sess|assertion/i;
+/** Words that name a secret wherever they stand, also run together with others, as in `PGPASSWORD`. */
+const SECRET = /(?:pass(?:word|wd|phrase|code)|secret(?!ar|e|i|o)|credential)s?(.*)/;
+/** Words that name a secret if they are the last, or if only words for its form follow. */
+const SECRET_IF_LAST =
+  /(?:authorization|authentication|cookies?|token|signature|(?<!o)auth)$|^(?:jwt|pwd|sig|t?otp|creds)$/;
+/** The same for words that name a secret only together. */
+const SECRET_PHRASE = /(?:sess(?:ion)?id|accesskeyid|(?:client|saml)assertion)$/;
+/** Words for a form of a secret, as in `cookieHeader` and `authorization_code`. */
+const FORM = /* @__PURE__ */ oneOf(
+  "base b code confirm confirmation digest hash header hex json new old pem raw string v value",
+);
+/** Words for a fact about a secret, as in `token_type` and `passwordChangedAt`. */
+const FACT = /* @__PURE__ */ oneOf(
+  "\\. age algorithm arn at changed.* count enabled endpoint error exception expir.* failed field file " +
+    "format ids? index kind length lifetime limit method mode name path policy prefix provider reason " +
+    "required reset scopes? size source status strength time timeout ttl type ur[il] usage used version",
+);
+/** What makes a key a secret. */
+const SECRET_KEY =
+  /(?:access|account|admin|api|app|application|auth|client|consumer|crypt(?:o|ion)?|functions|hmac|jwt|licen[cs]e|master|priv(?:ate)?|secret|service|session|shared|sign(?:ing)?|ssh|ssl|subscription|tls)$/;
+/** What makes a key or a pass harmless, as in `SORT_KEY` and `boardingPass`. */
+const HARMLESS = /* @__PURE__ */ oneOf(
+  "cache dup.* foreign idempotency invalid missing object partition primary pub.* routing sort " +
+    "boarding by (?:en)?com day first last next over render second single sur tres under",
+);
+/** In an environment variable or a custom header, a key is a service's, as in `STRIPE_KEY`. */
+const VARIABLE_OR_HEADER = /^(?:[A-Z][A-Z\d]*_[A-Z\d_]*$|[xX]-)/;
+
+/** Endings whose capitals would split them wrongly, as in `PassWord`. */
+const RUN_TOGETHER = /(?:pass(?:word|wd|phrase)|secret|token|cookie|authorization|apikey)$/i;
+
+/** Whether the word at `index`, with the one before it, names a secret wherever it stands. */
+function isSecretAt(words: string[], index: number, name: string): boolean {
+  const [word, before = ""] = [words[index]!, words[index - 1]];
+  if (word.endsWith("key")) {
+    const kind = word.slice(0, -3) || before;
+    return SECRET_KEY.test(kind) ||
+      (word === "key" && VARIABLE_OR_HEADER.test(name) && !HARMLESS.test(kind));
+  }
+  const rest = SECRET.exec(word)?.[1];
+  if (rest !== undefined) return !FACT.test(rest);
+  return word === "token" && (index > 0 || VARIABLE_OR_HEADER.test(name));
+}
+
+/** The same, for a word that names a secret only at the end. */
+function isSecretIfLast(words: string[], index: number): boolean {
+  const [word, before = ""] = [words[index]!, words[index - 1]];
+  if (word.endsWith("pass")) return !HARMLESS.test(word.slice(0, -4) || before);
+  return SECRET_IF_LAST.test(word) ||
+    SECRET_PHRASE.test(words.slice(Math.max(index - 2, 0), index + 1).join(""));
+}
+
+/** Whether `name` is that of a credential. `passenger`, `max_tokens` and `keyboard` are not. */
+export function isCredentialName(name: string): boolean {
+  if (!STEMS.test(name)) return false;
+  if (RUN_TOGETHER.test(name)) return true;
+  // What stands before a dot, a slash or a space is another name, as in "secrets.example.com".
+  const words = name.replace(/([a-z\d]|[A-Z]{2}(?=[A-Z][a-z]))(?=[A-Z])/g, "$1_").toLowerCase()
+    .replace(/[\s./]+/g, "_._").match(/[a-z.]+/g) ?? [];
+  let isLast = true;
+  for (let index = words.length - 1; index >= 0; index--) {
+    if (isSecretAt(words, index, name) || (isLast && isSecretIfLast(words, index))) return true;
+    if (FACT.test(words[index]!)) return false;
+    isLast &&= FORM.test(words[index]!);
+  }
+  return false;
+}

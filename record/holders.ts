@@ -1,0 +1,41 @@
+/** Ordinary objects that turn out to hold a request's credentials, and so are masked with no set-up. */
+
+import { credentials, shortened } from "./credentials.ts";
+import { isHttpMessage } from "./node_summaries.ts";
+import { Struct, type Value } from "./value.ts";
+
+/** Keys such as `headers`, `rawHeaders`, `response_headers` and Node's `headersDistinct`. */
+const HEADERS = /headers?(?:distinct)?$/i;
+const MAY_HOLD_HEADERS = /headers?(?:distinct)?$|^(?:user-agent|set-cookie)$/i;
+
+/** Masks the credentials in the headers that `copy` has or is, and in what describes their request. */
+export function guardHeaders(copy: Struct): Struct {
+  const { shape, keys } = copy;
+  if (!(shape.mayHoldHeaders ??= keys.some((key) => MAY_HOLD_HEADERS.test(key)))) return copy;
+  const has = (key: string): boolean => keys.includes(key);
+  const isHeaders = has("set-cookie") || (has("user-agent") && has("host"));
+  const isAxiosConfig = has("headers") && has("transformRequest");
+  if (isHeaders || isAxiosConfig) return credentials().fields(copy);
+  const isRequest = has("headers") && has("method");
+  return copy.map((value, key) => {
+    if (!HEADERS.test(key) && !(isRequest && (key === "url" || key === "query"))) return value;
+    // The key is judged too, since it may be one such as `authorizationHeader`.
+    return credentials().fields(Struct.of([[key, value]])).values[0]!;
+  });
+}
+
+/**
+ * Treats the `copy` of an ordinary object as a summary, if `source` turns out to be Elysia's context
+ * or the response of a client such as axios or undici.
+ */
+export function guardHolder(source: object, copy: Struct): Struct {
+  const has = (key: string): boolean => copy.keys.includes(key);
+  const hasRequest = isHttpMessage(Object.getOwnPropertyDescriptor(source, "request")?.value);
+  const set = copy.get("set");
+  if (hasRequest && has("store") && set instanceof Struct) {
+    const response = credentials().fields(set.without("cookie"));
+    return Struct.of([["request", copy.get("request")], ["response", response]]);
+  }
+  if (!has("headers") || !(hasRequest || has("statusCode"))) return copy;
+  return credentials().fields(copy.map((value, key) => shortened(key, value) as Value));
+}

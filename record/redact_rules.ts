@@ -1,0 +1,94 @@
+/** Checks the options that say what to mask. */
+
+import { type Check, isThenable } from "../support/options.ts";
+import type { Report } from "../support/report.ts";
+import { REDACTED } from "./masking.ts";
+import { Redactor, type Rules } from "./redactor.ts";
+import { Snapshot } from "./snapshot.ts";
+import { toPlain } from "./value.ts";
+
+/**
+ * Gives what to write for a value that a rule masks by its name or path, or `undefined` to leave the
+ * field out. `value` is the record's own copy, and `name` is the key that it has.
+ */
+// deno-lint-ignore no-explicit-any
+export type Censor = (value: any, name: string) => unknown;
+
+/** The options of `createLogger` that say what to mask. */
+export interface RedactOptions {
+  /**
+   * Masks credentials in every field and message: values with a credential's name, the passwords of
+   * URLs, JWTs, private keys and the tokens of well-known services. Turn it on in production.
+   */
+  redactCredentials?: boolean;
+  /**
+   * What else to mask with `"[Redacted]"`. A name or a pattern matches a key at any depth and a named
+   * value in any text, in any case. A path, as `"card.number"` or `"cards[*].number"`, matches from
+   * the top.
+   */
+  redact?: readonly (string | RegExp)[];
+  /** Patterns whose matches are masked in any text, such as those of card numbers. */
+  redactText?: readonly RegExp[];
+  /**
+   * Gives what to write in place of `"[Redacted]"` for a field that a rule masks. If it throws, the
+   * value is `"[Redacted]"`. It is not asked about a part of a text, nor about a credential that is
+   * masked with no set-up.
+   */
+  censor?: Censor;
+}
+
+/** The names of the {@linkcode RedactOptions}. */
+export const REDACT_OPTIONS = ["redactCredentials", "redact", "redactText", "censor"];
+
+/** A step of a path in brackets, as pino writes it: `[0]`, `[*]` or `["x-key"]`. */
+const BRACKETS = /\.?\[\s*(?:(["'`])(.*?)\1|([^\s"'`[\]]+))\s*\](?=[.[]|$)/g;
+
+/** A rule of `redact` in the form that a redactor takes. */
+export function readKeyRule(rule: string | RegExp, name: string, check: Check): string | RegExp {
+  // With `g` or `y` a pattern remembers its place, and would miss every other key.
+  if (rule instanceof RegExp) return new RegExp(rule, `${rule.flags.replace(/[giy]/g, "")}i`);
+  const withDots = (step: string): string =>
+    rule.replace(BRACKETS, step).slice(rule.startsWith("[") ? 1 : 0);
+  if (typeof rule === "string" && !/[[\]]|^$|^\.|\.\.|\.$/.test(withDots(".x"))) {
+    return withDots(".$2$3").toLowerCase();
+  }
+  return check.fail(name, 'a name, a path such as "cards.*.number" or a RegExp', rule);
+}
+
+function safeCensor(censor: Censor, report: Report): Rules["censor"] {
+  let hasReported = false;
+  return (value, name) => {
+    try {
+      const shown = censor(toPlain(value), name);
+      if (!isThenable(shown)) return new Snapshot().value(shown);
+      shown.then(undefined, () => {});
+    } catch { /* The error is not passed on, since it may quote the secret. */ }
+    if (!hasReported) {
+      hasReported = true;
+      report(
+        new Error("Cannot run censor: it threw or returned a promise, so the value is masked"),
+      );
+    }
+    return REDACTED;
+  };
+}
+
+/** Checks the options, and gives their redactor, if they need one. */
+export function readRedactor(
+  { redactCredentials = false, redact = [], redactText = [], censor }: RedactOptions,
+  check: Check,
+  report: Report,
+): Redactor | undefined {
+  check.boolean("redactCredentials", redactCredentials);
+  check.optionalFunction("censor", censor);
+  const keys = check.array("redact", redact)
+    .map((rule, index) => readKeyRule(rule, `redact[${index}]`, check));
+  const texts = check.array("redactText", redactText).map((rule, index) => {
+    // Text in place of a pattern may be the secret itself, so it is not quoted.
+    if (!(rule instanceof RegExp)) check.refuse(`redactText[${index}] must be a RegExp`);
+    return new RegExp(rule, `${rule.flags.replace(/[gy]/g, "")}g`);
+  });
+  if (keys.length + texts.length === 0 && !redactCredentials && !censor) return undefined;
+  const builtIn = { credentials: redactCredentials, tokens: redactCredentials };
+  return new Redactor({ keys, texts, ...builtIn, censor: censor && safeCensor(censor, report) });
+}

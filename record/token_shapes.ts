@@ -1,0 +1,79 @@
+/** Finds credentials that have no name before them, by what they look like. Time is linear. */
+
+import type { Secret } from "./masking.ts";
+
+/** A token is told from a word, as in "Bearer authentication", by a digit or by its length. */
+const BEARER_TOKEN = /(?<=Bearer )(?=[\w.~+/-]{20}|[\w.~+/-]{0,20}\d)[\w.~+/=-]+/g;
+
+/** How `Headers` quotes a value that it refuses, on Deno and on Node. The value can have any character. */
+const REFUSED_HEADER = [
+  ['Invalid header value: "', '"'],
+  ['Headers.append: "', '" is an invalid header value'],
+  ['Headers.set: "', '" is an invalid header value'],
+] as const;
+
+/** The starts that issuers give their tokens: AWS, GitHub, GitLab, Google, npm, OpenAI, Slack, Stripe and others. */
+const PREFIXES =
+  "A[KS]IA(?=[A-Z\\d]{16}\\b)|gh[oprsu]_|github_pat_|glpat-|AIza|ya29\\.|GOCSPX-|hf_(?=[A-Za-z]{34})|" +
+  "npm_(?=[A-Za-z\\d]{36})|sk-(?=[\\w-]{0,40}[A-Z\\d])|xox[a-z]-|xapp-|[rs]k_(?:live|test)_|whsec_|SG\\.|" +
+  "hooks\\.slack\\.com/services/";
+
+// Each alternative takes all that it has looked at, so the search never goes over a run twice.
+const SHAPES = /* @__PURE__ */ new RegExp(
+  `(?:${PREFIXES})[\\w+/-]{10}[\\w+/.-]*|eyJ[\\w.-]*|Basic [\\w+/]{8}[\\w+/=]*|LS0tLS1CRUdJT[\\w+/=]*`,
+  "g",
+);
+/** A token does not start in the middle of a word, but it may follow an escape such as `\n` or `%20`. */
+const IN_WORD = /(?<!\\|%[\dA-F])[a-z\d]$/i;
+const JWT = /^eyJ[\w-]{8,}\.[\w-]*\./;
+/** "PRIVATE" in base64, at each of the three places where it can start. */
+const ENCODED_PRIVATE = /UFJJVkFU|BSSVZBVE|QUklWQVRF/;
+const PRIVATE_KEY = /-----BEGIN [A-Z\d ]{0,20}PRIVATE KEY/g;
+/** No shape is shorter than this. */
+export const SHORTEST_TOKEN = 14;
+
+/** Finds each match of a global pattern. */
+export function findMatches(text: string, pattern: RegExp, found: Secret[]): void {
+  for (const { 0: match, index } of text.matchAll(pattern)) {
+    if (match) found.push({ start: index, end: index + match.length });
+  }
+}
+
+/** Finds the credentials that errors are known to quote. */
+export function findQuotedCredentials(text: string, found: Secret[]): void {
+  if (text.includes("Bearer ")) findMatches(text, BEARER_TOKEN, found);
+  if (!text.includes("header value")) return;
+  for (const [opening, closing] of REFUSED_HEADER) {
+    const start = text.indexOf(opening) + opening.length;
+    const end = text.lastIndexOf(closing);
+    if (start >= opening.length && end > start) found.push({ start, end });
+  }
+}
+
+function isToken(match: string): boolean {
+  if (match.startsWith("eyJ")) return JWT.test(match);
+  if (match.startsWith("LS0t")) return ENCODED_PRIVATE.test(match.slice(0, 60));
+  // "Basic authentication" is prose.
+  return !match.startsWith("Basic ") || /[A-Z\d=]/.test(match.slice(7));
+}
+
+/** Finds JWTs, private keys, and the tokens of well-known services. */
+export function findTokens(text: string, found: Secret[]): void {
+  SHAPES.lastIndex = 0;
+  for (let match; (match = SHAPES.exec(text));) {
+    const { 0: token, index } = match;
+    if (IN_WORD.test(text.slice(Math.max(index - 3, 0), index)) || !isToken(token)) continue;
+    // A full stop at the end belongs to the sentence.
+    found.push({ start: index, end: index + token.length - Number(token.endsWith(".")) });
+  }
+  if (!text.includes("PRIVATE KEY")) return;
+  PRIVATE_KEY.lastIndex = 0;
+  for (let match; (match = PRIVATE_KEY.exec(text));) {
+    const footer = text.indexOf("-----END ", match.index);
+    const close = footer < 0 ? -1 : text.indexOf("-----", footer + 5);
+    found.push({
+      start: match.index,
+      end: PRIVATE_KEY.lastIndex = close < 0 ? text.length : close + 5,
+    });
+  }
+}
