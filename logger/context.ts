@@ -22,7 +22,7 @@ export function enter<Result>(scope: Scope, task: () => Result): Result {
 }
 
 function leave(error: unknown, scope: Scope): never {
-  attach(error, scope);
+  attach(error, scope, undefined, true);
   throw error;
 }
 
@@ -49,10 +49,12 @@ export function withFields<Result>(fields: AnyFields, task: () => Result): Resul
 export function withLogger<Result>(logger: Logger, task: () => Result): Result {
   const check = new Check("run with logger");
   const owner = resolveLogger(checkLogger(logger, check));
+  check.function("the second argument", task);
+  if (logger === fromContext() && logger !== nopLogger) return task();
   const source: LoggerSource = { logger, owner, target: owner };
   const scope = new Scope(currentScope());
   scope.source = source;
-  const result = runInScope(scope, check.function("the second argument", task));
+  const result = runInScope(scope, task);
   if (result instanceof Promise) noteAwait();
   return result;
 }
@@ -76,8 +78,9 @@ export function fromContext(): Logger {
  * }
  * ```
  *
- * The fields never appear in a record of another request, task or `withFields` block. If several of
- * those share one error, each sees its own fields, and a record outside them all gets none.
+ * The fields show in this context and further out, and not in a request, a task or a block of
+ * `withFields` or `withLogger` beside it. If several of those throw one error at the same time, a record
+ * outside them gets none of their fields. Fields that are attached outside any context show everywhere.
  */
 export function attachFields<Thrown>(error: Thrown, fields?: AnyFields): Thrown {
   attach(error, currentScope(), fields);

@@ -35,7 +35,10 @@ export function serverLogger(): OwnLogger {
 /** The logger for a task that was given none. It writes where `log` does, with no context's fields. */
 export function taskLogger(): OwnLogger {
   const [here, usual] = [followed(), chosen ?? initialLogger()];
-  return here.core === usual.core ? usual : here.bare();
+  if (here.core !== usual.core) return here.bare();
+  // What the logger in context masks stays masked.
+  const isAlike = here.settings === usual.settings;
+  return isAlike ? usual : usual.adopt(usual.name, UNBOUND, undefined, here.settings);
 }
 
 function followed(role: "target" | "owner" = "target"): OwnLogger {

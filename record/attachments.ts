@@ -12,6 +12,7 @@ import { NO_FIELDS, type Struct } from "./value.ts";
 
 /** What is known of one error in one scope. */
 interface Visit {
+  readonly scope: ScopeId;
   /** The newest scope's serial number when the error got here. */
   readonly arrival: number;
   /** The scope's fields, as they were when the error left it or was given fields in it. */
@@ -21,10 +22,12 @@ interface Visit {
   inner?: Visit | null;
   /** Whether the error has been logged here or further out, since it came from `inner`. */
   wasLogged?: boolean;
+  /** Whether it came from another inner scope before `inner`. */
+  isRepeat?: boolean;
 }
 
 /** Stands for the code that runs in no scope. */
-const TOP_LEVEL: ScopeId = { serial: 0 };
+const TOP_LEVEL: ScopeId = { serial: 0, isWork: false };
 
 const visitsByError = new WeakMap<object, WeakMap<ScopeId, Visit>>();
 
@@ -32,42 +35,67 @@ function idsFrom(scope: Scope | undefined): ScopeId[] {
   return scope ? [scope.id, ...scope.ancestors, TOP_LEVEL] : [TOP_LEVEL];
 }
 
-/** A visit and those that it came from, outermost first. */
+/** A visit and those that it came from, outermost first, as far as that is certain. */
 function trailOf(visit: Visit | null | undefined): Visit[] {
   const trail = [];
-  for (; visit; visit = visit.inner) trail.push(visit);
+  // Once a repeat has been logged, a further record could be about either of the two scopes.
+  for (; visit; visit = visit.isRepeat && visit.wasLogged ? null : visit.inner) trail.push(visit);
   return trail;
 }
 
-/** Notes that the error has come to `outer` from `inner`, its visit in the scope `from`. */
-function link(outer: Visit, inner: Visit, from: ScopeId): void {
+/** Notes that the error has come to `outer` from `inner`. */
+function link(outer: Visit, inner: Visit): void {
   const earlier = outer.inner;
   if (earlier === inner || earlier === null) return;
-  // A constant can be thrown by one job after another, each logged before the next begins.
-  const isKnown = !earlier || (outer.wasLogged && from.serial > earlier.arrival) ||
-    trailOf(inner).includes(earlier);
-  outer.inner = isKnown ? inner : null;
+  if (earlier && !trailOf(inner).includes(earlier)) {
+    // A constant can be thrown by one job after another, each logged before the next begins.
+    if (!outer.wasLogged || inner.scope.serial <= earlier.arrival) return void (outer.inner = null);
+    outer.isRepeat = true;
+  }
+  outer.inner = inner;
   outer.wasLogged = false;
 }
 
-/** Notes that `error` passed through `scope`, and adds `fields` beneath those that it has. */
-export function attach(error: unknown, scope: Scope | undefined, fields?: unknown): void {
+/**
+ * Notes that `error` is in `scope`, and adds `fields` beneath those that it has. The scopes further out
+ * learn of it too, but those outside a request or a task only once it `isLeaving` that.
+ */
+export function attach(
+  error: unknown,
+  scope: Scope | undefined,
+  fields: unknown,
+  isLeaving = false,
+): void {
   if (typeof error !== "object" || error === null) return;
   const visits = visitsByError.get(error) ?? new WeakMap<ScopeId, Visit>();
   visitsByError.set(error, visits);
 
-  const ids = idsFrom(scope);
-  ids.forEach((id, index) => {
-    if (!visits.has(id)) visits.set(id, { arrival: newestSerial(), given: UNBOUND });
-    const from = ids[index - 1];
-    if (from) link(visits.get(id)!, visits.get(from)!, from);
-  });
+  let here: Visit | undefined;
+  let inner: Visit | undefined;
+  for (const id of idsFrom(scope)) {
+    const visit = visits.get(id) ?? { scope: id, arrival: newestSerial(), given: UNBOUND };
+    visits.set(id, visit);
+    if (inner) link(visit, inner);
+    here ??= visit;
+    inner = visit;
+    if (id.isWork && !(isLeaving && visit === here)) break;
+  }
 
-  const here = visits.get(ids[0]!)!;
-  here.context ??= scope?.fields.resolve();
+  here!.context ??= scope?.fields.resolve();
   // Code that catches a job's error speaks of that job, and not of the others beside it.
-  const owner = scope?.work || here.inner === undefined ? here : here.inner;
+  const owner = here!.inner === undefined ? here : trailOf(here)[1];
   if (owner) owner.given = BoundFields.of(fields, false).with(owner.given);
+}
+
+/** The innermost context on a trail. A task's is left out of the records of the work that awaited it. */
+function contextOn(trail: readonly Visit[], isInWork: boolean): BoundFields | undefined {
+  let context;
+  for (const visit of trail.slice(1)) {
+    if (visit.scope.isWork && isInWork) break;
+    isInWork ||= visit.scope.isWork;
+    context = visit.context ?? context;
+  }
+  return context;
 }
 
 /** The fields that `errors` carry into a record logged in `scope`. Later errors win. */
@@ -76,10 +104,13 @@ export function attachedTo(errors: readonly Error[], scope: Scope | undefined): 
   for (const error of errors) {
     const visits = visitsByError.get(error);
     if (!visits) continue;
-    const [here, ...around] = idsFrom(scope).map((id) => visits.get(id));
+    // A task has no `outside`, and takes nothing from the scopes that started it.
+    let ids = idsFrom(scope);
+    const work = scope?.work;
+    if (work && !work.outside) ids = [...ids.slice(0, ids.indexOf(work.id) + 1 || -1), TOP_LEVEL];
+    const [here, ...around] = ids.map((id) => visits.get(id));
     const trail = trailOf(here);
-    const innermost = trail.findLast((visit) => visit.context && visit !== here);
-    if (innermost) fields = fields.merge(innermost.context!.struct);
+    fields = fields.merge(contextOn(trail, !!work)?.struct ?? NO_FIELDS);
     for (const visit of [...around.reverse(), ...trail]) {
       if (visit) fields = fields.merge(visit.given.struct);
     }

@@ -29,6 +29,8 @@ export interface Gate {
 export interface ScopeId {
   /** Later scopes have higher numbers. */
   readonly serial: number;
+  /** Whether it is the scope of a request or a task. */
+  readonly isWork: boolean;
 }
 
 /** A scope knows this many of the scopes around it. */
@@ -52,7 +54,7 @@ export class Scope {
   readonly work: Scope | undefined;
   /** For a request's scope, the one that the server runs in. */
   readonly outside: Scope | undefined;
-  /** The scopes around it, nearest first. */
+  /** The scopes that an error passes on its way out of this one, nearest first. */
   readonly ancestors: readonly ScopeId[];
   /** The fields of a request or task. For any other scope, what was added inside that. */
   own: BoundFields;
@@ -73,10 +75,13 @@ export class Scope {
   /** With `fields`, it starts a unit unless it lies in one. A request or a task always starts one. */
   constructor(parent: Scope | undefined, fields?: BoundFields | "request" | "task") {
     this.reentryDepth = parent?.reentryDepth ?? 0;
+    // A request lies in the server's own context, and never in another request's or a task's.
+    if (fields === "request" && parent?.work) parent = parent.work.outside;
+    this.ancestors = parent
+      ? [parent.id, ...parent.ancestors.slice(0, MOST_ANCESTORS - 1)]
+      : NO_ANCESTORS;
+    if (fields === "task") parent = undefined;
     if (typeof fields === "string") {
-      // A request inherits the server's own context, but never another request's or a task's.
-      if (fields === "task") parent = undefined;
-      else if (parent?.work) parent = parent.work.outside;
       this.outside = parent;
       this.unit = {};
       this.work = this;
@@ -89,13 +94,10 @@ export class Scope {
     }
     this.source = parent?.source;
     this.assigned = parent?.assigned;
-    this.ancestors = parent
-      ? [parent.id, ...parent.ancestors.slice(0, MOST_ANCESTORS - 1)]
-      : NO_ANCESTORS;
   }
 
   get id(): ScopeId {
-    return this.#id ??= { serial: this.#serial };
+    return this.#id ??= { serial: this.#serial, isWork: this.work === this };
   }
 
   /** The fields of all layers, of which the innermost wins. */

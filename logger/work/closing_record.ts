@@ -115,8 +115,14 @@ export abstract class ClosingRecord {
     const { annotations, scope } = this.#unit;
     if (!annotations) return own;
     const added = annotations.toStruct();
-    const taken = added.keys.filter((key) => IDENTITY.test(key))
-      .map((key) => [key, scope.own.struct.get(key)] as const);
-    return join(own.merge(Struct.of(taken)), added);
+    // `sample_rate` is kept free even where the record has none, since counts are weighed by it.
+    const reserved = added.keys.filter((key) =>
+      !own.keys.includes(key) &&
+      (key === "sample_rate" || (IDENTITY.test(key) && scope.own.struct.keys.includes(key)))
+    );
+    if (reserved.length === 0) return join(own, added);
+    return join(own.merge(Struct.of(reserved.map((key) => [key, null]))), added).without(
+      ...reserved,
+    );
   }
 }

@@ -27,6 +27,13 @@ function withContext(headers: Headers, context: Record<string, string>): Headers
   return all;
 }
 
+/** The members of `init` as a plain object. It may inherit them, as a `Request` in its place does. */
+function membersOf(init: RequestInit | undefined): RequestInit {
+  const members: Record<string, unknown> = {};
+  for (const key in init) members[key] = init[key as keyof RequestInit];
+  return members;
+}
+
 function isStream(body: unknown): boolean {
   return body instanceof ReadableStream || Symbol.asyncIterator in Object(body);
 }
@@ -47,16 +54,17 @@ export async function fetchWithContext(
   const context = url && origins.has(url.origin) ? contextHeaders() : {};
   if (!url || Object.keys(context).length === 0) return await send(input, init);
 
-  let headers = new Headers(init?.headers ?? request?.headers);
+  init = membersOf(init);
+  let headers = new Headers(init.headers ?? request?.headers);
   const first = { ...init, headers: withContext(headers, context) };
-  if ((init?.redirect ?? request?.redirect ?? "follow") !== "follow") {
+  if ((init.redirect ?? request?.redirect ?? "follow") !== "follow") {
     return await send(input, first);
   }
 
-  let method = init?.method ?? request?.method ?? "GET";
-  let body = init?.body;
+  let method = init.method ?? request?.method ?? "GET";
+  let body = init.body;
   let spare = request?.body && !body ? request.clone() : undefined;
-  const signal = init?.signal === undefined ? request?.signal : init.signal;
+  const signal = init.signal === undefined ? request?.signal : init.signal;
   let response = await send(input, { ...first, redirect: "manual" });
 
   for (let count = 1;; count++) {

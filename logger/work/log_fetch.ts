@@ -45,13 +45,20 @@ function describe(input: unknown, init: RequestInit | undefined): Call {
   };
 }
 
-function write(logger: LoggerNode, call: Call, ms: number, failure?: { error: unknown }): void {
-  const isCanceled = errorName(failure?.error) === "AbortError";
+/** How a call failed. */
+interface Failure {
+  readonly error: unknown;
+  /** Whether the caller gave up, other than by a timeout. */
+  readonly isCanceled: boolean;
+}
+
+function write(logger: LoggerNode, call: Call, ms: number, failure?: Failure): void {
+  const isCanceled = failure?.isCanceled;
   const rank = (failure && !isCanceled) || call.status_code! >= 500 ? ERROR : INFO;
   if (logger.threshold() > rank) return;
   const outcome = call.status_code ?? (isCanceled ? "canceled" : "failed");
   const message = `fetch ${call.method} ${call.url.split(/[?#]/, 1)[0]} ${outcome}`;
-  const fields = { type: "fetch", fetch: call, duration: toSeconds(ms), ...failure };
+  const fields = { type: "fetch", fetch: call, duration: toSeconds(ms), error: failure?.error };
   // `emit` would take this file for the call site.
   const scope = logger.scopeFor(currentScope());
   const { core, settings } = logger;
@@ -96,7 +103,11 @@ export function logFetch(options: FetchOptions = {}): typeof fetch {
       call.status_code = response.status;
       return response;
     } catch (error) {
-      failure = { error };
+      const signal = init?.signal ?? (input as Partial<Request> | undefined)?.signal;
+      failure = {
+        error,
+        isCanceled: !!signal?.aborted && errorName(signal.reason) !== "TimeoutError",
+      };
       throw error;
     } finally {
       const end = performance.now();

@@ -1,9 +1,7 @@
 import { isThenable } from "../../support/options.ts";
 
-/** What a function returns, with a promise in place of any other thenable, such as a query builder. */
-export type Settled<Result> = Result extends Promise<unknown> ? Result
-  : Result extends PromiseLike<infer Value> ? Promise<Value>
-  : Result;
+/** What a function returns, with a plain promise in place of any thenable, such as a query builder. */
+export type Settled<Result> = Result extends PromiseLike<infer Value> ? Promise<Value> : Result;
 
 /** Runs `fn`, and calls one of the two once it has ended. A synchronous `fn` stays synchronous. */
 export function whenSettled<Result>(

@@ -82,7 +82,9 @@ for (const [blockName, block] of Object.entries(BLOCKS)) {
       const inside = records.filter(({ message }) => message === "Inside");
       assertEquals(pick(inside, "job", "user"), [[1, 1], [2, 2], [3, undefined]]);
       const outside = records.filter(({ message }) => message === "Outside");
-      assertEquals(pick(outside, "job", "user"), Array(3).fill([undefined, undefined]));
+      // The first to fail may be logged before any other has, and only then is its context known.
+      const [[job = 1, user = 1], ...rest] = pick(outside, "job", "user");
+      assertEquals([job, user, rest], [1, 1, Array(2).fill([undefined, undefined])]);
     });
   }
 }
@@ -126,6 +128,48 @@ test("whatever jobs do with one error, no record has another job's fields", asyn
   await fc.assert(property, { seed: 25, numRuns: rounds(500, 20_000) });
 });
 
+test("jobs that throw one constant in turn never show each other's fields", async () => {
+  for (const surround of Object.values(SURROUNDINGS)) {
+    const { logger, records } = capture();
+    const error = new Error("Down");
+    await surround(logger, async () => {
+      for (const job of [1, 2]) {
+        await withFields({ job }, () => (log.info("Inside", error), Promise.reject(error)))
+          .catch(() => log.error("Caught", attachFields(error, { customer: job })));
+      }
+      log.error("Late, and about either job", error);
+    });
+    const none = [undefined, undefined];
+    assertEquals(pick(records, "job", "customer"), [
+      [1, undefined],
+      [1, 1],
+      [2, undefined],
+      [2, 2],
+      none,
+    ]);
+  }
+});
+
+test("an error that a request has handled carries nothing out of it, or into its tasks", async () => {
+  const { logger, records } = capture();
+  const error = new Error("Down");
+  await inRequest(logger, () => {
+    attachFields(error, { user: "ann" });
+    logTask("job", () => log.error("In a task", error));
+  });
+  logger.error("Outside", error);
+  assertEquals(pick(records, "user", "url"), Array(3).fill([undefined, undefined]));
+});
+
+test("withLogger of the request's own logger changes nothing", async () => {
+  const { logger, records } = capture();
+  await inRequest(logger, (request) => {
+    withLogger(fromRequest(request), () => log.setField("user", 2));
+    log.info("Later");
+  });
+  assertEquals(pick(records, "user"), [[2]]);
+});
+
 test("an error keeps its innermost fields through a hundred blocks", () => {
   const { logger, records } = capture();
   const descend = (depth) =>
@@ -141,14 +185,26 @@ test("an error keeps its innermost fields through a hundred blocks", () => {
   assertEquals(pick(records, "depth"), [[100]]);
 });
 
-test("a task's error does not put the task's id on the request that awaited it", async () => {
+test("a task's error keeps its attached fields, and its context unless a request awaited it", async () => {
   const { logger, records } = capture();
-  await inRequest(logger, async () => {
-    log.info("Before");
-    await logTask("job", () => Promise.reject(new Error("No"))).catch(log.error);
-  });
-  const [before, task, caught] = records.map(({ fields }) => fields);
-  assertEquals([caught.req_id, caught.task, task.task], [before.req_id, undefined, "job"]);
+  const failing = () =>
+    logTask("job", () => Promise.reject(attachFields(new Error("No"), { sku: 1 })), { logger });
+  await withFields({ worker: 1 }, () => failing().catch(logger.error));
+  assertEquals(pick(records.splice(0), "task", "sku", "worker"), [["job", 1, undefined], [
+    "job",
+    1,
+    1,
+  ]]);
+
+  const handler = logRequests(failing, { logger });
+  await handler(new Request("http://localhost/")).catch(logger.error);
+  const [task, access] = records.map(({ fields }) => fields.req_id);
+  assert(task !== access);
+  assertEquals(pick(records, "req_id", "task", "sku"), [[task, "job", 1], [access, undefined, 1], [
+    access,
+    undefined,
+    1,
+  ]]);
 });
 
 test("idFromContext is the req_id on the records", async () => {

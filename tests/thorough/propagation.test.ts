@@ -175,6 +175,9 @@ systemTest(
       assertEquals([...request.headers.keys()], ["x-own"]);
       const own = { "request-id": "mine", traceparent: "mine" };
       assertEquals(await sent(fetch(ours.url, { headers: own })), own);
+      const forwarded = new Request(theirs.url, { method: "PUT", body: "order" });
+      const { method, body, headers } = await (await fetch(ours.url, forwarded)).json();
+      assertEquals([method, body, headers["request-id"]], ["PUT", "order", "order-7"]);
       assertEquals(await sent(fetch(theirs.url)), {});
       assertEquals(await sent(logFetch()(ours.url)), {});
     });
@@ -242,7 +245,7 @@ systemTest(
     await (await fetch(`${server.url}/404?token=hunter2&page=2`, { method: "post" })).text();
     await (await fetch(`${server.url}/503`)).text();
     await assertRejects(() => fetch(`${gone.url.replace("//", "//ada:hunter2@")}/a?token=hunter2`));
-    await assertRejects(() => fetch(server.url, { signal: AbortSignal.abort() }));
+    await assertRejects(() => fetch(server.url, { signal: AbortSignal.abort("Enough") }));
     await assertRejects(() => fetch("no URL"));
 
     assertEquals(

@@ -81,6 +81,21 @@ test("a task writes where log does, but inherits no field, annotation or step", 
   ]);
 });
 
+test("a task masks what the logger in context masks, also if that is a child of the default one", () => {
+  const { logger, records } = capture();
+  const before = spillway.getLogger();
+  spillway.setLogger(logger);
+  try {
+    withLogger(
+      log.child({ user: 7 }, { redact: ["ssn"] }),
+      () => logTask("job", () => log.info("In", { ssn: 1 })),
+    );
+  } finally {
+    spillway.setLogger(before);
+  }
+  assertEquals([records[0].fields.ssn, records[0].fields.user], ["[Redacted]", undefined]);
+});
+
 test("a wrong argument or option throws before the task runs", () => {
   const never = () => assert(false);
   const cases = [
@@ -147,17 +162,18 @@ test("no value breaks annotate, and annotations are masked and serialized like o
 test("an annotation never replaces a field that says what the record is", () => {
   const { logger, records } = capture();
   const handler = logRequests(() => {
-    annotate({ status: "paid", method: "card", req_id: "theirs", route: "/pay" });
+    annotate({ status: "paid", method: "card", req_id: "theirs", route: "/pay", sample_rate: 0.1 });
     return new Response();
   }, { logger });
   const id = handler(new Request("http://localhost/pay")).headers.get("Request-Id");
   const { fields } = records[0];
   const both = (key) => [fields[key], fields[`fields.${key}`]];
-  assertEquals(["status", "method", "req_id", "route"].map(both), [
+  assertEquals(["status", "method", "req_id", "route", "sample_rate"].map(both), [
     ["ok", "paid"],
     ["GET", "card"],
     [id, "theirs"],
     ["/pay", undefined],
+    [undefined, 0.1],
   ]);
 });
 
