@@ -59,6 +59,11 @@ function isSecretIfLast(words: string[], index: number): boolean {
     SECRET_PHRASE.test(words.slice(Math.max(index - 2, 0), index + 1).join(""));
 }
 
+/** Whether a credential's name could stand anywhere in `text`, even percent-encoded. */
+export function mayNameCredential(text: string): boolean {
+  return STEMS.test(text) || text.includes("%");
+}
+
 /** Whether `name` is that of a credential. `passenger`, `max_tokens` and `keyboard` are not. */
 export function isCredentialName(name: string): boolean {
   if (!STEMS.test(name)) return false;

@@ -60,9 +60,7 @@ export function findNamedValues(
   matchOf: (name: string) => Match,
   found: Secret[],
 ): void {
-  const frames = startOfFrames(text);
-  const searched = text.slice(0, frames);
-  for (SEPARATOR.lastIndex = 0; SEPARATOR.test(searched);) {
+  for (SEPARATOR.lastIndex = 0; SEPARATOR.test(text);) {
     const at = SEPARATOR.lastIndex - 1;
     const name = nameBefore(text, at);
     const match = name && matchOf(name.text);
@@ -85,7 +83,7 @@ export function findNamedValues(
 }
 
 /** Where the frames that end a stack start. Their many colons would triple the cost of an error. */
-function startOfFrames(text: string): number {
+export function startOfFrames(text: string): number {
   const start = text.indexOf(FRAME);
   if (start < 0 || text.includes("=", start)) return text.length;
   for (let at = start; at >= 0; at = text.indexOf("\n", at + 1)) {

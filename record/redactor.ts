@@ -1,8 +1,16 @@
 import { detach } from "../support/text.ts";
-import { isCredentialName } from "./credential_names.ts";
+import { isCredentialName, mayNameCredential } from "./credential_names.ts";
 import { mask, REDACTED, type Secret } from "./masking.ts";
-import { findNamedValues, GUESSED, type Match, NO_MATCH, RULED } from "./named_values.ts";
-import { findMatches, findQuotedCredentials, findTokens, SHORTEST_TOKEN } from "./token_shapes.ts";
+import {
+  findNamedValues,
+  GUESSED,
+  type Match,
+  NO_MATCH,
+  RULED,
+  startOfFrames,
+} from "./named_values.ts";
+import type { Shape } from "./shape.ts";
+import { findMatches, findQuotedCredentials, findTokens, MAY_HAVE_TOKEN } from "./token_shapes.ts";
 import { findUrlPasswords } from "./url_passwords.ts";
 import { isList, mapValues, Struct, type Value } from "./value.ts";
 
@@ -34,6 +42,10 @@ interface Verdict {
   readonly shown: string;
 }
 
+/** What follows a name that has a value. */
+const NAME = /[=:]|["'],|%3D/;
+const NAME_OR_BEARER = /* @__PURE__ */ new RegExp(`${NAME.source}|Bearer `);
+const ANY_CLUE = /* @__PURE__ */ new RegExp(`${NAME.source}|${MAY_HAVE_TOKEN.source}`);
 const NO_PATHS: Paths = [];
 const CACHED_KEYS = 2048;
 const CACHED_KEY_LENGTH = 128;
@@ -48,6 +60,10 @@ function isHarmless(value: Value): boolean {
       typeof value.values[0] === "number" && typeof value.get("duration") === "number");
 }
 
+function isValueKey(key: string): boolean {
+  return key === "value" || key === "Value";
+}
+
 function isSecret(match: Match, value: Value): boolean {
   return match === RULED || (match === GUESSED && !isHarmless(value));
 }
@@ -58,6 +74,11 @@ export class Redactor {
   readonly #names: ReadonlySet<string>;
   readonly #patterns: readonly RegExp[];
   readonly #paths: Paths;
+  readonly #hasKeys: boolean;
+  /** Text that does not match this has no secret. Most text is dealt with by this one test. */
+  readonly #clue: RegExp | undefined;
+  /** Whether no key of a shape is of any concern, so that only its values need a look. */
+  readonly #plainShapes = new WeakMap<Shape, boolean>();
   readonly #verdicts = new Map<string, Verdict>();
   readonly #namesInText = new Map<string, Match>();
 
@@ -65,6 +86,9 @@ export class Redactor {
     const names = rules.keys.filter((rule) => typeof rule === "string");
     this.#rules = rules;
     this.#names = new Set(names);
+    this.#hasKeys = rules.keys.length > 0;
+    const clue = rules.tokens ? ANY_CLUE : rules.credentials ? NAME_OR_BEARER : NAME;
+    this.#clue = rules.texts.length === 0 ? clue : undefined;
     this.#patterns = rules.keys.filter((rule) => rule instanceof RegExp);
     this.#paths = names.filter((name) => name.includes(".") || name === "*")
       .flatMap(withBothErrorKeys).map((path) => path.split("."));
@@ -98,18 +122,16 @@ export class Redactor {
 
   /** Masks the secrets in `text`. All are sought in it as it came, so no mask hides another's name. */
   text(text: string): string {
+    if (this.#clue?.test(text) === false) return text;
     const { texts, credentials, tokens } = this.#rules;
-    const hasNames = /[=:]|["'],/.test(text);
-    const hasBearer = credentials && !hasNames && text.includes("Bearer ");
-    const mayHaveToken = tokens && text.length >= SHORTEST_TOKEN;
-    if (!hasNames && !hasBearer && !mayHaveToken && texts.length === 0) return text;
     const found: Secret[] = [];
-    if (hasNames) {
-      findNamedValues(text, this.#matchInText, found);
-      findUrlPasswords(text, found);
+    const beforeFrames = text.slice(0, startOfFrames(text));
+    if (this.#hasKeys || mayNameCredential(beforeFrames)) {
+      findNamedValues(beforeFrames, this.#matchInText, found);
     }
-    if (credentials && (hasNames || hasBearer)) findQuotedCredentials(text, found);
-    if (mayHaveToken) findTokens(text, found);
+    findUrlPasswords(text, found);
+    if (credentials) findQuotedCredentials(beforeFrames, found);
+    if (tokens && MAY_HAVE_TOKEN.test(beforeFrames)) findTokens(beforeFrames, found);
     for (const pattern of texts) findMatches(text, pattern, found);
     return mask(text, found);
   }
@@ -133,11 +155,17 @@ export class Redactor {
 
   #struct(struct: Struct, paths: Paths): Struct {
     const { keys, values } = struct;
+    const isPlain = paths.length === 0 && this.#isPlain(struct.shape);
     let masked: (Value | undefined)[] | undefined;
     let renamed: string[] | undefined;
     for (let index = 0; index < keys.length; index++) {
       const key = keys[index]!;
       const given = values[index]!;
+      if (isPlain) {
+        const value = typeof given === "number" ? given : this.#value(given, paths, key);
+        if (value !== given) (masked ??= values.slice())[index] = value;
+        continue;
+      }
       const { parts, match, shown } = this.#verdictOn(key);
       const name = isSecret(match, given) ? key : this.#secretNameBeside(struct, key, given);
       const value = name !== undefined
@@ -152,6 +180,18 @@ export class Redactor {
     }
     const result = masked ? new Struct(struct.shape, masked as Value[]) : struct;
     return renamed ? result.renamed(renamed) : result;
+  }
+
+  #isPlain(shape: Shape): boolean {
+    if (!shape.isShared) return false;
+    let isPlain = this.#plainShapes.get(shape);
+    if (isPlain !== undefined) return isPlain;
+    isPlain = shape.keys.every((key) => {
+      const { match, shown } = this.#verdictOn(key);
+      return match === NO_MATCH && shown === key && !isValueKey(key);
+    });
+    this.#plainShapes.set(shape, isPlain);
+    return isPlain;
   }
 
   #child(value: Value, paths: Paths, name: string): Value | undefined {
@@ -193,7 +233,7 @@ export class Redactor {
 
   /** The secret's name, if `struct` is like `{ name: "Authorization", value }` or a validator's `{ path, value }`. */
   #secretNameBeside(struct: Struct, key: string, value: Value): string | undefined {
-    if (key !== "value" && key !== "Value") return undefined;
+    if (!isValueKey(key)) return undefined;
     const path = struct.get("path");
     const last = typeof path === "string" ? path.slice(-128).split(/[./]/).at(-1) : undefined;
     return [...["name", "Name", "key", "Key"].map((each) => struct.get(each)), last]
