@@ -81,7 +81,7 @@ export {
 export { type UntilErrorOptions, untilErrorOutput } from "./outputs/until_error_output.ts";
 
 export type { Format } from "./outputs/formats/format.ts";
-export { FormatStream } from "./outputs/pipeline/pipeline.ts";
+export { FormatStream } from "./outputs/format_stream.ts";
 export { jsonFormat, logstashFormat } from "./outputs/formats/json.ts";
 export { datadogFormat } from "./outputs/formats/datadog.ts";
 export { ecsFormat } from "./outputs/formats/ecs.ts";

@@ -1,7 +1,8 @@
 import { enter } from "../logger/context.ts";
-import { log, type LoggerSource, resolveLogger, serverLogger } from "../logger/default_logger.ts";
+import { log, resolveLogger, serverLogger } from "../logger/default_logger.ts";
 import type { Logger } from "../logger/logger.ts";
 import { checkLogger, type LoggerNode } from "../logger/logger_node.ts";
+import { sourceOf } from "../logger/logger_source.ts";
 import { nopLogger } from "../logger/nop_logger.ts";
 import type { OwnLogger } from "../logger/own_logger.ts";
 import { currentUnit, UnitOfWork } from "../logger/work/unit_of_work.ts";
@@ -29,8 +30,7 @@ function withCause(error: unknown): Error[] {
 
 /** The logger that `logger` stands for in a request whose scope is `scope`. */
 function baseOf(logger: LoggerNode, scope: Scope): OwnLogger {
-  const outer = scope.outside?.source as LoggerSource | undefined;
-  return resolveLogger(logger, () => outer?.owner ?? serverLogger());
+  return resolveLogger(logger, () => sourceOf(scope.outside)?.owner ?? serverLogger());
 }
 
 /** A request as a unit of work, with what the middleware knows of it. */

@@ -3,9 +3,10 @@ import { BoundFields } from "../record/bound_fields.ts";
 import type { AnyFields } from "../record/log_record.ts";
 import { currentScope, noteAwait, runInScope, Scope } from "../record/scope.ts";
 import { Check } from "../support/options.ts";
-import { type LoggerSource, resolveLogger } from "./default_logger.ts";
+import { resolveLogger } from "./default_logger.ts";
 import type { Logger } from "./logger.ts";
 import { checkLogger } from "./logger_node.ts";
+import { GivenLogger, sourceOf } from "./logger_source.ts";
 import { nopLogger } from "./nop_logger.ts";
 
 /** Runs `task` in `scope`. An error that leaves it, thrown or rejected, takes the scope's fields. */
@@ -51,9 +52,8 @@ export function withLogger<Result>(logger: Logger, task: () => Result): Result {
   const owner = resolveLogger(checkLogger(logger, check));
   check.function("the second argument", task);
   if (logger === fromContext() && logger !== nopLogger) return task();
-  const source: LoggerSource = { logger, owner, target: owner };
   const scope = new Scope(currentScope());
-  scope.source = source;
+  scope.source = new GivenLogger(logger, owner);
   const result = runInScope(scope, task);
   if (result instanceof Promise) noteAwait();
   return result;
@@ -61,7 +61,7 @@ export function withLogger<Result>(logger: Logger, task: () => Result): Result {
 
 /** The logger in context, which a request, a task or {@linkcode withLogger} set, or else `nopLogger`. */
 export function fromContext(): Logger {
-  return (currentScope()?.source as LoggerSource | undefined)?.logger ?? nopLogger;
+  return sourceOf(currentScope())?.logger ?? nopLogger;
 }
 
 /**

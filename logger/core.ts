@@ -8,7 +8,7 @@ import { reentry, REENTRY_LIMIT } from "../support/reentry.ts";
 import { Entry, ENTRY_OVERHEAD, type Origin } from "../record/entry.ts";
 import { credentials } from "../record/credentials.ts";
 import type { AnyFields } from "../record/log_record.ts";
-import type { Gate, Scope } from "../record/scope.ts";
+import { currentScope, type Gate, type Scope } from "../record/scope.ts";
 import { Snapshot } from "../record/snapshot.ts";
 import { contextOf, type Span, type SpanContext, traceFields } from "../record/trace.ts";
 import { NO_FIELDS, Struct } from "../record/value.ts";
@@ -27,6 +27,24 @@ export interface CoreSettings {
   readonly activeSpan?: () => Span | null | undefined;
   readonly enrichers?: readonly (() => AnyFields | undefined | void)[];
   readonly exit?: (status: number) => unknown;
+}
+
+/** The logger that makes a call, as far as its record depends on it. */
+export interface Author {
+  readonly settings: RecordSettings;
+  /** The scope whose fields a record gets, given the one that the call is made in. */
+  scopeFor(current: Scope | undefined): Scope | undefined;
+  /** All fields that a record gets before the call's own. */
+  bound(scope: Scope | undefined): BoundFields;
+}
+
+/** What the caller knows of a record, beyond or in place of what the current context says. */
+export interface Circumstances {
+  readonly scope?: Scope;
+  /** It stands in for the active span, even as `null`. */
+  readonly span?: SpanContext | null;
+  /** The place of the log call. */
+  readonly file?: string;
 }
 
 /** The estimated bytes of `trace_id` and `span_id`. */
@@ -62,20 +80,15 @@ export class Core {
     if (outdated) warnOnce(outdated);
   }
 
-  /**
-   * Makes an entry and hands it to the output. It never throws. A `span` that is given, even as
-   * `null`, stands in for the active one.
-   */
+  /** Makes an entry and hands it to the output. It never throws. */
   log(
+    author: Author,
     rank: number,
     call: MessageOrCall,
     given: unknown,
-    bound: BoundFields,
-    scope: Scope | undefined,
-    { redactor, serializers }: RecordSettings,
-    file: string | undefined,
-    span: SpanContext | null | undefined,
+    known?: Circumstances,
   ): void {
+    const scope = known?.scope ?? author.scopeFor(currentScope());
     const outer = reentry.depth;
     const depth = scope && scope.reentryDepth > outer ? scope.reentryDepth : outer;
     if (this.#closed) return this.#drop("the logger is closed");
@@ -85,6 +98,10 @@ export class Core {
     reentry.depth = depth + 1;
     try {
       const time = Date.now();
+      const { redactor, serializers } = author.settings;
+      const file = known?.file;
+      let span = known?.span;
+      let bound = author.bound(scope);
       if (bound.deferred) bound = bound.resolve();
       const snapshot = spare ?? new Snapshot();
       spare = undefined;

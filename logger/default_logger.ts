@@ -9,20 +9,12 @@ import {
   isInitialLogger,
   noteChoice,
 } from "./initial_logger.ts";
+import { LevelNode } from "./level_node.ts";
 import type { LevelSpec, Logger } from "./logger.ts";
 import { checkLogger, joinNames, LoggerNode } from "./logger_node.ts";
+import { GivenLogger, sourceOf } from "./logger_source.ts";
 import type { OwnLogger } from "./own_logger.ts";
-import type { RecordSettings } from "./record_settings.ts";
-
-/** What a scope holds for the logger in context. */
-export interface LoggerSource {
-  /** The logger as it was given. */
-  readonly logger: Logger;
-  /** The logger that `log` stands for. */
-  readonly owner: OwnLogger;
-  /** One that writes the same records in this context, and may be cheaper to get. */
-  readonly target: OwnLogger;
-}
+import { NO_SETTINGS, type RecordSettings } from "./record_settings.ts";
 
 let chosen: OwnLogger | undefined;
 
@@ -42,7 +34,7 @@ export function taskLogger(): OwnLogger {
 }
 
 function followed(role: "target" | "owner" = "target"): OwnLogger {
-  const source = currentScope()?.source as LoggerSource | undefined;
+  const source = sourceOf(currentScope());
   if (!source) return chosen ?? initialLogger();
   return role === "target" ? source.target : source.owner;
 }
@@ -69,18 +61,23 @@ class Follower extends LoggerNode {
   override threshold(): number {
     const target = followed();
     const name = joinNames(target.name, this.name);
-    return this.rankFor(name) ??
+    return this.levels.rankFor(name) ??
       (this.name ? target.thresholdIn(currentScope(), name) : target.threshold());
   }
 
-  protected derive(name: string, fields: BoundFields): Follower {
-    return new Follower(this, name, fields);
+  protected derive(
+    levels: LevelNode,
+    name: string,
+    fields: BoundFields,
+    settings: RecordSettings,
+  ): Follower {
+    return new Follower(levels, name, fields, settings);
   }
 
   /** What this logger is right now, as one that no longer follows. */
   resolve(target: OwnLogger): OwnLogger {
     const name = joinNames(target.name, this.name);
-    return target.adopt(name, this.#fieldsUnder(target), this.allRules(), this.ownSettings);
+    return target.adopt(name, this.#fieldsUnder(target), this.levels.allRules(), this.ownSettings);
   }
 
   copy(): Logger {
@@ -114,7 +111,7 @@ class DefaultLogger extends Follower {
     // The logger's own field would beat the context's, so a child without it stands in here.
     const child = owner.child({}) as OwnLogger;
     child.setField(name, undefined);
-    scope.source = { logger: child, owner: child, target: child } satisfies LoggerSource;
+    scope.source = new GivenLogger(child, child);
   }
 
   override getFields(): Record<string, unknown> {
@@ -155,7 +152,12 @@ export function resolveLogger(
  * A bad `LOG_LEVEL` gets one warning. So does writing to the console while a logger with `redact`
  * rules exists that was not given to `setLogger`.
  */
-export const log: Logger = /* @__PURE__ */ new DefaultLogger(undefined, "", UNBOUND);
+export const log: Logger = /* @__PURE__ */ new DefaultLogger(
+  /* @__PURE__ */ new LevelNode(),
+  "",
+  UNBOUND,
+  NO_SETTINGS,
+);
 
 /** Makes `logger` the one that {@linkcode log} and its children write to. */
 export function setLogger(logger: Logger): void {

@@ -14,21 +14,19 @@ import {
   WARN,
 } from "../record/level.ts";
 import type { AnyFields } from "../record/log_record.ts";
-import { currentScope, type Scope } from "../record/scope.ts";
+import type { Scope } from "../record/scope.ts";
 import { toPlain } from "../record/value.ts";
 import { Check, isObject, show } from "../support/options.ts";
 import { callSafely, failure } from "../support/report.ts";
 import { Call, type MessageOrCall, messageOrCall, readPrintf } from "./call_arguments.ts";
 import { callSite } from "./call_site.ts";
 import { readChildOptions } from "./child_options.ts";
-import type { Core } from "./core.ts";
-import { combineRules, type LevelRules, parseLevelRules, rankUnder } from "./level_rules.ts";
+import type { Author, Core } from "./core.ts";
+import { LevelNode } from "./level_node.ts";
+import { parseLevelRules } from "./level_rules.ts";
 import { lineStream } from "./line_stream.ts";
 import type { ChildOptions, LevelSpec, Logger } from "./logger.ts";
-import { NO_SETTINGS, type RecordSettings } from "./record_settings.ts";
-
-/** Grows with each change of level anywhere, which tells a logger that its own may have changed. */
-let levelChanges = 0;
+import type { RecordSettings } from "./record_settings.ts";
 
 /**
  * What every logger does, whether it has an output of its own or follows the default logger.
@@ -36,28 +34,21 @@ let levelChanges = 0;
  * The log methods are arrow functions, so that they work as callbacks. Each calls `emit` itself and
  * not as a tail call, which keeps the caller at a fixed depth in the stack for `callSite`.
  */
-export abstract class LoggerNode implements Logger {
+export abstract class LoggerNode implements Logger, Author {
   /** The name that `named` gave, or `""`. */
   readonly name: string;
   /** The fields that beat the context's. */
   protected fields: BoundFields;
-  protected rules: LevelRules | undefined;
+  /** Where it stands among the loggers whose levels it inherits. */
+  protected readonly levels: LevelNode;
   /** The settings that it was given, on top of its parent's. */
   ownSettings: RecordSettings;
 
-  readonly #parent: LoggerNode | undefined;
-  #rank = OFF;
-  #rankedAt = -1;
-
-  constructor(
-    parent: LoggerNode | undefined,
-    name: string,
-    fields: BoundFields,
-  ) {
-    this.#parent = parent;
+  constructor(levels: LevelNode, name: string, fields: BoundFields, settings: RecordSettings) {
+    this.levels = levels;
     this.name = name;
     this.fields = fields;
-    this.ownSettings = parent?.ownSettings ?? NO_SETTINGS;
+    this.ownSettings = settings;
   }
 
   /** The settings that apply to a record now. */
@@ -67,12 +58,15 @@ export abstract class LoggerNode implements Logger {
 
   /** What turns this logger's calls into records. */
   abstract get core(): Core;
-  /** The scope whose fields a record gets, given the one that the call is made in. */
   abstract scopeFor(current: Scope | undefined): Scope | undefined;
-  /** All fields that a record gets before the call's own. */
   abstract bound(scope: Scope | undefined): BoundFields;
   /** A logger of the same kind with these changes. */
-  protected abstract derive(name: string, fields: BoundFields): LoggerNode;
+  protected abstract derive(
+    levels: LevelNode,
+    name: string,
+    fields: BoundFields,
+    settings: RecordSettings,
+  ): LoggerNode;
   abstract copy(): Logger;
 
   readonly trace = (...args: unknown[]): void => {
@@ -132,53 +126,14 @@ export abstract class LoggerNode implements Logger {
 
   /** Logs a call whose level is on. */
   emit(rank: number, call: MessageOrCall, fields?: unknown): void {
-    const { core, settings } = this;
-    const scope = this.scopeFor(currentScope());
-    const file = core.callSite ? callSite(settings.callDepth) : undefined;
-    core.log(rank, call, fields, this.bound(scope), scope, settings, file, undefined);
+    const { core } = this;
+    const file = core.callSite ? callSite(this.settings.callDepth) : undefined;
+    core.log(this, rank, call, fields, file === undefined ? undefined : { file });
   }
 
   /** The lowest rank that is on. */
   threshold(): number {
-    if (this.#rankedAt !== levelChanges) {
-      this.#rank = this.rankFor(this.name) ?? INFO;
-      this.#rankedAt = levelChanges;
-    }
-    return this.#rank;
-  }
-
-  /**
-   * The rank that the nearest rules, from here up, give to a logger called `name`. The rules of
-   * `unitLogger`, a request's or a task's, come before those of every logger that it descends from.
-   */
-  rankFor(name: string, unitLogger?: LoggerNode): number | undefined {
-    let rank: number | undefined;
-    // deno-lint-ignore no-this-alias
-    for (let node: LoggerNode | undefined = this; node && rank === undefined; node = node.#parent) {
-      if (unitLogger && unitLogger.#descendsFrom(node)) rank = rankUnder(unitLogger.rules!, name);
-      rank ??= node.rules && rankUnder(node.rules, name);
-    }
-    return rank;
-  }
-
-  #descendsFrom(ancestor: LoggerNode): boolean {
-    let above = this.#parent;
-    while (above && above !== ancestor) above = above.#parent;
-    return above !== undefined;
-  }
-
-  /** The logger at the top of its family. */
-  get topmost(): LoggerNode {
-    return this.#parent?.topmost ?? this;
-  }
-
-  /** The rules from here up, as one set. */
-  allRules(): LevelRules | undefined {
-    let rules = this.rules;
-    for (let above = this.#parent; above; above = above.#parent) {
-      if (above.rules) rules = combineRules(rules, above.rules);
-    }
-    return rules;
+    return this.levels.threshold(this.name);
   }
 
   enabled(level: Level): boolean {
@@ -195,9 +150,7 @@ export abstract class LoggerNode implements Logger {
   }
 
   setLevel(spec: LevelSpec): void {
-    const { general, named } = parseLevelRules(spec, new Check("set level"));
-    this.rules = { general: general ?? this.rules?.general, named };
-    levelChanges++;
+    this.levels.setRules(parseLevelRules(spec, new Check("set level")));
   }
 
   child(fields: AnyFields, options?: ChildOptions): Logger {
@@ -206,15 +159,18 @@ export abstract class LoggerNode implements Logger {
       : undefined;
     const settings = given ? given.settings.over(this.ownSettings) : this.ownSettings;
     const own = BoundFields.of(fields, true, settings.serializers);
-    const child = this.derive(this.name, this.fields.with(own));
-    child.rules = given?.rules;
-    child.ownSettings = settings;
-    return child;
+    return this.derive(
+      new LevelNode(this.levels, given?.rules),
+      this.name,
+      this.fields.with(own),
+      settings,
+    );
   }
 
   named(name: string): Logger {
     const logger = joinNames(this.name, new Check("name logger").text("name", name));
-    return this.derive(logger, this.fields.with(BoundFields.of({ logger })));
+    const fields = this.fields.with(BoundFields.of({ logger }));
+    return this.derive(new LevelNode(this.levels), logger, fields, this.ownSettings);
   }
 
   setField(name: string, value: unknown): void {

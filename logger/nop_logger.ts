@@ -3,6 +3,7 @@ import { UNBOUND } from "../record/bound_fields.ts";
 import { OFF } from "../record/level.ts";
 import { reportToStderr } from "../support/report.ts";
 import { Core } from "./core.ts";
+import { LevelNode } from "./level_node.ts";
 import type { Logger } from "./logger.ts";
 import { OwnLogger } from "./own_logger.ts";
 
@@ -10,8 +11,11 @@ import { OwnLogger } from "./own_logger.ts";
 class NopLogger extends OwnLogger {
   constructor() {
     const core = new Core({ output: new Router([], () => {}), report: reportToStderr, exit() {} });
-    super({ core, root: UNBOUND }, "root");
-    this.rules = { general: OFF, named: new Map() };
+    super(
+      { core, root: UNBOUND },
+      "root",
+      new LevelNode(undefined, { general: OFF, named: new Map() }),
+    );
   }
 
   protected override derive(): OwnLogger {

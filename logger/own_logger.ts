@@ -3,10 +3,11 @@ import { INFO } from "../record/level.ts";
 import { currentScope, type Scope } from "../record/scope.ts";
 import { warnOnce } from "../support/report.ts";
 import type { Core } from "./core.ts";
+import { LevelNode } from "./level_node.ts";
 import type { LevelRules } from "./level_rules.ts";
 import type { LevelSpec, Logger } from "./logger.ts";
 import { LoggerNode } from "./logger_node.ts";
-import type { RecordSettings } from "./record_settings.ts";
+import { NO_SETTINGS, type RecordSettings } from "./record_settings.ts";
 
 /** Where an {@linkcode OwnLogger} stands. */
 export interface Place {
@@ -17,8 +18,8 @@ export interface Place {
   readonly work?: Scope;
 }
 
-/** The loggers of requests and tasks that have a level of their own. Most programs never have one. */
-let unitLoggers: WeakMap<Scope, OwnLogger> | undefined;
+/** The levels of the requests and tasks that have their own. Most programs never have one. */
+let unitLevels: WeakMap<Scope, LevelNode> | undefined;
 
 const SHARED_FIELD = "setField on the logger from createLogger changes the records of every " +
   "request and job; for a field of this one alone, call log.setField";
@@ -32,11 +33,12 @@ export class OwnLogger extends LoggerNode {
   constructor(
     place: Place,
     role: "root" | "unit" | "child",
-    parent?: LoggerNode,
+    levels: LevelNode = new LevelNode(),
     name = "",
     fields: BoundFields = UNBOUND,
+    settings: RecordSettings = NO_SETTINGS,
   ) {
-    super(parent, name, fields);
+    super(levels, name, fields, settings);
     this.place = place;
     this.#role = role;
   }
@@ -51,20 +53,20 @@ export class OwnLogger extends LoggerNode {
   }
 
   override threshold(): number {
-    return unitLoggers ? this.thresholdIn(currentScope()) : super.threshold();
+    return unitLevels ? this.thresholdIn(currentScope()) : super.threshold();
   }
 
   /** The lowest rank that is on in `scope`, for this logger or for a child of it called `name`. */
   thresholdIn(scope: Scope | undefined, name = this.name): number {
-    const work = unitLoggers && this.scopeFor(scope)?.work;
-    const unitLogger = work && unitLoggers!.get(work);
-    if (!unitLogger && name === this.name) return super.threshold();
-    return this.rankFor(name, unitLogger) ?? INFO;
+    const work = unitLevels && this.scopeFor(scope)?.work;
+    const unit = work && unitLevels!.get(work);
+    if (!unit && name === this.name) return super.threshold();
+    return this.levels.rankFor(name, unit) ?? INFO;
   }
 
   override setLevel(spec: LevelSpec): void {
     super.setLevel(spec);
-    if (this.#role === "unit") (unitLoggers ??= new WeakMap()).set(this.place.work!, this);
+    if (this.#role === "unit") (unitLevels ??= new WeakMap()).set(this.place.work!, this.levels);
   }
 
   bound(scope: Scope | undefined): BoundFields {
@@ -72,8 +74,13 @@ export class OwnLogger extends LoggerNode {
     return this.fields.over(scope ? scope.fields.over(root) : root);
   }
 
-  protected derive(name: string, fields: BoundFields): OwnLogger {
-    return new OwnLogger(this.place, "child", this, name, fields);
+  protected derive(
+    levels: LevelNode,
+    name: string,
+    fields: BoundFields,
+    settings: RecordSettings,
+  ): OwnLogger {
+    return new OwnLogger(this.place, "child", levels, name, fields, settings);
   }
 
   /** A child that has the name, fields, rules and settings of one of the default logger's children. */
@@ -83,24 +90,29 @@ export class OwnLogger extends LoggerNode {
     rules: LevelRules | undefined,
     settings: RecordSettings,
   ): OwnLogger {
-    const child = this.derive(name, this.fields.with(fields));
-    child.rules = rules;
-    child.ownSettings = settings.over(this.ownSettings);
-    return child;
+    const levels = new LevelNode(this.levels, rules);
+    return this.derive(levels, name, this.fields.with(fields), settings.over(this.ownSettings));
   }
 
   /** The logger of the request or task whose scope is `work`. */
   forUnit(work: Scope): OwnLogger {
     const { core, root } = this.place;
-    return new OwnLogger({ core, root, work }, "unit", this, this.name, this.fields);
+    const levels = new LevelNode(this.levels);
+    return new OwnLogger(
+      { core, root, work },
+      "unit",
+      levels,
+      this.name,
+      this.fields,
+      this.ownSettings,
+    );
   }
 
   /** A logger that writes to the same output and masks the same, without any child's fields or level. */
   bare(): OwnLogger {
     const { core, root } = this.place;
-    const bare = new OwnLogger({ core, root }, "child", this.topmost);
-    bare.ownSettings = this.ownSettings;
-    return bare;
+    const levels = new LevelNode(this.levels.top);
+    return new OwnLogger({ core, root }, "child", levels, "", UNBOUND, this.ownSettings);
   }
 
   /** Whether it has a field called `name` that beats the context's. */
@@ -112,10 +124,8 @@ export class OwnLogger extends LoggerNode {
     const { core, root, work } = this.place;
     const fields = work ? work.fields.with(this.fields) : this.fields;
     const role = this.#role === "root" ? "root" : "child";
-    const copy = new OwnLogger({ core, root }, role, undefined, this.name, fields);
-    copy.rules = this.allRules();
-    copy.ownSettings = this.ownSettings;
-    return copy;
+    const levels = new LevelNode(undefined, this.levels.allRules());
+    return new OwnLogger({ core, root }, role, levels, this.name, fields, this.ownSettings);
   }
 
   override setField(name: string, value: unknown): void {

@@ -76,7 +76,7 @@ export function openPipeline(
   const close = check.boolean("closeDestination", options.closeDestination ?? false);
   const sink = sinkFor(destination, close);
   // These hosts may not give another turn once they have a response.
-  if (canWait && sink.kind === "local") {
+  if (canWait && sink.answersAtOnce) {
     settings.sync ||= isolatesRequests() ||
       (options.sync === undefined && freezesBetweenRequests());
   }

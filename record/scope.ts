@@ -60,10 +60,8 @@ export class Scope {
   own: BoundFields;
   /** The names of the fields that `log.setField` has put in `own`. */
   assigned: readonly string[] | undefined;
-  /** Gives the logger in context. */
-  source: object | undefined;
-  /** On the scope of a request or task, its `UnitOfWork`. */
-  state: object | undefined;
+  /** What gives the logger in context. This folder knows no loggers, so `sourceOf` reads it. */
+  source: unknown;
   /** On the scope of a request or task that is sampled, what its records go through. */
   gate: Gate | undefined;
   /** How many outputs, each called by the last one's logging, led here. */

@@ -1,6 +1,5 @@
 import { maskUrl } from "../../record/credentials.ts";
 import { ERROR, INFO } from "../../record/level.ts";
-import { currentScope } from "../../record/scope.ts";
 import { Check, isObject } from "../../support/options.ts";
 import { toSeconds } from "../../support/units.ts";
 import { parseUrl } from "../../support/url.ts";
@@ -60,9 +59,7 @@ function write(logger: LoggerNode, call: Call, ms: number, failure?: Failure): v
   const message = `fetch ${call.method} ${call.url.split(/[?#]/, 1)[0]} ${outcome}`;
   const fields = { type: "fetch", fetch: call, duration: toSeconds(ms), error: failure?.error };
   // `emit` would take this file for the call site.
-  const scope = logger.scopeFor(currentScope());
-  const { core, settings } = logger;
-  core.log(rank, message, fields, logger.bound(scope), scope, settings, undefined, undefined);
+  logger.core.log(logger, rank, message, fields);
 }
 
 /**

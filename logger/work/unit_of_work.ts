@@ -1,10 +1,11 @@
 import { currentScope, type Scope } from "../../record/scope.ts";
 import type { SpanContext } from "../../record/trace.ts";
 import type { MessageOrCall } from "../call_arguments.ts";
-import type { LoggerSource } from "../default_logger.ts";
+import type { Circumstances } from "../core.ts";
+import { LoggerSource } from "../logger_source.ts";
 import type { OwnLogger } from "../own_logger.ts";
 import type { Annotations } from "./annotations.ts";
-import type { Sampler } from "./sampler.ts";
+import { Sampler } from "./sampler.ts";
 import type { Steps } from "./steps.ts";
 
 /** The header that carries an id, unless an option names another. */
@@ -14,7 +15,7 @@ export const ID_HEADER = "Request-Id";
  * A request or a task. It has a context, gathers annotations and steps while it runs, and ends in one
  * `ClosingRecord`. It makes its own logger only on demand.
  */
-export class UnitOfWork implements LoggerSource {
+export class UnitOfWork extends LoggerSource implements Circumstances {
   readonly scope: Scope;
   /** The logger that the unit's own is a child of. */
   base: OwnLogger;
@@ -27,16 +28,17 @@ export class UnitOfWork implements LoggerSource {
   steps: Steps | undefined;
   /** Whether its closing record has been written. */
   isOver = false;
+  /** The span that was active at its start. Its end may be noticed from anywhere. */
+  span: SpanContext | null;
 
   #own: OwnLogger | undefined;
-  /** The span that was active at its start. Its end may be noticed from anywhere. */
-  #span: SpanContext | undefined;
 
   constructor(scope: Scope, base: OwnLogger) {
+    super();
     this.scope = scope;
-    scope.source = scope.state = this;
+    scope.source = this;
     this.base = base;
-    this.#span = base.core.activeSpan();
+    this.span = base.core.activeSpan() ?? null;
   }
 
   get logger(): OwnLogger {
@@ -53,35 +55,26 @@ export class UnitOfWork implements LoggerSource {
   }
 
   get sampler(): Sampler | undefined {
-    return this.scope.gate as Sampler | undefined;
+    const { gate } = this.scope;
+    return gate instanceof Sampler ? gate : undefined;
   }
 
   /** Sends the unit's later records to another logger. */
   protected rebase(base: OwnLogger): void {
     this.base = base;
     this.#own = undefined;
-    this.#span = base.core.activeSpan();
+    this.span = base.core.activeSpan() ?? null;
   }
 
   /** Logs a record of the unit's own, whatever context it is called in. */
   write(rank: number, call: MessageOrCall, fields?: unknown): void {
     const { scope, target } = this;
-    if (target.thresholdIn(scope) > rank) return;
-    const { core, settings } = target;
-    core.log(
-      rank,
-      call,
-      fields,
-      target.bound(scope),
-      scope,
-      settings,
-      undefined,
-      this.#span ?? null,
-    );
+    if (target.thresholdIn(scope) <= rank) target.core.log(target, rank, call, fields, this);
   }
 }
 
 /** The request or task that is running, if any. */
 export function currentUnit(): UnitOfWork | undefined {
-  return currentScope()?.work?.state as UnitOfWork | undefined;
+  const source = currentScope()?.work?.source;
+  return source instanceof UnitOfWork ? source : undefined;
 }

@@ -62,7 +62,7 @@ export abstract class ByteWriter {
   async close(): Promise<void> {
     const sink = sinkOf(this);
     // What waits for a collector that stays down is given up, and counted as failed.
-    if (sink.isBusy) await within(sink.kind === "remote" ? DEFAULT_TIMEOUT : Infinity, sink.idle());
+    if (sink.isBusy) await within(sink.isRemote ? DEFAULT_TIMEOUT : Infinity, sink.idle());
     await within(Infinity, Promise.resolve(sink.close()));
   }
 

@@ -52,7 +52,6 @@ async function writeUpTo(end: number, { bytes, sent }: Chunk, writer: AnyWriter)
 /** A writer that has only `write`. */
 class AsyncWriterSink extends Sink {
   readonly name: string;
-  readonly kind = "caller";
   readonly #writer: AnyWriter;
 
   constructor(name: string, writer: AnyWriter, close: () => Promise<void>) {
@@ -69,7 +68,6 @@ class AsyncWriterSink extends Sink {
 /** A writer that has `writeSync`. That may block, so its `write` is used where it has one. */
 class SyncWriterSink extends SyncSink {
   readonly name = "a writer";
-  readonly kind = "caller";
   readonly #writer: AnyWriter;
   #inFlight: { readonly chunk: Chunk; readonly end: number } | undefined;
   /** The most that one `write` has taken, and whether any took less than it was given. */

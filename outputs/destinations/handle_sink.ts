@@ -1,5 +1,6 @@
 import { type Handle, writeTo } from "../../runtime/handle.ts";
 import { now } from "../../runtime/real_time.ts";
+import { onBehalfOf } from "../../support/reentry.ts";
 import type { Chunk } from "./chunk.ts";
 import { SyncSink } from "./sync_sink.ts";
 
@@ -27,7 +28,7 @@ function isSlow(start: number, bytes: number): boolean {
  * written from another thread until it is quick again.
  */
 export abstract class HandleSink extends SyncSink {
-  readonly kind = "local";
+  override readonly answersAtOnce = true;
   #slowWrites = 0;
   #restUntil = 0;
   #inFlight: (Placement & { readonly chunk: Chunk; readonly sizeAfter: number }) | undefined;
@@ -36,6 +37,10 @@ export abstract class HandleSink extends SyncSink {
 
   /** Is told of each write, before its records count as written. Returns whether it stands. */
   protected wrote?(count: number): boolean;
+
+  override writeFor(depth: number, chunk: Chunk): Promise<void> {
+    return onBehalfOf(depth, () => this.write(chunk));
+  }
 
   protected writeSome(chunk: Chunk): void | Promise<void> {
     return this.#slowWrites > 0 ? this.#writeOnAnotherThread(chunk) : this.writeSomeSync(chunk);

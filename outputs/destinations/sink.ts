@@ -1,5 +1,8 @@
+import { onBehalfOfAsync } from "../../record/scope.ts";
+import { detached } from "../../runtime/detached.ts";
 import { now } from "../../runtime/real_time.ts";
 import { nextTurn, sleep } from "../../runtime/timers.ts";
+import { onBehalfOf } from "../../support/reentry.ts";
 import { failure } from "../../support/report.ts";
 import { Chunk } from "./chunk.ts";
 
@@ -7,20 +10,27 @@ import { Chunk } from "./chunk.ts";
 export const EAGER_MS = 2;
 const LONGEST_RETRY_MS = 50;
 
-/**
- * Who is behind a sink. A `"local"` one, a file or a pipe, answers at once. A `"remote"` one has
- * connections that do not keep the process alive. A `"caller"`'s runs code that may block, or log.
- */
-export type SinkKind = "local" | "remote" | "caller";
+/** What a destination can do, as far as the output in front of it must know. */
+export interface Abilities {
+  /** Completes "Cannot write to …". */
+  readonly name: string;
+  /**
+   * Whether a write returns at once, keeps none of the bytes and runs none of the program's code, as
+   * with a file or a pipe. Then a log call can make the write, and so can the program's end.
+   */
+  readonly answersAtOnce?: boolean;
+  /** Whether it can be down, and lies behind connections that do not keep the process alive. */
+  readonly isRemote?: boolean;
+}
 
 /**
  * One destination. It takes chunks whole and in order, however many outputs share it. Each kind of
  * destination is a subclass that says how to make one write.
  */
-export abstract class Sink {
-  /** Completes "Cannot write to …". */
+export abstract class Sink implements Abilities {
   abstract readonly name: string;
-  abstract readonly kind: SinkKind;
+  readonly answersAtOnce: boolean = false;
+  readonly isRemote: boolean = false;
   /** Whether it divides what it is given among files, so that it must know where records end. */
   readonly rotates: boolean = false;
   /** The asynchronous write that is under way, which resolves to whether it got anywhere. */
@@ -46,6 +56,17 @@ export abstract class Sink {
 
   close(): void | Promise<void> {
     return this.#onClose?.();
+  }
+
+  /** Writes a chunk and blocks, if the destination can be written without awaiting. */
+  writeSync?(chunk: Chunk, patience: number): void;
+
+  /**
+   * Writes a chunk of records that lie at the reentry `depth`. The write can run the program's code,
+   * such as its stream or a wrapper around `fetch`, and what that code logs lies deeper.
+   */
+  writeFor(depth: number, chunk: Chunk): Promise<void> {
+    return detached(() => onBehalfOfAsync(depth, () => onBehalfOf(depth, () => this.write(chunk))));
   }
 
   /** Writes all of a chunk, without blocking the event loop. A failure goes to the chunk. */

@@ -21,7 +21,7 @@ export abstract class SyncSink extends Sink {
   protected abstract land(waited: number): boolean;
 
   /** Writes a chunk and blocks, until the destination has taken nothing for `patience` milliseconds. */
-  writeSync(chunk: Chunk, patience: number): void {
+  override writeSync(chunk: Chunk, patience: number): void {
     this.enqueue(chunk);
     if (this.isWriting) return;
     const start = now();

@@ -58,7 +58,7 @@ async function gzip(bytes: Uint8Array): Promise<Uint8Array> {
 /** The one loop that posts and retries, for every protocol over HTTP. */
 export class HttpSink extends Sink {
   readonly name: string;
-  readonly kind = "remote";
+  override readonly isRemote = true;
 
   readonly #endpoint: Endpoint;
   readonly #protocol: Protocol;

@@ -35,7 +35,7 @@ export interface Dialect {
  */
 export class SocketSink extends Sink implements Unfinished {
   readonly name: string;
-  readonly kind = "remote";
+  override readonly isRemote = true;
 
   readonly #address: Address;
   readonly #dialect: Dialect;

@@ -5,11 +5,10 @@ import { failure, Loss, type Report } from "../../support/report.ts";
 import { track, type Unfinished, untrack, watchForEnd } from "../base/ending.ts";
 import type { Stats } from "../base/output.ts";
 import { type Outcome, OutputNode, type Wait } from "../base/output_node.ts";
-import type { Sink, SinkKind } from "../destinations/sink.ts";
+import type { Abilities } from "../destinations/sink.ts";
 import type { Batch } from "./batch.ts";
 import type { BufferSettings } from "./buffer_options.ts";
 import { IsolatedQueue } from "./isolated_queue.ts";
-import { Linger } from "./linger.ts";
 import { type Consumer, Queue } from "./queue.ts";
 
 /** How long the drain at exit waits for a destination that takes nothing, in milliseconds. */
@@ -20,32 +19,32 @@ const GATHER = { count: Infinity, size: Infinity, age: 1000 };
 
 const LINGER_MS = 10;
 
-/** By default only a destination that can be written at exit lets records wait. */
-function lingerFor(kind: SinkKind, { linger, batching }: BufferSettings): Linger | undefined {
-  const ms = linger ?? (kind === "local" && !freezesBetweenRequests() ? LINGER_MS : 0);
-  return ms > 0 && !batching ? new Linger(ms) : undefined;
+/** The buffer's settings, with the defaults that depend on the destination and the host. */
+function settingsFor(
+  { answersAtOnce, isRemote }: Abilities,
+  given: BufferSettings,
+): BufferSettings {
+  if (isolatesRequests()) return { batching: isRemote ? GATHER : undefined, ...given, linger: 0 };
+  // Only a destination that can be written at exit lets records wait by default.
+  const linger = given.linger ?? (answersAtOnce && !freezesBetweenRequests() ? LINGER_MS : 0);
+  return { ...given, linger };
 }
 
 /** An output that has a {@linkcode Queue}: how it is flushed, closed, counted and ended. */
 export abstract class BufferedOutput extends OutputNode implements Consumer, Unfinished {
   protected readonly queue: Queue;
   protected isClosed = false;
-  readonly #kind: SinkKind;
-  readonly #name: string;
+  readonly #destination: Abilities;
   readonly #patience: number;
   #lostAtFlush = 0;
 
-  constructor(
-    { kind, name }: Pick<Sink, "kind" | "name">,
-    settings: BufferSettings,
-    children?: readonly OutputNode[],
-  ) {
+  constructor(destination: Abilities, settings: BufferSettings, children?: readonly OutputNode[]) {
     super(children);
-    this.queue = isolatesRequests()
-      ? new IsolatedQueue(this, kind === "remote" ? { batching: GATHER, ...settings } : settings)
-      : new Queue(this, settings, lingerFor(kind, settings));
-    this.#kind = kind;
-    this.#name = name;
+    this.queue = new (isolatesRequests() ? IsolatedQueue : Queue)(
+      this,
+      settingsFor(destination, settings),
+    );
+    this.#destination = destination;
     this.#patience = settings.overflow === "block" ? Infinity : EXIT_PATIENCE;
     if (!settings.sync) watchForEnd();
   }
@@ -94,7 +93,7 @@ export abstract class BufferedOutput extends OutputNode implements Consumer, Unf
     };
     if (urgent) queue.drain(this.#patience);
     if (!queue.isBusy) return finish(true);
-    if (urgent && this.#kind === "local") return finish(false);
+    if (urgent && this.#destination.answersAtOnce) return finish(false);
 
     let cancel: () => void;
     const done = new Promise<boolean>((resolve) => cancel = queue.whenDone(() => resolve(true)));
@@ -113,7 +112,7 @@ export abstract class BufferedOutput extends OutputNode implements Consumer, Unf
 
   #undelivered(count: number, reason: string): Loss {
     const records = count === 1 ? "record" : "records";
-    return new Loss(`Cannot deliver ${count} ${records} to ${this.#name}: ${reason}`);
+    return new Loss(`Cannot deliver ${count} ${records} to ${this.#destination.name}: ${reason}`);
   }
 
   /** Gives up on all that is queued, and returns how many records that was. */
@@ -147,8 +146,9 @@ export abstract class BufferedOutput extends OutputNode implements Consumer, Unf
   windDown(wait: Wait): Outcome {
     const { count, tally, tally: { written } } = this.queue;
     // A caller's stream cannot be written at exit, so it gets the turn that it would have had.
-    if (this.#kind === "caller" && this.queue.stopLingering()) return pause(0).then(() => true);
-    if (this.#kind !== "remote" || count === 0) return true;
+    const { answersAtOnce, isRemote } = this.#destination;
+    if (!isRemote) return answersAtOnce || !this.queue.stopLingering() || pause(0).then(() => true);
+    if (count === 0) return true;
     return Promise.resolve(this.flushAll(wait)).then((arrived) => {
       // A destination that takes records gets another wait. Any other could hold the process for ever.
       const isStalled = wait.left < 1 && tally.written === written;

@@ -28,7 +28,7 @@ export class Channel extends BufferedOutput {
   #isCalling = false;
 
   constructor(target: OutputNode, settings: BufferSettings) {
-    super({ kind: "caller", name: "an output channel" }, settings, [target]);
+    super({ name: "an output channel" }, settings, [target]);
     this.#target = target;
     this.#customOutputs = unbuffered(target);
   }

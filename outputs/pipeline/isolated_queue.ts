@@ -39,7 +39,7 @@ export class IsolatedQueue extends Queue {
   }
 
   /** The request that finished a batch may be about to end, so it is given no other. */
-  protected override goOn(): void {}
+  protected override continueDelivery(): void {}
 
   override whenDone(release: () => void): Cancel {
     let isWanted = true;

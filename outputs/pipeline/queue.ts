@@ -1,13 +1,13 @@
 import type { Entry } from "../../record/entry.ts";
 import { ERROR, WARN } from "../../record/level.ts";
-import { runUnscoped } from "../../record/scope.ts";
-import { type Cancel, later } from "../../runtime/timers.ts";
+import type { Cancel } from "../../runtime/timers.ts";
 import { ending } from "../base/ending.ts";
 import { Batch } from "./batch.ts";
 import type { BufferSettings } from "./buffer_options.ts";
-import { type Linger, LINGER_SIZE } from "./linger.ts";
-import { LINGER, MICROTASK, Schedule, TURN } from "./schedule.ts";
+import { Ledger, MOST_IN_STREAM } from "./ledger.ts";
+import { LINGER, LINGER_SIZE, MICROTASK, Scheduler, TURN } from "./scheduler.ts";
 import { Tally } from "./tally.ts";
+import { Waiters } from "./waiters.ts";
 
 /** A batch is sealed at this size, or once it is half of all that is queued if that is more. */
 const BATCH_SIZE = 1024 * 1024;
@@ -17,8 +17,6 @@ const RESERVED_SHARE = 1 / 8;
 const EVICTED_SHARE = 1 / 16;
 /** After a catch-up that fell short, this many more bytes are logged before the next try. */
 const CATCH_UP_PAUSE = 64 * 1024;
-/** A stalled stream keeps the batches that `"drop-oldest"` emptied, so it gets no more than this. */
-const MOST_IN_STREAM = 64;
 
 /** What takes a queue's batches: through a stream as a rule, and directly when it cannot wait. */
 export interface Consumer {
@@ -38,6 +36,8 @@ export interface Consumer {
  * The one bounded queue. Log calls add to an open batch, which is later handed over to a
  * `WritableStream`. That stream's high-water mark is the bound: an entry is let in if it fits in the
  * writer's `desiredSize`, less the bytes that are before the stream or have passed it.
+ *
+ * This class decides what is let in. The `Ledger` counts the bytes, and the `Scheduler` says when.
  */
 export class Queue {
   readonly tally: Tally;
@@ -48,40 +48,31 @@ export class Queue {
   readonly #flushThreshold: number;
   /** The batches that are not done, oldest first. The synchronous path finds them here. */
   protected readonly batches: Batch[] = [];
-  #cachedWriter: WritableStreamDefaultWriter<Batch> | undefined;
-  /** How many batches the stream's own queue has. */
-  #inStream = 0;
   /** The batch that log calls add to, until it starts, and the bytes that are sure to fit in it. */
   protected open: Batch | undefined;
   #knownRoom = 0;
-  /**
-   * What `desiredSize` does not know, apart from the open batch: the bytes that are sealed or in
-   * flight outside the stream, less those in it that have been evicted or written synchronously.
-   */
-  #adjustment = 0;
-  /** `desiredSize` grows a moment before a write resolves. Until then, that room is not counted. */
-  #confirmedSize = Infinity;
   /** By how much one oversized entry passed the limit. It must not use up the reserve. */
   #excess = 0;
   #catchUpIn = 0;
   #isDraining = false;
-  readonly #linger: Linger | undefined;
-  readonly #handovers: Schedule;
-  #cancelAging: Cancel | undefined;
-  /** Those who wait, each with the last batch that it waits for. */
-  readonly #waiters = new Map<() => void, Batch>();
+  readonly #ledger: Ledger;
+  readonly #scheduler: Scheduler;
+  readonly #waiters = new Waiters();
 
-  constructor(consumer: Consumer, settings: BufferSettings, linger?: Linger) {
+  constructor(consumer: Consumer, settings: BufferSettings) {
+    const { highWaterMark, linger = 0, batching } = settings;
     this.consumer = consumer;
-    this.#linger = linger;
-    this.#handovers = new Schedule(this.#onScheduled, linger);
     this.#settings = settings;
     this.tally = new Tally(settings.onDrop);
     this.#flushThreshold = Math.min(BATCH_SIZE, this.#limit / 2);
+    this.#ledger = new Ledger(highWaterMark, (strategy) => consumer.openStream(strategy));
+    // A batch that waits for more must not fill the buffer.
+    const size = Math.min(batching?.size ?? 0, this.#flushThreshold / 2);
+    this.#scheduler = new Scheduler(this.#onScheduled, linger, batching && { ...batching, size });
   }
 
   add(entry: Entry): void {
-    const endsWait = entry.rank >= WARN && this.#handovers.isLingering;
+    const endsWait = entry.rank >= WARN && this.#scheduler.isLingering;
     if ((this.#knownRoom -= entry.size) >= 0 && !endsWait) this.open!.push(entry);
     else this.#addChecked(entry);
   }
@@ -114,7 +105,7 @@ export class Queue {
     if (!canGrow || sync || batching || ending.begun) return;
     const largest = Math.min(
       this.#largestBatch,
-      this.#handovers.isLingering ? LINGER_SIZE : Infinity,
+      this.#scheduler.isLingering ? LINGER_SIZE : Infinity,
     );
     this.#knownRoom = Math.min(spare, largest - this.open!.size);
   }
@@ -123,20 +114,15 @@ export class Queue {
   #mayLinger({ rank }: Entry): boolean {
     const open = this.open;
     if (open !== this.batches[0] || open?.entries.length !== 1) return false;
-    return !!this.#linger?.opened() && rank < WARN && open.size < LINGER_SIZE && !this.tally.hasGap;
+    return this.#scheduler.noteOpened() && rank < WARN && open.size < LINGER_SIZE &&
+      !this.tally.hasGap;
   }
 
   /** The estimated bytes that are queued, those in flight included. */
   get size(): number {
-    // While the stream has nothing, it need not be asked.
-    if (this.batches[0] === this.open) return this.open?.size ?? 0;
-    const { highWaterMark } = this.#settings;
-    const desiredSize = Math.min(
-      this.#cachedWriter?.desiredSize ?? highWaterMark,
-      this.#confirmedSize,
-    );
-    const room = desiredSize - (this.open?.size ?? 0) - this.#adjustment;
-    return highWaterMark - room;
+    const open = this.open?.size ?? 0;
+    // While nothing is sealed, the stream need not be asked.
+    return this.batches[0] === this.open ? open : open + this.#ledger.size;
   }
 
   /** The size up to which entries below error are let in. */
@@ -178,33 +164,26 @@ export class Queue {
     const open = this.open;
     if (!open) return;
     if (open.state === "open") open.state = "sealed";
-    this.#adjustment += open.size;
+    this.#ledger.add(open.size);
+    this.#scheduler.noteSealed();
     this.#knownRoom = 0;
-    this.#cancelAging?.();
-    this.open = this.#cancelAging = undefined;
-  }
-
-  get #writer(): WritableStreamDefaultWriter<Batch> {
-    const { highWaterMark } = this.#settings;
-    return this.#cachedWriter ??= runUnscoped(() =>
-      this.consumer.openStream({ highWaterMark, size: (batch) => batch!.size }).getWriter()
-    );
+    this.open = undefined;
   }
 
   /** Has the records that wait for others leave now, and returns whether there were any. */
   stopLingering(): boolean {
-    if (!this.#handovers.isLingering) return false;
+    if (!this.#scheduler.isLingering) return false;
     this.#schedule(MICROTASK);
     return true;
   }
 
   #schedule(when: number): void {
     this.consumer.setBusy(true);
-    this.#handovers.arrange(when);
+    this.#scheduler.arrange(when);
   }
 
   readonly #onScheduled = (): void => {
-    if (this.open) this.#linger?.left(this.open);
+    if (this.open) this.#scheduler.noteLeaving(this.open);
     this.handOver();
   };
 
@@ -212,53 +191,36 @@ export class Queue {
   protected handOver(): void {
     if (this.open && this.open === this.batches[0] && this.isDue(this.open)) this.seal();
     for (const batch of this.batches.slice(0, 2 * MOST_IN_STREAM)) {
-      if (batch === this.open || this.#inStream >= MOST_IN_STREAM) return;
+      if (batch === this.open || this.#ledger.isStreamFull) return;
       if (batch.isHandedOver || batch.state === "done") continue;
-      const { size } = batch;
       batch.isHandedOver = true;
-      this.#inStream++;
-      this.#adjustment -= size;
-      const writer = this.#writer;
-      const before = writer.desiredSize!;
-      writer.write(batch).then(() => {
-        this.#adjustment += size;
-        this.#confirmedSize = writer.desiredSize!;
-        if (this.#inStream-- === MOST_IN_STREAM) this.handOver();
-      });
-      this.#confirmedSize = Math.min(this.#confirmedSize, before) - (before - writer.desiredSize!);
+      this.#ledger.write(batch, this.#onRoomInStream);
     }
   }
 
-  /** Whether the open batch should leave now. Only a destination that batches has it wait for more. */
-  protected isDue({ entries, size, state }: Batch): boolean {
-    const { batching } = this.#settings;
-    if (!batching || state !== "open" || this.#waiters.size > 0 || this.tally.hasGap) return true;
-    if (entries.length === 0 || entries.length >= batching.count) return true;
-    if (size >= Math.min(batching.size, this.#flushThreshold / 2)) return true;
-    const left = Math.min(batching.age, entries[0]!.time + batching.age - Date.now());
-    if (left <= 0) return true;
-    this.#cancelAging ??= later(left, () => (this.seal(), this.handOver()));
-    return false;
+  readonly #onRoomInStream = (): void => this.handOver();
+  readonly #onOld = (): void => (this.seal(), this.handOver());
+
+  /** Whether the open batch should leave now. */
+  protected isDue(open: Batch): boolean {
+    return !this.#waiters.isEmpty || this.tally.hasGap ||
+      !this.#scheduler.holdsBack(open, this.#onOld);
   }
 
   /** Gives back the room of entries that are evicted or done, and goes on after a batch that is. */
   readonly #onFreed = (batch: Batch, bytes: number): void => {
     if (batch === this.open && batch.state === "done") this.seal();
-    if (batch !== this.open) this.#adjustment -= bytes;
+    if (batch !== this.open) this.#ledger.free(bytes);
     if (batch.state !== "done") return;
     this.#excess = 0;
     const index = this.batches.indexOf(batch);
     this.batches.splice(index, 1);
-    for (const [release, last] of this.#waiters) {
-      if (last !== batch) continue;
-      if (index > 0) this.#waiters.set(release, this.batches[index - 1]!);
-      else if (this.#waiters.delete(release)) release();
-    }
-    if (this.batches.length > 0) this.goOn();
+    this.#waiters.noteDone(batch, this.batches[index - 1]);
+    if (this.batches.length > 0) this.continueDelivery();
     else this.consumer.setBusy(false);
   };
 
-  protected goOn(): void {
+  protected continueDelivery(): void {
     this.#schedule(MICROTASK);
   }
 
@@ -304,11 +266,6 @@ export class Queue {
     }
   }
 
-  /** The oldest batch that is not done and passes `test`. */
-  find(test: (batch: Batch) => boolean): Batch | undefined {
-    return this.batches.find(test);
-  }
-
   /** How many records are on their way. */
   get count(): number {
     return this.batches.reduce((sum, batch) => sum + batch.queued, 0);
@@ -327,11 +284,9 @@ export class Queue {
   /** Calls `release` once all that is queued now is done, unless the wait is canceled first. */
   whenDone(release: () => void): Cancel {
     const last = this.batches.at(-1);
-    if (last) {
-      this.#waiters.set(release, last);
-      this.#schedule(MICROTASK);
-    } else release();
-    return () => void this.#waiters.delete(release);
+    if (!last) return release(), () => {};
+    this.#schedule(MICROTASK);
+    return this.#waiters.add(release, last);
   }
 
   /** Gives up on all that is queued. */
