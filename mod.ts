@@ -29,6 +29,7 @@ export { getLogger, log, setLogger } from "./logger/default_logger.ts";
 export { flushOnSignals } from "./logger/flush_on_signals.ts";
 export { type GrpcLogger, grpcLogger } from "./logger/grpc_logger.ts";
 export type { ChildOptions, LevelSpec, Logger, LogMethod, PrintfMethod } from "./logger/logger.ts";
+export { type AuditOptions, logAudit } from "./logger/log_audit.ts";
 export { type MockLogger, mockLogger } from "./logger/mock_logger.ts";
 export { nopLogger } from "./logger/nop_logger.ts";
 export {
@@ -121,6 +122,8 @@ export {
   syslogOutput,
 } from "./outputs/network/syslog_output.ts";
 export type { TlsOptions } from "./runtime/sockets.ts";
+
+export { type SpoolOptions, spoolOutput } from "./outputs/spool/spool_output.ts";
 
 export { accessHandler } from "./handlers/access.ts";
 export type { AccessFields, AccessOptions } from "./handlers/access_options.ts";

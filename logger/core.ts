@@ -45,6 +45,7 @@ export interface Circumstances {
   readonly span?: SpanContext | null;
   /** The place of the log call. */
   readonly file?: string;
+  readonly receipt?: Origin["receipt"];
 }
 
 /** The estimated bytes of `trace_id` and `span_id`. */
@@ -72,6 +73,7 @@ export class Core {
     this.callSite = callSite;
     this.report = report;
     this.#output = output;
+    output.reportTo(report);
     this.#activeSpan = activeSpan;
     this.#enrichers = enrichers?.length ? enrichers : undefined;
     this.#exit = exit;
@@ -100,6 +102,7 @@ export class Core {
       const time = Date.now();
       const { redactor, serializers } = author.settings;
       const file = known?.file;
+      const receipt = known?.receipt;
       let span = known?.span;
       let bound = author.bound(scope);
       if (bound.deferred) bound = bound.resolve();
@@ -131,13 +134,20 @@ export class Core {
         own = redactor.fields(own);
       }
       const unit = scope?.unit;
-      const origin = scope || depth > 0 || span || file
-        ? { report: this.report, unit, reentryDepth: depth, span: span ?? unit?.span, file }
+      const origin = scope || depth > 0 || span || file || receipt
+        ? {
+          report: this.report,
+          unit,
+          reentryDepth: depth,
+          span: span ?? unit?.span,
+          file,
+          receipt,
+        }
         : this.#origin;
       spare = snapshot.cleared();
       const entry = new Entry(time, rank, message, bound, own, snapshot.size, origin);
       const gate = scope?.work?.gate;
-      if (gate) this.#passThrough(gate, entry);
+      if (gate && !receipt) this.#passThrough(gate, entry);
       else this.#output.accept(entry);
     } catch (error) {
       // Little but a full call stack leads here, and then the report may not fit on it either.

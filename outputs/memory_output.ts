@@ -58,6 +58,8 @@ class Memory extends OutputNode implements MemoryOutput {
 
   accept(entry: Entry): void {
     this.#ring.push(entry.record);
+    entry.origin.receipt?.expect();
+    entry.origin.receipt?.settle();
     for (const listener of [...this.#listeners]) {
       if (this.#listeners.has(listener)) listener.accept(entry);
     }

@@ -52,7 +52,8 @@ class Sampler extends OutputNode implements Unfinished {
   }
 
   accept(entry: Entry): void {
-    const passes = entry.rank >= ERROR || ending.now || this.#passes(entry);
+    const isAudit = entry.origin.receipt?.isSpooled === false;
+    const passes = entry.rank >= ERROR || isAudit || ending.now || this.#passes(entry);
     if (passes) this.children[0]!.accept(entry);
   }
 

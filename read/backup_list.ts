@@ -1,7 +1,7 @@
 /** Finds the backups of a log: Spillway's, whose names stay, and logrotate's, whose names shift. */
 
 import { BackupNames, byAge, type Stamp } from "../rotate/backup_names.ts";
-import { unless } from "../rotate/regular_file.ts";
+import { unless } from "../outputs/destinations/regular_file.ts";
 import type { FileInfo } from "../runtime/file_system.ts";
 import { files, splitPath } from "../runtime/files.ts";
 import { statBackup } from "./stored_file.ts";

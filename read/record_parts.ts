@@ -61,7 +61,9 @@ export class PartFinder {
     if (levelAt < 0 && messageAt < 0) return undefined;
 
     const isLogstash = keys[timeAt] === "@timestamp" && keys[timeAt + 1] === "@version";
-    const taken = [timeAt, levelAt, messageAt, isLogstash ? timeAt + 1 : -1];
+    // A spool ends each record with a member of its own.
+    const spoolAt = keys.at(-1) === "$spool" ? keys.length - 1 : -1;
+    const taken = [timeAt, levelAt, messageAt, isLogstash ? timeAt + 1 : -1, spoolAt];
     const message = messageAt < 0 ? undefined : String(values[messageAt] ?? "");
     return { time, rank, message, fields: fieldsOf(pairs, taken) };
   }

@@ -1,4 +1,4 @@
-import { unless } from "../rotate/regular_file.ts";
+import { unless } from "../outputs/destinations/regular_file.ts";
 import type { FileInfo, OpenFile } from "../runtime/file_system.ts";
 import { files } from "../runtime/files.ts";
 import { failure } from "../support/report.ts";

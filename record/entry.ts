@@ -2,6 +2,7 @@ import { type Report, reportToStderr } from "../support/report.ts";
 import { type BoundFields, UNBOUND } from "./bound_fields.ts";
 import { INFO, LEVELS, OFF, rankOf } from "./level.ts";
 import type { Fields, LogRecord } from "./log_record.ts";
+import type { Receipt } from "./receipt.ts";
 import type { Unit } from "./scope.ts";
 import { Snapshot } from "./snapshot.ts";
 import type { SpanContext } from "./trace.ts";
@@ -25,6 +26,8 @@ export interface Origin {
   readonly span?: SpanContext;
   /** The place of the log call, if the logger has `callSite`. */
   readonly file?: string;
+  /** Wants to know what becomes of the record. */
+  readonly receipt?: Receipt<Entry>;
 }
 
 export const NO_ORIGIN: Origin = { report: reportToStderr, unit: undefined, reentryDepth: 0 };

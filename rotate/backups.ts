@@ -1,7 +1,12 @@
 import type { FileInfo } from "../runtime/file_system.ts";
 import { files } from "../runtime/files.ts";
 import { BackupNames, byAge, claimPath, type Form, type Stamp } from "./backup_names.ts";
-import { assertRegular, createRegular, removeIfThere, unless } from "./regular_file.ts";
+import {
+  assertRegular,
+  createRegular,
+  removeIfThere,
+  unless,
+} from "../outputs/destinations/regular_file.ts";
 import type { RotationSettings } from "./rotation_options.ts";
 
 /** How many names are tried for one backup. A later rotation goes on where this one stopped. */

@@ -9,7 +9,7 @@ import {
   removeIfThere,
   syncFolder,
   unless,
-} from "./regular_file.ts";
+} from "../outputs/destinations/regular_file.ts";
 
 /** Compressing this much takes about a millisecond, after which the event loop gets a turn. */
 const READ_SIZE = 64 * 1024;

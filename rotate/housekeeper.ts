@@ -5,7 +5,7 @@ import { Outage } from "../support/outage.ts";
 import { callSafely, failure } from "../support/report.ts";
 import { type Backup, type Backups, fileOf, refreshed } from "./backups.ts";
 import { compressBackup } from "./compress.ts";
-import { openRegular, removeIfThere } from "./regular_file.ts";
+import { openRegular, removeIfThere } from "../outputs/destinations/regular_file.ts";
 import type { RotationSettings } from "./rotation_options.ts";
 
 /** Another process may still write to a file just after it was rotated. It gets this long. */

@@ -9,7 +9,12 @@ import { messageOf } from "../support/text.ts";
 import { byAge, type Stamp } from "./backup_names.ts";
 import { Backups, fileOf } from "./backups.ts";
 import { Housekeeper } from "./housekeeper.ts";
-import { inherit, openRegular, syncFolder, syncOpened } from "./regular_file.ts";
+import {
+  inherit,
+  openRegular,
+  syncFolder,
+  syncOpened,
+} from "../outputs/destinations/regular_file.ts";
 import type { RotationSettings } from "./rotation_options.ts";
 
 /** With `maxAge`, a log that seldom rotates still has its backups looked over this often. */
@@ -154,7 +159,7 @@ export class RotatingFile extends LogFile {
   }
 
   override async close(): Promise<void> {
-    super.close();
+    await super.close();
     await this.#housekeeper.idle();
   }
 }

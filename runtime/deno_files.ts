@@ -66,6 +66,13 @@ function wrap(file: Deno.FsFile, path: string): OpenFile {
     // `Deno.chownSync` would follow a link that took the file's place.
     chown: ({ user, group }) => requireBuiltin("node:fs").lchownSync(path, user, group),
     sync: () => file.sync(),
+    tryLock() {
+      try {
+        return file.tryLockSync(true);
+      } catch {
+        return undefined; // The file system has no locks.
+      }
+    },
     close: () => file.close(),
   };
 }

@@ -35,6 +35,8 @@ export interface OpenFile extends Handle {
   chown(owner: Owner): void;
   /** Resolves once the contents are on the disk. */
   sync(): Promise<void>;
+  /** Locks the file until it is closed or the process ends, and says whether it could. Only Deno has this. */
+  tryLock?(): boolean | undefined;
   close(): void;
 }
 

@@ -23,6 +23,14 @@ const recent = new Set<string>();
 /** Says that records are lost for good. It may be a program's last word, so it has a reserve. */
 export class Loss extends Error {}
 
+/** Passes on a destination's remark about records that it has taken. */
+export class Warning extends Error {}
+
+/** Says that a destination whose failure was reported works again. */
+export class Recovery extends Error {
+  override readonly name = "Recovery";
+}
+
 /** An error that names the failed `action`, as in `"write to stdout"`, and its cause. */
 export function failure(action: string, cause: unknown): Error {
   return new Error(`Cannot ${action}: ${messageOf(cause)}`, { cause });

@@ -1,5 +1,6 @@
 import { WARN } from "../../record/level.ts";
 import type { Gate } from "../../record/scope.ts";
+import { hashOf } from "../../support/hash.ts";
 import type { Check } from "../../support/options.ts";
 import { newId } from "../../support/xid.ts";
 
@@ -34,18 +35,6 @@ export function readSampling(rule: SampleRule | undefined, check: Check): Sampli
   return { rate, slowMs: check.duration("sample.slow", slow) };
 }
 
-/**
- * A number from 0 up to 1 that depends only on `id`. Services of different versions must agree on it,
- * so it never changes: FNV-1a, and then MurmurHash3's final mix, since consecutive ids differ little.
- */
-function fractionOf(id: string): number {
-  let hash = 0x811c9dc5;
-  for (let at = 0; at < id.length; at++) hash = Math.imul(hash ^ id.charCodeAt(at), 0x01000193);
-  hash = Math.imul(hash ^ hash >>> 16, 0x85ebca6b);
-  hash = Math.imul(hash ^ hash >>> 13, 0xc2b2ae35);
-  return ((hash ^ hash >>> 16) >>> 0) / 2 ** 32;
-}
-
 /** Keeps or leaves out all the records of one unit of work. */
 export class Sampler implements Gate {
   readonly #sampling: Sampling;
@@ -64,7 +53,7 @@ export class Sampler implements Gate {
 
   /** Whether the id is one of the share that is kept. A chain of middleware may set the id late. */
   get #isChosen(): boolean {
-    return this.#isInShare ??= fractionOf(this.#unit.id ?? newId()) < this.#sampling.rate;
+    return this.#isInShare ??= hashOf(this.#unit.id ?? newId()) / 2 ** 32 < this.#sampling.rate;
   }
 
   #isNotable(rank: number): boolean {

@@ -1,5 +1,6 @@
 import { onBehalfOf } from "../../support/reentry.ts";
 import type { Entry } from "../../record/entry.ts";
+import type { RecordTaker } from "../../record/receipt.ts";
 import { onBehalfOfAsync } from "../../record/scope.ts";
 import { within } from "../../runtime/timers.ts";
 import { type Check, isObject, isThenable } from "../../support/options.ts";
@@ -10,9 +11,10 @@ import type { Output, OutputLike, Stats } from "./output.ts";
 import { type Outcome, OutputNode, type Wait } from "./output_node.ts";
 
 /** A caller's output or function, kept from harming the log call or the outputs beside it. */
-export class CustomOutput extends OutputNode {
+export class CustomOutput extends OutputNode implements RecordTaker<Entry> {
   /** Whether `write` is known to return promises. */
   isAsync: boolean;
+  readonly confirm: (() => Promise<void>) | undefined;
 
   readonly #output: Output;
   readonly #outage = new Outage();
@@ -24,6 +26,9 @@ export class CustomOutput extends OutputNode {
     super();
     this.#output = output;
     this.isAsync = output.write.constructor?.name === "AsyncFunction";
+    this.confirm = output.flush && (async () => {
+      if (await output.flush!() === false) throw new Error("its flush says that records were lost");
+    });
   }
 
   /** Calls `write`, and leaves what it throws or returns to the caller. */
@@ -42,8 +47,11 @@ export class CustomOutput extends OutputNode {
       this.#outage.note(failure("write to a custom output", error), entry.origin.report);
     };
     try {
-      const result = this.call(entry);
-      if (!result) return this.#outage.end();
+      const { receipt } = entry.origin;
+      receipt?.expect();
+      const result = receipt ? receipt.writeTo(this, entry) : this.call(entry);
+      // The spool follows its own records, and nothing else need wait for them.
+      if (!result || receipt?.isSpooled) return this.#outage.end();
       const write: Promise<void> = Promise.resolve(result)
         .then(() => this.#outage.end(), fail)
         .finally(() => this.#writes.delete(write));

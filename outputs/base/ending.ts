@@ -2,14 +2,17 @@
 
 import { listenForEnd } from "../../runtime/process_end.ts";
 import { nextTurn, within } from "../../runtime/timers.ts";
-import { allOf, type Outcome, OutputNode, Wait } from "./output_node.ts";
+import { allOf, type Outcome, OutputNode, type Wait } from "./output_node.ts";
 
 /** Something that holds records. */
 export interface Unfinished {
   /** Delivers what it can without awaiting. */
   drainAtExit(): void;
-  /** Starts the delivery that needs the event loop, if any is left to try. */
-  windDown?(wait: Wait): Outcome;
+  /**
+   * Starts the delivery that needs the event loop, if any is left to try. A `wait` bounds it for `fatal`
+   * or a signal. Without one, the program has run out of work.
+   */
+  windDown?(wait?: Wait): Outcome;
 }
 
 // Only holders of records are listed, so an idle output that nobody closes can be collected.
@@ -41,8 +44,8 @@ export function drainAtExit(): void {
   nextTurn(() => ending.begun = ending.now = false);
 }
 
-/** Finishes, within `wait`, the deliveries that the drain at exit could not make. */
-export function windDown(wait: Wait = new Wait()): Outcome {
+/** Finishes the deliveries that the drain at exit could not make. */
+export function windDown(wait?: Wait): Outcome {
   const outcomes: Outcome[] = [];
   for (const holder of unfinished) outcomes.push(holder.windDown?.(wait) ?? true);
   return allOf(outcomes);

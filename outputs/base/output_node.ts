@@ -109,6 +109,21 @@ export abstract class OutputNode implements ManagedOutput {
     return this.children.every((child) => child.hasRoom(size, ahead, hasWaited));
   }
 
+  /** Says where failures go, from here on, that happen before any record has brought its logger's. */
+  reportTo(report: Report): void {
+    for (const child of this.children) child.reportTo(report);
+  }
+
+  /** Has the records that wait for a fuller batch, from here on, leave now. */
+  hurry(): void {
+    for (const child of this.children) child.hurry();
+  }
+
+  /** Lets go of the records, from here on, that a spool has taken back. */
+  withdraw(): void {
+    for (const child of this.children) child.withdraw();
+  }
+
   /** Keeps the process alive until all that is held now, from here on, has been dealt with. */
   async idle(aborted?: AbortSignal): Promise<void> {
     for (const node of this.#reachable()) {

@@ -12,6 +12,8 @@ export class Chunk {
   sent = 0;
   /** The first record that has neither arrived nor failed. */
   next = 0;
+  /** Whether its records are safe in a spool. Then only a fault of a record itself gives that record up. */
+  isSpooled = false;
   /** The two parts of a record that was given up halfway. */
   torn: { readonly written: number; readonly rest: Uint8Array } | undefined;
 

@@ -4,6 +4,7 @@ import { Hold } from "../../runtime/open_destinations.ts";
 import type { Chunk } from "./chunk.ts";
 import { HandleSink, type Placement } from "./handle_sink.ts";
 import { type FileSettings, makeFolderFor } from "./log_path.ts";
+import { SharedSync } from "./shared_sync.ts";
 
 /** A direct write says nothing of its format, and binary data can end in a newline too. */
 function startsLineOfText(chunk: Chunk): boolean {
@@ -28,6 +29,7 @@ export class LogFile extends HandleSink {
   /** The files that are being synced, which stay open for that even if the log has moved on. */
   readonly #syncs = new Map<OpenFile, number>();
   readonly #hold: Hold;
+  #sharedSync: SharedSync | undefined;
   #file: OpenFile | undefined;
   /** The file that was last opened, as a look at its path would describe it. */
   #opened: FileInfo | undefined;
@@ -175,7 +177,12 @@ export class LogFile extends HandleSink {
     }
   }
 
-  override close(): void | Promise<void> {
+  override makeDurable(): Promise<void> {
+    return (this.#sharedSync ??= new SharedSync(() => this.sync())).next();
+  }
+
+  override async close(): Promise<void> {
+    if (this.#sharedSync) await this.#sharedSync.idle();
     this.#closed = true;
     this.closeFile();
   }

@@ -9,6 +9,8 @@ import { Chunk } from "./chunk.ts";
 /** A full pipe is tried again each turn for this long, and then on a timer up to the next figure. */
 export const EAGER_MS = 2;
 const LONGEST_RETRY_MS = 50;
+/** Spooled records are also tried again after a failure, and are in no hurry. */
+const LONGEST_SPOOLED_RETRY_MS = 1000;
 
 /** What a destination can do, as far as the output in front of it must know. */
 export interface Abilities {
@@ -21,6 +23,8 @@ export interface Abilities {
   readonly answersAtOnce?: boolean;
   /** Whether it can be down, and lies behind connections that do not keep the process alive. */
   readonly isRemote?: boolean;
+  /** Since when it has neither taken nor refused anything, by `now()`, if a try has timed out. */
+  readonly silentSince?: number;
 }
 
 /**
@@ -31,6 +35,7 @@ export abstract class Sink implements Abilities {
   abstract readonly name: string;
   readonly answersAtOnce: boolean = false;
   readonly isRemote: boolean = false;
+  silentSince: number | undefined;
   /** Whether it divides what it is given among files, so that it must know where records end. */
   readonly rotates: boolean = false;
   /** The asynchronous write that is under way, which resolves to whether it got anywhere. */
@@ -50,6 +55,9 @@ export abstract class Sink implements Abilities {
 
   /** Makes one write, which moves `chunk` on as far as it gets. It throws if the destination fails. */
   protected abstract writeSome(chunk: Chunk): void | Promise<void>;
+
+  /** Resolves once what was written is on the disk, if there is one. Concurrent calls share their syncs. */
+  makeDurable?(): Promise<void>;
 
   /** Takes back the last `count` bytes, and returns whether it could. */
   protected undo?(count: number): boolean;
@@ -79,7 +87,10 @@ export abstract class Sink implements Abilities {
       const moved = typeof step === "boolean" ? step : await step;
       if (chunk.done) break;
       if (moved) movedAt = now();
-      else await backOff(now() - movedAt);
+      else {await backOff(
+          now() - movedAt,
+          chunk.isSpooled ? LONGEST_SPOOLED_RETRY_MS : LONGEST_RETRY_MS,
+        );}
     }
     this.oldest();
   }
@@ -90,9 +101,9 @@ export abstract class Sink implements Abilities {
     if (!oldest) return true;
     const chunk = this.#mend ?? oldest;
     const from = chunk.sent;
-    const fail = (error: unknown): true => {
-      oldest.fail(failure(`write to ${this.name}`, error));
-      return true;
+    const fail = (error: unknown): boolean => {
+      oldest.fail(failure(`write to ${this.name}`, error), oldest.isSpooled ? 0 : undefined);
+      return !oldest.isSpooled;
     };
     let pending;
     try {
@@ -156,7 +167,7 @@ export abstract class Sink implements Abilities {
 }
 
 /** Waits before the next try at a destination that has been full for `stalled` milliseconds. */
-function backOff(stalled: number): Promise<void> {
+function backOff(stalled: number, longest: number): Promise<void> {
   if (stalled < EAGER_MS) return new Promise((resolve) => nextTurn(resolve));
-  return sleep(Math.min(stalled / 4, LONGEST_RETRY_MS));
+  return sleep(Math.min(stalled / 4, longest));
 }

@@ -28,7 +28,7 @@ export abstract class SyncSink extends Sink {
     for (let movedAt = start, time = start; !chunk.done;) {
       if (this.flight && this.land(time - movedAt)) this.flight = undefined;
       const moved = !this.flight && this.step((next) => this.writeSomeSync(next));
-      if (chunk.done || (!moved && patience === 0)) break;
+      if (chunk.done || (!moved && (patience === 0 || this.oldest()?.isSpooled))) break;
       time = now();
       if (moved) movedAt = time;
       const oldest = this.oldest()!;

@@ -26,7 +26,7 @@ export class ByteBuffer {
   length = 0;
   /** Changes whenever earlier bytes may be gone, so that nothing is repeated from them. */
   use = 0;
-  #view = new DataView(this.bytes.buffer);
+  view: DataView = new DataView(this.bytes.buffer);
 
   /** Forgets what was written from `length` on. */
   rewind(length: number): void {
@@ -49,7 +49,7 @@ export class ByteBuffer {
   #grow(count: number): Uint8Array {
     const bytes = new Uint8Array(Math.max(2 * this.bytes.length, this.length + count));
     bytes.set(this.bytes.subarray(0, this.length));
-    this.#view = new DataView(bytes.buffer);
+    this.view = new DataView(bytes.buffer);
     return this.bytes = bytes;
   }
 
@@ -111,12 +111,12 @@ export class ByteBuffer {
 
   #leadingDigits(value: number): void {
     const zeros = value < 10 ? 2 : value < 100 ? 1 : 0;
-    this.#view.setInt32(this.length, digitsOf(value) >> 8 * zeros, true);
+    this.view.setInt32(this.length, digitsOf(value) >> 8 * zeros, true);
     this.length += 3 - zeros;
   }
 
   #threeDigits(value: number): void {
-    this.#view.setInt32(this.length, digitsOf(value), true);
+    this.view.setInt32(this.length, digitsOf(value), true);
     this.length += 3;
   }
 

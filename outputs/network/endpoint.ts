@@ -2,6 +2,7 @@ import { toBase64 } from "../../record/builtins.ts";
 import { fetchUsesNodeSockets } from "../../runtime/host.ts";
 import { later, realTicks } from "../../runtime/timers.ts";
 import type { Check } from "../../support/options.ts";
+import { Warning } from "../../support/report.ts";
 import { messageOf } from "../../support/text.ts";
 import { parseUrl } from "../../support/url.ts";
 import { ByteBuffer } from "../formats/byte_buffer.ts";
@@ -75,7 +76,7 @@ export class Endpoint {
 
   /** An error for a warning that came with a success. */
   warning(said: string): Error {
-    return new Error(`Sent records to ${this.name}, which warns: ${this.#secrets.quote(said)}`);
+    return new Warning(`Sent records to ${this.name}, which warns: ${this.#secrets.quote(said)}`);
   }
 
   /** An error for a failed delivery. It has no `cause`, since that could show the whole URL. */

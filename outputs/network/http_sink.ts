@@ -2,11 +2,12 @@ import { now } from "../../runtime/real_time.ts";
 import { sleep } from "../../runtime/timers.ts";
 import { Outage } from "../../support/outage.ts";
 import type { Chunk } from "../destinations/chunk.ts";
-import { Sink } from "../destinations/sink.ts";
 import type { Encoder } from "../formats/format.ts";
 import type { Batching } from "../pipeline/buffer_options.ts";
 import { backoff, type Delays } from "./backoff.ts";
 import type { Answer, Endpoint } from "./endpoint.ts";
+import { RefusalStreak } from "./refusal_streak.ts";
+import { RemoteSink } from "./remote_sink.ts";
 import { reasonIn, type Rejection } from "./refusals.ts";
 
 /** What sets one HTTP protocol apart. */
@@ -19,8 +20,8 @@ export interface Protocol {
   body?(records: readonly Uint8Array[]): Uint8Array;
   /** Whether a status is worth another try. By default 408, 429 and 5xx are. */
   retries?(status: number): boolean;
-  /** Says why `records` must not be sent at all, if that is so. */
-  refuses?(records: Uint8Array): string | undefined;
+  /** Says why nothing must be sent for now, and for how many milliseconds, if that is so. */
+  limit?(): { readonly reason: string; readonly ms: number } | undefined;
   /** Is shown every answer. */
   notice?(answer: Answer): void;
   /** Reads a success for `sent` records. If this throws, none of them is known to have arrived. */
@@ -41,6 +42,9 @@ const LONGEST_PAUSE_MS = 600_000;
 
 const isTransient = (status: number): boolean => status === 408 || status === 429 || status >= 500;
 
+/** Whether a status finds fault with the records, and not with the address, the key or the server. */
+const isRecordsFault = (status: number): boolean => [400, 409, 413, 422].includes(status);
+
 /** The milliseconds that a `Retry-After` header asks for, as seconds or as a date. */
 export function retryAfter(headers: Headers): number | undefined {
   const value = headers.get("retry-after") ?? "";
@@ -56,9 +60,8 @@ async function gzip(bytes: Uint8Array): Promise<Uint8Array> {
 }
 
 /** The one loop that posts and retries, for every protocol over HTTP. */
-export class HttpSink extends Sink {
+export class HttpSink extends RemoteSink {
   readonly name: string;
-  override readonly isRemote = true;
 
   readonly #endpoint: Endpoint;
   readonly #protocol: Protocol;
@@ -66,6 +69,7 @@ export class HttpSink extends Sink {
   /** When the next request may be made. A pause that the server asked for outlasts its batch. */
   #notBefore = 0;
   readonly #warnings = new Outage();
+  readonly #refusals = new RefusalStreak();
 
   constructor(endpoint: Endpoint, protocol: Protocol, settings: HttpSettings) {
     super();
@@ -96,46 +100,65 @@ export class HttpSink extends Sink {
   async #deliver(chunk: Chunk, count: number): Promise<void> {
     if (chunk.done) return;
     const protocol = this.#protocol;
-    const { retry, compress } = this.#settings;
+    const { retry } = this.#settings;
     const end = chunk.startOf(chunk.next + count);
     const fail = (reason: unknown, lost = count): void =>
       chunk.fail(this.#endpoint.failure(reason), lost);
 
-    const records = chunk.bytes.subarray(chunk.sent, end);
-    const refusal = protocol.refuses?.(records);
-    if (refusal) return fail(refusal);
-    const plain =
-      protocol.body?.(Array.from({ length: count }, (_, n) => chunk.record(chunk.next + n))) ??
-        records;
-    const body = compress ? await gzip(plain) : plain;
+    const limit = protocol.limit?.();
+    if (limit && !chunk.isSpooled) return fail(limit.reason);
+    const body = await this.#bodyOf(chunk, count);
+    if (this.#refusals.isTooLarge(body.length)) {
+      return count > 1 ? this.#split(chunk, count) : fail("the server answered 413");
+    }
 
     for (let attempt = 1; !chunk.done; attempt++) {
-      const pause = this.#notBefore - now();
+      const limited = chunk.isSpooled ? protocol.limit?.()?.ms ?? 0 : 0;
+      const pause = Math.max(this.#notBefore - now(), Math.min(limited, LONGEST_PAUSE_MS));
       if (pause > 0) await sleep(Math.ceil(pause), chunk.abandoned);
 
-      const answer = await this.#endpoint.post(body, chunk.abandoned).catch((error) => ({ error }));
+      const answer = await this.reach(() => this.#endpoint.post(body, chunk.abandoned))
+        .catch((error) => ({ error }));
       let asked = 0;
       if ("status" in answer) {
         const { status, headers } = answer;
         protocol.notice?.(answer);
         if (status >= 200 && status < 300) {
+          this.#refusals.end();
           const rejected = await protocol.rejected?.(answer, count);
           if (rejected) this.#reject(chunk, count, rejected);
           return chunk.advance(end);
         }
-        if (status === 413 && count > 1) {
-          await this.#attempt(chunk, count >> 1);
-          return await this.#attempt(chunk, count - (count >> 1));
+        const isFinal = chunk.isSpooled
+          ? isRecordsFault(status)
+          : !(protocol.retries ?? isTransient)(status);
+        // Halving finds the records that are at fault, which spares the others.
+        if (status === 413 || (isFinal && chunk.isSpooled)) {
+          if (count > 1) return this.#split(chunk, count);
+          this.#notBefore = now() + this.#refusals.add(status, body.length);
         }
-        if (!(protocol.retries ?? isTransient)(status)) return fail(this.#describe(answer));
+        if (isFinal) return fail(this.#describe(answer));
         asked = Math.min(retryAfter(headers) ?? 0, LONGEST_PAUSE_MS);
       }
 
-      const isLast = attempt >= retry.attempts;
+      const isLast = attempt >= retry.attempts && !chunk.isSpooled;
       this.#notBefore = now() + Math.max(asked, isLast ? 0 : backoff(attempt, retry));
       fail("status" in answer ? this.#describe(answer) : answer.error, isLast ? count : 0);
       if (isLast) return;
     }
+  }
+
+  async #split(chunk: Chunk, count: number): Promise<void> {
+    await this.#attempt(chunk, count >> 1);
+    await this.#attempt(chunk, count - (count >> 1));
+  }
+
+  #bodyOf(chunk: Chunk, count: number): Uint8Array | Promise<Uint8Array> {
+    const plain = this.#protocol.body?.(
+      Array.from({ length: count }, (_, n) => chunk.record(chunk.next + n)),
+    ) ??
+      chunk.bytes.subarray(chunk.sent, chunk.startOf(chunk.next + count));
+    return this.#settings.compress ? gzip(plain) : plain;
   }
 
   #reject(chunk: Chunk, sent: number, { count, reason }: Rejection): void {

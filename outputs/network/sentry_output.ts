@@ -92,7 +92,10 @@ export function sentryOutput(options: SentryOptions): ManagedOutput {
       },
       // Sentry's rule for SDKs: what the server has answered is never sent again.
       retries: () => false,
-      refuses: () => now() < limitedUntil ? "Sentry's rate limit is in force" : undefined,
+      limit: () =>
+        now() < limitedUntil
+          ? { reason: "Sentry's rate limit is in force", ms: limitedUntil - now() }
+          : undefined,
       notice(answer) {
         limitedUntil = Math.max(limitedUntil, now() + limitOf(answer));
       },

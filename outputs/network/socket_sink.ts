@@ -3,14 +3,14 @@ import { openLocalDatagrams } from "../../runtime/local_datagrams.ts";
 import { Hold } from "../../runtime/open_destinations.ts";
 import { now } from "../../runtime/real_time.ts";
 import { type Address, connectSocket, type Link } from "../../runtime/sockets.ts";
-import { after, type Cancel, realTicks, sleep } from "../../runtime/timers.ts";
+import { type Cancel, later, realTicks, sleep } from "../../runtime/timers.ts";
 import { failure } from "../../support/report.ts";
-import { Sink } from "../destinations/sink.ts";
 import type { Outcome } from "../base/output_node.ts";
 import type { Chunk } from "../destinations/chunk.ts";
 import { track, type Unfinished, untrack } from "../base/ending.ts";
 import { describeAddress } from "./address.ts";
 import { backoff } from "./backoff.ts";
+import { RemoteSink } from "./remote_sink.ts";
 
 /** One write to a stream takes whole records up to this size, which bounds what a reset costs. */
 const RUN_SIZE = 16 * 1024;
@@ -31,11 +31,10 @@ export interface Dialect {
 /**
  * A socket that connects when it is first needed, and again whenever it breaks. Records wait while
  * it is down. Those of a write that fails are counted as failed and never sent again, so none
- * arrives twice, and a new connection always starts with a whole record.
+ * arrives twice, unless they are spooled. A new connection always starts with a whole record.
  */
-export class SocketSink extends Sink implements Unfinished {
+export class SocketSink extends RemoteSink implements Unfinished {
   readonly name: string;
-  override readonly isRemote = true;
 
   readonly #address: Address;
   readonly #dialect: Dialect;
@@ -105,7 +104,7 @@ export class SocketSink extends Sink implements Unfinished {
     if (this.#closing.signal.aborted) throw new Error("the writer is closed");
     if (chunk.done) return;
     try {
-      this.#link = await this.#open(signal);
+      this.#link = await this.reach(() => this.#open(signal), false);
       this.#connectedAt = now();
       if (this.#closing.signal.aborted) return this.#link.destroy();
       this.#hold.opened();
@@ -143,15 +142,18 @@ export class SocketSink extends Sink implements Unfinished {
       const step = isDatagram ? bytes.length : RUN_SIZE;
       for (let at = 0; at < bytes.length; at += step) {
         cancel?.();
-        cancel = after(STALL_MS, () => {
+        cancel = later(STALL_MS, () => {
           stall = new Error(`it took nothing for ${STALL_MS / 1000} seconds`);
           giveUp();
         });
-        await link.send(bytes.subarray(at, at + step));
+        await this.reach(() => link.send(bytes.subarray(at, at + step)));
       }
       chunk.advance(end);
     } catch (error) {
-      this.#report(chunk, stall ?? error, chunk.countUpTo(end));
+      // A spooled record goes again on the next connection, unless no connection could carry it.
+      const isKept = chunk.isSpooled && errorCode(error) !== "EMSGSIZE";
+      this.#report(chunk, stall ?? error, isKept ? 0 : chunk.countUpTo(end));
+      if (isKept) link.destroy();
     } finally {
       cancel?.();
       chunk.abandoned.removeEventListener("abort", giveUp);

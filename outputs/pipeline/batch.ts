@@ -1,20 +1,34 @@
 import { UNBOUND } from "../../record/bound_fields.ts";
 import { Entry, ENTRY_OVERHEAD, type Origin } from "../../record/entry.ts";
 import { ERROR, WARN } from "../../record/level.ts";
+import type { Receipt } from "../../record/receipt.ts";
+import { Shape } from "../../record/shape.ts";
 import { Struct } from "../../record/value.ts";
+import { Loss } from "../../support/report.ts";
 import type { Chunk } from "../destinations/chunk.ts";
 import type { Tally } from "./tally.ts";
 
+const NOTICE = /* @__PURE__ */ new Shape(["dropped"]);
+
 /** The record that stands for `dropped` others. */
-export function dropNotice(dropped: number, origin: Origin): Entry {
+export function dropNotice(dropped: number, origin: Origin, receipt?: Receipt<Entry>): Entry {
   const message = "Dropped records because the output fell behind";
-  const fields = Struct.of([["dropped", dropped]]);
-  return new Entry(Date.now(), WARN, message, UNBOUND, fields, 2 * ENTRY_OVERHEAD, origin);
+  const fields = new Struct(NOTICE, [dropped]);
+  return new Entry(Date.now(), WARN, message, UNBOUND, fields, 2 * ENTRY_OVERHEAD, {
+    ...origin,
+    receipt,
+  });
+}
+
+/** How many drops `entry` tells of, if it is such a notice. */
+export function droppedIn({ own }: Entry): number | undefined {
+  return own.shape === NOTICE ? own.values[0] as number : undefined;
 }
 
 /**
  * Entries that go through the streams together. A batch is open while log calls add to it, sealed
  * while it waits, started once it is being formatted, and done when all of it is written or failed.
+ * Its entries all have no receipt, or all have the same kind.
  */
 export class Batch {
   /** The origin of the entry that opened it, which takes its failures. */
@@ -31,6 +45,10 @@ export class Batch {
   notice: Entry | undefined;
   /** Its bytes, once it has been formatted. A notice goes apart, so that no record fails with it. */
   chunks: readonly Chunk[] = [];
+  /** The least reentry depth of its entries, once it has started. Its write is in no loop if one is not. */
+  leastDepth: number;
+  /** The receipts of its entries, in order, until whatever delivers the entries takes them. */
+  readonly receipts: Receipt<Entry>[] | undefined;
 
   readonly #tally: Tally;
   readonly #onFreed: (batch: Batch, bytes: number) => void;
@@ -40,6 +58,8 @@ export class Batch {
   /** `onFreed` is told each time that entries are evicted, and when it is done. */
   constructor(origin: Origin, tally: Tally, onFreed: (batch: Batch, bytes: number) => void) {
     this.origin = origin;
+    this.leastDepth = origin.reentryDepth;
+    this.receipts = origin.receipt && [];
     this.#tally = tally;
     this.#onFreed = onFreed;
   }
@@ -47,6 +67,11 @@ export class Batch {
   /** Whether it has not started, and so can still be evicted. */
   get isWaiting(): boolean {
     return this.state === "open" || this.state === "sealed";
+  }
+
+  /** Whether its records are safe in a spool, which answers for them. */
+  get isSpooled(): boolean {
+    return this.origin.receipt?.isSpooled === true;
   }
 
   /** How many logged records it still holds. */
@@ -77,6 +102,10 @@ export class Batch {
   }
 
   start(): void {
+    // Most often the first entry has the depth 0, and no other can have less.
+    for (let at = 0; this.leastDepth > 0 && at < this.entries.length; at++) {
+      this.leastDepth = Math.min(this.leastDepth, this.entries[at]!.origin.reentryDepth);
+    }
     const dropped = this.#tally.takeGapBefore(this);
     if (dropped > 0) this.notice = dropNotice(dropped, this.origin);
     this.state = "started";
@@ -86,24 +115,26 @@ export class Batch {
   /** Notes that `count` entries were written or, with an `error`, that they failed. */
   settle(count: number, error?: Error): void {
     this.left -= count;
-    this.#tally[error ? "failed" : "written"] += count;
+    const isGivenBack = error instanceof Loss && this.isSpooled;
+    if (!isGivenBack) this.#tally[error ? "failed" : "written"] += count;
     if (this.left === 0 && !this.notice) this.finish();
     // This comes last, because `onError` may log.
-    this.#tally.tell(error, this.origin.report);
+    if (!isGivenBack) this.#tally.tell(error, this.origin.report, count);
   }
 
   /** As `settle`, for the notice, which is not counted. If it fails, the next batch has another. */
   settleNotice(count: number, error?: Error): void {
-    if (count > 0 && error) this.#tally.reopenGap(this.notice!.own.values[0] as number);
+    if (count > 0 && error) this.#tally.reopenGap(droppedIn(this.notice!)!);
     if (count > 0) this.notice = undefined;
     this.settle(0, error);
   }
 
   /** Gives up on it: what has started has failed, and what waits is dropped. */
   abandon(error: Error): void {
+    for (const receipt of this.receipts?.splice(0) ?? []) receipt.settle(error);
     for (const chunk of this.chunks) chunk.fail(error);
     if (this.state === "started") this.settle(this.left, error);
-    this.evict(Infinity, false);
+    if (!this.isSpooled) this.evict(Infinity, false);
     this.finish();
   }
 

@@ -1,8 +1,9 @@
 import type { Entry } from "../../record/entry.ts";
 import { freezesBetweenRequests, isolatesRequests } from "../../runtime/host.ts";
-import { pause, within } from "../../runtime/timers.ts";
+import { type Cancel, pause, within } from "../../runtime/timers.ts";
 import { failure, Loss, type Report } from "../../support/report.ts";
 import { track, type Unfinished, untrack, watchForEnd } from "../base/ending.ts";
+import { waitAtEnd } from "../base/last_wait.ts";
 import type { Stats } from "../base/output.ts";
 import { type Outcome, OutputNode, type Wait } from "../base/output_node.ts";
 import type { Abilities } from "../destinations/sink.ts";
@@ -16,6 +17,9 @@ const EXIT_PATIENCE = 3000;
 
 /** Where each delivery needs a connection of its own, records wait for others as over HTTP. */
 const GATHER = { count: Infinity, size: Infinity, age: 1000 };
+
+/** A program that has run out of work waits while the network takes records, within these limits. */
+const AT_END = { patience: 5000, longest: 30_000 };
 
 const LINGER_MS = 10;
 
@@ -37,12 +41,14 @@ export abstract class BufferedOutput extends OutputNode implements Consumer, Unf
   readonly #destination: Abilities;
   readonly #patience: number;
   #lostAtFlush = 0;
+  #stopHurrying: Cancel | undefined;
 
   constructor(destination: Abilities, settings: BufferSettings, children?: readonly OutputNode[]) {
     super(children);
     this.queue = new (isolatesRequests() ? IsolatedQueue : Queue)(
       this,
       settingsFor(destination, settings),
+      destination.isRemote ? destination.name : undefined,
     );
     this.#destination = destination;
     this.#patience = settings.overflow === "block" ? Infinity : EXIT_PATIENCE;
@@ -60,7 +66,23 @@ export abstract class BufferedOutput extends OutputNode implements Consumer, Unf
     if (!this.isClosed) return this.queue.add(entry);
     const { tally } = this.queue;
     tally.dropped++;
-    tally.tell(new Error("Cannot write a record: the output is closed"), entry.origin.report);
+    const { report, receipt } = entry.origin;
+    const error = new Loss("Cannot write a record: the output is closed");
+    receipt?.expect();
+    receipt?.settle(error);
+    tally.tell(error, report, 1);
+  }
+
+  override hurry(): void {
+    this.#stopHurrying?.();
+    this.#stopHurrying = this.queue.whenDone(() => {});
+    super.hurry();
+  }
+
+  override withdraw(): void {
+    const error = new Loss("The spool has taken its records back");
+    this.queue.abandon(error, ({ origin }) => origin.receipt?.isWithdrawn === true);
+    super.withdraw();
   }
 
   setBusy(isBusy: boolean): void {
@@ -121,7 +143,7 @@ export abstract class BufferedOutput extends OutputNode implements Consumer, Unf
     const error = this.#undelivered(count, reason);
     tally.outage.end();
     queue.abandon(error);
-    if (count > 0) tally.tell(error, report);
+    if (count > 0) tally.tell(error, report, count);
     tally.callOnDrop();
     return count;
   }
@@ -136,6 +158,7 @@ export abstract class BufferedOutput extends OutputNode implements Consumer, Unf
 
   drainAtExit(): void {
     const { queue } = this;
+    queue.abandon(new Loss("The program is ending"), ({ isSpooled }) => isSpooled);
     queue.drain(this.#patience);
     queue.tally.callOnDrop();
     if (queue.count > 0) {
@@ -143,17 +166,17 @@ export abstract class BufferedOutput extends OutputNode implements Consumer, Unf
     }
   }
 
-  windDown(wait: Wait): Outcome {
-    const { count, tally, tally: { written } } = this.queue;
+  windDown(wait?: Wait): Outcome {
+    const { queue } = this;
+    const { name, answersAtOnce, isRemote, silentSince } = this.#destination;
     // A caller's stream cannot be written at exit, so it gets the turn that it would have had.
-    const { answersAtOnce, isRemote } = this.#destination;
-    if (!isRemote) return answersAtOnce || !this.queue.stopLingering() || pause(0).then(() => true);
-    if (count === 0) return true;
-    return Promise.resolve(this.flushAll(wait)).then((arrived) => {
-      // A destination that takes records gets another wait. Any other could hold the process for ever.
-      const isStalled = wait.left < 1 && tally.written === written;
-      if (isStalled) this.#abandon("the program is ending", tally.report);
-      return arrived;
-    });
+    if (!isRemote) return answersAtOnce || !queue.stopLingering() || pause(0).then(() => true);
+    if (queue.count === 0) return true;
+    if (wait) return this.flushAll(wait);
+    const done = new Promise<void>((resolve) => queue.whenDone(resolve));
+    const progress = (): Stats => this.stats();
+    return waitAtEnd({ name, done, progress, silentSince, ...AT_END }).then((arrived) =>
+      arrived || this.#abandon("the program is ending", queue.tally.report) === 0
+    );
   }
 }

@@ -71,7 +71,9 @@ export class Channel extends BufferedOutput {
 
     this.#isCalling = true;
     try {
+      const receipt = notice ? undefined : batch.receipts?.shift();
       const result = onBehalfOf(batch.origin.reentryDepth, () => this.#pass(entry));
+      receipt?.settle(); // The target has a part in the receipt by now.
       if (result) this.#pending = Promise.resolve(result).then(() => settle(), fail);
       else settle();
     } catch (error) {
@@ -83,7 +85,9 @@ export class Channel extends BufferedOutput {
 
   /** Gives one entry to the target, and returns what to wait for before the next. */
   #pass(entry: Entry): PromiseLike<unknown> | undefined {
-    if (this.#target instanceof CustomOutput) return this.#target.call(entry);
+    if (this.#target instanceof CustomOutput && !entry.origin.receipt) {
+      return this.#target.call(entry);
+    }
     this.#target.accept(entry);
     const pending = this.#customOutputs.flatMap((output) => [...output.pending]);
     return pending.length > 0 ? Promise.all(pending) : undefined;

@@ -14,11 +14,15 @@ export interface Formatting {
   readonly lendsBytes: boolean;
 }
 
-/** Turns entries into bytes. One that a format throws on fails alone, and at once. */
+/**
+ * Turns entries into bytes. One that a format throws on fails alone, and at once. `onLeftOut` is told the
+ * index of each entry that is not in the chunk, for that reason or because the format gave nothing.
+ */
 export function encode(
   entries: readonly Entry[],
   { encoder, lendsBytes }: Formatting,
   settle: Settle,
+  onLeftOut?: (index: number, error?: Error) => void,
 ): Chunk {
   const out = borrowBuffer();
   const ends: number[] = new Array(entries.length);
@@ -29,9 +33,11 @@ export function encode(
     try {
       encoder.encode(entries[index]!, out);
       if (out.length > start) ends[count++] = out.length;
+      else onLeftOut?.(index);
     } catch (error) {
       out.rewind(start);
       errors.push(error);
+      onLeftOut?.(index, failure("format a record", error));
     }
   }
   if (count < ends.length) ends.length = count;

@@ -1,8 +1,10 @@
 /** From the queue to the sink: the stream that formats batches, and the output that pipes it. */
 
 import type { Entry } from "../../record/entry.ts";
+import type { Receipt } from "../../record/receipt.ts";
 import { onBehalfOf } from "../../support/reentry.ts";
-import type { Chunk } from "../destinations/chunk.ts";
+import { failure } from "../../support/report.ts";
+import type { Chunk, Settle } from "../destinations/chunk.ts";
 import type { Sink } from "../destinations/sink.ts";
 import type { Encoder } from "../formats/format.ts";
 import type { Batch } from "./batch.ts";
@@ -10,21 +12,47 @@ import type { BufferSettings } from "./buffer_options.ts";
 import { BufferedOutput } from "./buffered_output.ts";
 import { encode, type Formatting } from "./encode.ts";
 
+/** The chunk of a batch's entries, which also settles their receipts as it moves on. */
+function encodeWithReceipts(
+  batch: Batch,
+  formatting: Formatting,
+  sink: Sink,
+  settle: Settle,
+): Chunk {
+  const all = batch.receipts!.splice(0);
+  const leftOut = new Set<Receipt<Entry>>();
+  let inChunk: Receipt<Entry>[] = [];
+  const chunk = encode(batch.entries, formatting, (count, error) => {
+    const settled = inChunk.splice(0, count);
+    const tell = (error?: Error): void => settled.forEach((receipt) => receipt.settle(error));
+    if (count === 0) inChunk[0]?.noteRetry?.();
+    else if (error || batch.isSpooled || !sink.makeDurable) tell(error);
+    else {sink.makeDurable().then(() =>
+        tell(), (cause) =>
+        tell(failure(`sync ${sink.name}`, cause)));}
+    settle(count, error);
+  }, (index, error) => (leftOut.add(all[index]!), all[index]!.settle(error)));
+  inChunk = all.filter((receipt) => !leftOut.has(receipt));
+  chunk.isSpooled = batch.isSpooled;
+  return chunk;
+}
+
 /** Gives a batch's chunks, and makes them the first time. It has none while it is being formatted. */
-function format(batch: Batch, formatting: Formatting): readonly Chunk[] {
+function format(batch: Batch, formatting: Formatting, sink: Sink): readonly Chunk[] {
   if (!batch.isWaiting) return batch.chunks;
   batch.start();
   const { notice, entries, origin } = batch;
   // Settling can run `onError`, which can log and so come back here. It waits for the chunks.
   let early: (() => void)[] | undefined = [];
-  const chunkOf = (entries: readonly Entry[], how: "settle" | "settleNotice"): Chunk =>
-    encode(entries, formatting, (count, error) => {
-      if (early) early.push(() => batch[how](count, error));
-      else batch[how](count, error);
-    });
+  const settling = (how: "settle" | "settleNotice"): Settle => (count, error) => {
+    if (early) early.push(() => batch[how](count, error));
+    else batch[how](count, error);
+  };
   batch.chunks = onBehalfOf(origin.reentryDepth, () => [
-    ...notice ? [chunkOf([notice], "settleNotice")] : [],
-    chunkOf(entries, "settle"),
+    ...notice ? [encode([notice], formatting, settling("settleNotice"))] : [],
+    batch.receipts
+      ? encodeWithReceipts(batch, formatting, sink, settling("settle"))
+      : encode(entries, formatting, settling("settle")),
   ]);
   batch.entries = [];
   const due = early;
@@ -52,7 +80,7 @@ export class Pipeline extends BufferedOutput {
   openStream(strategy: QueuingStrategy<Batch>): WritableStream<Batch> {
     const { writable, readable } = new TransformStream<Batch, [Chunk, Batch]>({
       transform: (batch, controller) => {
-        for (const chunk of format(batch, this.#formatting)) {
+        for (const chunk of format(batch, this.#formatting, this.#sink)) {
           if (!chunk.done) controller.enqueue([chunk, batch]);
         }
       },
@@ -65,14 +93,14 @@ export class Pipeline extends BufferedOutput {
   #write(chunk: Chunk, batch: Batch): Promise<void> | undefined {
     if (chunk.done) return; // The synchronous path has finished it meanwhile.
     if (this.#writesSyncFirst) this.deliverSync(batch, Infinity);
-    return this.#sink.writeFor(batch.origin.reentryDepth, chunk);
+    return this.#sink.writeFor(batch.leastDepth, chunk);
   }
 
   deliverSync(batch: Batch, patience: number): void {
     const sink = this.#sink;
     // A caller's `writeSync` may block, so it is no use to a log call that must not wait.
     if (!sink.writeSync || (patience === 0 && !sink.answersAtOnce)) return;
-    for (const chunk of format(batch, this.#formatting)) {
+    for (const chunk of format(batch, this.#formatting, this.#sink)) {
       onBehalfOf(batch.origin.reentryDepth, () => sink.writeSync!(chunk, patience));
       if (!chunk.done) return;
     }

@@ -1,5 +1,6 @@
 import type { Entry } from "../../record/entry.ts";
 import { ERROR, WARN } from "../../record/level.ts";
+import type { Receipt } from "../../record/receipt.ts";
 import type { Cancel } from "../../runtime/timers.ts";
 import { ending } from "../base/ending.ts";
 import { Batch } from "./batch.ts";
@@ -7,6 +8,7 @@ import type { BufferSettings } from "./buffer_options.ts";
 import { Ledger, MOST_IN_STREAM } from "./ledger.ts";
 import { LINGER, LINGER_SIZE, MICROTASK, Scheduler, TURN } from "./scheduler.ts";
 import { Tally } from "./tally.ts";
+import { weighedInFull } from "./weight.ts";
 import { Waiters } from "./waiters.ts";
 
 /** A batch is sealed at this size, or once it is half of all that is queued if that is more. */
@@ -59,11 +61,11 @@ export class Queue {
   readonly #scheduler: Scheduler;
   readonly #waiters = new Waiters();
 
-  constructor(consumer: Consumer, settings: BufferSettings) {
+  constructor(consumer: Consumer, settings: BufferSettings, remoteName?: string) {
     const { highWaterMark, linger = 0, batching } = settings;
     this.consumer = consumer;
     this.#settings = settings;
-    this.tally = new Tally(settings.onDrop);
+    this.tally = new Tally(settings.onDrop, remoteName);
     this.#flushThreshold = Math.min(BATCH_SIZE, this.#limit / 2);
     this.#ledger = new Ledger(highWaterMark, (strategy) => consumer.openStream(strategy));
     // A batch that waits for more must not fill the buffer.
@@ -72,9 +74,27 @@ export class Queue {
   }
 
   add(entry: Entry): void {
+    if (entry.origin.receipt) return this.#addWithReceipt(entry, entry.origin.receipt);
     const endsWait = entry.rank >= WARN && this.#scheduler.isLingering;
     if ((this.#knownRoom -= entry.size) >= 0 && !endsWait) this.open!.push(entry);
     else this.#addChecked(entry);
+  }
+
+  /** Adds an entry however full the queue is. Its sender waits for it, which is what bounds these. */
+  #addWithReceipt(entry: Entry, receipt: Receipt<Entry>): void {
+    const { sync, batching } = this.#settings;
+    // A collector may refuse a part of a request without saying which, so an audit record goes alone.
+    const goesAlone = batching && !receipt.isSpooled;
+    this.#knownRoom = 0;
+    receipt.expect();
+    const batch = this.#batchFor(entry);
+    batch.push(entry);
+    batch.receipts!.push(receipt);
+    if (goesAlone) this.seal();
+    if (receipt.isSpooled) return this.#schedule(MICROTASK);
+    if (sync) this.drain(Infinity);
+    else if (ending.now) this.consumer.drainAtExit();
+    if (this.isBusy) this.#schedule(MICROTASK);
   }
 
   /** Adds the first entry of a batch, or one that finds the destination lagging. */
@@ -82,6 +102,7 @@ export class Queue {
     const { sync, overflow, batching } = this.#settings;
     this.#knownRoom = 0;
     this.tally.report = entry.origin.report;
+    if (this.size > BATCH_SIZE) entry = weighedInFull(entry);
     if (overflow === "block" && !this.#fits(entry)) this.drain(Infinity);
     else if (!sync && this.size + entry.size > this.#flushThreshold) this.#catchUp(entry);
     if (overflow === "drop-oldest" && !this.#fits(entry)) this.#evictFor(entry);
@@ -154,7 +175,8 @@ export class Queue {
     const open = this.open;
     const isFull = open && (open.entries.length >= (batching?.count ?? Infinity) ||
       open.size >= Math.min(this.#largestBatch, Math.max(BATCH_SIZE, this.size / 2)));
-    if (open?.state === "open" && !isFull) return open;
+    const isAlike = open?.origin.receipt?.isSpooled === origin.receipt?.isSpooled;
+    if (open?.state === "open" && !isFull && isAlike) return open;
     this.seal();
     this.batches.push(this.open = new Batch(origin, this.tally, this.#onFreed));
     return this.open;
@@ -260,15 +282,15 @@ export class Queue {
       let needed = this.size + entry.size - limit + this.#settings.highWaterMark * EVICTED_SHARE;
       for (const batch of [...this.batches]) {
         const { size } = batch;
-        if (needed > 0) batch.evict(needed, sparesErrors);
+        if (needed > 0 && !batch.receipts) batch.evict(needed, sparesErrors);
         needed -= size - batch.size;
       }
     }
   }
 
-  /** How many records are on their way. */
+  /** How many records are on their way, apart from those that a spool answers for. */
   get count(): number {
-    return this.batches.reduce((sum, batch) => sum + batch.queued, 0);
+    return this.batches.reduce((sum, batch) => sum + (batch.isSpooled ? 0 : batch.queued), 0);
   }
 
   /** Whether any batch is on its way, even one that has only a notice. */
@@ -289,8 +311,8 @@ export class Queue {
     return this.#waiters.add(release, last);
   }
 
-  /** Gives up on all that is queued. */
-  abandon(error: Error): void {
-    for (const batch of [...this.batches]) batch.abandon(error);
+  /** Gives up on all that is queued, or on the batches that pass `test`. */
+  abandon(error: Error, test: (batch: Batch) => boolean = () => true): void {
+    for (const batch of this.batches.filter(test)) batch.abandon(error);
   }
 }

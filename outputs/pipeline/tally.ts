@@ -1,7 +1,10 @@
 import { runUnscoped } from "../../record/scope.ts";
+import { now } from "../../runtime/real_time.ts";
 import { nextTurn } from "../../runtime/timers.ts";
 import { Outage } from "../../support/outage.ts";
-import { callSafely, failure, type Report, reportToStderr } from "../../support/report.ts";
+import { callSafely, failure, type Report, reportToStderr, Warning } from "../../support/report.ts";
+
+const OUTAGE_MS = 1000;
 
 /** Counts what became of one queue's records, and sees to it that each loss is told. */
 export class Tally {
@@ -20,7 +23,14 @@ export class Tally {
   #toldOnDrop = 0;
   #isTelling = false;
 
-  constructor(onDrop?: (count: number) => void) {
+  readonly #remoteName: string | undefined;
+  /** When the destination first failed, if nothing has reached it since. */
+  #failingSince: number | undefined;
+  #isDown = false;
+
+  /** A destination on the network has a `remoteName`, under which its recovery is told. */
+  constructor(onDrop?: (count: number) => void, remoteName?: string) {
+    this.#remoteName = remoteName;
     this.#onDrop = onDrop;
   }
 
@@ -33,9 +43,19 @@ export class Tally {
     this.#gap += count;
   }
 
-  /** Reports an error once, or ends the outage. */
-  tell(error: Error | undefined, report: Report): void {
-    if (error) this.outage.note(error, report);
+  /** Reports an error, which has cost `lost` records, once. With no error, it ends the outage. */
+  tell(error: Error | undefined, report: Report, lost = 0): void {
+    if (error) {
+      // A single refusal is no outage, but records that wait are one, and so is a run of refusals.
+      this.#failingSince ??= now();
+      this.#isDown = !(error instanceof Warning) &&
+        (lost === 0 || now() - this.#failingSince >= OUTAGE_MS);
+      return this.outage.note(error, report);
+    }
+    const wasDown = this.#isDown;
+    this.#isDown = false;
+    this.#failingSince = undefined;
+    if (wasDown && this.#remoteName) this.outage.recover(this.#remoteName, report);
     else this.outage.end();
   }
 

@@ -1,6 +1,7 @@
+import type { Entry } from "../../record/entry.ts";
 import { nextTurn, within } from "../../runtime/timers.ts";
 import { Loss } from "../../support/report.ts";
-import type { Outcome, Wait } from "../base/output_node.ts";
+import { type Outcome, Wait } from "../base/output_node.ts";
 import { streamSink } from "../destinations/caller_sinks.ts";
 import { Chunk } from "../destinations/chunk.ts";
 import type { Sink } from "../destinations/sink.ts";
@@ -49,6 +50,15 @@ export class ThroughPipeline extends Pipeline {
     if (this.#failure) throw this.#failure;
   }
 
+  override accept(entry: Entry): void {
+    const { receipt } = entry.origin;
+    if (receipt?.isSpooled === false) {
+      receipt.expect();
+      receipt.settle(new Error("the `through` streams may still hold it"));
+    }
+    super.accept(entry);
+  }
+
   /** With an empty queue, the transforms may still hold bytes. */
   override setBusy(isBusy: boolean): void {
     super.setBusy(isBusy || !this.isClosed);
@@ -88,7 +98,7 @@ export class ThroughPipeline extends Pipeline {
     );
   }
 
-  override windDown(wait: Wait): Outcome {
+  override windDown(wait: Wait = new Wait()): Outcome {
     return this.isClosed || this.closeAll(wait);
   }
 }

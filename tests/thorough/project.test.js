@@ -12,12 +12,12 @@ test("the public names are these, and each is permanent", () => {
     filterOutput flushOnSignals fromContext
     fromRequest getLogger googleCloudFormat grpcLogger headerHandler honoLogger httpOutput idFromContext idFromRequest
     journalFormat jsonFormat
-    jsonOutput lazy levelOutput log logFetch logNodeRequests logRequests logRoutes logTask
+    jsonOutput lazy levelOutput log logAudit logFetch logNodeRequests logRequests logRoutes logTask
     logfmtFormat logfmtOutput loggerHandler
     logstashFormat logstashOutput memoryOutput methodHandler minLevelOutput mockLogger msgpackFormat
     msgpackOutput multiOutput newId nopLogger nsqOutput otlpOutput outputChannel parseLevel
     pinoLogger readLogs refererHandler remoteAddrHandler requestHandler requestIdHandler sampleOutput sentryOutput
-    setLogger stderr stdout streamOutput syslogOutput terminalFormat timeStep traceHandler trimOutput
+    setLogger spoolOutput stderr stdout streamOutput syslogOutput terminalFormat timeStep traceHandler trimOutput
     uidOutput untilErrorOutput urlHandler userAgentHandler withFields withLogger`;
   assertEquals(Object.keys(spillway).sort(), names.trim().split(/\s+/));
 });
@@ -47,7 +47,7 @@ const LAYERS = [
 ];
 
 /** So may a folder inside outputs/, where `"."` stands for the files at its top. */
-const OUTPUT_LAYERS = ["formats", "base", "destinations", "pipeline", ".", "network"];
+const OUTPUT_LAYERS = ["formats", "base", "destinations", "pipeline", ".", "network", "spool"];
 
 function sources() {
   const paths = LAYERS.flatMap((layer) =>

@@ -1,0 +1,47 @@
+/** The one rule for how long a program's end waits for a destination on the network. */
+
+import { now } from "../../runtime/real_time.ts";
+import { within } from "../../runtime/timers.ts";
+import { reportToStderr } from "../../support/report.ts";
+
+/** A delivery that a program's end waits for. */
+export interface LastWait {
+  /** Completes "records to …". */
+  readonly name: string;
+  /** Resolves once there is nothing left to deliver. */
+  readonly done: Promise<unknown>;
+  /** How many records the destination has taken, and how many it still has to. */
+  progress(): { readonly written: number; readonly queued: number };
+  /** The wait ends once the destination has taken nothing for this many milliseconds. */
+  readonly patience: number;
+  /** It ends after this many in any case. */
+  readonly longest: number;
+  /** When the destination stopped answering, if that was before the wait began. */
+  readonly silentSince?: number;
+}
+
+const POLL_MS = 100;
+/** A wait that lasts this long says what it waits for. */
+const ANNOUNCE_MS = 2000;
+
+/** Keeps the process alive for a delivery while that makes progress, and says whether it ended. */
+export async function waitAtEnd(wait: LastWait): Promise<boolean> {
+  const { name, patience, longest } = wait;
+  const done = wait.done.then(() => true);
+  const start = now();
+  let movedAt = wait.silentSince ?? start;
+  let taken = wait.progress().written;
+  let hasAnnounced = false;
+  while (now() - movedAt < patience && now() - start < longest) {
+    if (await within(POLL_MS, done)) return true;
+    const { written, queued } = wait.progress();
+    if (written > taken) [taken, movedAt] = [written, now()];
+    if (hasAnnounced || now() - start < ANNOUNCE_MS) continue;
+    hasAnnounced = true;
+    const limits = `up to ${longest / 1000} s, or until it takes none for ${patience / 1000} s`;
+    reportToStderr(
+      new Error(`The program's end waits to deliver ${queued} records to ${name}: ${limits}`),
+    );
+  }
+  return false;
+}

@@ -1,0 +1,36 @@
+import { isolatesRequests } from "../../runtime/host.ts";
+import { now } from "../../runtime/real_time.ts";
+import { sleep } from "../../runtime/timers.ts";
+import { Sink } from "../destinations/sink.ts";
+
+/** A sink that is busy without a break lets the process notice this often that nothing else is left. */
+const BREAK_EVERY_MS = 250;
+/** A try that fails after this long was met with silence, and not with a refusal. */
+const SILENCE_MS = 1000;
+
+/** A destination on the network. */
+export abstract class RemoteSink extends Sink {
+  override readonly isRemote = true;
+  #breakAt = -Infinity;
+
+  /**
+   * Makes one try at the destination. A try under way can keep the process alive, and tries that follow
+   * each other would hide that the program has ended. So now and then a break comes first. A try
+   * that `delivers` nothing, such as connecting, does not end a silence.
+   */
+  protected async reach<Result>(attempt: () => Promise<Result>, delivers = true): Promise<Result> {
+    if (now() - this.#breakAt > BREAK_EVERY_MS && !isolatesRequests()) {
+      await sleep(1);
+      this.#breakAt = now();
+    }
+    const start = now();
+    try {
+      const result = await attempt();
+      if (delivers) this.silentSince = undefined;
+      return result;
+    } catch (error) {
+      this.silentSince = now() - start < SILENCE_MS ? undefined : this.silentSince ?? start;
+      throw error;
+    }
+  }
+}

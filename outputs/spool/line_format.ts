@@ -1,0 +1,160 @@
+/**
+ * A spooled record, in format version 1: a JSON line as `jsonFormat` writes it, with one more member at
+ * its end, `"$spool":{…,"sum":"0123abcd"}`. The sum covers every byte before its digits. The other
+ * members of `$spool` are there only when a record needs them, and hold what JSON alone would lose.
+ */
+
+import { BoundFields, UNBOUND } from "../../record/bound_fields.ts";
+import { Entry, type Origin } from "../../record/entry.ts";
+import { rankOf } from "../../record/level.ts";
+import type { Shape } from "../../record/shape.ts";
+import { fromPlain, NO_FIELDS, Struct } from "../../record/value.ts";
+import { Check } from "../../support/options.ts";
+import type { ByteBuffer } from "../formats/byte_buffer.ts";
+import type { Encoder } from "../formats/format.ts";
+import { JSON_SYNTAX } from "../formats/json.ts";
+import { toJson, writeMembers } from "../formats/json_value.ts";
+import { Layout } from "../formats/layout.ts";
+import { LineEncoder } from "../formats/line_encoder.ts";
+
+/** The members of `$spool` besides the sum. */
+interface Extras {
+  /** The flags of the record's trace. */
+  flags?: number;
+  /** The place that `callSite` found. */
+  file?: string;
+  /** The reentry depth, without which a logging loop could run on through the spool. */
+  depth?: number;
+  /** The fields that have the name of a fixed key. */
+  fields?: object;
+  /** The context's fields, if the call has replaced one that describes the request. */
+  context?: object;
+}
+
+const FIXED = ["time", "level", "message", "$spool"];
+const OF_REQUEST = ["url", "method", "ip"];
+const DEEPEST = 128;
+/** The sum's eight digits, a quote and two braces end each line. */
+const TAIL = 11;
+const MOST_RESTARTS = 8;
+
+const ascii = (text: string): Uint8Array => new TextEncoder().encode(text);
+const OPENING = /* @__PURE__ */ ascii(',"$spool":{"sum":"');
+const CLOSING = /* @__PURE__ */ ascii('"}}\n');
+const LINE_START = /* @__PURE__ */ ascii('{"time":"');
+
+/** A checksum that takes four bytes at a step. It is for damage, and does not stop a forger. */
+function sumOf(view: DataView, start: number, end: number): number {
+  let sum = end - start;
+  for (; start + 4 <= end; start += 4) {
+    sum = Math.imul(sum ^ view.getInt32(start, true), 0x9e3779b1);
+    sum ^= sum >>> 15;
+  }
+  for (; start < end; start++) sum = Math.imul(sum ^ view.getUint8(start), 0x9e3779b1);
+  return sum;
+}
+
+/** Writes spooled records. */
+export class SpoolEncoder implements Encoder {
+  readonly #line = new LineEncoder(new Layout({}, new Check("create spool")), JSON_SYNTAX);
+  /** Whether a shape has none of the keys that may need extras. */
+  readonly #plainShapes = new WeakMap<Shape, boolean>();
+
+  #isPlain({ shape }: Struct): boolean {
+    let isPlain = this.#plainShapes.get(shape);
+    if (isPlain !== undefined) return isPlain;
+    isPlain = !shape.keys.some((key) => FIXED.includes(key) || OF_REQUEST.includes(key));
+    if (shape.recurs()) this.#plainShapes.set(shape, isPlain);
+    return isPlain;
+  }
+
+  encode(entry: Entry, out: ByteBuffer): void {
+    const start = out.length;
+    const { own, bound, origin: { span, file, reentryDepth } } = entry;
+    const isUsual = !span && !file && reentryDepth === 0 && this.#isPlain(own) &&
+      !own.overlaps(bound.struct) && !bound.struct.keys.includes("$spool");
+    if (isUsual && (this.#line.open(entry, out), this.#line.writeBound(bound, out))) {
+      writeMembers(out, own);
+      out.append(OPENING);
+    } else {
+      if (out.length > start) out.rewind(start);
+      this.#encodeWithExtras(entry, out);
+    }
+    const sum = sumOf(out.view, start, out.length);
+    const bytes = out.reserve(8);
+    for (let shift = 28; shift >= 0; shift -= 4) {
+      const digit = sum >>> shift & 15;
+      bytes[out.length++] = digit + (digit < 10 ? 0x30 : 0x57);
+    }
+    out.append(CLOSING);
+  }
+
+  #encodeWithExtras(entry: Entry, out: ByteBuffer): void {
+    const { fields, own, bound: { struct: context }, origin: { span, file, reentryDepth } } = entry;
+    const clashing = FIXED.filter((key) => fields.keys.includes(key));
+    const hidesRequest = context.keys.includes("req_id") &&
+      OF_REQUEST.some((key) => own.keys.includes(key));
+    this.#line.open(entry, out);
+    writeMembers(out, clashing.length > 0 ? fields.without(...clashing) : fields);
+    const extras = Struct.of([
+      ["flags", span && span.traceId === fields.get("trace_id") ? span.traceFlags : undefined],
+      ["file", file],
+      ["depth", reentryDepth || undefined],
+      [
+        "fields",
+        clashing.length > 0 ? Struct.of(clashing.map((key) => [key, fields.get(key)])) : undefined,
+      ],
+      ["context", hidesRequest ? context : undefined],
+      ["sum", ""],
+    ]);
+    out.utf8(`,"$spool":${toJson(extras).slice(0, -2)}`);
+  }
+}
+
+const decoder = /* @__PURE__ */ new TextDecoder();
+
+function isIntact(line: Uint8Array): boolean {
+  const end = line.length - TAIL;
+  if (end <= 0) return false;
+  const sum = sumOf(new DataView(line.buffer, line.byteOffset), 0, end) >>> 0;
+  return String.fromCharCode(...line.subarray(end)) === `${sum.toString(16).padStart(8, "0")}"}}`;
+}
+
+/** `line` if it is whole, or else a whole record at its end, which lost only the newline before it. */
+function intactPart(line: Uint8Array): Uint8Array | undefined {
+  if (isIntact(line)) return line;
+  for (let at = line.length, tries = 0; --at > 0 && tries < MOST_RESTARTS;) {
+    if (
+      line[at] !== LINE_START[0] || !LINE_START.every((byte, index) => line[at + index] === byte)
+    ) continue;
+    if (isIntact(line.subarray(at))) return line.subarray(at);
+    tries++;
+  }
+}
+
+const structOf = (plain: object | undefined): Struct =>
+  plain ? fromPlain(plain, DEEPEST) as Struct : NO_FIELDS;
+
+/** The entry in a line, which has no newline, unless the line is damaged. */
+export function decodeLine(
+  line: Uint8Array,
+  given: Pick<Origin, "report" | "receipt">,
+): Entry | undefined {
+  const intact = intactPart(line);
+  if (!intact) return undefined;
+  const { time, level, message, $spool, ...rest } = JSON.parse(decoder.decode(intact));
+  const { flags, file, depth = 0, fields, context } = $spool as Extras;
+  let own = structOf(rest).merge(structOf(fields));
+  let bound = UNBOUND;
+  if (context) {
+    const shared = structOf(context);
+    const isShared = (key: string): boolean => toJson(shared.get(key)!) === toJson(own.get(key)!);
+    own = own.without(...shared.keys.filter(isShared));
+    bound = new BoundFields(shared, 0);
+  }
+  const span = flags === undefined
+    ? undefined
+    : { traceId: rest.trace_id, spanId: rest.span_id, traceFlags: flags };
+  const origin = { ...given, unit: undefined, reentryDepth: depth, span, file };
+  return new Entry(Date.parse(time), rankOf(level)!, message, bound, own, line.length, origin);
+}

@@ -1,0 +1,256 @@
+import { type Entry, NO_ORIGIN } from "../../record/entry.ts";
+import { runUnscoped } from "../../record/scope.ts";
+import { now } from "../../runtime/real_time.ts";
+import { later, soon } from "../../runtime/timers.ts";
+import { Outage } from "../../support/outage.ts";
+import { failure, Loss, type Report, reportToStderr } from "../../support/report.ts";
+import type { OutputNode } from "../base/output_node.ts";
+import { dropNotice } from "../pipeline/batch.ts";
+import type { Folder } from "./folder.ts";
+import { decodeLine } from "./line_format.ts";
+import type { Segment, Series } from "./series.ts";
+import { type Listener, SpoolReceipt } from "./spool_receipt.ts";
+
+/** This many bytes are read and handed on in one turn of the event loop. */
+const BLOCK_SIZE = 128 * 1024;
+/** No more is read while this many bytes are on their way, which keeps memory flat. */
+const MOST_IN_FLIGHT = 2 * 1024 * 1024;
+
+const PAUSE_MS = 500;
+
+/** The lines of one segment that the target has been given, and has not all settled. */
+interface Flight {
+  readonly series: Series;
+  readonly segment: Segment;
+  /** Where the last of them ends. */
+  end: number;
+  receipts: SpoolReceipt[];
+  /** Whether the segment has been dropped, so that these records are only in memory. */
+  isEvicted?: boolean;
+}
+
+const countRecords = ({ receipts }: Flight): number =>
+  receipts.filter(({ isRecord }) => isRecord).length;
+
+/** Whether a line was delivered or refused. With a `Loss`, it was only given back. */
+const isSettled = ({ outcome }: SpoolReceipt): boolean =>
+  !!outcome && !(outcome.error instanceof Loss);
+
+/** Reads a spool in order, gives its records to the target, and moves the position as they are settled. */
+export class Sender implements Listener {
+  written = 0;
+  failed = 0;
+  dropped = 0;
+  /** Where failures go: to the logger that wrote last. */
+  report: Report = reportToStderr;
+
+  readonly #folder: Folder;
+  readonly #target: OutputNode;
+  readonly #onProgress: () => void;
+  readonly #faults = new Outage();
+  #flight: Flight | undefined;
+  /** The notice of drops that is on its way, and how many it tells of. */
+  #notice: { readonly receipt: SpoolReceipt; readonly dropped: number } | undefined;
+  /** Whether the target has failed to deliver what is on its way, and is trying again. */
+  #isRetrying = false;
+  #pausedUntil = 0;
+  #isWaking = false;
+  #isSettling = false;
+
+  constructor(folder: Folder, target: OutputNode, onProgress: () => void) {
+    this.#folder = folder;
+    this.#target = target;
+    this.#onProgress = onProgress;
+  }
+
+  /** How many records are on their way although their segment has gone. */
+  get onlyInMemory(): number {
+    return this.#flight?.isEvicted ? countRecords(this.#flight) : 0;
+  }
+
+  /** Runs work on the files. A failure is reported, and a later turn tries again. */
+  attempt(work: () => void): void {
+    try {
+      work();
+    } catch (error) {
+      this.#faults.note(failure(`use the spool "${this.#folder.path}"`, error), this.report);
+    }
+  }
+
+  /** Has more records sent in a moment. The wait does not keep the process alive. */
+  wake(): void {
+    if (this.#isWaking) return;
+    this.#isWaking = true;
+    runUnscoped(() =>
+      later(1, () => {
+        this.#isWaking = false;
+        if (now() >= this.#pausedUntil) this.attempt(() => this.#sendMore());
+        this.#onProgress();
+      })
+    );
+  }
+
+  /** Takes back all that is on its way, and sends nothing for `ms`. */
+  pause(ms = PAUSE_MS): void {
+    this.#pausedUntil = Math.max(this.#pausedUntil, now() + ms);
+    this.withdraw();
+  }
+
+  #sendMore(): void {
+    const flight = this.#flight ?? this.#nextFlight();
+    if (!this.#flight) this.#sendNotice();
+    if (!flight) return;
+    const { series, segment } = flight;
+    const isFull = flight.isEvicted || flight.end - series.offset >= MOST_IN_FLIGHT;
+    // A target that gathers batches would otherwise wait for records that cannot come yet.
+    if (isFull || (flight.end >= segment.size && segment.isComplete)) return this.#target.hurry();
+    if (flight.end >= segment.size || !series.isHeld()) return;
+    const lines = this.#readLines(flight);
+    this.#flight = flight;
+    for (const line of lines) {
+      flight.end = Math.min(flight.end + line.length + 1, segment.size);
+      const receipt = new SpoolReceipt(flight.end, this);
+      const entry = decodeLine(line, { report: this.report, receipt });
+      receipt.isRecord = entry !== undefined;
+      flight.receipts.push(receipt);
+      this.#hand(entry, receipt);
+      if (this.#flight !== flight) break; // The target has logged, and that has dropped this segment.
+    }
+    this.#faults.end();
+    this.wake();
+  }
+
+  #hand(entry: Entry | undefined, receipt: SpoolReceipt): void {
+    if (entry) this.#target.accept(entry);
+    receipt.settle();
+  }
+
+  #sendNotice(): void {
+    const { gap: dropped } = this.#folder;
+    if (dropped === 0 || this.#notice) return;
+    const receipt = new SpoolReceipt(0, this);
+    this.#notice = { receipt, dropped };
+    this.#hand(dropNotice(dropped, { ...NO_ORIGIN, report: this.report }, receipt), receipt);
+  }
+
+  /** The first segment that has lines to send. Those before it are deleted. */
+  #nextFlight(): Flight | undefined {
+    for (let series, segment; (series = this.#folder.oldest()) && (segment = series.segments[0]);) {
+      if (series.offset < segment.size) {
+        return { series, segment, end: series.offset, receipts: [] };
+      }
+      if (!series.isHeld()) return;
+      const lost = segment.count - series.passed;
+      const path = series.pathOf(segment);
+      series.passed = segment.count;
+      if (lost > 0) {
+        this.failed += lost;
+        const records = lost === 1 ? "record" : "records";
+        this.report(
+          new Loss(`Cannot read ${lost} ${records} of "${path}": it is torn, damaged or missing`),
+        );
+      }
+      if (series.segments[0] !== segment) continue;
+      if (!segment.isComplete) return;
+      series.removeFirst();
+    }
+  }
+
+  /** The next block's whole lines, without their newlines. The end of the file ends a line too. */
+  #readLines({ series, segment, end }: Flight): Uint8Array[] {
+    const left = segment.size - end;
+    for (let length = Math.min(BLOCK_SIZE, left);; length = Math.min(4 * length, left)) {
+      const bytes = series.read(segment, end, length);
+      const lines = [];
+      let at = 0;
+      for (let next; (next = bytes.indexOf(0x0a, at)) >= 0; at = next + 1) {
+        lines.push(bytes.subarray(at, next));
+      }
+      if (lines.length > 0) return lines;
+      // What a file that was cut short lacks reads as zeros, and so as one damaged line.
+      if (bytes.length < length) return [new Uint8Array(left)];
+      if (length === left) return [bytes];
+    }
+  }
+
+  onDone(): void {
+    if (this.#isSettling) return;
+    this.#isSettling = true;
+    soon(() => {
+      this.#isSettling = false;
+      this.settle();
+    });
+  }
+
+  /** Counts what the target has settled, moves the position past it, and stores that. */
+  settle(): void {
+    const [flight, notice] = [this.#flight, this.#notice];
+    const isTold = notice !== undefined && isSettled(notice.receipt);
+    if (isTold) [this.#folder.gap, this.#notice] = [this.#folder.gap - notice.dropped, undefined];
+    if ((flight && this.#advance(flight)) || isTold) {
+      this.#isRetrying = false;
+      this.wake();
+      this.#onProgress();
+    }
+    // An output that closes gives its records back, and a later try starts from the first of them.
+    if (this.#notice?.receipt.outcome || this.#flight?.receipts[0]?.outcome) {
+      this.#pausedUntil = Math.max(this.#pausedUntil, now() + PAUSE_MS);
+      this.#takeBack();
+    }
+  }
+
+  /** Says whether the first of the flight's lines were settled. */
+  #advance(flight: Flight): boolean {
+    const { series, receipts } = flight;
+    const firstOpen = receipts.findIndex((receipt) => !isSettled(receipt));
+    if (firstOpen === 0) return false;
+    for (
+      const { isRecord, outcome, end } of receipts.splice(0, firstOpen < 0 ? Infinity : firstOpen)
+    ) {
+      if (isRecord) outcome!.error ? this.failed++ : this.written++;
+      if (flight.isEvicted) continue;
+      series.offset = end;
+      if (isRecord) series.passed++;
+    }
+    if (receipts.length === 0) this.#flight = undefined;
+    this.attempt(() => series.save());
+    return true;
+  }
+
+  onRetry(): void {
+    this.settle();
+    this.#isRetrying = true;
+    if (this.#flight?.isEvicted) soon(() => (this.withdraw(), this.wake()));
+  }
+
+  /** Takes back what is on its way, or that only if it is of the series `only`. It stays on the disk. */
+  withdraw(only?: Series): void {
+    this.settle();
+    if (!only || only === this.#flight?.series) this.#takeBack();
+  }
+
+  #takeBack(): void {
+    const receipts = [
+      ...this.#flight?.receipts ?? [],
+      ...this.#notice ? [this.#notice.receipt] : [],
+    ];
+    this.#drop(this.onlyInMemory);
+    this.#flight = this.#notice = undefined;
+    for (const receipt of receipts) receipt.isWithdrawn = true;
+    if (receipts.length > 0) this.#target.withdraw();
+  }
+
+  /** Drops the first segment of `series`. Records that a working destination is taking are left to it. */
+  evict(series: Series): void {
+    this.settle();
+    if (this.#isRetrying && this.#flight?.segment === series.segments[0]) this.#takeBack();
+    const flight = this.#flight?.segment === series.segments[0] ? this.#flight : undefined;
+    this.#drop(series.removeFirst() - (flight ? countRecords(flight) : 0));
+    if (flight) flight.isEvicted = true;
+  }
+
+  #drop(count: number): void {
+    this.dropped += count;
+    this.#folder.gap += count;
+  }
+}

@@ -1,0 +1,123 @@
+import type { OpenFile } from "../../runtime/file_system.ts";
+import type { Chunk } from "../destinations/chunk.ts";
+import { HandleSink, type Placement } from "../destinations/handle_sink.ts";
+import { openRegular, syncFolder, syncOpened } from "../destinations/regular_file.ts";
+import { SharedSync } from "../destinations/shared_sync.ts";
+import type { Folder } from "./folder.ts";
+import { MODE, type Segment, type Series } from "./series.ts";
+
+/** What the writer needs of the spool around it. */
+export interface SpoolEvents {
+  /** Makes room for `bytes` more, and lets go of any series that this process no longer holds. */
+  beforeWrite(bytes: number): void;
+  afterWrite(count: number): void;
+}
+
+/** The segment that is being written. */
+interface Open {
+  readonly series: Series;
+  readonly segment: Segment;
+  readonly file: OpenFile;
+  /** Whether the file system counts a file's names, which shows that it has been deleted. */
+  readonly countsLinks: boolean;
+  /** The size of the file, which is more than the segment's while a record is half written. */
+  size: number;
+}
+
+/** Appends records to the segments of this process's own series. */
+export class SpoolFile extends HandleSink {
+  readonly name: string;
+  readonly #folder: Folder;
+  readonly #segmentSize: number;
+  readonly #events: SpoolEvents;
+  #open: Open | undefined;
+  #chunk: Chunk | undefined;
+  /** The size at which each segment was last synced. */
+  readonly #synced = new WeakMap<Segment, number>();
+  readonly #syncs = new SharedSync(() => this.#sync());
+
+  constructor(folder: Folder, segmentSize: number, events: SpoolEvents) {
+    super();
+    this.name = `the spool "${folder.path}"`;
+    this.#folder = folder;
+    this.#segmentSize = segmentSize;
+    this.#events = events;
+  }
+
+  /** Whether a write has begun that the open segment must stay for. */
+  get isMidWrite(): boolean {
+    return this.flight !== undefined || this.#chunk?.midRecord === true;
+  }
+
+  protected place(chunk: Chunk): Placement {
+    this.#chunk = chunk;
+    if (chunk.midRecord && this.#open) return { handle: this.#open.file, end: chunk.endOfRun(0) };
+    const room = (): number => this.#segmentSize - (this.#open?.size ?? 0);
+    const isDeleted = this.#open?.countsLinks && this.#open.file.stat().links === 0;
+    if (isDeleted) this.#open!.series.save(); // This shows whether the whole folder has gone.
+    if (isDeleted || (this.#open?.size && chunk.endWithin(room()) === chunk.sent)) {
+      this.completeSegment();
+    }
+    this.#events.beforeWrite(chunk.endOfRun(room()) - chunk.sent);
+    if (!this.#open) {
+      const series = this.#folder.ownSeries();
+      const { segment, file } = series.addSegment();
+      this.#open = { series, segment, file, countsLinks: file.stat().links > 0, size: 0 };
+    }
+    return { handle: this.#open.file, end: chunk.endOfRun(room()) };
+  }
+
+  protected override wrote(bytes: number): boolean {
+    const [open, chunk] = [this.#open!, this.#chunk!];
+    const reached = chunk.sent + bytes;
+    const count = chunk.countUpTo(reached);
+    open.size += bytes;
+    if (count === 0) return true;
+    open.segment.count += count;
+    open.segment.size = open.size - (reached - chunk.startOf(chunk.next + count));
+    this.#events.afterWrite(count);
+    return true;
+  }
+
+  /** Cuts off a torn record. If that fails, the next record starts a new segment. */
+  protected override undo(): boolean {
+    const open = this.#open;
+    try {
+      open?.file.truncate(open.size = open.segment.size);
+    } catch {
+      open!.size = this.#segmentSize;
+    }
+    return true;
+  }
+
+  /** Ends the segment that is being written, if there is one. */
+  completeSegment(): void {
+    const open = this.#open;
+    if (!open) return;
+    if (!open.series.isLost) open.series.complete(open.segment);
+    this.#open = undefined;
+    open.file.close();
+  }
+
+  override makeDurable(): Promise<void> {
+    return this.#syncs.next();
+  }
+
+  /** A segment that has gone meanwhile was delivered, or was dropped and counted. */
+  async #sync(): Promise<void> {
+    let hasNewFile = false;
+    const series = this.#folder.own;
+    for (const segment of [...series?.segments ?? []]) {
+      const { size } = segment;
+      if (this.#synced.get(segment) === size) continue;
+      hasNewFile ||= !this.#synced.has(segment);
+      await syncOpened(() => openRegular(series!.pathOf(segment), MODE, { write: true }));
+      this.#synced.set(segment, size);
+    }
+    if (hasNewFile) await syncFolder(this.#folder.path);
+  }
+
+  override close(): Promise<void> {
+    return this.#syncs.idle();
+  }
+}

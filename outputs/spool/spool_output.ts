@@ -1,0 +1,282 @@
+import type { Entry } from "../../record/entry.ts";
+import { runUnscoped } from "../../record/scope.ts";
+import { files, splitPath } from "../../runtime/files.ts";
+import { freezesBetweenRequests } from "../../runtime/host.ts";
+import { type Cancel, later, within } from "../../runtime/timers.ts";
+import { readSize } from "../../support/bare_numbers.ts";
+import { Check } from "../../support/options.ts";
+import { Outage } from "../../support/outage.ts";
+import { Loss, type Report } from "../../support/report.ts";
+import { toNode } from "../base/custom_output.ts";
+import { track, type Unfinished, untrack, watchForEnd } from "../base/ending.ts";
+import { waitAtEnd } from "../base/last_wait.ts";
+import type { ManagedOutput, OutputLike, Stats } from "../base/output.ts";
+import { allOf, type Outcome, OutputNode, type Wait } from "../base/output_node.ts";
+import { readPath, resolveLogPath } from "../destinations/log_path.ts";
+import type { ByteBuffer } from "../formats/byte_buffer.ts";
+import { droppedIn } from "../pipeline/batch.ts";
+import { readBufferOptions } from "../pipeline/buffer_options.ts";
+import { Pipeline } from "../pipeline/pipeline.ts";
+import { Folder } from "./folder.ts";
+import { SpoolEncoder } from "./line_format.ts";
+import { Sender } from "./sender.ts";
+import { MODE } from "./series.ts";
+import { SpoolFile } from "./spool_file.ts";
+
+/** Options for {@linkcode spoolOutput}. */
+export interface SpoolOptions {
+  /** The folder for the records, which is made if it is missing. Use one folder for each destination. */
+  dir: string | URL;
+  /** The most that the folder holds, in bytes or as text such as `"200MB"`. Defaults to 1 GB. */
+  maxSize?: number | string;
+}
+
+/** Records are deleted a segment at a time, so a segment is a small part of `maxSize`. */
+const LEAST_SEGMENTS = 16;
+const LARGEST_SEGMENT = 4_000_000;
+/** This often the spool gives a sign of life, tidies up, and looks for the records of dead processes. */
+const TICK_MS = 1000;
+/** The records are safe on the disk, so the program's end is far less patient than without a spool. */
+const AT_END = { patience: 700, longest: 5000 };
+
+class Spool extends OutputNode implements Unfinished {
+  readonly #folder: Folder;
+  readonly #file: SpoolFile;
+  /** Writes records to the folder. It and the target are no `children`, whose counts would be added. */
+  readonly #writer: Pipeline;
+  readonly #target: OutputNode;
+  readonly #sender: Sender;
+  readonly #overflow = new Outage();
+  /** How many records this spool has written to the folder. */
+  #stored = 0;
+  #lostAtFlush = 0;
+  /** Those who wait for delivery, each with how many stored records it waits for. */
+  readonly #waiters = new Map<() => void, number>();
+  /** How many records had been delivered when the program's end last gave up. */
+  #gaveUpAt = -1;
+  #cancelTick: Cancel | undefined;
+
+  constructor(target: OutputNode, path: string, maxSize: number, check: Check) {
+    super();
+    const folder = this.#folder = new Folder(path, maxSize);
+    this.#target = target;
+    this.#sender = new Sender(folder, target, () => this.#noteProgress());
+    this.#file = new SpoolFile(folder, Math.min(maxSize / LEAST_SEGMENTS, LARGEST_SEGMENT), {
+      beforeWrite: (bytes) => this.#makeRoom(bytes),
+      afterWrite: (count) => (this.#stored += count, this.#sender.wake()),
+    });
+    const lines = new SpoolEncoder();
+    // The notice of a full buffer is no record, so the sender writes it with those of a full folder.
+    const encode = (entry: Entry, out: ByteBuffer): void => {
+      const dropped = droppedIn(entry);
+      if (dropped === undefined) lines.encode(entry, out);
+      else folder.gap += dropped, this.#sender.wake();
+    };
+    const buffer = readBufferOptions({ sync: freezesBetweenRequests() }, true, check);
+    this.#writer = new Pipeline({ encode }, this.#file, buffer);
+    watchForEnd();
+    track(this);
+    this.#tick();
+  }
+
+  accept(entry: Entry): void {
+    this.#sender.report = entry.origin.report;
+    this.#writer.accept(entry);
+  }
+
+  override reportTo(report: Report): void {
+    this.#sender.report = report;
+  }
+
+  #tick(): void {
+    this.#cancelTick = runUnscoped(() => later(TICK_MS, () => this.#tick()));
+    this.#sender.attempt(() => {
+      for (const series of this.#folder.held) series.save();
+      this.#forgetLost();
+      this.#removeDelivered();
+      this.#folder.scan();
+    });
+    if (this.#folder.queued + this.#folder.gap > 0) this.#sender.wake();
+    else this.#noteProgress();
+  }
+
+  /** Deletes the files of each series whose records are all dealt with. */
+  #removeDelivered(): void {
+    for (const series of this.#folder.held) {
+      const isOwn = series === this.#folder.own;
+      if (series.queued > 0 || (isOwn && this.#file.isBusy) || !series.isHeld()) continue;
+      this.#sender.withdraw(series);
+      if (isOwn) this.#file.completeSegment(), this.#overflow.end();
+      while (series.segments.length > 0) series.removeFirst();
+      this.#folder.letGo(series);
+    }
+  }
+
+  /** Lets go of series that were deleted, or taken over while this process stood still. */
+  #forgetLost(): void {
+    for (const series of this.#folder.held) {
+      if (series.isHeld() || (series === this.#folder.own && this.#file.isMidWrite)) continue;
+      this.#sender.withdraw(series);
+      if (series === this.#folder.own) this.#file.completeSegment();
+      this.#folder.letGo(series);
+      const { queued } = series;
+      this.#folder.scan(); // If only the state file has gone, the segments wait to be taken again.
+      if (queued === 0 || this.#folder.hasFilesOf(series)) continue;
+      this.#sender.failed += queued;
+      const reason = "their files were deleted, or sent by another process";
+      this.#sender.report(
+        new Loss(`Cannot send ${queued} records of ${this.#file.name}: ${reason}`),
+      );
+    }
+  }
+
+  #makeRoom(bytes: number): void {
+    this.#forgetLost();
+    const before = this.#sender.dropped;
+    for (
+      let series;
+      !this.#folder.hasRoomFor(bytes) && (series = this.#folder.oldest())?.segments[0]?.isComplete;
+    ) {
+      this.#sender.evict(series);
+    }
+    if (this.#sender.dropped === before) return;
+    const error = new Loss(
+      `Cannot keep all records in ${this.#file.name}: it is full, so the oldest are dropped`,
+    );
+    this.#overflow.note(error, this.#sender.report);
+  }
+
+  /** Whether the first `count` records that this spool stored, and all that it inherited, are dealt with. */
+  #hasSent(count: number): boolean {
+    const { inherited, own, gap } = this.#folder;
+    return inherited + gap + this.#sender.onlyInMemory === 0 &&
+      this.#stored - (own?.queued ?? 0) >= count;
+  }
+
+  #noteProgress(): void {
+    for (const [release, count] of this.#waiters) {
+      if (this.#hasSent(count)) release();
+    }
+    if (this.#waiters.size > 0) this.#target.hurry();
+  }
+
+  /** Waits, in the way that `wait` says, until all that is on the disk now is dealt with. */
+  async #untilSent(wait: (done: Promise<true>) => Promise<boolean | undefined>): Promise<boolean> {
+    let release!: () => void;
+    const done = new Promise<true>((resolve) => release = () => resolve(true));
+    this.#waiters.set(release, this.#stored);
+    this.#sender.wake();
+    this.#noteProgress();
+    const isSent = await wait(done) === true;
+    this.#waiters.delete(release);
+    return isSent;
+  }
+
+  protected override flushOwn(wait: Wait, urgent: boolean): Outcome {
+    return urgent ? this.windDown() : this.#flush(wait);
+  }
+
+  async #flush(wait: Wait): Promise<boolean> {
+    const lostBefore = this.#lostAtFlush;
+    const isStored = await this.#writer.flushAll(wait);
+    const isSent = await this.#untilSent((done) => within(wait.left, done));
+    this.#sender.attempt(() => this.#removeDelivered());
+    // The receipts have told what the target lost, and it must not tell that again at its close.
+    if (isSent) await this.#target.flushAll(wait);
+    this.#lostAtFlush = this.#sender.failed + this.#sender.dropped;
+    return isStored && isSent && this.#lostAtFlush === lostBefore;
+  }
+
+  windDown(): Outcome {
+    this.#writer.drainAtExit();
+    const sender = this.#sender;
+    if (this.#hasSent(this.#stored) || this.#gaveUpAt === sender.written) return true;
+    const progress = (): Stats => this.stats();
+    return this.#untilSent((done) =>
+      waitAtEnd({ name: this.#file.name, done, progress, ...AT_END })
+    )
+      .then((isSent) => {
+        if (isSent) return true;
+        sender.pause();
+        this.#gaveUpAt = sender.written;
+        return false;
+      });
+  }
+
+  drainAtExit(): void {
+    this.#writer.drainAtExit();
+    this.#release();
+  }
+
+  /** Leaves what is on the disk to the next process. */
+  #release(): void {
+    this.#sender.withdraw();
+    this.#sender.attempt(() => {
+      if (this.#file.isMidWrite) return;
+      this.#removeDelivered();
+      this.#file.completeSegment();
+      for (const series of this.#folder.held) this.#folder.letGo(series);
+    });
+  }
+
+  protected override async closeOwn(wait: Wait): Promise<boolean> {
+    this.#cancelTick?.();
+    this.#sender.pause(Infinity);
+    const isStored = await this.#writer.closeAll(wait);
+    this.#release();
+    untrack(this);
+    return await allOf([isStored, this.#target.closeAll(wait)]);
+  }
+
+  override hasRoom(size: number, ahead: number, hasWaited: boolean): boolean {
+    return this.#writer.hasRoom(size, ahead, hasWaited);
+  }
+
+  protected override idleOwn(aborted?: AbortSignal): Promise<void> {
+    return this.#writer.idle(aborted);
+  }
+
+  protected override countOwn(stats: Stats): void {
+    const { dropped, failed, queued } = this.#writer.stats();
+    const sender = this.#sender;
+    stats.written += sender.written;
+    stats.dropped += sender.dropped + dropped;
+    stats.failed += sender.failed + failed;
+    stats.queued += this.#folder.queued + sender.onlyInMemory + queued;
+  }
+}
+
+/**
+ * Keeps records on disk until `output` has delivered them, so that they survive an outage, a crash and
+ * a restart. They are sent in order and at least once. What an earlier run left is sent first.
+ *
+ * ```ts no-run
+ * import { createLogger, httpOutput, spoolOutput } from "@spillway/log";
+ *
+ * const collector = httpOutput({ url: "https://logs.example/ingest" });
+ * await using logger = createLogger({ output: spoolOutput(collector, { dir: "spool" }) });
+ * logger.info("Started");
+ * ```
+ *
+ * - Records on the disk count as `queued`, and as `written` once they are delivered. `flush` and `close`
+ *   wait for delivery, up to their timeout, and what is left then stays on the disk.
+ * - Behind a spool an output never stops retrying, whatever its `retry.attempts`. A record is given up,
+ *   counted and reported only if its format throws or the collector refuses that record itself.
+ * - At `maxSize` the oldest records are dropped, a sixteenth of the size or 4 MB at a time.
+ * - Processes can share the folder. One takes over from another at once if it can see that the other has
+ *   died, and otherwise after ten seconds without a sign of life.
+ */
+export function spoolOutput(output: OutputLike, options: SpoolOptions): ManagedOutput {
+  const check = new Check("create spool output");
+  const target = toNode(output, check);
+  const { dir, maxSize = 1e9 } = check.options(options, ["dir", "maxSize"]);
+  const size = readSize("maxSize", maxSize, 1000, check);
+  const given = dir instanceof URL ? dir : check.text("dir", dir);
+  const file = resolveLogPath(
+    `${readPath(given, check)}/file`,
+    { mode: MODE, mkdir: true },
+    check,
+    true,
+  );
+  return new Spool(target, files.realPath(splitPath(file).folder), size, check);
+}

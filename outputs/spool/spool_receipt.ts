@@ -1,0 +1,104 @@
+import type { Entry } from "../../record/entry.ts";
+import type { RecordTaker } from "../../record/receipt.ts";
+import { sleep } from "../../runtime/timers.ts";
+import { Outage } from "../../support/outage.ts";
+import { failure } from "../../support/report.ts";
+import { CountingReceipt } from "../base/counting_receipt.ts";
+import { backoff } from "../network/backoff.ts";
+
+const DELAYS = { minDelay: 100, maxDelay: 5000 };
+
+/** What is told how the records of a spool fare. */
+export interface Listener {
+  onDone(): void;
+  onRetry(): void;
+}
+
+/** Follows one line of a segment through the outputs behind a spool. */
+export class SpoolReceipt extends CountingReceipt {
+  readonly isSpooled = true;
+  /** Where the line ends in its segment. */
+  readonly end: number;
+  /** Whether it is a logged record, and not a damaged line or a notice of drops. */
+  isRecord = false;
+  outcome: { readonly error: Error | undefined } | undefined;
+  readonly #listener: Listener;
+
+  constructor(end: number, listener: Listener) {
+    super();
+    this.end = end;
+    this.#listener = listener;
+  }
+
+  noteRetry(): void {
+    if (!this.isWithdrawn) this.#listener.onRetry();
+  }
+
+  protected done(error: Error | undefined): void {
+    this.outcome = { error };
+    if (!this.isWithdrawn) this.#listener.onDone();
+  }
+
+  writeTo(output: RecordTaker<Entry>, entry: Entry): Promise<void> {
+    const lane = lanes.get(output) ?? new Lane(output);
+    lanes.set(output, lane);
+    return lane.add(entry);
+  }
+}
+
+const lanes = /* @__PURE__ */ new WeakMap<RecordTaker<Entry>, Lane>();
+
+/** Gives spooled records to a caller's output one at a time, and tries again for as long as it throws. */
+class Lane {
+  readonly #output: RecordTaker<Entry>;
+  readonly #outage = new Outage();
+  #waiting: Entry[] = [];
+  #running: Promise<void> | undefined;
+
+  constructor(output: RecordTaker<Entry>) {
+    this.#output = output;
+  }
+
+  /** Resolves once the lane is empty. */
+  add(entry: Entry): Promise<void> {
+    this.#waiting.push(entry);
+    return this.#running ??= Promise.resolve().then(() => this.#run());
+  }
+
+  async #run(): Promise<void> {
+    for (let failures = 0; this.#waiting.length > 0;) {
+      const entries = this.#waiting.filter(({ origin }) => !origin.receipt!.isWithdrawn);
+      this.#waiting = [];
+      const left = await this.#deliver(entries);
+      failures = left.length === 0 ? 0 : left.length < entries.length ? 1 : failures + 1;
+      this.#waiting = left.concat(this.#waiting);
+      if (failures > 0) await sleep(backoff(failures, DELAYS));
+    }
+    this.#running = undefined;
+  }
+
+  /** Returns the entries that are left after a failure. An output with `flush` has none before that. */
+  async #deliver(entries: Entry[]): Promise<Entry[]> {
+    const output = this.#output;
+    let taken = 0;
+    const take = (): void => {
+      const { receipt, report } = entries[taken++]!.origin;
+      this.#outage.recover("a custom output", report);
+      receipt!.settle();
+    };
+    try {
+      for (const entry of entries) {
+        const pending = entry.origin.receipt!.isWithdrawn ? undefined : output.call(entry);
+        if (pending) await pending;
+        if (!output.confirm) take();
+      }
+      if (taken < entries.length) await output.confirm!();
+      while (taken < entries.length) take();
+    } catch (error) {
+      const { receipt, report } = entries[taken]!.origin;
+      this.#outage.note(failure("write to a custom output", error), report);
+      receipt!.noteRetry!();
+    }
+    return entries.slice(taken);
+  }
+}

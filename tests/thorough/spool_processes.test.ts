@@ -1,0 +1,182 @@
+// @ts-nocheck: Tests have no annotations.
+// A spool across the ends of processes, and shared between them.
+import { assert, assertEquals, assertMatch } from "@std/assert";
+import * as fc from "fast-check";
+import fs from "node:fs";
+import { assertSequence, linesOf, range, until } from "./helpers/logs.js";
+import { RUNTIMES } from "./helpers/node.ts";
+import { streamCollector } from "./helpers/servers.js";
+import { segmentsIn, switchable } from "./helpers/spool.ts";
+import {
+  command,
+  isDeno,
+  rounds,
+  start,
+  systemTest as test,
+  tempFolder,
+} from "./helpers/system.js";
+
+const launch = (options, how, permissions) =>
+  start(command("spooling.ts", [JSON.stringify(options)], permissions), how);
+const drain = async (options, permissions) =>
+  JSON.parse((await launch({ ...options, end: "close" }, {}, permissions).ended).stdout);
+const ofRun = (server, wanted) =>
+  server.taken.filter(({ run }) => run === wanted).map(({ n }) => n);
+
+for (const [runtime, commandFor] of Object.entries(RUNTIMES)) {
+  test(`on ${runtime}, however a program ends while its collector is down, the next run sends it all`, async () => {
+    using folder = tempFolder();
+    await using server = switchable(503);
+    const options = { dir: folder.path, url: server.url, count: 500 };
+    const endings = ["exit", "throw", "fatal", "return", "signal", "SIGKILL"];
+    for (const [run, end] of endings.entries()) {
+      await using running = start(
+        commandFor("spooling.ts", [
+          JSON.stringify({ ...options, run, end: end === "SIGKILL" ? "signal" : end }),
+        ]),
+      );
+      if (run >= 4) {
+        await until(() => running.stdout).then(() =>
+          running.child.kill(run === 4 ? "SIGTERM" : end)
+        );
+      }
+      const { stderr } = await running.ended;
+      assert(!/Cannot deliver/.test(stderr), stderr);
+    }
+    server.status = 200;
+    const { stdout } = await start(
+      commandFor("spooling.ts", [JSON.stringify({ ...options, count: 0, end: "close" })]),
+    ).ended;
+    assertEquals(JSON.parse(stdout), [true, { written: 3001, dropped: 0, failed: 0, queued: 0 }]);
+    assertEquals(
+      server.taken.map(({ run, n }) => [run, n]),
+      endings.flatMap((end, run) => range(end === "fatal" ? 501 : 500).map((n) => [run, n])),
+    );
+    assertEquals(fs.readdirSync(folder.path), []);
+  });
+}
+
+test("a program that simply ends delivers first, if its collector is up", async () => {
+  using folder = tempFolder();
+  await using server = switchable();
+  const { status, stderr } = await launch({ dir: folder.path, url: server.url, count: 300 }).ended;
+  assertSequence(server.numbers(), 300);
+  assertEquals([status, stderr, fs.readdirSync(folder.path)], [0, "", []]);
+});
+
+test("a program's end does not sit out the timeout of a collector that never answers or reads", async () => {
+  using folder = tempFolder();
+  const never = Promise.withResolvers();
+  await using silent = switchable(() => never.promise);
+  await using deaf = await streamCollector({ reading: false });
+  const targets = [{ url: silent.url, timeout: "1h", count: 10 }, {
+    port: deaf.port,
+    count: 300,
+    size: 100_000,
+  }];
+  for (const target of targets) {
+    await using running = launch({ dir: folder.path, ...target });
+    await until(() => running.child.exitCode !== null).finally(() => never.resolve(503));
+    assert(segmentsIn(folder).length > 0);
+  }
+});
+
+test("after kills at random points, with a collector that comes and goes, nothing stored is lost", async () => {
+  using folder = tempFolder();
+  const phases = await fc.sample(fc.constantFrom(200, 200, 200, 503, 429, 401), {
+    seed: 27,
+    numRuns: 97,
+  });
+  await using server = switchable(() => phases[(server.requests.length >> 1) % phases.length]);
+  const options = { dir: folder.path, url: server.url, maxSize: "10MB", size: 300, audit: true };
+  const stops = await fc.sample(fc.tuple(fc.integer({ min: 1, max: 150 }), fc.nat(5)), {
+    seed: 27,
+    numRuns: rounds(12, 200),
+  });
+  const confirmed = [];
+  for (const [run, [lines, ms]] of stops.entries()) {
+    await using running = launch({ ...options, run, count: 1e9, end: "wait" });
+    await until(() => linesOf(running.stdout).length >= lines);
+    await new Promise((resolve) => setTimeout(resolve, ms));
+    running.child.kill("SIGKILL");
+    confirmed.push(Number(linesOf((await running.ended).stdout).at(-1)));
+  }
+  await drain(options);
+
+  const firsts = [...new Set(server.taken.map(({ run, n }) => 1e7 * run + n))];
+  assertEquals(firsts, firsts.toSorted((a, b) => a - b));
+  for (const [run, last] of confirmed.entries()) {
+    const numbers = [...new Set(ofRun(server, run))];
+    assertSequence(numbers, Math.max(numbers.length, last + 1));
+  }
+  // One request, of at most 50 records, is in flight at each kill.
+  assert(server.taken.length - firsts.length <= 50 * stops.length);
+  assertEquals(fs.readdirSync(folder.path), []);
+});
+
+test("processes share a folder, and a survivor takes over from one that dies, with nothing sent twice", async () => {
+  using folder = tempFolder();
+  await using server = switchable(503);
+  const options = { dir: folder.path, url: server.url, count: 1000, end: "signal" };
+  // On Deno, the one that dies has too few permissions to be known by its process id.
+  const few = [
+    "--allow-net",
+    "--allow-env",
+    `--allow-read=${folder.path}`,
+    `--allow-write=${folder.path}`,
+  ];
+  await using dying = launch({ ...options, run: 0 }, {}, few);
+  await using first = launch({ ...options, run: 1 }, {}, few);
+  await using second = launch({ ...options, run: 2 });
+  await until(() => dying.stdout && first.stdout && second.stdout);
+  dying.child.kill("SIGKILL");
+  await dying.ended;
+  server.status = 200;
+  await until(() => fs.readdirSync(folder.path).length === 0, 8000);
+  for (const run of range(3)) assertSequence(ofRun(server, run), 1000);
+});
+
+test("a holder that cannot be seen is left alone until its lease has run out", async () => {
+  using folder = tempFolder();
+  await using server = switchable(503);
+  await launch({ dir: folder.path, url: server.url, count: 10, end: "exit" }).ended;
+  server.status = 200;
+  const heldSince = (time) => {
+    const state = fs.readdirSync(folder.path).find((name) => name.endsWith(".state"));
+    fs.renameSync(
+      folder.file(state),
+      folder.file(state.replace(/\.\w+\.\d+/, `.1_elsewhere_unlocked.${time}`)),
+    );
+    return drain({ dir: folder.path, url: server.url });
+  };
+  assertEquals((await heldSince(Date.now()))[1].written, 0);
+  assertEquals((await heldSince(Date.now() - 11_000))[1].written, 10);
+});
+
+test("a process that stood still while another took over loses no later record", async () => {
+  using folder = tempFolder();
+  await using server = switchable(503);
+  const options = { dir: folder.path, url: server.url };
+  await using frozen = launch({ ...options, count: 4000, audit: true, end: "wait" });
+  await until(() => frozen.stdout);
+  frozen.child.kill("SIGSTOP");
+  server.status = 200;
+  await new Promise((resolve) => setTimeout(resolve, 10_500));
+  assert((await drain(options))[1].written > 0);
+  frozen.child.kill("SIGCONT");
+  await until(() => frozen.stdout.includes("ready") && fs.readdirSync(folder.path).length === 0);
+  assertSequence([...new Set(server.numbers())].sort((a, b) => a - b), 4000);
+}, { skip: isDeno || rounds(true, false) });
+
+test("a full disk costs only the records that did not fit, and is reported", async () => {
+  using folder = tempFolder();
+  await using server = switchable(503);
+  const options = { dir: folder.path, url: server.url };
+  const shell = 'ulimit -f 100; trap "" XFSZ; "$@"';
+  const { stderr } = await launch({ ...options, count: 2000, end: "exit" }, { shell }).ended;
+  assertMatch(stderr, /Cannot write to the spool .*(EFBIG|too large)/i);
+  server.status = 200;
+  const [isWhole, { written }] = await drain(options);
+  assert(isWhole && written > 700 && written < 2000);
+  assertSequence(server.numbers(), written);
+});
