@@ -15,6 +15,7 @@ import {
   formats,
   masking,
   memory,
+  spool,
   startup,
   workloads,
 } from "./records.ts";
@@ -29,6 +30,7 @@ const SECTIONS: Record<string, (settings: Settings) => Promise<void>> = {
   workloads,
   formats,
   masking,
+  spool,
   memory,
   disabled,
   startup,

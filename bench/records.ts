@@ -145,6 +145,31 @@ export async function masking(settings: Settings): Promise<void> {
   });
 }
 
+export async function spool(settings: Settings): Promise<void> {
+  const columns = ["Workload", "To a file, ns", "Through a spool, against that"];
+  await table("Logging while the collector is down", columns, async (runtime, print) => {
+    for (const name of chosen(["Five fields", "An error", "A request's two"], settings)) {
+      const over = await measure(runtime, settings.rounds, WORKLOADS[name]!, {
+        file: {},
+        spool: { spool: true },
+      });
+      const file = plain(over((of) => of("file", "total")));
+      print(name, file, ratio(over((of) => of("spool", "total") / of("file", "total"))));
+    }
+  });
+  if (chosen(["Backlog"], settings).length === 0) return;
+  const sizes = ["100 MB, MiB", "1 GB, MiB", "Growth", "Records sent a second"];
+  await table("Peak memory while a backlog is stored and sent", sizes, async (runtime, print) => {
+    const cases = { small: { count: 100 }, large: { count: 1000 } };
+    const over = await inRounds(1, cases, takingTurns(runtime, "backlog"));
+    print(
+      ...["small", "large"].map((name) => plain(over((of) => of(name, "peak")))),
+      ratio(over((of) => of("large", "peak") / of("small", "peak"))),
+      plain(over((of) => of("large", "rate"))),
+    );
+  });
+}
+
 export function memory({ rounds, against }: Settings): Promise<void> {
   const columns = ["Checkout", "A million records, MiB", "Ten million, MiB", "Growth"];
   return table("Peak memory", columns, async (runtime, print) => {

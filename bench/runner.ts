@@ -90,7 +90,7 @@ export function assertLines(expected: number, entry: Entry, folder: string, stdo
   const found = Number(
     entry.pipe
       ? stdout
-      : output("bash", "-c", 'find "$0" -name "app*" -exec cat {} + | wc -l', folder),
+      : output("bash", "-c", 'find "$0" -type f -path "$0/app*" -exec cat {} + | wc -l', folder),
   );
   if (found !== expected) {
     throw new Error(`${JSON.stringify(entry)} wrote ${found} of ${expected} lines`);

@@ -129,7 +129,16 @@ async function connectStream(address: Address, signal: AbortSignal): Promise<Lin
   // Reading is how a close is noticed, and unread input would turn our own close into a reset.
   socket.resume().unref();
   if (address.transport !== "unix") socket.setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MS);
-  return streamLink("stream", socket, ended);
+  const link = streamLink("stream", socket, ended);
+  const { send } = link;
+  return Object.assign(link, {
+    send(bytes: Uint8Array): Promise<void> {
+      const sent = send(bytes);
+      // A write that waits makes Bun keep the process alive again, which only its handle can undo.
+      (socket as { _handle?: { unref?(): void } })._handle?.unref?.();
+      return sent;
+    },
+  });
 }
 
 async function connectUdp(host: string, port: number, signal: AbortSignal): Promise<Link> {

@@ -5,41 +5,47 @@ import fs from "node:fs";
 import process from "node:process";
 
 const QUEUE = "outputs/pipeline/queue.ts";
+const LEDGER = "outputs/pipeline/ledger.ts";
 const PIPELINE = "outputs/pipeline/pipeline.ts";
 
 /** The file, what to replace and with what, and the tests that must then fail. */
 const MUTATIONS = [
-  [QUEUE, "size: (batch) => batch!.size", "size: () => 1", "streams"],
-  [QUEUE, "{ highWaterMark, size:", "{ highWaterMark: 2 * highWaterMark, size:", "streams"],
+  [LEDGER, "size: (batch) => batch!.size", "size: () => 1", "streams"],
   [
-    QUEUE,
-    "const room = desiredSize - ",
-    "const room = highWaterMark - ",
+    LEDGER,
+    "highWaterMark: this.#highWaterMark",
+    "highWaterMark: 2 * this.#highWaterMark",
     "streams",
   ],
-  [QUEUE, "this.#adjustment += size;", "", "pipeline"],
+  [LEDGER, "this.#highWaterMark - room + ", "", "streams"],
+  [LEDGER, "this.#outsideStream += size;", "", "pipeline"],
   [QUEUE, "this.size + entry.size <= this.#limitFor(entry)", "true", "pipeline"],
   [QUEUE, "this.open === this.batches[0] && ", "", "streams"],
-  [QUEUE, "if (this.batches.length > 0) this.goOn();\n    else ", "", "pipeline"],
+  [QUEUE, "if (this.batches.length > 0) this.continueDelivery();\n    else ", "", "pipeline"],
   [QUEUE, "const last = this.batches.at(-1);", "const [last] = this.batches;", "model"],
-  [QUEUE, " || this.#inStream >= MOST_IN_STREAM", "", "volume"],
+  [QUEUE, " || this.#ledger.isStreamFull", "", "volume"],
   [PIPELINE, "}, strategy);", "});", "streams"],
   [PIPELINE, "}, strategy);", "}, strategy, { highWaterMark: 99 });", "streams"],
-  [PIPELINE, "controller.enqueue(chunk.bytes)", "controller.enqueue(input)", "pipeline"],
   [
-    PIPELINE,
+    "outputs/pipeline/encode.ts",
     "encoder.encode(entries[index]!, out)",
     "encoder.encode(entries.at(-1 - index)!, out)",
     "model",
   ],
-  [PIPELINE, "(bytes) => this.#write(bytes)", "(bytes) => void this.#write(bytes)", "streams"],
+  [PIPELINE, "(next) => this.#write(", "(next) => void this.#write(", "streams"],
   [QUEUE, " && !endsWait", "", "linger"],
   [
-    "outputs/pipeline/linger.ts",
+    "outputs/pipeline/scheduler.ts",
     "this.#streak + 1 : 0",
     "this.#streak + 1 : this.#streak",
     "linger",
   ],
+  [PIPELINE, " || !sink.makeDurable) tell(error)", " || true) tell(error)", "audit"],
+  [QUEUE, " && !batch.receipts", "", "audit"],
+  ["outputs/spool/sender.ts", "this.attempt(() => series.save());", "", "spool_processes"],
+  ["outputs/spool/line_format.ts", "if (isIntact(line)) return line;", "return line;", "spool"],
+  ["outputs/network/http_sink.ts", " && !chunk.isSpooled;", ";", "spool"],
+  ["record/attachments.ts", "(outer.inner = null)", "(outer.inner = inner)", "isolation"],
   ["outputs/pipeline/channel.ts", "}, strategy);", "});", "streams"],
   ["outputs/pipeline/tally.ts", "this.dropped += count;", "", "model"],
   ["outputs/base/output_node.ts", "!this.hasRoom(entry.size, 0, waits > 0)", "false", "streams"],

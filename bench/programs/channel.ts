@@ -11,6 +11,8 @@ export interface Case {
   module?: string;
   format?: string;
   rotating?: boolean;
+  /** Logs through a spool, to an output that takes nothing. */
+  spool?: boolean;
   redactCredentials?: boolean;
   workload?: string;
   count?: number;

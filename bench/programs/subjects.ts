@@ -26,15 +26,17 @@ type SetUp<Own = unknown> = (given: Case) => Promise<Subject<Own>>;
 const secretsOf = (workload?: string) => workload === "redaction" ? SECRETS : undefined;
 
 async function spillway(
-  { path, workload, format = "json", rotating, module, redactCredentials }: Case,
+  { path, workload, format = "json", rotating, spool, module, redactCredentials }: Case,
 ): Promise<Subject<Logger>> {
   const lib = await import(module ?? "../../mod.ts");
   const file = rotating
     ? new lib.RotatingWriter(path, { maxSize: "10MB" })
-    : path && new lib.FileWriter(path);
+    : path && !spool && new lib.FileWriter(path);
   const root = lib.createLogger({
-    output: lib[`${format}Output`]?.(file) ??
-      lib.streamOutput(file, { format: lib[`${format}Format`]() }),
+    output: spool
+      ? lib.spoolOutput(() => new Promise(() => {}), { dir: path })
+      : lib[`${format}Output`]?.(file) ??
+        lib.streamOutput(file, { format: lib[`${format}Format`]() }),
     redact: secretsOf(workload),
     ...redactCredentials && { redactCredentials },
   });
@@ -45,6 +47,8 @@ async function spillway(
     info: (logger, message, fields) => logger.info(message, fields),
     error: (logger, message, error) => logger.error(message, error),
     async close() {
+      // A spool's records only have to reach its files, whose lines the runner counts.
+      if (spool) return void await root.close({ timeout: 0 });
       if (!await root.close({ timeout: 60_000 })) throw new Error(JSON.stringify(root.stats()));
     },
   };

@@ -8,6 +8,9 @@ const BREAK_EVERY_MS = 250;
 /** A try that fails after this long was met with silence, and not with a refusal. */
 const SILENCE_MS = 1000;
 
+/** The connection of such a try keeps the process alive for a moment as it closes. */
+const CLOSING_MS = 50;
+
 /** A destination on the network. */
 export abstract class RemoteSink extends Sink {
   override readonly isRemote = true;
@@ -20,7 +23,7 @@ export abstract class RemoteSink extends Sink {
    */
   protected async reach<Result>(attempt: () => Promise<Result>, delivers = true): Promise<Result> {
     if (now() - this.#breakAt > BREAK_EVERY_MS && !isolatesRequests()) {
-      await sleep(1);
+      await sleep(this.silentSince === undefined ? 1 : CLOSING_MS);
       this.#breakAt = now();
     }
     const start = now();

@@ -109,6 +109,16 @@ for (const [what, most] of Object.entries(MOST_BYTES_EACH)) {
   });
 }
 
+systemTest(
+  "a stalled buffer of keys that never recur takes under three times its size",
+  async () => {
+    for (const kind of ["flat", "nested"]) {
+      const { stdout } = await run("distinct_keys.ts", [kind]);
+      assert(Number(stdout) > 1 && Number(stdout) < 3, stdout);
+    }
+  },
+);
+
 systemTest("a Map's key that recurs does not keep the text that it was cut from", async () => {
   const { stdout, stderr } = await run("sliced_keys.ts");
   assertEquals(stderr, "");
