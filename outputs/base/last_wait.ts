@@ -5,13 +5,17 @@ import { within } from "../../runtime/timers.ts";
 import { reportToStderr } from "../../support/report.ts";
 
 /** A delivery that a program's end waits for. */
-export interface LastWait {
+export interface Delivery {
   /** Completes "records to …". */
   readonly name: string;
   /** Resolves once there is nothing left to deliver. */
   readonly done: Promise<unknown>;
   /** How many records the destination has taken, and how many it still has to. */
   progress(): { readonly written: number; readonly queued: number };
+}
+
+/** How long the wait for a delivery lasts. */
+export interface Limits {
   /** The wait ends once the destination has taken nothing for this many milliseconds. */
   readonly patience: number;
   /** It ends after this many in any case. */
@@ -25,22 +29,24 @@ const POLL_MS = 100;
 const ANNOUNCE_MS = 2000;
 
 /** Keeps the process alive for a delivery while that makes progress, and says whether it ended. */
-export async function waitAtEnd(wait: LastWait): Promise<boolean> {
-  const { name, patience, longest } = wait;
-  const done = wait.done.then(() => true);
+export async function waitAtEnd(delivery: Delivery, limits: Limits): Promise<boolean> {
+  const { patience, longest, silentSince } = limits;
+  const done = delivery.done.then(() => true);
   const start = now();
-  let movedAt = wait.silentSince ?? start;
-  let taken = wait.progress().written;
+  let movedAt = silentSince ?? start;
+  let taken = delivery.progress().written;
   let hasAnnounced = false;
   while (now() - movedAt < patience && now() - start < longest) {
     if (await within(POLL_MS, done)) return true;
-    const { written, queued } = wait.progress();
+    const { written, queued } = delivery.progress();
     if (written > taken) [taken, movedAt] = [written, now()];
     if (hasAnnounced || now() - start < ANNOUNCE_MS) continue;
     hasAnnounced = true;
-    const limits = `up to ${longest / 1000} s, or until it takes none for ${patience / 1000} s`;
+    const rule = `up to ${longest / 1000} s, or until it takes none for ${patience / 1000} s`;
     reportToStderr(
-      new Error(`The program's end waits to deliver ${queued} records to ${name}: ${limits}`),
+      new Error(
+        `The program's end waits to deliver ${queued} records to ${delivery.name}: ${rule}`,
+      ),
     );
   }
   return false;

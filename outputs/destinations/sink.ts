@@ -4,6 +4,7 @@ import { now } from "../../runtime/real_time.ts";
 import { nextTurn, sleep } from "../../runtime/timers.ts";
 import { onBehalfOf } from "../../support/reentry.ts";
 import { failure } from "../../support/report.ts";
+import type { Delivery } from "../base/last_wait.ts";
 import { Chunk } from "./chunk.ts";
 
 /** A full pipe is tried again each turn for this long, and then on a timer up to the next figure. */
@@ -23,8 +24,8 @@ export interface Abilities {
   readonly answersAtOnce?: boolean;
   /** Whether it can be down, and lies behind connections that do not keep the process alive. */
   readonly isRemote?: boolean;
-  /** Since when it has neither taken nor refused anything, by `now()`, if a try has timed out. */
-  readonly silentSince?: number;
+  /** Keeps a program that has run out of work alive for a `delivery`, and says whether that ended. */
+  waitAtEnd?(delivery: Delivery): Promise<boolean>;
 }
 
 /**
@@ -35,7 +36,6 @@ export abstract class Sink implements Abilities {
   abstract readonly name: string;
   readonly answersAtOnce: boolean = false;
   readonly isRemote: boolean = false;
-  silentSince: number | undefined;
   /** Whether it divides what it is given among files, so that it must know where records end. */
   readonly rotates: boolean = false;
   /** The asynchronous write that is under way, which resolves to whether it got anywhere. */

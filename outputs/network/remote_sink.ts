@@ -1,6 +1,7 @@
 import { isolatesRequests } from "../../runtime/host.ts";
 import { now } from "../../runtime/real_time.ts";
 import { sleep } from "../../runtime/timers.ts";
+import { type Delivery, waitAtEnd } from "../base/last_wait.ts";
 import { Sink } from "../destinations/sink.ts";
 
 /** A sink that is busy without a break lets the process notice this often that nothing else is left. */
@@ -15,6 +16,12 @@ const CLOSING_MS = 50;
 export abstract class RemoteSink extends Sink {
   override readonly isRemote = true;
   #breakAt = -Infinity;
+  /** Since when the destination has neither taken nor refused anything, if a try has timed out. */
+  #silentSince: number | undefined;
+
+  waitAtEnd(delivery: Delivery): Promise<boolean> {
+    return waitAtEnd(delivery, { patience: 5000, longest: 30_000, silentSince: this.#silentSince });
+  }
 
   /**
    * Makes one try at the destination. A try under way can keep the process alive, and tries that follow
@@ -23,16 +30,16 @@ export abstract class RemoteSink extends Sink {
    */
   protected async reach<Result>(attempt: () => Promise<Result>, delivers = true): Promise<Result> {
     if (now() - this.#breakAt > BREAK_EVERY_MS && !isolatesRequests()) {
-      await sleep(this.silentSince === undefined ? 1 : CLOSING_MS);
+      await sleep(this.#silentSince === undefined ? 1 : CLOSING_MS);
       this.#breakAt = now();
     }
     const start = now();
     try {
       const result = await attempt();
-      if (delivers) this.silentSince = undefined;
+      if (delivers) this.#silentSince = undefined;
       return result;
     } catch (error) {
-      this.silentSince = now() - start < SILENCE_MS ? undefined : this.silentSince ?? start;
+      this.#silentSince = now() - start < SILENCE_MS ? undefined : this.#silentSince ?? start;
       throw error;
     }
   }

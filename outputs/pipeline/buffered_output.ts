@@ -3,7 +3,6 @@ import { freezesBetweenRequests, isolatesRequests } from "../../runtime/host.ts"
 import { type Cancel, pause, within } from "../../runtime/timers.ts";
 import { failure, Loss, type Report } from "../../support/report.ts";
 import { track, type Unfinished, untrack, watchForEnd } from "../base/ending.ts";
-import { waitAtEnd } from "../base/last_wait.ts";
 import type { Stats } from "../base/output.ts";
 import { type Outcome, OutputNode, type Wait } from "../base/output_node.ts";
 import type { Abilities } from "../destinations/sink.ts";
@@ -17,9 +16,6 @@ const EXIT_PATIENCE = 3000;
 
 /** Where each delivery needs a connection of its own, records wait for others as over HTTP. */
 const GATHER = { count: Infinity, size: Infinity, age: 1000 };
-
-/** A program that has run out of work waits while the network takes records, within these limits. */
-const AT_END = { patience: 5000, longest: 30_000 };
 
 const LINGER_MS = 10;
 
@@ -168,14 +164,16 @@ export abstract class BufferedOutput extends OutputNode implements Consumer, Unf
 
   windDown(wait?: Wait): Outcome {
     const { queue } = this;
-    const { name, answersAtOnce, isRemote, silentSince } = this.#destination;
+    const destination = this.#destination;
     // A caller's stream cannot be written at exit, so it gets the turn that it would have had.
-    if (!isRemote) return answersAtOnce || !queue.stopLingering() || pause(0).then(() => true);
+    if (!destination.waitAtEnd) {
+      return destination.answersAtOnce || !queue.stopLingering() || pause(0).then(() => true);
+    }
     if (queue.count === 0) return true;
     if (wait) return this.flushAll(wait);
     const done = new Promise<void>((resolve) => queue.whenDone(resolve));
     const progress = (): Stats => this.stats();
-    return waitAtEnd({ name, done, progress, silentSince, ...AT_END }).then((arrived) =>
+    return destination.waitAtEnd({ name: destination.name, done, progress }).then((arrived) =>
       arrived || this.#abandon("the program is ending", queue.tally.report) === 0
     );
   }

@@ -192,9 +192,7 @@ class Spool extends OutputNode implements Unfinished {
     const sender = this.#sender;
     if (this.#hasSent(this.#stored) || this.#gaveUpAt === sender.written) return true;
     const progress = (): Stats => this.stats();
-    return this.#untilSent((done) =>
-      waitAtEnd({ name: this.#file.name, done, progress, ...AT_END })
-    )
+    return this.#untilSent((done) => waitAtEnd({ name: this.#file.name, done, progress }, AT_END))
       .then((isSent) => {
         if (isSent) return true;
         sender.pause();
