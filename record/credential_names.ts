@@ -6,30 +6,32 @@
 const oneOf = (words: string): RegExp => new RegExp(`^(?:${words.replaceAll(" ", "|")})$`);
 
 /** Every name that the rules below accept has one of these, and most other names have none. */
-const STEMS = /pass|secret|cred|auth|cookie|token|sig|key|jwt|pwd|otp|sess|assertion/i;
+const STEMS =
+  /pass|secret|cred|auth|cookie|token|sig|key|jwt|pw|otp|sess|assertion|bearer|mnemonic|pepper|psk|verifier/i;
 /** Words that name a secret wherever they stand, also run together with others, as in `PGPASSWORD`. */
 const SECRET = /(?:pass(?:word|wd|phrase|code)|secret(?!ar|e|i|o)|credential)s?(.*)/;
 /** Words that name a secret if they are the last, or if only words for its form follow. */
 const SECRET_IF_LAST =
-  /(?:authorization|authentication|cookies?|token|signature|(?<!o)auth)$|^(?:jwt|pwd|sig|t?otp|creds)$/;
+  /(?:authorization|authentication|cookies?|token|signature|(?<!o)auth)$|^(?:jwt|pwd?|sig|t?otp|creds|bearer|mnemonic|pepper|psk)$/;
 /** The same for words that name a secret only together. */
-const SECRET_PHRASE = /(?:sess(?:ion)?id|accesskeyid|(?:client|saml)assertion)$/;
+const SECRET_PHRASE =
+  /(?:sess(?:ion)?id|(?:accesskey|secret)id|codeverifier|(?:client|saml)assertion)$/;
 /** Words for a form of a secret, as in `cookieHeader` and `authorization_code`. */
 const FORM = /* @__PURE__ */ oneOf(
   "base b code confirm confirmation digest hash header hex json new old pem raw string v value",
 );
 /** Words for a fact about a secret, as in `token_type` and `passwordChangedAt`. */
 const FACT = /* @__PURE__ */ oneOf(
-  "\\. age algorithm arn at changed.* count enabled endpoint error exception expir.* failed field file " +
+  "\\. age algorithm arn at attempts changed.* count enabled endpoint error exception expir.* failed field file " +
     "format ids? index kind length lifetime limit method mode name path policy prefix provider reason " +
-    "required reset scopes? size source status strength time timeout ttl type ur[il] usage used version",
+    "region required reset rounds scopes? size source status strength time timeout ttl type ur[il] usage used version",
 );
-/** What makes a key a secret. */
+/** What makes a key a secret, and several keys or tokens too. */
 const SECRET_KEY =
-  /(?:access|account|admin|api|app|application|auth|client|consumer|crypt(?:o|ion)?|functions|hmac|jwt|licen[cs]e|master|priv(?:ate)?|secret|service|session|shared|sign(?:ing)?|ssh|ssl|subscription|tls)$/;
+  /(?:access|account|admin|api|app|application|auth|client|consumer|crypt(?:o|ion)?|functions|hmac|jwt|licen[cs]e|master|priv(?:ate)?|refresh|role|secret|service|session|shared|sign(?:ing)?|ssh|ssl|subscription|tls)$/;
 /** What makes a key or a pass harmless, as in `SORT_KEY` and `boardingPass`. */
 const HARMLESS = /* @__PURE__ */ oneOf(
-  "cache dup.* foreign idempotency invalid missing object partition primary pub.* routing sort " +
+  "cache dup.* foreign idempotency invalid missing object partition primary pub.* routing s sort " +
     "boarding by (?:en)?com day first last next over render second single sur tres under",
 );
 /** In an environment variable or a custom header, a key is a service's, as in `STRIPE_KEY`. */
@@ -41,6 +43,8 @@ const RUN_TOGETHER = /(?:pass(?:word|wd|phrase)|secret|token|cookie|authorizatio
 /** Whether the word at `index`, with the one before it, names a secret wherever it stands. */
 function isSecretAt(words: string[], index: number, name: string): boolean {
   const [word, before = ""] = [words[index]!, words[index - 1]];
+  const kindOfMany = /^(.*)(?:keys|tokens)$/.exec(word)?.[1];
+  if (kindOfMany !== undefined) return SECRET_KEY.test(kindOfMany || before);
   if (word.endsWith("key")) {
     const kind = word.slice(0, -3) || before;
     return SECRET_KEY.test(kind) ||

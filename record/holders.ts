@@ -1,11 +1,14 @@
 /** Ordinary objects that turn out to hold a request's credentials, and so are masked with no set-up. */
 
+import { isCredentialName } from "./credential_names.ts";
 import { credentials, shortened } from "./credentials.ts";
 import { isHttpMessage } from "./node_summaries.ts";
 import { Struct, type Value } from "./value.ts";
 
 /** Keys such as `headers`, `rawHeaders`, `response_headers` and Node's `headersDistinct`. */
 const HEADERS = /headers?(?:distinct)?$/i;
+/** The other parts of a request, in the options of `fetch` and of HTTP clients. */
+const OF_REQUEST = /^(?:url|query|params|searchParams|body|json|data|auth|password)$/;
 const MAY_HOLD_HEADERS = /headers?(?:distinct)?$|^(?:user-agent|set-cookie)$/i;
 
 /** Masks the credentials in the headers that `copy` has or is, and in what describes their request. */
@@ -13,12 +16,15 @@ export function guardHeaders(copy: Struct): Struct {
   const { shape, keys } = copy;
   if (!(shape.mayHoldHeaders ??= keys.some((key) => MAY_HOLD_HEADERS.test(key)))) return copy;
   const has = (key: string): boolean => keys.includes(key);
-  const isHeaders = has("set-cookie") || (has("user-agent") && has("host"));
+  const isAllHeaders = has("set-cookie") || (has("user-agent") && has("host"));
   const isAxiosConfig = has("headers") && has("transformRequest");
-  if (isHeaders || isAxiosConfig) return credentials().fields(copy);
+  if (isAllHeaders || isAxiosConfig) return credentials().fields(copy);
   const isRequest = has("headers") && has("method");
   return copy.map((value, key) => {
-    if (!HEADERS.test(key) && !(isRequest && (key === "url" || key === "query"))) return value;
+    // A `header` that is a list or a text is more often a table's or a page's.
+    const isHeaders = HEADERS.test(key) &&
+      (value instanceof Struct || !/header$/i.test(key) || isCredentialName(key));
+    if (!isHeaders && !(isRequest && OF_REQUEST.test(key))) return value;
     // The key is judged too, since it may be one such as `authorizationHeader`.
     return credentials().fields(Struct.of([[key, value]])).values[0]!;
   });

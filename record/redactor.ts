@@ -52,9 +52,10 @@ const CACHED_KEY_LENGTH = 128;
 /** Text that switches something on or off, as a header's "true" and fetch's `credentials` do. */
 const SWITCH = /^(?:true|false|include|omit|same-origin)$/;
 
-/** Whether a value cannot be a credential, whatever its name: a switch, or the times of a step. */
+/** Whether a value cannot be a credential, whatever its name: a switch, a fraction, or a step's times. */
 function isHarmless(value: Value): boolean {
   if (typeof value === "string") return SWITCH.test(value);
+  if (typeof value === "number") return !Number.isInteger(value);
   return typeof value === "boolean" ||
     (value instanceof Struct && value.keys.length === 2 && value.keys[0] === "count" &&
       typeof value.values[0] === "number" && typeof value.get("duration") === "number");
@@ -79,6 +80,7 @@ export class Redactor {
   readonly #clue: RegExp | undefined;
   /** Whether no key of a shape is of any concern, so that only its values need a look. */
   readonly #plainShapes = new WeakMap<Shape, boolean>();
+  #uncensored: Redactor | undefined;
   readonly #verdicts = new Map<string, Verdict>();
   readonly #namesInText = new Map<string, Match>();
 
@@ -142,8 +144,10 @@ export class Redactor {
     if (typeof value !== "object") return value;
     if (!isList(value)) return value instanceof Struct ? this.#struct(value, paths) : value;
     return mapValues(value, (item, index) => {
-      // A pair, or a flat list of them such as Node's `rawHeaders`.
-      const before = index % 2 === 1 && value.length % 2 === 0 ? value[index - 1] : undefined;
+      // A pair, a flat list of them such as Node's `rawHeaders`, or an option on a command line.
+      const previous = index > 0 ? value[index - 1] : undefined;
+      const isOption = typeof previous === "string" && previous.startsWith("--");
+      const before = isOption || (index % 2 === 1 && value.length % 2 === 0) ? previous : undefined;
       if (isSecret(this.#matchOfPair(before), item)) {
         return this.#masked(item, before as string) ?? null;
       }
@@ -204,7 +208,11 @@ export class Redactor {
   /** What stands for a secret value. One that the built-in rules have masked is gone already. */
   #masked(value: Value, name: string): Value | undefined {
     const { censor } = this.#rules;
-    return censor && value !== REDACTED ? censor(value, name) : REDACTED;
+    if (!censor || value === REDACTED) return REDACTED;
+    const shown = censor(value, name);
+    // What the censor keeps of a value may hold other secrets.
+    this.#uncensored ??= new Redactor({ ...this.#rules, censor: undefined });
+    return shown && this.#uncensored.#value(shown, NO_PATHS, name);
   }
 
   #verdictOn(key: string): Verdict {

@@ -54,8 +54,10 @@ export function findQuotedCredentials(text: string, found: Secret[]): void {
 function isToken(match: string): boolean {
   if (match.startsWith("eyJ")) return JWT.test(match);
   if (match.startsWith("LS0t")) return ENCODED_PRIVATE.test(match.slice(0, 60));
-  // "Basic authentication" is prose.
-  return !match.startsWith("Basic ") || /[A-Z\d=]/.test(match.slice(7));
+  if (!match.startsWith("Basic ")) return true;
+  // "Basic authentication" is prose. A credential is a user's name, a colon and a password, in base64.
+  const start = match.slice(6, 206).replace(/[^a-z\d+/].*/i, "");
+  return /^[ -~]*:/.test(atob(start.length % 4 === 1 ? start.slice(0, -1) : start));
 }
 
 /** Finds JWTs, private keys, and the tokens of well-known services. */

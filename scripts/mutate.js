@@ -42,7 +42,7 @@ const MUTATIONS = [
   ],
   [PIPELINE, " || !sink.makeDurable) tell(error)", " || true) tell(error)", "audit"],
   [QUEUE, " && !batch.receipts", "", "audit"],
-  ["outputs/spool/sender.ts", "this.attempt(() => series.save());", "", "spool_processes"],
+  ["outputs/spool/sender.ts", "this.attempt(() => this.#folder.save());", "", "spool_processes"],
   ["outputs/spool/line_format.ts", "if (isIntact(line)) return line;", "return line;", "spool"],
   ["outputs/network/http_sink.ts", " && !chunk.isSpooled;", ";", "spool"],
   ["record/attachments.ts", "(outer.inner = null)", "(outer.inner = inner)", "isolation"],

@@ -46,6 +46,11 @@ export function toSeconds(ms: number): number {
   return Math.round(ms * 1000) / 1e6;
 }
 
+/** A count of records as a person would say it: `1 record`, `2 records`. */
+export function records(count: number): string {
+  return `${count} record${count === 1 ? "" : "s"}`;
+}
+
 /** Two digits of a small number, and all the whole ones of a larger. */
 function rounded(value: number): string {
   return Math.abs(value) < 9.95 ? value.toFixed(1) : value.toFixed(0);

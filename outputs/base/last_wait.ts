@@ -3,6 +3,7 @@
 import { now } from "../../runtime/real_time.ts";
 import { within } from "../../runtime/timers.ts";
 import { reportToStderr } from "../../support/report.ts";
+import { records } from "../../support/units.ts";
 
 /** A delivery that a program's end waits for. */
 export interface Delivery {
@@ -30,22 +31,24 @@ const ANNOUNCE_MS = 2000;
 
 /** Keeps the process alive for a delivery while that makes progress, and says whether it ended. */
 export async function waitAtEnd(delivery: Delivery, limits: Limits): Promise<boolean> {
-  const { patience, longest, silentSince } = limits;
+  const { longest, silentSince } = limits;
   const done = delivery.done.then(() => true);
   const start = now();
   let movedAt = silentSince ?? start;
   let taken = delivery.progress().written;
   let hasAnnounced = false;
-  while (now() - movedAt < patience && now() - start < longest) {
+  while (now() - movedAt < limits.patience && now() - start < longest) {
     if (await within(POLL_MS, done)) return true;
     const { written, queued } = delivery.progress();
     if (written > taken) [taken, movedAt] = [written, now()];
     if (hasAnnounced || now() - start < ANNOUNCE_MS) continue;
     hasAnnounced = true;
-    const rule = `up to ${longest / 1000} s, or until it takes none for ${patience / 1000} s`;
+    const rule = `up to ${longest / 1000} s, or until it takes none for ${
+      limits.patience / 1000
+    } s`;
     reportToStderr(
       new Error(
-        `The program's end waits to deliver ${queued} records to ${delivery.name}: ${rule}`,
+        `The program's end waits to deliver ${records(queued)} to ${delivery.name}: ${rule}`,
       ),
     );
   }

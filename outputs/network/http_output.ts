@@ -151,7 +151,10 @@ export function openHttp(
  *   masked. It names only the origin, never a path, a query or a header.
  * - The `Content-Type` is the format's, `application/x-ndjson` for JSON lines, also with a function
  *   as `body`, unless `headers` has one.
- * - Records that `rejected` counts are not sent again. If it throws, the whole batch is counted.
+ * - After three records in a row got a 413 alone, others as large fail without a request, for a time that
+ *   grows to 10 s. Behind a spool each still gets its own try.
+ * - Items that Elastic answers with 429 are sent again. Records that your own `rejected` counts are not. If
+ *   it throws, the whole batch is counted as failed, or behind a spool is sent again.
  */
 export function httpOutput<Formatted extends string | Uint8Array = string>(
   options: HttpOptions<Formatted>,

@@ -2,13 +2,14 @@ import { now } from "../../runtime/real_time.ts";
 import { sleep } from "../../runtime/timers.ts";
 import { Outage } from "../../support/outage.ts";
 import type { Chunk } from "../destinations/chunk.ts";
+import { bytesFrom } from "../formats/byte_buffer.ts";
 import type { Encoder } from "../formats/format.ts";
 import type { Batching } from "../pipeline/buffer_options.ts";
 import { backoff, type Delays } from "./backoff.ts";
 import type { Answer, Endpoint } from "./endpoint.ts";
 import { RefusalStreak } from "./refusal_streak.ts";
 import { RemoteSink } from "./remote_sink.ts";
-import { reasonIn, type Rejection } from "./refusals.ts";
+import { addRefusals, reasonIn, type Rejection } from "./refusals.ts";
 
 /** What sets one HTTP protocol apart. */
 export interface Protocol {
@@ -36,6 +37,9 @@ export interface HttpSettings {
   readonly retry: Delays & { readonly attempts: number };
   readonly compress: boolean;
 }
+
+/** How one request ended: with an answer, and what that refused if it was a success, or with an error. */
+type Outcome = (Answer & { readonly rejection?: Rejection }) | { readonly error: unknown };
 
 /** A server that asks for a longer pause is tried again after this long. */
 const LONGEST_PAUSE_MS = 600_000;
@@ -101,50 +105,78 @@ export class HttpSink extends RemoteSink {
     if (chunk.done) return;
     const protocol = this.#protocol;
     const { retry } = this.#settings;
+    const { isSpooled } = chunk;
     const end = chunk.startOf(chunk.next + count);
-    const fail = (reason: unknown, lost = count): void =>
-      chunk.fail(this.#endpoint.failure(reason), lost);
+    /** The indexes of the records that are still to be sent, and what the server has refused of the others. */
+    let unsent = Array.from({ length: count }, (_, n) => chunk.next + n);
+    let refused: Rejection | undefined;
+    const finish = (reason?: unknown): void => {
+      if (refused) this.#reject(chunk, count, refused);
+      if (reason) chunk.fail(this.#endpoint.failure(reason), unsent.length);
+      chunk.advance(end);
+    };
 
     const limit = protocol.limit?.();
-    if (limit && !chunk.isSpooled) return fail(limit.reason);
-    const body = await this.#bodyOf(chunk, count);
-    if (this.#refusals.isTooLarge(body.length)) {
-      return count > 1 ? this.#split(chunk, count) : fail("the server answered 413");
+    if (limit && !isSpooled) return finish(limit.reason);
+    let body = await this.#bodyOf(chunk, unsent);
+    if (!isSpooled && this.#refusals.isTooLarge(body.length)) {
+      return count > 1 ? this.#split(chunk, count) : finish("the server answered 413");
     }
 
     for (let attempt = 1; !chunk.done; attempt++) {
-      const limited = chunk.isSpooled ? protocol.limit?.()?.ms ?? 0 : 0;
-      const pause = Math.max(this.#notBefore - now(), Math.min(limited, LONGEST_PAUSE_MS));
-      if (pause > 0) await sleep(Math.ceil(pause), chunk.abandoned);
-
-      const answer = await this.reach(() => this.#endpoint.post(body, chunk.abandoned))
-        .catch((error) => ({ error }));
+      const answer = await this.#post(body, unsent.length, chunk);
+      let reason: unknown = "error" in answer ? answer.error : undefined;
       let asked = 0;
       if ("status" in answer) {
         const { status, headers } = answer;
-        protocol.notice?.(answer);
-        if (status >= 200 && status < 300) {
-          this.#refusals.end();
-          const rejected = await protocol.rejected?.(answer, count);
-          if (rejected) this.#reject(chunk, count, rejected);
-          return chunk.advance(end);
-        }
-        const isFinal = chunk.isSpooled
+        const isFinal = isSpooled
           ? isRecordsFault(status)
           : !(protocol.retries ?? isTransient)(status);
-        // Halving finds the records that are at fault, which spares the others.
-        if (status === 413 || (isFinal && chunk.isSpooled)) {
-          if (count > 1) return this.#split(chunk, count);
-          this.#notBefore = now() + this.#refusals.add(status, body.length);
-        }
-        if (isFinal) return fail(this.#describe(answer));
         asked = Math.min(retryAfter(headers) ?? 0, LONGEST_PAUSE_MS);
+        if (status >= 200 && status < 300) {
+          const busy = answer.rejection?.busy ?? [];
+          refused = addRefusals(refused, answer.rejection);
+          if (busy.length === 0) return finish();
+          reason = `the server was too busy for ${busy.length} of ${unsent.length}`;
+          body = await this.#bodyOf(chunk, unsent = busy.map((index) => unsent[index]!));
+        } else {
+          // Halving finds the records that are at fault, which spares the others.
+          if ((status === 413 || (isFinal && isSpooled)) && unsent.length === count) {
+            if (count > 1) return this.#split(chunk, count);
+            this.#notBefore = now() +
+              this.#refusals.add(status === 413 && !isSpooled ? body.length : undefined);
+          }
+          reason = this.#describe(answer);
+          if (isFinal) return finish(reason);
+        }
       }
 
-      const isLast = attempt >= retry.attempts && !chunk.isSpooled;
+      const isLast = attempt >= retry.attempts && !isSpooled;
       this.#notBefore = now() + Math.max(asked, isLast ? 0 : backoff(attempt, retry));
-      fail("status" in answer ? this.#describe(answer) : answer.error, isLast ? count : 0);
-      if (isLast) return;
+      if (isLast) return finish(reason ?? "the request failed");
+      chunk.fail(this.#endpoint.failure(reason), 0);
+    }
+  }
+
+  /** Makes one request once any pause is over, and reads what a success has refused. */
+  async #post(body: Uint8Array, count: number, chunk: Chunk): Promise<Outcome> {
+    const protocol = this.#protocol;
+    const limited = chunk.isSpooled ? protocol.limit?.()?.ms ?? 0 : 0;
+    const pause = Math.max(this.#notBefore - now(), Math.min(limited, LONGEST_PAUSE_MS));
+    if (pause > 0) await sleep(Math.ceil(pause), chunk.abandoned);
+    const answer = await this.reach(() => this.#endpoint.post(body, chunk.abandoned)).catch((
+      error,
+    ) => ({ error }));
+    if ("error" in answer) return answer;
+    protocol.notice?.(answer);
+    if (answer.status < 200 || answer.status >= 300) return answer;
+    this.#refusals.end();
+    try {
+      return { ...answer, rejection: await protocol.rejected?.(answer, count) };
+    } catch (error) {
+      // Nothing says that the records have arrived, so a spool sends them again.
+      if (chunk.isSpooled) return { error };
+      throw error;
     }
   }
 
@@ -153,11 +185,14 @@ export class HttpSink extends RemoteSink {
     await this.#attempt(chunk, count - (count >> 1));
   }
 
-  #bodyOf(chunk: Chunk, count: number): Uint8Array | Promise<Uint8Array> {
-    const plain = this.#protocol.body?.(
-      Array.from({ length: count }, (_, n) => chunk.record(chunk.next + n)),
-    ) ??
-      chunk.bytes.subarray(chunk.sent, chunk.startOf(chunk.next + count));
+  /** The body of a request for the records at `indexes`, which are in order. */
+  #bodyOf(chunk: Chunk, indexes: readonly number[]): Uint8Array | Promise<Uint8Array> {
+    const [first, last] = [indexes[0]!, indexes.at(-1)!];
+    const isRun = last - first === indexes.length - 1;
+    const plain = this.#protocol.body?.(indexes.map((index) => chunk.record(index))) ??
+      (isRun
+        ? chunk.bytes.subarray(chunk.startOf(first), chunk.ends[last])
+        : bytesFrom((out) => indexes.forEach((index) => out.append(chunk.record(index)))));
     return this.#settings.compress ? gzip(plain) : plain;
   }
 

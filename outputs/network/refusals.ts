@@ -7,10 +7,22 @@ import type { Answer } from "./endpoint.ts";
 export interface Rejection {
   readonly count: number;
   readonly reason: string | undefined;
+  /** The indexes of those among them that the server was too busy for, and will take later. */
+  readonly busy?: readonly number[];
 }
 
 /** Where JSON keeps a reason: OTLP's and nsqd's `message`, Sentry's `detail`, Elastic's `error`… */
 const REASON_KEYS = ["message", "detail", "reason", "error", "errors", "failures", "text", "title"];
+
+/** What two answers for the same records have refused for good, or the warning in them. */
+export function addRefusals(
+  earlier: Rejection | undefined,
+  later: Rejection | undefined,
+): Rejection | undefined {
+  const count = later ? later.count - (later.busy?.length ?? 0) : 0;
+  if (!later || (count <= 0 && later.count > 0)) return earlier;
+  return { count: (earlier?.count ?? 0) + count, reason: earlier?.reason ?? later.reason };
+}
 
 export function parseJson(text: string): unknown {
   try {
@@ -46,10 +58,13 @@ export function knownRejection({ text, isCut }: Answer, sent: number): Rejection
   if (!isObject(reply)) return isCut ? { count: sent, reason: undefined } : undefined;
   if (reply.errors === true) {
     const items: unknown[] = Array.isArray(reply.items) ? reply.items : [];
-    const errors = items.map((item) => Object(Object.values(Object(item))[0]).error).filter(
-      Boolean,
-    );
-    return { count: errors.length || sent, reason: reasonInJson(errors) };
+    const results = items.map((item) => Object(Object.values(Object(item))[0]));
+    const errors = results.map(({ error }) => error).filter(Boolean);
+    // The items can be matched with the records only if there is one for each.
+    const busy = items.length === sent
+      ? results.flatMap(({ status }, index) => status === 429 ? index : [])
+      : [];
+    return { count: errors.length || sent, reason: reasonInJson(errors), busy };
   }
   const count = "ingested" in reply ? Number(reply.failed) : 0;
   return count > 0 ? { count, reason: reasonInJson(reply) } : undefined;

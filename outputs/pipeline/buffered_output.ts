@@ -2,6 +2,7 @@ import type { Entry } from "../../record/entry.ts";
 import { freezesBetweenRequests, isolatesRequests } from "../../runtime/host.ts";
 import { type Cancel, pause, within } from "../../runtime/timers.ts";
 import { failure, Loss, type Report } from "../../support/report.ts";
+import { records } from "../../support/units.ts";
 import { track, type Unfinished, untrack, watchForEnd } from "../base/ending.ts";
 import type { Stats } from "../base/output.ts";
 import { type Outcome, OutputNode, type Wait } from "../base/output_node.ts";
@@ -129,8 +130,7 @@ export abstract class BufferedOutput extends OutputNode implements Consumer, Unf
   }
 
   #undelivered(count: number, reason: string): Loss {
-    const records = count === 1 ? "record" : "records";
-    return new Loss(`Cannot deliver ${count} ${records} to ${this.#destination.name}: ${reason}`);
+    return new Loss(`Cannot deliver ${records(count)} to ${this.#destination.name}: ${reason}`);
   }
 
   /** Gives up on all that is queued, and returns how many records that was. */

@@ -4,6 +4,7 @@ import { now } from "../../runtime/real_time.ts";
 import { later, soon } from "../../runtime/timers.ts";
 import { Outage } from "../../support/outage.ts";
 import { failure, Loss, type Report, reportToStderr } from "../../support/report.ts";
+import { records } from "../../support/units.ts";
 import type { OutputNode } from "../base/output_node.ts";
 import { dropNotice } from "../pipeline/batch.ts";
 import type { Folder } from "./folder.ts";
@@ -41,6 +42,8 @@ export class Sender implements Listener {
   written = 0;
   failed = 0;
   dropped = 0;
+  /** Whether the target has failed to deliver what is on its way, and is trying again. */
+  isRetrying = false;
   /** Where failures go: to the logger that wrote last. */
   report: Report = reportToStderr;
 
@@ -51,8 +54,6 @@ export class Sender implements Listener {
   #flight: Flight | undefined;
   /** The notice of drops that is on its way, and how many it tells of. */
   #notice: { readonly receipt: SpoolReceipt; readonly dropped: number } | undefined;
-  /** Whether the target has failed to deliver what is on its way, and is trying again. */
-  #isRetrying = false;
   #pausedUntil = 0;
   #isWaking = false;
   #isSettling = false;
@@ -145,9 +146,8 @@ export class Sender implements Listener {
       series.passed = segment.count;
       if (lost > 0) {
         this.failed += lost;
-        const records = lost === 1 ? "record" : "records";
         this.report(
-          new Loss(`Cannot read ${lost} ${records} of "${path}": it is torn, damaged or missing`),
+          new Loss(`Cannot read ${records(lost)} of "${path}": it is torn, damaged or missing`),
         );
       }
       if (series.segments[0] !== segment) continue;
@@ -188,7 +188,8 @@ export class Sender implements Listener {
     const isTold = notice !== undefined && isSettled(notice.receipt);
     if (isTold) [this.#folder.gap, this.#notice] = [this.#folder.gap - notice.dropped, undefined];
     if ((flight && this.#advance(flight)) || isTold) {
-      this.#isRetrying = false;
+      this.isRetrying = false;
+      this.attempt(() => this.#folder.save());
       this.wake();
       this.#onProgress();
     }
@@ -213,13 +214,12 @@ export class Sender implements Listener {
       if (isRecord) series.passed++;
     }
     if (receipts.length === 0) this.#flight = undefined;
-    this.attempt(() => series.save());
     return true;
   }
 
   onRetry(): void {
     this.settle();
-    this.#isRetrying = true;
+    this.isRetrying = true;
     if (this.#flight?.isEvicted) soon(() => (this.withdraw(), this.wake()));
   }
 
@@ -243,8 +243,9 @@ export class Sender implements Listener {
   /** Drops the first segment of `series`. Records that a working destination is taking are left to it. */
   evict(series: Series): void {
     this.settle();
-    if (this.#isRetrying && this.#flight?.segment === series.segments[0]) this.#takeBack();
+    if (this.isRetrying && this.#flight?.segment === series.segments[0]) this.#takeBack();
     const flight = this.#flight?.segment === series.segments[0] ? this.#flight : undefined;
+    series.segments[0]!.isDropped = true;
     this.#drop(series.removeFirst() - (flight ? countRecords(flight) : 0));
     if (flight) flight.isEvicted = true;
   }

@@ -15,6 +15,8 @@ export interface Segment {
   count: number;
   /** Whether it gets no more records, and has their count in its name. */
   isComplete: boolean;
+  /** Whether it was deleted to make room, and not because it was delivered. */
+  isDropped?: boolean;
 }
 
 /** The bytes that segments take. */
@@ -164,8 +166,8 @@ export class Series {
   }
 
   /** Stores the position, which is also a sign of life. Says whether this process still holds the series. */
-  save(): boolean {
-    return this.#rename(this.#saved.holder, 0);
+  save(dropped = this.#saved.dropped): boolean {
+    return this.#rename(this.#saved.holder, dropped);
   }
 
   /** Whether this process still holds the series. After a long pause, it asks the disk. */

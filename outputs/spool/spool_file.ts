@@ -99,11 +99,14 @@ export class SpoolFile extends HandleSink {
     open.file.close();
   }
 
-  override makeDurable(): Promise<void> {
-    return this.#syncs.next();
+  override async makeDurable(): Promise<void> {
+    const { series, segment } = this.#open!;
+    await this.#syncs.next();
+    if (segment.isDropped) throw new Error("it was full, and has dropped the record");
+    if (series.isLost) throw new Error("its files were deleted or taken over");
   }
 
-  /** A segment that has gone meanwhile was delivered, or was dropped and counted. */
+  /** A segment that has been delivered meanwhile is gone, and needs no sync. */
   async #sync(): Promise<void> {
     let hasNewFile = false;
     const series = this.#folder.own;

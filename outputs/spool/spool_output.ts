@@ -7,6 +7,7 @@ import { readSize } from "../../support/bare_numbers.ts";
 import { Check } from "../../support/options.ts";
 import { Outage } from "../../support/outage.ts";
 import { Loss, type Report } from "../../support/report.ts";
+import { records } from "../../support/units.ts";
 import { toNode } from "../base/custom_output.ts";
 import { track, type Unfinished, untrack, watchForEnd } from "../base/ending.ts";
 import { waitAtEnd } from "../base/last_wait.ts";
@@ -36,8 +37,11 @@ const LEAST_SEGMENTS = 16;
 const LARGEST_SEGMENT = 4_000_000;
 /** This often the spool gives a sign of life, tidies up, and looks for the records of dead processes. */
 const TICK_MS = 1000;
-/** The records are safe on the disk, so the program's end is far less patient than without a spool. */
-const AT_END = { patience: 700, longest: 5000 };
+/** The records are safe on the disk, so the program's end waits far less than it does without a spool. */
+const PATIENCE_MS = 700;
+/** If earlier runs have left records and no try has failed, the collector may only be slow to answer. */
+const PATIENCE_WITH_BACKLOG_MS = 3000;
+const LONGEST_WAIT_MS = 5000;
 
 class Spool extends OutputNode implements Unfinished {
   readonly #folder: Folder;
@@ -69,8 +73,9 @@ class Spool extends OutputNode implements Unfinished {
     // The notice of a full buffer is no record, so the sender writes it with those of a full folder.
     const encode = (entry: Entry, out: ByteBuffer): void => {
       const dropped = droppedIn(entry);
-      if (dropped === undefined) lines.encode(entry, out);
-      else folder.gap += dropped, this.#sender.wake();
+      if (dropped === undefined) return lines.encode(entry, out);
+      folder.gap += dropped;
+      this.#sender.wake();
     };
     const buffer = readBufferOptions({ sync: freezesBetweenRequests() }, true, check);
     this.#writer = new Pipeline({ encode }, this.#file, buffer);
@@ -91,7 +96,7 @@ class Spool extends OutputNode implements Unfinished {
   #tick(): void {
     this.#cancelTick = runUnscoped(() => later(TICK_MS, () => this.#tick()));
     this.#sender.attempt(() => {
-      for (const series of this.#folder.held) series.save();
+      this.#folder.save();
       this.#forgetLost();
       this.#removeDelivered();
       this.#folder.scan();
@@ -106,7 +111,10 @@ class Spool extends OutputNode implements Unfinished {
       const isOwn = series === this.#folder.own;
       if (series.queued > 0 || (isOwn && this.#file.isBusy) || !series.isHeld()) continue;
       this.#sender.withdraw(series);
-      if (isOwn) this.#file.completeSegment(), this.#overflow.end();
+      if (isOwn) {
+        this.#file.completeSegment();
+        this.#overflow.end();
+      }
       while (series.segments.length > 0) series.removeFirst();
       this.#folder.letGo(series);
     }
@@ -125,7 +133,7 @@ class Spool extends OutputNode implements Unfinished {
       this.#sender.failed += queued;
       const reason = "their files were deleted, or sent by another process";
       this.#sender.report(
-        new Loss(`Cannot send ${queued} records of ${this.#file.name}: ${reason}`),
+        new Loss(`Cannot send ${records(queued)} of ${this.#file.name}: ${reason}`),
       );
     }
   }
@@ -133,13 +141,13 @@ class Spool extends OutputNode implements Unfinished {
   #makeRoom(bytes: number): void {
     this.#forgetLost();
     const before = this.#sender.dropped;
-    for (
-      let series;
-      !this.#folder.hasRoomFor(bytes) && (series = this.#folder.oldest())?.segments[0]?.isComplete;
-    ) {
+    while (!this.#folder.hasRoomFor(bytes)) {
+      const series = this.#folder.oldest();
+      if (!series?.segments[0]?.isComplete) break;
       this.#sender.evict(series);
     }
     if (this.#sender.dropped === before) return;
+    this.#folder.save();
     const error = new Loss(
       `Cannot keep all records in ${this.#file.name}: it is full, so the oldest are dropped`,
     );
@@ -191,14 +199,27 @@ class Spool extends OutputNode implements Unfinished {
     this.#writer.drainAtExit();
     const sender = this.#sender;
     if (this.#hasSent(this.#stored) || this.#gaveUpAt === sender.written) return true;
+    const { name } = this.#file;
+    const hasBacklog = this.#folder.inherited > 0;
+    const limits = {
+      longest: LONGEST_WAIT_MS,
+      get patience(): number {
+        return hasBacklog && !sender.isRetrying ? PATIENCE_WITH_BACKLOG_MS : PATIENCE_MS;
+      },
+    };
     const progress = (): Stats => this.stats();
-    return this.#untilSent((done) => waitAtEnd({ name: this.#file.name, done, progress }, AT_END))
-      .then((isSent) => {
-        if (isSent) return true;
-        sender.pause();
-        this.#gaveUpAt = sender.written;
-        return false;
-      });
+    return this.#untilSent((done) => waitAtEnd({ name, done, progress }, limits)).then((isSent) => {
+      if (isSent) return true;
+      sender.pause();
+      this.#gaveUpAt = sender.written;
+      // A collector that fails has been reported already.
+      if (sender.isRetrying) return false;
+      const left = records(this.stats().queued);
+      sender.report(
+        new Error(`Cannot wait any longer for delivery: ${name} keeps ${left} for the next run`),
+      );
+      return false;
+    });
   }
 
   drainAtExit(): void {

@@ -1,5 +1,6 @@
 import type { Entry } from "../../record/entry.ts";
 import type { RecordTaker } from "../../record/receipt.ts";
+import { now } from "../../runtime/real_time.ts";
 import { sleep } from "../../runtime/timers.ts";
 import { Outage } from "../../support/outage.ts";
 import { failure } from "../../support/report.ts";
@@ -7,6 +8,8 @@ import { CountingReceipt } from "../base/counting_receipt.ts";
 import { backoff } from "../network/backoff.ts";
 
 const DELAYS = { minDelay: 100, maxDelay: 5000 };
+/** An output that writes slowly is flushed this often, so that its progress is stored. */
+const FLUSH_EVERY_MS = 100;
 
 /** What is told how the records of a spool fare. */
 export interface Listener {
@@ -69,18 +72,24 @@ class Lane {
     for (let failures = 0; this.#waiting.length > 0;) {
       const entries = this.#waiting.filter(({ origin }) => !origin.receipt!.isWithdrawn);
       this.#waiting = [];
-      const left = await this.#deliver(entries);
-      failures = left.length === 0 ? 0 : left.length < entries.length ? 1 : failures + 1;
-      this.#waiting = left.concat(this.#waiting);
-      if (failures > 0) await sleep(backoff(failures, DELAYS));
+      const { taken, fault } = await this.#deliver(entries);
+      this.#waiting = entries.slice(taken).concat(this.#waiting);
+      if (taken > 0) failures = 0;
+      if (!fault) continue;
+      const { receipt, report } = entries[taken]!.origin;
+      this.#outage.note(failure("write to a custom output", fault.error), report);
+      receipt!.noteRetry!();
+      await sleep(backoff(++failures, DELAYS));
     }
     this.#running = undefined;
   }
 
-  /** Returns the entries that are left after a failure. An output with `flush` has none before that. */
-  async #deliver(entries: Entry[]): Promise<Entry[]> {
+  /** Delivers the first of `entries`, or all. An output that has `flush` has taken none before that. */
+  async #deliver(entries: Entry[]): Promise<{ taken: number; fault?: { error: unknown } }> {
     const output = this.#output;
-    let taken = 0;
+    const flushAt = output.confirm ? now() + FLUSH_EVERY_MS : Infinity;
+    let [written, taken] = [0, 0];
+    let fault;
     const take = (): void => {
       const { receipt, report } = entries[taken++]!.origin;
       this.#outage.recover("a custom output", report);
@@ -90,15 +99,19 @@ class Lane {
       for (const entry of entries) {
         const pending = entry.origin.receipt!.isWithdrawn ? undefined : output.call(entry);
         if (pending) await pending;
+        written++;
         if (!output.confirm) take();
+        else if (now() > flushAt) break;
       }
-      if (taken < entries.length) await output.confirm!();
-      while (taken < entries.length) take();
     } catch (error) {
-      const { receipt, report } = entries[taken]!.origin;
-      this.#outage.note(failure("write to a custom output", error), report);
-      receipt!.noteRetry!();
+      fault = { error };
     }
-    return entries.slice(taken);
+    try {
+      if (taken < written) await output.confirm!();
+      while (taken < written) take();
+    } catch (error) {
+      fault = { error };
+    }
+    return { taken, fault };
   }
 }

@@ -63,6 +63,21 @@ for (const [name, open] of Object.entries(ON_DISK)) {
   });
 }
 
+test("a record that a full spool drops before its sync is not confirmed", async () => {
+  using folder = tempFolder();
+  const { logger } = capture({
+    output: spillway.spoolOutput(() => new Promise(() => {}), {
+      dir: folder.path,
+      maxSize: "100kB",
+    }),
+  });
+  const results = await outcomes(range(3000).map((n) => logAudit("Audited", { n }, { logger })));
+  const confirmed = range(3000).filter((n) => results[n] === "fulfilled");
+  assert(confirmed.length > 500 && confirmed.length < 1000);
+  assertEquals(segmentsIn(folder).flatMap(readRecords).map(({ n }) => n), confirmed);
+  await logger.close({ timeout: 0 });
+});
+
 test("each of two concurrent calls learns of its own record, however the collector refuses", async () => {
   const refusals = [
     () => 400,

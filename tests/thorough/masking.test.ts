@@ -57,11 +57,12 @@ const DEFAULT_CASES = [
     "axios's headers",
     "got's headers",
   ],
-  ["a refused header"],
+  ["a refused header", "got's options"],
 ];
 const FURTHER_CASES = [["process.env", "a configuration", "a copy of an error"], [
   "pg's Pool",
   "pg's Client",
+  "a command line",
   "a message",
 ]];
 
@@ -156,7 +157,12 @@ test("a name that ends in a credential's is masked, whatever comes before that",
 });
 
 test("with no set-up, fields beside headers stay, and so do a request's path and other parameters", () => {
-  const ordinary = { token: "ident", url: "/a?token=ident", query: { token: "ident" } };
+  const ordinary = {
+    token: "ident",
+    csvHeader: ["token", "count"],
+    url: "/a?token=ident",
+    query: { token: "ident" },
+  };
   assertEquals(logged({ ...ordinary, headers: { cookie: "a" } }), {
     ...ordinary,
     headers: { cookie: MASK },
@@ -191,6 +197,7 @@ test("redactCredentials leaves prose, switches, ids and steps as they are", () =
     texts: [
       "Unexpected token: }",
       "Basic authentication failed",
+      "Basic plan2024 selected",
       "The password is wrong",
       "task-0123456789abcdefghij",
       "sk-learn-is-a-library",
@@ -199,6 +206,7 @@ test("redactCredentials leaves prose, switches, ids and steps as they are", () =
       "550e8400-e29b-41d4-a716-446655440000",
       "-----BEGIN CERTIFICATE-----\nMIIB\n-----END CERTIFICATE-----",
     ],
+    timeToFirstToken: 0.3,
     init: { credentials: "include", withCredentials: true },
     "access-control-allow-credentials": "true",
   };
@@ -262,6 +270,17 @@ test("censor says what to write for a field, or leaves it out", () => {
     headers: { authorization: MASK },
   }]);
   assertEquals(calls.map(([name]) => name), ["pin", "number", "address", "codes", "apiKey"]);
+});
+
+test("what a censor keeps of a value is still masked by the other rules", () => {
+  const options = {
+    redactCredentials,
+    redact: ["user"],
+    censor: (user) => ({ ...user, email: undefined }),
+  };
+  assertEquals(logged({ user: { id: 7, email: "a@b.test", password: "x" } }, options), {
+    user: { id: 7, password: MASK },
+  });
 });
 
 test("a censor that throws, awaits or logs leaks nothing, and is reported once", () => {

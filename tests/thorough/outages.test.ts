@@ -9,7 +9,7 @@ import { command, rounds, start, systemTest as test, tempFolder } from "./helper
 
 const launch = (options) => start(command("outage.ts", [JSON.stringify(options)]));
 const WAITS =
-  /^spillway: The program's end waits to deliver \d+ records to \S+: up to 30 s, or until it takes none for 5 s\n/;
+  /^spillway: The program's end waits to deliver \d+ records? to \S+: up to 30 s, or until it takes none for 5 s\n/;
 
 for (const how of ["wrapped fetch", "rejected"]) {
   test(`a ${how} that logs each answer makes a few requests, and the program ends`, async () => {

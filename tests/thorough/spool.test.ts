@@ -79,6 +79,67 @@ for (const status of [400, 413]) {
   });
 }
 
+test("a spell of 413s costs only records that the collector has refused itself", async () => {
+  using folder = tempFolder();
+  const refused = [];
+  await using server = switchable((records) =>
+    refused.length >= 5 ? 200 : (records.length === 1 && refused.push(records[0].n), 413)
+  );
+  const { logger } = spooled(folder, server);
+  logNumbers(logger, 0, 3000);
+  await logger.close({ timeout: "1min" });
+  assertEquals([refused, server.numbers()], [range(5), range(3000).slice(5)]);
+});
+
+test("items that Elastic is too busy for are sent again, alone, with or without a spool", async () => {
+  for (const hasSpool of [true, false]) {
+    using folder = tempFolder();
+    const kept = [];
+    await using server = httpCollector((request) => {
+      const items = parseLines(request.text).map(({ n }, index) => {
+        const status = n === 7 ? 400 : index % 2 ? 429 : 201;
+        if (status === 201) kept.push(n);
+        return { create: { status, error: status === 201 ? undefined : { reason: `${status}` } } };
+      });
+      return Response.json({ errors: items.some(({ create }) => create.error), items });
+    });
+    const { logger } = hasSpool
+      ? spooled(folder, server)
+      : capture({ output: spillway.httpOutput({ url: server.url, ...QUICK }) });
+    logNumbers(logger, 0, 100);
+    await logger.close();
+    assertEquals(kept.sort((a, b) => a - b), range(100).filter((n) => n !== 7));
+    assertEquals(logger.stats(), { written: 99, dropped: 0, failed: 1, queued: 0 });
+  }
+});
+
+test("an answer that rejected cannot read keeps the records", async () => {
+  using folder = tempFolder();
+  await using server = httpCollector((_, count) => new Response(count < 3 ? "<p>Back soon" : "0"));
+  const { logger } = spooled(
+    folder,
+    spillway.httpOutput({ url: server.url, rejected: (_, text) => JSON.parse(text), ...QUICK }),
+  );
+  logNumbers(logger, 0, 10);
+  assertEquals([await logger.close(), logger.stats().written, server.requests.length], [
+    true,
+    10,
+    3,
+  ]);
+});
+
+test("an output with flush does not get the records before a failed one again", async () => {
+  using folder = tempFolder();
+  const taken = [];
+  let failures = 0;
+  const write = ({ fields: { n } }) =>
+    n === 2 && ++failures < 3 ? JSON.parse("{") : void taken.push(n);
+  const { logger } = spooled(folder, { write, flush() {} });
+  logNumbers(logger, 0, 4);
+  await logger.close();
+  assertSequence(taken, 4);
+});
+
 test("a record whose format throws fails alone", async () => {
   using folder = tempFolder();
   const sink = collector();
@@ -262,13 +323,16 @@ test("at maxSize the oldest records go, and a notice tells how many, also after 
     assert(
       sizeOf(folder) > 85_000 && first.errors.some(({ message }) => /it is full/.test(message)),
     );
+    // The next run has its own collector, which a request that the first left in flight cannot reach.
+    await using other = switchable();
+    const taker = restarts ? other : server;
     if (restarts) await first.logger.close({ timeout: 0 });
-    server.status = 200;
-    await (restarts ? spooled(folder, server) : first).logger.close();
-    assertEquals(server.numbers(), range(5000).slice(-queued));
+    taker.status = 200;
+    await (restarts ? spooled(folder, taker) : first).logger.close();
+    assertEquals(taker.numbers(), range(5000).slice(-queued));
     assertEquals([
-      server.taken[0].level,
-      server.taken.reduce((sum, each) => sum + (each.dropped ?? 0), 0),
+      taker.taken[0].level,
+      taker.taken.reduce((sum, each) => sum + (each.dropped ?? 0), 0),
     ], ["warn", dropped]);
   }
 });

@@ -64,6 +64,35 @@ test("a program that simply ends delivers first, if its collector is up", async 
   assertEquals([status, stderr, fs.readdirSync(folder.path)], [0, "", []]);
 });
 
+test("short runs get through to a collector that takes a second to answer", async () => {
+  using folder = tempFolder();
+  await using server = switchable(() => new Promise((resolve) => setTimeout(resolve, 1000, 200)));
+  const options = { dir: folder.path, url: server.url, count: 1 };
+  const first = await launch({ ...options, run: 0 }).ended;
+  assertMatch(
+    first.stderr,
+    /Cannot wait any longer for delivery: the spool .* keeps 1 record for the next run/,
+  );
+  await launch({ ...options, run: 1 }).ended;
+  assertEquals([ofRun(server, 1), fs.readdirSync(folder.path)], [[0], []]);
+});
+
+test("the notice of an overflow survives SIGKILL", async () => {
+  using folder = tempFolder();
+  await using server = switchable(503);
+  const options = { dir: folder.path, url: server.url, maxSize: "100kB" };
+  await using running = launch({ ...options, count: 5000, end: "signal" });
+  await until(() => running.stdout && server.requests.length > 1);
+  const before = server.requests.length; // By the next tries, the last record has reached the disk.
+  await until(() => server.requests.length > before + 3);
+  running.child.kill("SIGKILL");
+  await running.ended;
+  await using other = switchable();
+  await drain({ ...options, url: other.url });
+  const [{ dropped }] = other.taken;
+  assertEquals([dropped > 0, other.numbers()], [true, range(5000).slice(dropped)]);
+});
+
 test("a program's end does not sit out the timeout of a collector that never answers or reads", async () => {
   using folder = tempFolder();
   const never = Promise.withResolvers();

@@ -108,6 +108,10 @@ show("axios's config as the fields", error.config);
 show("axios's toJSON", { any: error.toJSON() });
 show("axios's toJSON as the fields", error.toJSON());
 show("axios's headers", { any: error.response.headers, sent: error.config.headers });
+const failed = await got.post(upstream, { headers, json: auth, password: "HUSH" }).catch((error) =>
+  error
+);
+show("got's options", { options: failed.options });
 show("got's headers", { headers: (await got(upstream, { throwHttpErrors: false })).headers });
 
 if (redactCredentials) {
@@ -117,7 +121,7 @@ if (redactCredentials) {
   const tokens = [
     jwt,
     "AKIAHUSH0123456789AB",
-    "Basic HUSHYWRhOng=",
+    `Basic ${btoa("ada:a:HUSH")}`,
     "Bearer HUSH1",
     pem,
     ...[
@@ -141,6 +145,8 @@ if (redactCredentials) {
     "jdbc:mysql://db/shop?user=ada&password=HUSH",
     "DefaultEndpointsProtocol=https;AccountName=PLAIN-AccountName;AccountKey=HUSH+/==",
     `https://ghp_${tail}@github.test/a.git`,
+    "https://HUSH0123456789abcdef@sentry.test/1",
+    "https://HUSH0123456789abcdef:@api.test/",
     `https://hooks.slack.com/services/T000/B000/${tail}`,
   ];
   Object.assign(process.env, named, {
@@ -154,6 +160,7 @@ if (redactCredentials) {
   for (const name of Object.keys(process.env)) {
     if (!planted.includes(name)) delete process.env[name];
   }
+  show("a command line", { argv: ["app.js", "-v", "--password", "HUSH", "PLAIN-file"] });
   show("process.env", { env: process.env });
   show("a configuration", { config: { services: [{ ...named, addresses, tokens }] } });
   const ssl = { key: Buffer.from(pem.replace("MIIE", "MIIEabcd")), passphrase: "HUSH" };
