@@ -87,9 +87,9 @@ export class Folder {
       size <= this.#maxSize / (this.#others.count + 1);
   }
 
-  /** Stores the state of each series that this process holds, and with the first of them the `gap`. */
-  save(): void {
-    this.held.forEach((series, index) => series.save(index === 0 ? this.gap : 0));
+  /** Stores the state of each series that this process holds, and with the first how many records are gone. */
+  save(gone: number): void {
+    this.held.forEach((series, index) => series.save(index === 0 ? gone : 0));
   }
 
   /** Looks for the series of other processes, and frees those whose holders have died. */

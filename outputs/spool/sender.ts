@@ -78,6 +78,11 @@ export class Sender implements Listener {
     }
   }
 
+  /** Stores the position. A kill would lose the records that are only in memory, so they count as dropped. */
+  save(): void {
+    this.attempt(() => this.#folder.save(this.#folder.gap + this.onlyInMemory));
+  }
+
   /** Has more records sent in a moment. The wait does not keep the process alive. */
   wake(): void {
     if (this.#isWaking) return;
@@ -189,7 +194,7 @@ export class Sender implements Listener {
     if (isTold) [this.#folder.gap, this.#notice] = [this.#folder.gap - notice.dropped, undefined];
     if ((flight && this.#advance(flight)) || isTold) {
       this.isRetrying = false;
-      this.attempt(() => this.#folder.save());
+      this.save();
       this.wake();
       this.#onProgress();
     }
@@ -248,6 +253,7 @@ export class Sender implements Listener {
     series.segments[0]!.isDropped = true;
     this.#drop(series.removeFirst() - (flight ? countRecords(flight) : 0));
     if (flight) flight.isEvicted = true;
+    this.save();
   }
 
   #drop(count: number): void {

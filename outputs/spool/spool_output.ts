@@ -95,8 +95,8 @@ class Spool extends OutputNode implements Unfinished {
 
   #tick(): void {
     this.#cancelTick = runUnscoped(() => later(TICK_MS, () => this.#tick()));
+    this.#sender.save();
     this.#sender.attempt(() => {
-      this.#folder.save();
       this.#forgetLost();
       this.#removeDelivered();
       this.#folder.scan();
@@ -147,7 +147,6 @@ class Spool extends OutputNode implements Unfinished {
       this.#sender.evict(series);
     }
     if (this.#sender.dropped === before) return;
-    this.#folder.save();
     const error = new Loss(
       `Cannot keep all records in ${this.#file.name}: it is full, so the oldest are dropped`,
     );
