@@ -39,8 +39,8 @@ const TAIL = 11;
 const MOST_RESTARTS = 8;
 
 const ascii = (text: string): Uint8Array => new TextEncoder().encode(text);
-const OPENING = /* @__PURE__ */ ascii(',"$spool":{"sum":"');
-const CLOSING = /* @__PURE__ */ ascii('"}}\n');
+/** How most lines end, before the sum is filled in. */
+const ENDING = /* @__PURE__ */ ascii(',"$spool":{"sum":"00000000"}}\n');
 const LINE_START = /* @__PURE__ */ ascii('{"time":"');
 
 /** A checksum that takes four bytes at a step. It is for damage, and does not stop a forger. */
@@ -75,18 +75,17 @@ export class SpoolEncoder implements Encoder {
       !own.overlaps(bound.struct) && !bound.struct.keys.includes("$spool");
     if (isUsual && (this.#line.open(entry, out), this.#line.writeBound(bound, out))) {
       writeMembers(out, own);
-      out.append(OPENING);
+      out.append(ENDING);
     } else {
       if (out.length > start) out.rewind(start);
       this.#encodeWithExtras(entry, out);
     }
-    const sum = sumOf(out.view, start, out.length);
-    const bytes = out.reserve(8);
+    let at = out.length - 1 - TAIL;
+    const sum = sumOf(out.view, start, at);
     for (let shift = 28; shift >= 0; shift -= 4) {
       const digit = sum >>> shift & 15;
-      bytes[out.length++] = digit + (digit < 10 ? 0x30 : 0x57);
+      out.bytes[at++] = digit + (digit < 10 ? 0x30 : 0x57);
     }
-    out.append(CLOSING);
   }
 
   #encodeWithExtras(entry: Entry, out: ByteBuffer): void {
@@ -105,9 +104,9 @@ export class SpoolEncoder implements Encoder {
         clashing.length > 0 ? Struct.of(clashing.map((key) => [key, fields.get(key)])) : undefined,
       ],
       ["context", hidesRequest ? context : undefined],
-      ["sum", ""],
+      ["sum", "00000000"],
     ]);
-    out.utf8(`,"$spool":${toJson(extras).slice(0, -2)}`);
+    out.utf8(`,"$spool":${toJson(extras)}}\n`);
   }
 }
 
