@@ -43,15 +43,23 @@ const ascii = (text: string): Uint8Array => new TextEncoder().encode(text);
 const ENDING = /* @__PURE__ */ ascii(',"$spool":{"sum":"00000000"}}\n');
 const LINE_START = /* @__PURE__ */ ascii('{"time":"');
 
-/** A checksum that takes four bytes at a step. It is for damage, and does not stop a forger. */
+function mix(sum: number, word: number): number {
+  sum = Math.imul(sum ^ word, 0x9e3779b1);
+  return sum ^ sum >>> 15;
+}
+
+/** A checksum against damage, not forgery. It keeps four sums, which a CPU can work on at the same time. */
 function sumOf(view: DataView, start: number, end: number): number {
-  let sum = end - start;
-  for (; start + 4 <= end; start += 4) {
-    sum = Math.imul(sum ^ view.getInt32(start, true), 0x9e3779b1);
-    sum ^= sum >>> 15;
+  let a = end - start, b = 1, c = 2, d = 3;
+  for (; start + 16 <= end; start += 16) {
+    a = mix(a, view.getInt32(start, true));
+    b = mix(b, view.getInt32(start + 4, true));
+    c = mix(c, view.getInt32(start + 8, true));
+    d = mix(d, view.getInt32(start + 12, true));
   }
-  for (; start < end; start++) sum = Math.imul(sum ^ view.getUint8(start), 0x9e3779b1);
-  return sum;
+  for (; start + 4 <= end; start += 4) a = mix(a, view.getInt32(start, true));
+  for (; start < end; start++) b = mix(b, view.getUint8(start));
+  return mix(mix(mix(mix(0, a), b), c), d);
 }
 
 /** Writes spooled records. */
