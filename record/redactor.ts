@@ -83,6 +83,8 @@ export class Redactor {
   #uncensored: Redactor | undefined;
   readonly #verdicts = new Map<string, Verdict>();
   readonly #namesInText = new Map<string, Match>();
+  /** Texts that had a clue and yet no secret, as the same few user agents and URLs do again and again. */
+  readonly #cleanTexts = new Map<string, true>();
 
   constructor(rules: Rules) {
     const names = rules.keys.filter((rule) => typeof rule === "string");
@@ -125,6 +127,7 @@ export class Redactor {
   /** Masks the secrets in `text`. All are sought in it as it came, so no mask hides another's name. */
   text(text: string): string {
     if (this.#clue?.test(text) === false) return text;
+    if (text.length <= CACHED_KEY_LENGTH && this.#cleanTexts.has(text)) return text;
     const { texts, credentials, tokens } = this.#rules;
     const found: Secret[] = [];
     const beforeFrames = text.slice(0, startOfFrames(text));
@@ -135,6 +138,7 @@ export class Redactor {
     if (credentials) findQuotedCredentials(beforeFrames, found);
     if (tokens && MAY_HAVE_TOKEN.test(beforeFrames)) findTokens(beforeFrames, found);
     for (const pattern of texts) findMatches(text, pattern, found);
+    if (found.length === 0) remember(this.#cleanTexts, text, true);
     return mask(text, found);
   }
 
