@@ -1,4 +1,4 @@
-import type { Check } from "../support/options.ts";
+import { type Check, readHeaderName } from "../support/options.ts";
 import { forwardedFor } from "./forwarded.ts";
 import type { RequestHead } from "./handler.ts";
 import { normalizeAddress, parseRange } from "../support/ip_address.ts";
@@ -49,7 +49,7 @@ export function clientAddressReader(
   check: Check,
 ): (request: RequestHead, peer: string | undefined) => string | undefined {
   const trusts = readTrust(trustProxy, check);
-  if (proxyHeader !== undefined) check.header("proxyHeader", proxyHeader);
+  if (proxyHeader !== undefined) readHeaderName("proxyHeader", proxyHeader, check);
 
   // Behind a proxy, nearly every request comes from the same peer as the last.
   let last: { peer?: string; address?: string } = {};

@@ -3,7 +3,7 @@
 import { maskUrl } from "../record/credentials.ts";
 import { REDACTED } from "../record/masking.ts";
 import { peerAddress } from "../runtime/server.ts";
-import { Check } from "../support/options.ts";
+import { Check, readHeaderName } from "../support/options.ts";
 import { clientAddressReader, PROXY_OPTIONS, type ProxyOptions } from "./client_address.ts";
 import type { Exchange, Middleware, RequestHead } from "./handler.ts";
 import { inRequest } from "./request_log.ts";
@@ -61,7 +61,9 @@ export function remoteAddrHandler(field: string, options: ProxyOptions = {}): Mi
 
 /** Adds the request's `header` as `field`. Authorization and cookie headers are masked. */
 export function headerHandler(field: string, header: string): Middleware {
-  const secret = SECRET_HEADER.test(new Check("create header handler").header("header", header));
+  const secret = SECRET_HEADER.test(
+    readHeaderName("header", header, new Check("create header handler")),
+  );
   return fieldHandler(field, ({ request }) => {
     const value = request.headers.get(header);
     return value === null ? value : secret ? REDACTED : maskUrl(value);

@@ -1,5 +1,5 @@
 import { validId } from "../logger/work/incoming_headers.ts";
-import { Check } from "../support/options.ts";
+import { Check, readHeaderName } from "../support/options.ts";
 import {
   type Answered,
   type Middleware,
@@ -63,7 +63,7 @@ export function requestIdHandler(
 ): Middleware {
   const check = new Check("create request id handler");
   check.text("field", field);
-  if (header !== undefined) check.header("header", header);
+  if (header !== undefined) readHeaderName("header", header, check);
   const reuse = check.boolean("reuseId", check.options(options, ["reuseId"]).reuseId ?? false);
   if (reuse && !header) check.refuse("reuseId needs the name of a header");
 

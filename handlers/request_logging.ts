@@ -6,7 +6,7 @@ import { checkLogger, LoggerNode } from "../logger/logger_node.ts";
 import { joinTrace } from "../logger/work/incoming_headers.ts";
 import { ID_HEADER } from "../logger/work/unit_of_work.ts";
 import { BoundFields } from "../record/bound_fields.ts";
-import { type Check, isObject } from "../support/options.ts";
+import { type Check, isObject, readHeaderName } from "../support/options.ts";
 import { failure } from "../support/report.ts";
 import { ACCESS_OPTIONS, type AccessOptions, AccessSettings } from "./access_options.ts";
 import { clientAddressReader, PROXY_OPTIONS, type ProxyOptions } from "./client_address.ts";
@@ -58,7 +58,7 @@ export class RequestLogging<Incoming> {
     ]);
     this.#skip = check.optionalFunction("skip", skip);
     this.access = new AccessSettings(options, check);
-    this.idHeader = idHeader === false ? undefined : check.header("idHeader", idHeader);
+    this.idHeader = idHeader === false ? undefined : readHeaderName("idHeader", idHeader, check);
     this.#reusesId = check.boolean("reuseId", reuseId);
     if (reuseId && !this.idHeader) check.refuse("reuseId needs an idHeader");
     this.#clientAddress = clientAddressReader(options, check);

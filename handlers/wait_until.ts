@@ -1,5 +1,6 @@
 /** Some hosts stop a request's work at its response, except for what `waitUntil` is given. */
 
+import { delivered } from "../outputs/base/ending.ts";
 import type { Core } from "../logger/core.ts";
 import type { Scope } from "../record/scope.ts";
 import { soon } from "../runtime/timers.ts";
@@ -25,7 +26,7 @@ function isLifetime(argument: unknown): argument is Lifetime {
 /** Has the host go on until the records so far have been delivered, if it needs to be told. */
 export function extendLifetime({ lifetime, base: { core } }: Logged): void {
   try {
-    lifetime?.waitUntil(core.delivered());
+    lifetime?.waitUntil(delivered(core.output));
   } catch (error) {
     core.report(failure("run waitUntil", error));
   }

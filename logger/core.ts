@@ -1,7 +1,7 @@
 import type { Stats, WaitOptions } from "../outputs/base/output.ts";
 import { Outage } from "../support/outage.ts";
 import { type Outcome, type OutputNode, Wait } from "../outputs/base/output_node.ts";
-import { delivered, ending, windDown } from "../outputs/base/ending.ts";
+import { ending, windDown } from "../outputs/base/ending.ts";
 import { attachedTo } from "../record/attachments.ts";
 import type { BoundFields } from "../record/bound_fields.ts";
 import { reentry, REENTRY_LIMIT } from "../support/reentry.ts";
@@ -59,7 +59,7 @@ export class Core {
   readonly callSite: boolean;
   readonly report: Report;
 
-  readonly #output: OutputNode;
+  readonly output: OutputNode;
   readonly #activeSpan: CoreSettings["activeSpan"];
   readonly #enrichers: CoreSettings["enrichers"];
   readonly #exit: CoreSettings["exit"];
@@ -72,7 +72,7 @@ export class Core {
   constructor({ output, report, callSite = false, activeSpan, enrichers, exit }: CoreSettings) {
     this.callSite = callSite;
     this.report = report;
-    this.#output = output;
+    this.output = output;
     output.reportTo(report);
     this.#activeSpan = activeSpan;
     this.#enrichers = enrichers?.length ? enrichers : undefined;
@@ -120,7 +120,7 @@ export class Core {
       if (snapshot.errors) {
         // The message is often the error's own, or quotes it.
         message = credentials().text(message);
-        own = snapshot.fields(attachedTo(snapshot.errors, scope)).merge(own);
+        if (attachedTo) own = snapshot.fields(attachedTo(snapshot.errors, scope)).merge(own);
       }
       if (this.#activeSpan && (span = span === undefined ? this.activeSpan() : span)) {
         own = traceFields(span).merge(own);
@@ -148,7 +148,7 @@ export class Core {
       const entry = new Entry(time, rank, message, bound, own, snapshot.size, origin);
       const gate = scope?.work?.gate;
       if (gate && !receipt) this.#passThrough(gate, entry);
-      else this.#output.accept(entry);
+      else this.output.accept(entry);
     } catch (error) {
       // Little but a full call stack leads here, and then the report may not fit on it either.
       this.#dropped++;
@@ -161,7 +161,7 @@ export class Core {
   }
 
   #passThrough(gate: Gate, entry: Entry): void {
-    gate.pass(entry.rank, entry.size, () => this.#output.accept(entry));
+    gate.pass(entry.rank, entry.size, () => this.output.accept(entry));
   }
 
   /** What `read` makes of the span that the option `activeSpan` gives now. */
@@ -205,11 +205,6 @@ export class Core {
     return fields.overlaps(bound.struct) ? fields.without(...bound.struct.keys) : fields;
   }
 
-  /** Resolves once what is queued, for this logger or any other, has been dealt with. */
-  delivered(): Promise<void> {
-    return delivered(this.#output);
-  }
-
   /**
    * Delivers what is queued, ahead of the process's end: before returning, wherever it can. If the
    * end `isCertain`, the requests and tasks that are still under way then get their closing records.
@@ -223,7 +218,7 @@ export class Core {
   }
 
   #deliverWithin(wait: Wait): Outcome {
-    const own = this.#output.flushAll(wait, true);
+    const own = this.output.flushAll(wait, true);
     // Records of other loggers would be lost with the process too.
     const others = (): Outcome => this.#exit ? true : windDown(wait);
     return typeof own === "boolean" ? others() : own.then(others);
@@ -240,18 +235,18 @@ export class Core {
   }
 
   async flush(options?: WaitOptions): Promise<boolean> {
-    return await this.#output.flushAll(new Wait(options, this.report));
+    return await this.output.flushAll(new Wait(options, this.report));
   }
 
   async close(options?: WaitOptions): Promise<boolean> {
     const wait = new Wait(options, this.report);
     ending.interrupt?.(this);
     this.#closed = true;
-    return await this.#output.closeAll(wait);
+    return await this.output.closeAll(wait);
   }
 
   stats(): Stats {
-    const stats = this.#output.stats();
+    const stats = this.output.stats();
     stats.dropped += this.#dropped;
     return stats;
   }

@@ -13,7 +13,7 @@ import { LevelNode } from "./level_node.ts";
 import type { LevelSpec, Logger } from "./logger.ts";
 import { checkLogger, joinNames, LoggerNode } from "./logger_node.ts";
 import { GivenLogger, sourceOf } from "./logger_source.ts";
-import type { OwnLogger } from "./own_logger.ts";
+import { adoptedChild, bareLogger, type OwnLogger } from "./own_logger.ts";
 import { NO_SETTINGS, type RecordSettings } from "./record_settings.ts";
 
 let chosen: OwnLogger | undefined;
@@ -27,10 +27,10 @@ export function serverLogger(): OwnLogger {
 /** The logger for a task that was given none. It writes where `log` does, with no context's fields. */
 export function taskLogger(): OwnLogger {
   const [here, usual] = [followed(), chosen ?? initialLogger()];
-  if (here.core !== usual.core) return here.bare();
+  if (here.core !== usual.core) return bareLogger(here);
   // What the logger in context masks stays masked.
   const isAlike = here.settings === usual.settings;
-  return isAlike ? usual : usual.adopt(usual.name, UNBOUND, undefined, here.settings);
+  return isAlike ? usual : adoptedChild(usual, usual.name, UNBOUND, undefined, here.settings);
 }
 
 function followed(role: "target" | "owner" = "target"): OwnLogger {
@@ -77,7 +77,13 @@ class Follower extends LoggerNode {
   /** What this logger is right now, as one that no longer follows. */
   resolve(target: OwnLogger): OwnLogger {
     const name = joinNames(target.name, this.name);
-    return target.adopt(name, this.#fieldsUnder(target), this.levels.allRules(), this.ownSettings);
+    return adoptedChild(
+      target,
+      name,
+      this.#fieldsUnder(target),
+      this.levels.allRules(),
+      this.ownSettings,
+    );
   }
 
   copy(): Logger {

@@ -38,9 +38,9 @@ export abstract class LoggerNode implements Logger, Author {
   /** The name that `named` gave, or `""`. */
   readonly name: string;
   /** The fields that beat the context's. */
-  protected fields: BoundFields;
+  fields: BoundFields;
   /** Where it stands among the loggers whose levels it inherits. */
-  protected readonly levels: LevelNode;
+  readonly levels: LevelNode;
   /** The settings that it was given, on top of its parent's. */
   ownSettings: RecordSettings;
 

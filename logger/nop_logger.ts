@@ -18,15 +18,11 @@ class NopLogger extends OwnLogger {
     );
   }
 
-  protected override derive(): OwnLogger {
+  override derive(): OwnLogger {
     return this;
   }
 
   override child(): Logger {
-    return this;
-  }
-
-  override adopt(): OwnLogger {
     return this;
   }
 

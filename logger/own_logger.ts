@@ -74,45 +74,13 @@ export class OwnLogger extends LoggerNode {
     return this.fields.over(scope ? scope.fields.over(root) : root);
   }
 
-  protected derive(
+  derive(
     levels: LevelNode,
     name: string,
     fields: BoundFields,
     settings: RecordSettings,
   ): OwnLogger {
     return new OwnLogger(this.place, "child", levels, name, fields, settings);
-  }
-
-  /** A child that has the name, fields, rules and settings of one of the default logger's children. */
-  adopt(
-    name: string,
-    fields: BoundFields,
-    rules: LevelRules | undefined,
-    settings: RecordSettings,
-  ): OwnLogger {
-    const levels = new LevelNode(this.levels, rules);
-    return this.derive(levels, name, this.fields.with(fields), settings.over(this.ownSettings));
-  }
-
-  /** The logger of the request or task whose scope is `work`. */
-  forUnit(work: Scope): OwnLogger {
-    const { core, root } = this.place;
-    const levels = new LevelNode(this.levels);
-    return new OwnLogger(
-      { core, root, work },
-      "unit",
-      levels,
-      this.name,
-      this.fields,
-      this.ownSettings,
-    );
-  }
-
-  /** A logger that writes to the same output and masks the same, without any child's fields or level. */
-  bare(): OwnLogger {
-    const { core, root } = this.place;
-    const levels = new LevelNode(this.levels.top);
-    return new OwnLogger({ core, root }, "child", levels, "", UNBOUND, this.ownSettings);
   }
 
   /** Whether it has a field called `name` that beats the context's. */
@@ -142,4 +110,49 @@ export class OwnLogger extends LoggerNode {
       if (this.overrides(name)) super.setField(name, undefined);
     }
   }
+}
+
+/** A child of `parent` that has the name, fields, rules and settings of one of the default logger's children. */
+export function adoptedChild(
+  parent: OwnLogger,
+  name: string,
+  fields: BoundFields,
+  rules: LevelRules | undefined,
+  settings: RecordSettings,
+): OwnLogger {
+  const levels = new LevelNode(parent.levels, rules);
+  return parent.derive(
+    levels,
+    name,
+    parent.fields.with(fields),
+    settings.over(parent.ownSettings),
+  );
+}
+
+/** The logger of the request or task whose scope is `work`. */
+export function unitLogger(
+  { place, levels, name, fields, ownSettings }: OwnLogger,
+  work: Scope,
+): OwnLogger {
+  const { core, root } = place;
+  return new OwnLogger(
+    { core, root, work },
+    "unit",
+    new LevelNode(levels),
+    name,
+    fields,
+    ownSettings,
+  );
+}
+
+/** A logger that writes to the same output and masks the same, without any child's fields or level. */
+export function bareLogger({ place: { core, root }, levels, ownSettings }: OwnLogger): OwnLogger {
+  return new OwnLogger(
+    { core, root },
+    "child",
+    new LevelNode(levels.top),
+    "",
+    UNBOUND,
+    ownSettings,
+  );
 }

@@ -1,7 +1,7 @@
 import { toJson } from "../outputs/formats/json_value.ts";
 import { RECORD_LIMIT } from "../record/snapshot.ts";
 import { isErrorValue, isList, type Value } from "../record/value.ts";
-import { sprintf } from "../support/std.ts";
+import { formatBytes, formatNumber, formatText, type Spec } from "./printf_verbs.ts";
 
 /** Flags, an argument's index, width and precision (each a number or `*`), and the verb. */
 const DIRECTIVE =
@@ -18,22 +18,25 @@ export function inProse(value: Value | undefined): string {
   return typeof value === "object" ? toJson(value) : String(value);
 }
 
-/** Formats one argument. `@std/fmt` gets only primitives: its handling of objects needs Deno. */
-function formatOne(spec: string, verb: string, argument: unknown, copy: Copy): string {
-  const text = (value: string): string => sprintf(`%${spec.replace("#", "")}s`, value);
-  if (verb === "T") return text(typeof argument);
-  if (verb === "t") return text(String(Boolean(argument)));
-  if (typeof argument === "number" || typeof argument === "bigint") {
-    if ("bcdoxXeEfFgG".includes(verb) && (typeof argument === "number" || "bdoxX".includes(verb))) {
-      return sprintf(`%${spec}${verb}`, argument);
-    }
+/** Formats one argument. */
+function formatOne(spec: Spec, verb: string, argument: unknown, copy: Copy): string {
+  if (verb === "T") return formatText(typeof argument, spec);
+  if (verb === "t") return formatText(String(Boolean(argument)), spec);
+  const lower = verb.toLowerCase();
+  const verbs = typeof argument === "number"
+    ? "bcdoxXeEfFgG"
+    : typeof argument === "bigint"
+    ? "bdoxX"
+    : "";
+  if (verbs.includes(verb)) {
+    const text = formatNumber(argument as number | bigint, lower, spec);
+    return verb === "X" ? text.toUpperCase() : verb === lower ? text : text.replace("e", "E");
   }
   const value = copy(argument);
-  if (verb === "j") return text(value === undefined ? "undefined" : toJson(value));
-  if (verb.toLowerCase() === "x" && typeof value === "string") {
-    return sprintf(`%${spec}${verb}`, value);
-  }
-  return text(inProse(value));
+  if (verb === "j") return formatText(value === undefined ? "undefined" : toJson(value), spec);
+  if (lower !== "x" || typeof value !== "string") return formatText(inProse(value), spec);
+  const bytes = formatBytes(value, spec);
+  return verb === "X" ? bytes.toUpperCase() : bytes;
 }
 
 /**
@@ -64,8 +67,11 @@ export function printf(
       if (directive === "%%") return "%";
       // "100% sure" is prose, although it reads as a verb with the space flag.
       if (room <= 0 || !VERBS.includes(verb) || (flags === " " && verb === "s")) return directive;
-      const spec = flags.replaceAll("<", "") + (width && amount(width) || "") +
-        (precision === undefined ? "" : `.${amount(precision)}`);
+      const spec = {
+        flags,
+        width: amount(width ?? ""),
+        precision: precision === undefined ? undefined : amount(precision),
+      };
       const argument = take(late ?? early);
       if (next > args.length || next < 1) return `%!(MISSING '${verb}')`;
 

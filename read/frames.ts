@@ -18,7 +18,7 @@ const TOO_LONG = `is longer than the limit of ${LONGEST_RECORD / 2 ** 20} MiB`;
 /** After this many bytes have been walked in vain, the search for whole records is given up. */
 const MOST_WASTED = 4 * LONGEST_RECORD;
 
-const decoder = new TextDecoder();
+const decoder = /* @__PURE__ */ new TextDecoder();
 
 class Framer {
   readonly #input: Input;

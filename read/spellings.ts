@@ -5,8 +5,8 @@ import { DEBUG, ERROR, FATAL, INFO, TRACE, WARN } from "../record/level.ts";
 import { Struct, type Value } from "../record/value.ts";
 import { isBare, parseDuration } from "../support/units.ts";
 
-const RANKS: ReadonlyMap<string, number> = new Map(
-  [
+const RANKS: ReadonlyMap<string, number> = /* @__PURE__ */ new Map(
+  /* @__PURE__ */ [
     "trace trc silly finest finer",
     "debug dbg verbose fine",
     "info inf information informational notice http default",

@@ -29,7 +29,10 @@ interface Visit {
 /** Stands for the code that runs in no scope. */
 const TOP_LEVEL: ScopeId = { serial: 0, isWork: false };
 
-const visitsByError = new WeakMap<object, WeakMap<ScopeId, Visit>>();
+const visitsByError = /* @__PURE__ */ new WeakMap<object, WeakMap<ScopeId, Visit>>();
+
+/** Reads what errors carry. The first `attach` sets it, so a program with none bundles nothing of this file. */
+export let attachedTo: typeof fieldsOf | undefined;
 
 function idsFrom(scope: Scope | undefined): ScopeId[] {
   return scope ? [scope.id, ...scope.ancestors, TOP_LEVEL] : [TOP_LEVEL];
@@ -67,6 +70,7 @@ export function attach(
   isLeaving = false,
 ): void {
   if (typeof error !== "object" || error === null) return;
+  attachedTo = fieldsOf;
   const visits = visitsByError.get(error) ?? new WeakMap<ScopeId, Visit>();
   visitsByError.set(error, visits);
 
@@ -99,7 +103,7 @@ function contextOn(trail: readonly Visit[], isInWork: boolean): BoundFields | un
 }
 
 /** The fields that `errors` carry into a record logged in `scope`. Later errors win. */
-export function attachedTo(errors: readonly Error[], scope: Scope | undefined): Struct {
+function fieldsOf(errors: readonly Error[], scope: Scope | undefined): Struct {
   let fields = NO_FIELDS;
   for (const error of errors) {
     const visits = visitsByError.get(error);

@@ -1,3 +1,5 @@
+import { failure } from "../support/report.ts";
+
 /** A caller's own output, as a receipt drives it. `Record` is the entry that it takes. */
 export interface RecordTaker<Record> {
   /** Calls its `write`, and returns the promise that this gave, if any. */
@@ -22,4 +24,44 @@ export interface Receipt<Record> {
   noteRetry?(): void;
   /** Gives the record to a caller's own output, and settles that output's part. */
   writeTo(output: RecordTaker<Record>, record: Record): Promise<void>;
+  /** This is {@linkcode followRun}. A pipeline gets it from here, so that only a bundle with receipts has it. */
+  readonly follow: typeof followRun;
+}
+
+/** Where the records of a run are written. */
+interface Store {
+  readonly name: string;
+  makeDurable?(): Promise<void>;
+}
+
+/** The receipts of records that are formatted together, and then written in order. */
+export interface Run {
+  /** Settles the record at `index`, which the format gave no bytes for. */
+  readonly leaveOut: (index: number, error?: Error) => void;
+  /** Notes that formatting is over. */
+  start(): void;
+  /** Settles the next `count` records. With none, a try has failed and another will follow. */
+  settle(count: number, error?: Error): void;
+}
+
+/** Follows a run of records. One that is not on a spool's disk already is settled only once it is synced. */
+export function followRun<Record>(all: readonly Receipt<Record>[], store: Store): Run {
+  const leftOut = new Set<number>();
+  let open: Receipt<Record>[] = [];
+  return {
+    leaveOut(index, error) {
+      leftOut.add(index);
+      all[index]!.settle(error);
+    },
+    start() {
+      open = all.filter((_, index) => !leftOut.has(index));
+    },
+    settle(count, error) {
+      if (count === 0) return open[0]?.noteRetry?.();
+      const settled = open.splice(0, count);
+      const tell = (error?: Error): void => settled.forEach((receipt) => receipt.settle(error));
+      if (error || all[0]?.isSpooled || !store.makeDurable) return tell(error);
+      store.makeDurable().then(() => tell(), (cause) => tell(failure(`sync ${store.name}`, cause)));
+    },
+  };
 }

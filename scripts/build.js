@@ -20,10 +20,19 @@ const bundle = (name, banner) =>
     format: "esm",
     target: "es2023",
     banner: { js: banner },
+    charset: "utf8",
     metafile: true,
+    // A user's bundler keeps an unused `64 * 1024`, and leaves out an unused 65536.
+    minifySyntax: true,
     tsconfigRaw: {},
   });
 const { metafile } = await bundle("mod", NOTICE);
+// A user's bundler keeps an unused class that extends a global, unless it is told that this has no effect.
+const BASE = "extends /* @__PURE__ */ (() => TransformStream)()";
+fs.writeFileSync(
+  "dist/mod.js",
+  fs.readFileSync("dist/mod.js", "utf8").replaceAll("extends TransformStream", BASE),
+);
 await bundle("cli", `#!/usr/bin/env node\n${NOTICE}`);
 
 // Rolling the declarations into one file leaves out the internal ones, which name Deno's types.

@@ -187,7 +187,7 @@ const LEFT_OUT = {
     "log routes",
     "msgPrefix",
   ],
-  work: ["task_id", "sample_rate"],
+  work: ["sample_rate"],
   spool: ["create spool", "an audit record"],
   clouds: ["googleapis", "ecs.version", "bytes_written", "create journal format"],
   reader: ["bzip2", "asctime"],

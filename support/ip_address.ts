@@ -3,7 +3,7 @@
 import { parseUrl } from "./url.ts";
 
 const IPV4 = /^(?:(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)(?:\.(?!$)|$)){4}$/;
-const IPV4_IN_IPV6 = 0xffffn << 32n;
+const IPV4_IN_IPV6 = 0xffff_0000_0000n;
 
 /**
  * The usual text of an address that may have brackets, a zone, or a port, which a proxy may have

@@ -100,12 +100,6 @@ export class Check {
     return value === undefined ? value : this.text(name, value);
   }
 
-  /** The name of an HTTP header. */
-  header(name: string, value: unknown): string {
-    if (typeof value === "string" && /^[\w!#$%&'*+.^`|~-]+$/.test(value)) return value;
-    return this.fail(name, "the name of a header", value);
-  }
-
   /** One of `choices`, which is returned as it is spelt there. */
   oneOf<T>(name: string, value: unknown, choices: readonly T[]): T {
     const named = asName(value) as T;
@@ -148,4 +142,10 @@ export class Check {
     if (typeof value !== "string" || !Number.isNaN(bytes)) return this.integer(name, bytes, range);
     return this.fail(name, 'a number of bytes or a size such as "10MB" or "10MiB"', value);
   }
+}
+
+/** Reads an option that is the name of an HTTP header. */
+export function readHeaderName(name: string, value: unknown, check: Check): string {
+  if (typeof value === "string" && /^[\w!#$%&'*+.^`|~-]+$/.test(value)) return value;
+  return check.fail(name, "the name of a header", value);
 }

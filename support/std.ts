@@ -1,7 +1,6 @@
 /** Everything that the library takes from `@std`, with types that hold for each source of it. */
 
 import * as colors from "#std/fmt/colors";
-import { sprintf as stdSprintf } from "#std/fmt/printf";
 import { decode } from "#std/msgpack/decode";
 import { encode } from "#std/msgpack/encode";
 
@@ -16,8 +15,6 @@ export const green: Paint = colors.green;
 export const magenta: Paint = colors.magenta;
 export const red: Paint = colors.red;
 export const yellow: Paint = colors.yellow;
-
-export const sprintf: (format: string, ...args: unknown[]) => string = stdSprintf;
 
 export const encodeMsgpack = encode as (value: unknown) => Uint8Array;
 export const decodeMsgpack = decode as (bytes: Uint8Array) => unknown;

@@ -75,3 +75,9 @@ export function messageOf(error: unknown): string {
     return "unknown error";
   }
 }
+
+/** `text` without the codes that give it a colour or another style in a terminal. */
+export function withoutStyles(text: string): string {
+  // deno-lint-ignore no-control-regex
+  return text.replace(/\x1b\[[\d;]*m/g, "");
+}

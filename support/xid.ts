@@ -5,7 +5,7 @@ const ALPHABET = "0123456789abcdefghijklmnopqrstuv";
 
 /** The last id's bytes: 4 of seconds, 3 of machine, 2 of process and 3 of counter. */
 let state: Uint8Array | undefined;
-const characters: number[] = new Array(20).fill(0);
+const characters: number[] = /* @__PURE__ */ (/* @__PURE__ */ new Array(20)).fill(0);
 
 /** The text of an id's twelve bytes. */
 export function encodeId(bytes: Uint8Array): string {

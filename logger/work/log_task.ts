@@ -2,7 +2,7 @@ import { BoundFields } from "../../record/bound_fields.ts";
 import { ERROR, INFO } from "../../record/level.ts";
 import type { AnyFields } from "../../record/log_record.ts";
 import { currentScope, Scope } from "../../record/scope.ts";
-import { Check } from "../../support/options.ts";
+import { Check, readHeaderName } from "../../support/options.ts";
 import { newId } from "../../support/xid.ts";
 import { enter } from "../context.ts";
 import { log, resolveLogger, taskLogger } from "../default_logger.ts";
@@ -80,7 +80,7 @@ export function logTask<Result>(
   check.text("name", name);
   check.function("the second argument", fn);
   const { logger = log, fields = {}, idHeader = ID_HEADER } = check.options(options, OPTIONS);
-  if (idHeader !== false) check.header("idHeader", idHeader);
+  if (idHeader !== false) readHeaderName("idHeader", idHeader, check);
   const sampling = readSampling(options.sample, check);
   const base = resolveLogger(checkLogger(logger, check), taskLogger);
   const given = BoundFields.of(check.object("fields", fields), true, base.settings.serializers);

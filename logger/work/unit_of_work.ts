@@ -3,7 +3,7 @@ import type { SpanContext } from "../../record/trace.ts";
 import type { MessageOrCall } from "../call_arguments.ts";
 import type { Circumstances } from "../core.ts";
 import { LoggerSource } from "../logger_source.ts";
-import type { OwnLogger } from "../own_logger.ts";
+import { type OwnLogger, unitLogger } from "../own_logger.ts";
 import type { Annotations } from "./annotations.ts";
 import { Sampler } from "./sampler.ts";
 import type { Steps } from "./steps.ts";
@@ -42,7 +42,7 @@ export class UnitOfWork extends LoggerSource implements Circumstances {
   }
 
   get logger(): OwnLogger {
-    return this.#own ??= this.base.forUnit(this.scope);
+    return this.#own ??= unitLogger(this.base, this.scope);
   }
 
   get owner(): OwnLogger {

@@ -1,8 +1,9 @@
 import type { Entry } from "../../record/entry.ts";
-import type { Receipt, RecordTaker } from "../../record/receipt.ts";
+import { followRun, type Receipt, type RecordTaker } from "../../record/receipt.ts";
 
 /** A receipt that is done once every output that expected its record has settled it. */
 export abstract class CountingReceipt implements Receipt<Entry> {
+  readonly follow = followRun;
   abstract readonly isSpooled: boolean;
   isWithdrawn = false;
   /** How many outputs have taken the record. */

@@ -1,7 +1,7 @@
 /** Styling, measuring and wrapping text for a terminal. */
 
 import { blue, bold, cyan, dim, green, magenta, red, yellow } from "../../support/std.ts";
-import { isPrintable } from "../../support/text.ts";
+import { isPrintable, withoutStyles } from "../../support/text.ts";
 
 const COLORS = { blue, bold, cyan, dim, green, magenta, red, yellow };
 
@@ -14,8 +14,6 @@ export function painter(color: boolean): Painter {
   return color ? (name, text) => COLORS[name](text) : (_, text) => text;
 }
 
-// deno-lint-ignore no-control-regex
-const STYLE = /\x1b\[\d+m/g;
 // These are text until they are needed: an engine takes milliseconds to read a Unicode property.
 const ZERO_WIDTH = "[\\p{Mark}\\p{Default_Ignorable_Code_Point}]";
 const DOUBLE_WIDTH =
@@ -25,7 +23,7 @@ let widths: { zero: RegExp; double: RegExp } | undefined;
 /** About how many columns `text` takes. */
 export function widthOf(text: string): number {
   if (isPrintable(text)) return text.length;
-  const shown = text.replace(STYLE, "");
+  const shown = withoutStyles(text);
   if (isPrintable(shown)) return shown.length;
   widths ??= { zero: new RegExp(ZERO_WIDTH, "gu"), double: new RegExp(DOUBLE_WIDTH, "gu") };
   return [...shown.replace(widths.zero, "").replace(widths.double, "  ")].length;

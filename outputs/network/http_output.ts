@@ -68,12 +68,8 @@ export interface HttpOptions<Formatted extends string | Uint8Array = string | Ui
 }
 
 /** The names of the {@linkcode DeliveryOptions}. */
-export const DELIVERY_OPTIONS: readonly string[] = [
-  "headers",
-  "retry",
-  "timeout",
-  ...BUFFER_OPTIONS,
-];
+export const DELIVERY_OPTIONS: readonly string[] = /* @__PURE__ */ ["headers", "retry", "timeout"]
+  .concat(BUFFER_OPTIONS);
 
 type CommonOptions = Omit<HttpOptions, "url" | "format" | "body" | "rejected">;
 

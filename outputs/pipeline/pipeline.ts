@@ -1,9 +1,6 @@
 /** From the queue to the sink: the stream that formats batches, and the output that pipes it. */
 
-import type { Entry } from "../../record/entry.ts";
-import type { Receipt } from "../../record/receipt.ts";
 import { onBehalfOf } from "../../support/reentry.ts";
-import { failure } from "../../support/report.ts";
 import type { Chunk, Settle } from "../destinations/chunk.ts";
 import type { Sink } from "../destinations/sink.ts";
 import type { Encoder } from "../formats/format.ts";
@@ -12,27 +9,13 @@ import type { BufferSettings } from "./buffer_options.ts";
 import { BufferedOutput } from "./buffered_output.ts";
 import { encode, type Formatting } from "./encode.ts";
 
-/** The chunk of a batch's entries, which also settles their receipts as it moves on. */
-function encodeWithReceipts(
-  batch: Batch,
-  formatting: Formatting,
-  sink: Sink,
-  settle: Settle,
-): Chunk {
-  const all = batch.receipts!.splice(0);
-  const leftOut = new Set<Receipt<Entry>>();
-  let inChunk: Receipt<Entry>[] = [];
-  const chunk = encode(batch.entries, formatting, (count, error) => {
-    const settled = inChunk.splice(0, count);
-    const tell = (error?: Error): void => settled.forEach((receipt) => receipt.settle(error));
-    if (count === 0) inChunk[0]?.noteRetry?.();
-    else if (error || batch.isSpooled || !sink.makeDurable) tell(error);
-    else {sink.makeDurable().then(() =>
-        tell(), (cause) =>
-        tell(failure(`sync ${sink.name}`, cause)));}
-    settle(count, error);
-  }, (index, error) => (leftOut.add(all[index]!), all[index]!.settle(error)));
-  inChunk = all.filter((receipt) => !leftOut.has(receipt));
+/** The chunk of a batch's entries. If they have receipts, it also settles those as it moves on. */
+function encodeEntries(batch: Batch, formatting: Formatting, sink: Sink, settle: Settle): Chunk {
+  const run = batch.receipts && batch.origin.receipt!.follow(batch.receipts.splice(0), sink);
+  if (!run) return encode(batch.entries, formatting, settle);
+  const settleBoth: Settle = (count, error) => (run.settle(count, error), settle(count, error));
+  const chunk = encode(batch.entries, formatting, settleBoth, run.leaveOut);
+  run.start();
   chunk.isSpooled = batch.isSpooled;
   return chunk;
 }
@@ -50,9 +33,7 @@ function format(batch: Batch, formatting: Formatting, sink: Sink): readonly Chun
   };
   batch.chunks = onBehalfOf(origin.reentryDepth, () => [
     ...notice ? [encode([notice], formatting, settling("settleNotice"))] : [],
-    batch.receipts
-      ? encodeWithReceipts(batch, formatting, sink, settling("settle"))
-      : encode(entries, formatting, settling("settle")),
+    encodeEntries(batch, formatting, sink, settling("settle")),
   ]);
   batch.entries = [];
   const due = early;
