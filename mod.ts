@@ -58,6 +58,7 @@ export type {
   WaitOptions,
 } from "./outputs/base/output.ts";
 export { type ChannelOptions, outputChannel } from "./outputs/output_channel.ts";
+export type { RecordSizeOptions } from "./outputs/formats/record_size.ts";
 export type { BufferOptions } from "./outputs/pipeline/buffer_options.ts";
 export type { ByteTransform } from "./outputs/pipeline/through.ts";
 export { type TrimOptions, trimOutput, uidOutput } from "./outputs/rewriting.ts";

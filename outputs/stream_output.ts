@@ -13,6 +13,7 @@ import { jsonFormat, logstashFormat } from "./formats/json.ts";
 import { FORMAT_OPTIONS, type FormatOptions } from "./formats/layout.ts";
 import { logfmtFormat } from "./formats/logfmt.ts";
 import { msgpackFormat } from "./formats/msgpack.ts";
+import { limitSize, type RecordSizeOptions } from "./formats/record_size.ts";
 import type { ManagedOutput } from "./base/output.ts";
 import {
   BUFFER_OPTIONS,
@@ -23,7 +24,7 @@ import { Pipeline } from "./pipeline/pipeline.ts";
 import { type ByteTransform, ThroughPipeline } from "./pipeline/through.ts";
 
 /** Options for the pipeline between a format and a destination. */
-export interface PipelineOptions extends BufferOptions {
+export interface PipelineOptions extends BufferOptions, RecordSizeOptions {
   /**
    * Streams that the formatted bytes go through, such as `new CompressionStream("gzip")`.
    *
@@ -48,6 +49,7 @@ export interface FormatOutputOptions extends PipelineOptions, FormatOptions {}
 /** The names of the {@linkcode PipelineOptions}. */
 export const PIPELINE_OPTIONS: readonly string[] = [
   ...BUFFER_OPTIONS,
+  "maxRecordSize",
   "through",
   "closeDestination",
 ];
@@ -59,7 +61,7 @@ export function openPipeline(
   options: PipelineOptions,
   check: Check,
 ): Pipeline {
-  const encoder = encoderOf(format, check);
+  const encoder = limitSize(encoderOf(format, check), options.maxRecordSize, check);
   const transforms = [options.through ?? []].flat();
   for (const transform of transforms) {
     const { readable, writable } = Object(transform);

@@ -5,6 +5,7 @@ import fs from "node:fs";
 import { resolve } from "node:path";
 import { rollup } from "rollup";
 import { dts } from "rollup-plugin-dts";
+import { minify } from "terser";
 import ts from "typescript";
 
 fs.rmSync("dist", { recursive: true, force: true });
@@ -29,10 +30,18 @@ const bundle = (name, banner) =>
 const { metafile } = await bundle("mod", NOTICE);
 // A user's bundler keeps an unused class that extends a global, unless it is told that this has no effect.
 const BASE = "extends /* @__PURE__ */ (() => TransformStream)()";
-fs.writeFileSync(
-  "dist/mod.js",
-  fs.readFileSync("dist/mod.js", "utf8").replaceAll("extends TransformStream", BASE),
-);
+const library = fs.readFileSync("dist/mod.js", "utf8").replaceAll("extends TransformStream", BASE);
+// esbuild turns each constant into a variable, which a user's bundler would have to keep and name.
+// This step only puts constants in their places, so functions and stack traces stay as they are.
+const folded = await minify(library, {
+  module: true,
+  mangle: false,
+  keep_classnames: true,
+  keep_fnames: true,
+  compress: { defaults: false, reduce_vars: true, evaluate: true, unused: true },
+  format: { beautify: true, indent_level: 2, preserve_annotations: true },
+});
+fs.writeFileSync("dist/mod.js", folded.code);
 await bundle("cli", `#!/usr/bin/env node\n${NOTICE}`);
 
 // Rolling the declarations into one file leaves out the internal ones, which name Deno's types.

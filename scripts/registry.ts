@@ -15,7 +15,7 @@ interface Package {
   readonly files: Map<string, string>;
 }
 
-/** The checkout's module for a specifier such as `#std/fmt/colors`, as one file. */
+/** The checkout's module for a specifier such as `#std/msgpack/encode`, as one file. */
 function standInFor(specifier: string): { ending: string; text: string } {
   const target = (checkout.imports as Record<string, string>)[specifier]!;
   if (target.startsWith("./")) {

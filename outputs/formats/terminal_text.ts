@@ -1,9 +1,9 @@
 /** Styling, measuring and wrapping text for a terminal. */
 
-import { blue, bold, cyan, dim, green, magenta, red, yellow } from "../../support/std.ts";
 import { isPrintable, withoutStyles } from "../../support/text.ts";
 
-const COLORS = { blue, bold, cyan, dim, green, magenta, red, yellow };
+/** The ANSI codes. `@std/fmt/colors` will not do, since on Deno `NO_COLOR` turns it off for good. */
+const COLORS = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, blue: 34, magenta: 35, cyan: 36 };
 
 export type Color = keyof typeof COLORS;
 
@@ -11,7 +11,8 @@ export type Color = keyof typeof COLORS;
 export type Painter = (color: Color, text: string) => string;
 
 export function painter(color: boolean): Painter {
-  return color ? (name, text) => COLORS[name](text) : (_, text) => text;
+  if (!color) return (_, text) => text;
+  return (name, text) => `\x1b[${COLORS[name]}m${text}\x1b[${COLORS[name] < 30 ? 22 : 39}m`;
 }
 
 // These are text until they are needed: an engine takes milliseconds to read a Unicode property.
