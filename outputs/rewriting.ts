@@ -1,5 +1,6 @@
 /** Outputs that pass on a changed copy of each record, which their siblings never see. */
 
+import { BoundFields } from "../record/bound_fields.ts";
 import { Shape } from "../record/shape.ts";
 import { isList, mapValues, Struct, type Value } from "../record/value.ts";
 import { Check } from "../support/options.ts";
@@ -15,7 +16,8 @@ export function uidOutput(field: string, output: OutputLike): ManagedOutput {
   const shape = new Shape([check.text("field", field)]);
   const node = toNode(output, check);
   return new Router([node], (entry) => {
-    node.accept(entry.revise(entry.message, entry.fields.merge(new Struct(shape, [newId()]))));
+    const own = entry.own.merge(new Struct(shape, [newId()]));
+    node.accept(entry.revise(entry.message, own, entry.bound));
   });
 }
 
@@ -56,9 +58,12 @@ export function trimOutput(
 
   return new Router([node], (entry) => {
     const message = trimField(entry.message, "message") as string;
-    const { fields } = entry;
-    const trimmed = fields.map(trimField);
-    const same = message === entry.message && trimmed === fields;
-    node.accept(same ? entry : entry.revise(message, trimmed));
+    const { bound } = entry;
+    const [shared, own] = [bound.struct.map(trimField), entry.own.map(trimField)];
+    if (shared !== bound.struct) {
+      return node.accept(entry.revise(message, own, BoundFields.of(shared)));
+    }
+    const same = message === entry.message && own === entry.own;
+    node.accept(same ? entry : entry.revise(message, own, bound));
   });
 }

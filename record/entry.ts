@@ -104,10 +104,10 @@ export class Entry {
     return this.#plain;
   }
 
-  /** A copy with another message and other fields. */
-  revise(message: string, fields: Struct): Entry {
-    const snapshot = new Snapshot(ENTRY_OVERHEAD + message.length);
+  /** A copy with another message and other fields, after those that are `bound`. */
+  revise(message: string, fields: Struct, bound: BoundFields = UNBOUND): Entry {
+    const snapshot = new Snapshot(ENTRY_OVERHEAD + message.length + bound.size);
     const own = snapshot.fields(fields);
-    return new Entry(this.time, this.rank, message, UNBOUND, own, snapshot.size, this.origin);
+    return new Entry(this.time, this.rank, message, bound, own, snapshot.size, this.origin);
   }
 }

@@ -6,11 +6,11 @@ import fs from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
 import { test } from "node:test";
-import { gzipSync } from "node:zlib";
+import { gunzipSync, gzipSync } from "node:zlib";
 import { VERSION } from "../support/version.ts";
 import { namesIn, textsIn } from "../tests/thorough/helpers/backups.js";
 import { serve } from "../tests/thorough/helpers/http.js";
-import { parseLines, range } from "../tests/thorough/helpers/logs.js";
+import { parseLines, range, until } from "../tests/thorough/helpers/logs.js";
 import { readText, ROOT, start, tempFolder, testWith } from "../tests/thorough/helpers/system.js";
 
 const { version } = JSON.parse(readText(join(ROOT, "package.json")));
@@ -217,6 +217,20 @@ test("a small bundle leaves out what it does not use", async () => {
   assert(length <= MOST_BYTES, `The bundle has grown to ${length} bytes with gzip`);
 });
 
+function chromium(folder, ...args) {
+  const quiet = ["gpu", "quic", "background-networking", "component-update", "sync"];
+  return [
+    "chromium",
+    "--headless",
+    "--no-first-run",
+    ...quiet.map((name) => `--disable-${name}`),
+    ...process.getuid() === 0 ? ["--no-sandbox"] : [],
+    `--user-data-dir=${folder.file("profile")}`,
+    "--enable-logging=stderr",
+    ...args,
+  ];
+}
+
 testWith("chromium", "chromium", "a small bundle logs in a browser", async () => {
   using folder = await project("npm", "install", TARBALL);
   const bundle = await smallBundle(folder);
@@ -227,25 +241,43 @@ testWith("chromium", "chromium", "a small bundle logs in a browser", async () =>
         headers: { "Content-Type": "text/html" },
       })
   );
-  const quiet = ["gpu", "quic", "background-networking", "component-update", "sync"].map((name) =>
-    `--disable-${name}`
-  );
-  const { stdout, stderr } = await sh(
-    folder,
-    "chromium",
-    "--headless",
-    "--no-first-run",
-    ...quiet,
-    ...process.getuid() === 0 ? ["--no-sandbox"] : [],
-    `--user-data-dir=${folder.file("profile")}`,
-    "--enable-logging=stderr",
-    "--virtual-time-budget=2000",
-    "--dump-dom",
-    server.url,
-  );
+  const argv = chromium(folder, "--virtual-time-budget=2000", "--dump-dom", server.url);
+  const { stdout, stderr } = await sh(folder, ...argv);
   assertStringIncludes(stdout, "<title>arrived true</title>");
   assertMatch(
     stderr,
     /CONSOLE.*"message":"From a bundle","at":"http:\/\/ada:\[Redacted\]@localhost\/"/,
   );
+});
+
+testWith("chromium", "chromium", "a page that leaves still sends its last records", async () => {
+  using folder = await project("npm", "install", TARBALL);
+  const { stdout: bundle } = await sh(folder, BUN, "build", "--target=browser", "page.mjs");
+  const numbers = { plain: [], gzip: [], slow: [] };
+  const end = Promise.withResolvers();
+  await using server = serve(async (request) => {
+    const name = new URL(request.url).pathname.split("/").at(-1);
+    if (request.method === "POST") {
+      const body = new Uint8Array(await request.arrayBuffer());
+      const bytes = request.headers.has("content-encoding") ? gunzipSync(body) : body;
+      numbers[name].push(...parseLines(new TextDecoder().decode(bytes)).map(({ n }) => n));
+      if (name === "slow") await end.promise;
+      return new Response();
+    }
+    const page = name ? "Left" : '<script type="module" src="page.js"></script>';
+    const [body, type] = name === "page.js" ? [bundle, "javascript"] : [page, "html"];
+    // A page that is kept for the Back button could go on sending, with or without keepalive.
+    return new Response(body, {
+      headers: { "Content-Type": `text/${type}`, "Cache-Control": "no-store" },
+    });
+  });
+  const browser = start(chromium(folder, "--remote-debugging-port=0", server.url));
+  try {
+    await until(() => Object.values(numbers).every(({ length }) => length >= 100));
+  } finally {
+    end.resolve();
+    browser.child.kill();
+    await browser.ended;
+  }
+  assertEquals(numbers, { plain: range(100), gzip: range(100), slow: range(100) });
 });

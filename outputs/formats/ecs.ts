@@ -1,13 +1,13 @@
 import { isList, Struct, type Value } from "../../record/value.ts";
 import { normalizeAddress } from "../../support/ip_address.ts";
 import { Check } from "../../support/options.ts";
+import { conformToError, ecsError } from "./ecs_error.ts";
 import type { Format } from "./format.ts";
 import { mappedFormat } from "./mapped_format.ts";
 import {
   ACCESS,
   CLOSING,
   count,
-  errorAs,
   nanoseconds,
   type Read,
   REQUEST,
@@ -25,29 +25,22 @@ const FIELD_SETS = "agent client cloud container data_stream destination device 
   "organization package process registry related rule server service source span threat tls " +
   "trace transaction url user user_agent volume vulnerability";
 
-/** Elasticsearch takes a number for a keyword, and making text of it would double the work. */
-const id: Read = (value) => typeof value === "object" ? undefined : value;
 const address: Read = (value) => typeof value === "string" ? normalizeAddress(value) : undefined;
 const outcome: Read = (status) =>
   status === "ok" ? "success" : status === "canceled" ? "unknown" : "failure";
 const reason: Read = (status, entry) =>
   status === "ok" || status === "error" ? undefined : text(status, entry);
 
-/** Whether a part of an error has a name from ECS, with a value that is not text. */
-function isMisfit(key: string, value: Value): boolean {
-  return /^(code|id|type|message|stack_trace)(\.|$)/.test(key) &&
-    ((typeof value === "object" && value !== null) || key.includes("."));
-}
-
-function accepts(name: string, value: Value): boolean {
-  if (isList(value)) return value.every((item) => accepts(name, item));
-  if (name === "error") {
-    return value instanceof Struct && !value.entries().some((part) => isMisfit(...part));
+function conform(name: string, rest: readonly string[], value: Value): Value | undefined {
+  if (isList(value)) {
+    const items = value.map((item) => item === null ? item : conform(name, rest, item));
+    return items.includes(undefined) ? undefined : items as Value[];
   }
-  if (name === "client.ip") return typeof value === "string" && normalizeAddress(value) === value;
-  return /\.(status_code|bytes|duration|line)$/.test(name)
-    ? Number.isSafeInteger(value)
-    : !(value instanceof Struct);
+  if (name === "error") return conformToError(rest, value);
+  if (rest.length > 0 || value instanceof Struct) return undefined;
+  if (name === "client.ip") return normalizeAddress(String(value)) === value ? value : undefined;
+  if (!/\.(status_code|bytes|duration|line)$/.test(name)) return String(value);
+  return Number.isSafeInteger(value) ? value : undefined;
 }
 
 /**
@@ -63,8 +56,11 @@ function accepts(name: string, value: Value): boolean {
  *
  * What moves is a plain value under the name of a field set, or an object of the wrong type for
  * a field that Spillway places. A plain `service`, `host`, `user` or `event` becomes
- * `service.name`, `host.name`, `user.id` or `event.action`. Elasticsearch can still refuse a
- * document over another field, as for a `price` that was a number and is now text.
+ * `service.name`, `host.name`, `user.id` or `event.action`.
+ *
+ * Each field that the format places has one type. So `user.id` and an error's parts are text, and a
+ * `cause` is an object. Elasticsearch can still refuse a document over a field of your own, as for a
+ * `price` that was a number and is now text.
  */
 export function ecsFormat(): Format<string> {
   return mappedFormat({
@@ -72,14 +68,14 @@ export function ecsFormat(): Format<string> {
     levelKey: "log.level",
     constants: [["ecs.version", "8.11.0"]],
     reserved: ["log", "ecs"],
-    schema: { objects: FIELD_SETS.split(" "), accepts },
+    schema: { objects: FIELD_SETS.split(" "), conform },
     places: [
       ["logger", ["log.logger"], text],
       ["file", ["log.origin", "file", "name"], siteFile],
       ["file", ["log.origin", "file", "line"], siteLine],
       ["service", ["service", "name"], text],
       ["host", ["host", "name"], text],
-      ["user", ["user", "id"], id],
+      ["user", ["user", "id"], text],
       ["trace_id", ["trace", "id"], text],
       ["span_id", ["span", "id"], text],
       ["req_id", ["http", "request", "id"], text],
@@ -98,7 +94,7 @@ export function ecsFormat(): Format<string> {
       ["status", ["event", "reason"], reason, CLOSING],
       ["type", ["event", "type"], text, ACCESS],
       ["route", ["http", "route"], text, ACCESS],
-      ["error", ["error"], errorAs(["type", "message", "stack_trace"], isMisfit)],
+      ["error", ["error"], ecsError],
     ],
   }, new Check("create ECS format"));
 }

@@ -32,7 +32,7 @@ const latency: Read = (seconds) =>
 
 /**
  * JSON lines for Google Cloud Logging to read from stdout, with the severity, the trace, the request
- * and, for Error Reporting, the stack.
+ * and, for Error Reporting, the stack. A record is cut to 250 kB, which Google takes whole.
  *
  * ```ts
  * import { createLogger, googleCloudFormat, stdout, streamOutput } from "@spillway/log";
@@ -51,6 +51,8 @@ export function googleCloudFormat(options: GoogleCloudOptions = {}): Format<stri
     levelKey: "severity",
     label: (level) => SEVERITIES[level],
     reserved: ["timestamp", "timestampSeconds", "timestampNanos"],
+    // An entry has at most 256 KiB, with the labels that Google adds.
+    maxRecordSize: 250_000,
     places: [
       ["trace_id", ["logging.googleapis.com/trace"], trace],
       ["span_id", ["logging.googleapis.com/spanId"], text],

@@ -11,6 +11,7 @@ import { Layout } from "./layout.ts";
 import { LineEncoder } from "./line_encoder.ts";
 import { Mapping, type Rule, type Table } from "./mapping.ts";
 import { ANY, aside, isOfKind, kindOf } from "./places.ts";
+import { limitSize } from "./record_size.ts";
 
 /** The rule for each of a set of keys, or nothing if none has one. */
 type Rules = readonly (Rule | undefined)[] | null;
@@ -89,12 +90,13 @@ class MappedEncoder implements Encoder {
     const spelt = keysAsJson(fields.shape, out);
     for (let field = 0; field < rules.length; field++) {
       const rule = rules[field];
-      const value = values[field]!;
+      let value = values[field]!;
       if (rule) {
         if (rule.bits & placed) continue;
-        const stays = !(rule.rivals & this.#filled) && rule.allows(value);
+        const staying = rule.rivals & this.#filled ? undefined : rule.conform(value);
         rule.spelt ??= out.spell([keys[field]!, aside(keys[field]!)], writeKey);
-        out.append(rule.spelt[stays ? 0 : 1]!);
+        out.append(rule.spelt[staying === undefined ? 1 : 0]!);
+        value = staying ?? value;
       } else if (spelt) out.append(spelt[field]!);
       else writeKey(out, keys[field]!);
       writeValue(out, value);
@@ -133,5 +135,5 @@ function withError(fields: Struct): Struct {
 
 /** The format that a reader's table describes. */
 export function mappedFormat(table: Table, check: Check): Format<string> {
-  return textFormat(new MappedEncoder(table, check));
+  return textFormat(limitSize(new MappedEncoder(table, check), table.maxRecordSize, check));
 }

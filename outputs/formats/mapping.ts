@@ -12,14 +12,19 @@ export interface Table extends LayoutDefaults {
   /** Keys that the reader would take for the level or the time, with all that is dotted onto them. */
   readonly reserved: readonly string[];
   readonly schema?: Schema;
+  /** The bytes of the largest line that the reader takes whole. */
+  readonly maxRecordSize?: number;
 }
 
 /** The types that a reader insists on, if it refuses a whole document over one. */
 interface Schema {
   /** The keys that must be objects. */
   readonly objects: readonly string[];
-  /** Whether a caller's own value can stand in the place with this dotted name. */
-  accepts(name: string, value: Value): boolean;
+  /**
+   * A caller's own value with the type of the place that has this dotted name, if it can have that type.
+   * The value's key goes on for `rest` more steps into that place.
+   */
+  conform(name: string, rest: readonly string[], value: Value): Value | undefined;
 }
 
 /** A place, or an object with places in it. */
@@ -51,8 +56,8 @@ export interface Rule {
   readonly rivals: number;
   /** The key as it is written, and as it is written aside. */
   spelt: readonly Uint8Array[] | undefined;
-  /** Whether a value that has found no place may keep the key. */
-  allows(value: Value): boolean;
+  /** What to write under the key for a value that has found no place, unless it must move aside. */
+  conform(value: Value): Value | undefined;
 }
 
 /** The branch that `path` leads to or through, with the steps that are left, unless it leaves the tree. */
@@ -62,19 +67,20 @@ function follow(branch: Branch, path: readonly string[]): [Branch, readonly stri
   return child && follow(child, path.slice(1));
 }
 
-/** Whether a caller's value, `rest` steps into `branch`, has the types that the places there have. */
-function fits(schema: Schema, [branch, rest]: [Branch, readonly string[]], value: Value): boolean {
-  if (value === null) return true;
-  if (branch.read) {
-    return schema.accepts(
-      branch.name,
-      rest.reduceRight((inner, key) => Struct.of([[key, inner]]), value),
-    );
-  }
-  return value instanceof Struct && value.keys.every((key, index) => {
+/** A caller's value, `rest` steps into `branch`, with the types that the places there have, if it can be. */
+function conformed(
+  schema: Schema,
+  [branch, rest]: [Branch, readonly string[]],
+  value: Value,
+): Value | undefined {
+  if (value === null) return value;
+  if (branch.read) return schema.conform(branch.name, rest, value);
+  if (!(value instanceof Struct)) return undefined;
+  const values = value.entries().map(([key, inner]) => {
     const found = follow(branch, key.split("."));
-    return !found || fits(schema, found, value.values[index]!);
+    return found ? conformed(schema, found, inner) : inner;
   });
+  return values.includes(undefined) ? undefined : new Struct(value.shape, values as Value[]);
 }
 
 export class Mapping {
@@ -149,9 +155,10 @@ export class Mapping {
       bits: own.reduce((bits, { index }) => bits | 1 << index, 0),
       rivals: this.#tree.children.find((child) => child.key === key)?.bits ?? 0,
       spelt: undefined,
-      allows: (value) =>
-        !isReserved && (!isObject || value instanceof Struct) &&
-        (!schema || !found || fits(schema, found, value)),
+      conform(value) {
+        if (isReserved || (isObject && !(value instanceof Struct))) return undefined;
+        return schema && found ? conformed(schema, found, value) : value;
+      },
     };
   }
 }

@@ -82,20 +82,15 @@ export const siteLine: Read = (site, { origin: { file } }) =>
 
 /**
  * An error with the reader's `names` for its name, message and stack, or text as an error's message.
- * Another part is moved aside if it has one of those names, or if it is `misfit`.
+ * Another part is moved aside if it has one of those names.
  */
-export function errorAs(
-  names: readonly [string, string, string],
-  misfit?: (key: string, value: Value) => boolean,
-): Read {
+export function errorAs(names: readonly [string, string, string]): Read {
   return (error) => {
     if (typeof error !== "object") return new Struct(Shape.of([names[1]]), [String(error)]);
     if (!isErrorValue(error)) return undefined;
     const keys = (error.keys as readonly string[]).map((key, index) =>
       names[index] ??
-        (isAside(key) || names.includes(before(".", key)) || misfit?.(key, error.values[index]!)
-          ? aside(key)
-          : key)
+        (isAside(key) || names.includes(before(".", key)) ? aside(key) : key)
     );
     const values = error.values.map((part, index) =>
       index < 3 && typeof part === "object" ? null : part

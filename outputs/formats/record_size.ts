@@ -13,7 +13,7 @@ import { writeValue } from "./json_value.ts";
 export interface RecordSizeOptions {
   /**
    * The most bytes of one formatted record, as a number or as text such as `"48kB"`. It must be at
-   * least 256.
+   * least 256, or 512 for OTLP and 1024 for Sentry.
    *
    * A larger record has its largest values cut first, each with a marker such as
    * `[Truncated: 120 more characters]`, and is formatted again. If that is not enough, its last
@@ -67,9 +67,14 @@ function cutEntry({ time, rank, message, bound, own, size, origin }: Entry, room
 }
 
 /** An encoder like `encoder` whose records take at most `maxRecordSize` bytes, if that is given. */
-export function limitSize(encoder: Encoder, maxRecordSize: unknown, check: Check): Encoder {
+export function limitSize(
+  encoder: Encoder,
+  maxRecordSize: unknown,
+  check: Check,
+  min = 256,
+): Encoder {
   if (maxRecordSize === undefined) return encoder;
-  const limit = check.size("maxRecordSize", maxRecordSize, { min: 256 });
+  const limit = check.size("maxRecordSize", maxRecordSize, { min });
   const encode: Encoder["encode"] = (entry, out) => {
     const start = out.length;
     encoder.encode(entry, out);

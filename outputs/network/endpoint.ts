@@ -1,5 +1,6 @@
 import { toBase64 } from "../../record/builtins.ts";
 import { fetchUsesNodeSockets } from "../../runtime/host.ts";
+import { keepaliveRoom, pageAddress, watchPage, whilePageStays } from "../../runtime/page.ts";
 import { later, realTicks } from "../../runtime/timers.ts";
 import type { Check } from "../../support/options.ts";
 import { Warning } from "../../support/report.ts";
@@ -18,6 +19,12 @@ export interface Answer {
   readonly isCut: boolean;
 }
 
+/** The body of a request. */
+export interface Body {
+  readonly bytes: Uint8Array;
+  readonly isGzipped: boolean;
+}
+
 const MOST_REDIRECTS = 3;
 /** A success can list each record, as Elastic's does. Of a refusal only the reason is wanted. */
 const LONGEST_SUCCESS = 8 * 1024 * 1024;
@@ -25,7 +32,7 @@ const LONGEST_REFUSAL = 64 * 1024;
 
 /** Checks the argument called `name`, which may hold credentials and so is never quoted. */
 export function readUrl(name: string, given: unknown, check: Check): URL {
-  const url = parseUrl(String(given));
+  const url = parseUrl(String(given), given ? pageAddress() : undefined);
   if (url?.protocol === "http:" || url?.protocol === "https:") return url;
   return check.refuse(`${name} must be a URL that starts with http:// or https://`);
 }
@@ -65,6 +72,7 @@ export class Endpoint {
     this.#url.username = this.#url.password = "";
     this.name = url.origin;
     this.#timeout = timeout;
+    watchPage();
   }
 
   /** Sets a header, unless the caller has given it. */
@@ -88,15 +96,27 @@ export class Endpoint {
     return new Error(`Cannot send records to ${this.name}: ${said}`);
   }
 
-  /** Posts `body`. A redirect is followed only if it keeps the method and stays on the origin. */
-  async post(body: Uint8Array, abandoned: AbortSignal): Promise<Answer> {
+  /** Posts `body`. A request that outlives a browser's page is taken to be accepted. */
+  async post(body: Body, abandoned: AbortSignal): Promise<Answer> {
+    const { length } = body.bytes;
+    if (length >= keepaliveRoom()) return await this.#request(body, abandoned, false);
+    return await whilePageStays(this.#request(body, abandoned, true), length) ??
+      { status: 202, headers: new Headers(), bytes: new Uint8Array(), text: "", isCut: false };
+  }
+
+  /** A redirect is followed only if it keeps the method and stays on the origin. */
+  async #request(body: Body, abandoned: AbortSignal, keepalive: boolean): Promise<Answer> {
     if (fetchUsesNodeSockets()) await realTicks(abandoned);
     const timeout = new AbortController();
     const cancel = later(this.#timeout, () => timeout.abort(new Error("the request timed out")));
+    const headers = new Headers(this.#headers);
+    if (body.isGzipped) headers.set("content-encoding", "gzip");
     const init = {
       method: "POST",
-      headers: this.#headers,
-      body: body as Uint8Array<ArrayBuffer>,
+      headers,
+      body: body.bytes as Uint8Array<ArrayBuffer>,
+      // On Bun, `keepalive: false` would close the connection after each request.
+      ...keepalive && { keepalive },
       redirect: "manual",
       signal: AbortSignal.any([abandoned, timeout.signal]),
     } as const;

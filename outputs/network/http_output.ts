@@ -2,6 +2,7 @@ import { readSize } from "../../support/bare_numbers.ts";
 import { Check, show } from "../../support/options.ts";
 import { encoderOf, type Format, isBuiltInFormat } from "../formats/format.ts";
 import { jsonFormat } from "../formats/json.ts";
+import { limitSize, type RecordSizeOptions } from "../formats/record_size.ts";
 import type { ManagedOutput } from "../base/output.ts";
 import {
   BUFFER_OPTIONS,
@@ -35,7 +36,7 @@ export interface RetryOptions {
 }
 
 /** Options that all outputs over HTTP have. */
-export interface DeliveryOptions extends BufferOptions {
+export interface DeliveryOptions extends BufferOptions, RecordSizeOptions {
   /** Headers for each request, such as `Authorization`. */
   headers?: HeadersInit;
   /** How requests are repeated, or `false` for not at all. */
@@ -47,7 +48,10 @@ export interface DeliveryOptions extends BufferOptions {
 /** Options for {@linkcode httpOutput}. */
 export interface HttpOptions<Formatted extends string | Uint8Array = string | Uint8Array>
   extends DeliveryOptions {
-  /** Where to post. A user and password in it are sent as basic authentication. */
+  /**
+   * Where to post. A user and password in it are sent as basic authentication. In a browser it can be
+   * relative to the page.
+   */
   url: string | URL;
   /** Makes each record's part of the body. Defaults to `jsonFormat()`. */
   format?: Format<Formatted>;
@@ -68,7 +72,12 @@ export interface HttpOptions<Formatted extends string | Uint8Array = string | Ui
 }
 
 /** The names of the {@linkcode DeliveryOptions}. */
-export const DELIVERY_OPTIONS: readonly string[] = /* @__PURE__ */ ["headers", "retry", "timeout"]
+export const DELIVERY_OPTIONS: readonly string[] = /* @__PURE__ */ [
+  "headers",
+  "retry",
+  "timeout",
+  "maxRecordSize",
+]
   .concat(BUFFER_OPTIONS);
 
 type CommonOptions = Omit<HttpOptions, "url" | "format" | "body" | "rejected">;
@@ -126,7 +135,13 @@ export function openHttp(
   const endpoint = new Endpoint(url, options.headers, timeout, check);
   const settings = readSettings(options, check);
   const buffer = { ...readBufferOptions(options, false, check), batching: settings.batching };
-  return new Pipeline(protocol.encoder, new HttpSink(endpoint, protocol, settings), buffer);
+  const encoder = limitSize(
+    protocol.encoder,
+    options.maxRecordSize,
+    check,
+    protocol.leastRecordSize,
+  );
+  return new Pipeline(encoder, new HttpSink(endpoint, protocol, settings), buffer);
 }
 
 /**
@@ -149,7 +164,8 @@ export function openHttp(
  *   as `body`, unless `headers` has one.
  * - After three records in a row got a 413 alone, others as large fail without a request, for a time that
  *   grows to 10 s. Behind a spool each still gets its own try.
- * - Items that Elastic answers with 429 are sent again. Records that your own `rejected` counts are not. If
+ * - Items that Elastic answers with 429 are sent again, and those that it puts in a failure store are
+ *   counted as failed. Records that your own `rejected` counts are not. If
  *   it throws, the whole batch is counted as failed, or behind a spool is sent again.
  */
 export function httpOutput<Formatted extends string | Uint8Array = string>(

@@ -1,3 +1,4 @@
+import { isPageLeaving, keepaliveRoom } from "../../runtime/page.ts";
 import { now } from "../../runtime/real_time.ts";
 import { sleep } from "../../runtime/timers.ts";
 import { Outage } from "../../support/outage.ts";
@@ -6,15 +7,17 @@ import { bytesFrom } from "../formats/byte_buffer.ts";
 import type { Encoder } from "../formats/format.ts";
 import type { Batching } from "../pipeline/buffer_options.ts";
 import { backoff, type Delays } from "./backoff.ts";
-import type { Answer, Endpoint } from "./endpoint.ts";
+import type { Answer, Body, Endpoint } from "./endpoint.ts";
 import { RefusalStreak } from "./refusal_streak.ts";
 import { RemoteSink } from "./remote_sink.ts";
-import { addRefusals, reasonIn, type Rejection } from "./refusals.ts";
+import { addRefusals, type Kept, reasonIn, type Rejection } from "./refusals.ts";
 
 /** What sets one HTTP protocol apart. */
 export interface Protocol {
   readonly encoder: Encoder;
   readonly contentType: string;
+  /** The least `maxRecordSize` that leaves room for what each record needs. */
+  readonly leastRecordSize?: number;
   /** Headers that the protocol needs. */
   readonly headers?: Readonly<Record<string, string>>;
   /** Wraps encoded records in a request's body. By default they follow each other. */
@@ -29,6 +32,8 @@ export interface Protocol {
   rejected?(answer: Answer, sent: number): Rejection | undefined | Promise<Rejection | undefined>;
   /** Reads the reason for a refusal, if that is not in JSON or plain text. */
   reason?(answer: Answer): string | undefined;
+  /** Reads what a refusal of `sent` records has kept. By default it has kept none. */
+  kept?(answer: Answer, sent: number): Kept | undefined;
 }
 
 /** Checked options. */
@@ -43,6 +48,9 @@ type Outcome = (Answer & { readonly rejection?: Rejection }) | { readonly error:
 
 /** A server that asks for a longer pause is tried again after this long. */
 const LONGEST_PAUSE_MS = 600_000;
+
+/** Room for what a body has around its records. */
+const ENVELOPE_SIZE = 4096;
 
 const isTransient = (status: number): boolean => status === 408 || status === 429 || status >= 500;
 
@@ -83,12 +91,12 @@ export class HttpSink extends RemoteSink {
     this.#settings = settings;
     endpoint.setDefault("content-type", protocol.contentType);
     for (const header of Object.entries(protocol.headers ?? {})) endpoint.setDefault(...header);
-    if (settings.compress) endpoint.setDefault("content-encoding", "gzip");
   }
 
   protected async writeSome(chunk: Chunk): Promise<void> {
     const { count, size } = this.#settings.batching;
-    await this.#attempt(chunk, Math.min(count, chunk.countUpTo(chunk.endOfRun(size))));
+    const room = isPageLeaving() ? Math.min(size, keepaliveRoom() - ENVELOPE_SIZE) : size;
+    await this.#attempt(chunk, Math.min(count, chunk.countUpTo(chunk.endOfRun(room))));
   }
 
   /** As `#deliver`. What a caller's `body` or `rejected` throws costs only these records. */
@@ -110,16 +118,16 @@ export class HttpSink extends RemoteSink {
     /** The indexes of the records that are still to be sent, and what the server has refused of the others. */
     let unsent = Array.from({ length: count }, (_, n) => chunk.next + n);
     let refused: Rejection | undefined;
-    const finish = (reason?: unknown): void => {
+    const finish = (reason?: unknown, lost = unsent.length): void => {
       if (refused) this.#reject(chunk, count, refused);
-      if (reason) chunk.fail(this.#endpoint.failure(reason), unsent.length);
+      if (reason) chunk.fail(this.#endpoint.failure(reason), lost);
       chunk.advance(end);
     };
 
     const limit = protocol.limit?.();
     if (limit && !isSpooled) return finish(limit.reason);
     let body = await this.#bodyOf(chunk, unsent);
-    if (!isSpooled && this.#refusals.isTooLarge(body.length)) {
+    if (!isSpooled && this.#refusals.isTooLarge(body.bytes.length)) {
       return count > 1 ? this.#split(chunk, count) : finish("the server answered 413");
     }
 
@@ -140,13 +148,16 @@ export class HttpSink extends RemoteSink {
           reason = `the server was too busy for ${busy.length} of ${unsent.length}`;
           body = await this.#bodyOf(chunk, unsent = busy.map((index) => unsent[index]!));
         } else {
+          const kept = protocol.kept?.(answer, unsent.length);
+          reason = this.#describe(answer, kept, unsent.length);
+          if (typeof kept === "number") return finish(reason, unsent.length - kept);
           // Halving finds the records that are at fault, which spares the others.
-          if ((status === 413 || (isFinal && isSpooled)) && unsent.length === count) {
+          const mayHalve = status === 413 || kept === "none" || (isFinal && isSpooled);
+          if (mayHalve && unsent.length === count) {
             if (count > 1) return this.#split(chunk, count);
             this.#notBefore = now() +
-              this.#refusals.add(status === 413 && !isSpooled ? body.length : undefined);
+              this.#refusals.add(status === 413 && !isSpooled ? body.bytes.length : undefined);
           }
-          reason = this.#describe(answer);
           if (isFinal) return finish(reason);
         }
       }
@@ -159,7 +170,7 @@ export class HttpSink extends RemoteSink {
   }
 
   /** Makes one request once any pause is over, and reads what a success has refused. */
-  async #post(body: Uint8Array, count: number, chunk: Chunk): Promise<Outcome> {
+  async #post(body: Body, count: number, chunk: Chunk): Promise<Outcome> {
     const protocol = this.#protocol;
     const limited = chunk.isSpooled ? protocol.limit?.()?.ms ?? 0 : 0;
     const pause = Math.max(this.#notBefore - now(), Math.min(limited, LONGEST_PAUSE_MS));
@@ -186,14 +197,16 @@ export class HttpSink extends RemoteSink {
   }
 
   /** The body of a request for the records at `indexes`, which are in order. */
-  #bodyOf(chunk: Chunk, indexes: readonly number[]): Uint8Array | Promise<Uint8Array> {
+  async #bodyOf(chunk: Chunk, indexes: readonly number[]): Promise<Body> {
     const [first, last] = [indexes[0]!, indexes.at(-1)!];
     const isRun = last - first === indexes.length - 1;
     const plain = this.#protocol.body?.(indexes.map((index) => chunk.record(index))) ??
       (isRun
         ? chunk.bytes.subarray(chunk.startOf(first), chunk.ends[last])
         : bytesFrom((out) => indexes.forEach((index) => out.append(chunk.record(index)))));
-    return this.#settings.compress ? gzip(plain) : plain;
+    // Compression takes a turn of the event loop, which a page that is leaving does not get.
+    const isGzipped = this.#settings.compress && !isPageLeaving();
+    return { bytes: isGzipped ? await gzip(plain) : plain, isGzipped };
   }
 
   #reject(chunk: Chunk, sent: number, { count, reason }: Rejection): void {
@@ -207,10 +220,13 @@ export class HttpSink extends RemoteSink {
     this.#warnings.note(warning, () => chunk.fail(warning, 0));
   }
 
-  #describe(answer: Answer): string {
+  #describe(answer: Answer, kept: Kept | undefined, sent: number): string {
     const { status } = answer;
     if (status < 400) return `the server answered ${status}, a redirect that is not followed`;
     const reason = this.#protocol.reason?.(answer) || reasonIn(answer);
-    return `the server answered ${status}${reason ? `: ${reason}` : ""}`;
+    let remark = "";
+    if (kept === "unknown" && sent > 1) remark = `, but may have kept some of the ${sent} records`;
+    if (Number(kept) > 0) remark = `, and kept ${kept} of the ${sent} records`;
+    return `the server answered ${status}${remark}${reason ? `: ${reason}` : ""}`;
   }
 }

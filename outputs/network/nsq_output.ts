@@ -2,6 +2,7 @@ import { Check } from "../../support/options.ts";
 import { bytesFrom } from "../formats/byte_buffer.ts";
 import { encoderOf, encodeUnterminated } from "../formats/format.ts";
 import { jsonFormat } from "../formats/json.ts";
+import { limitSize } from "../formats/record_size.ts";
 import type { ManagedOutput } from "../base/output.ts";
 import { readUrl } from "./endpoint.ts";
 import { DELIVERY_OPTIONS, type HttpOptions, openHttp } from "./http_output.ts";
@@ -12,7 +13,7 @@ export interface NsqOptions extends Omit<HttpOptions, "url" | "compress" | "body
   url: string | URL;
   /** The topic to publish to. */
   topic: string;
-  /** nsqd's `--max-msg-size`. A larger record is counted as failed. Defaults to 1 MiB. */
+  /** nsqd's `--max-msg-size`. A record that is still larger after `maxRecordSize` fails. Defaults to 1 MiB. */
   maxMessageSize?: number | string;
   /** nsqd's `--max-body-size`. Defaults to 5 MiB. */
   maxBodySize?: number | string;
@@ -45,7 +46,8 @@ export function nsqOutput(options: NsqOptions): ManagedOutput {
   url.pathname = url.pathname.replace(/\/(mpub)?$/, "") + "/mpub";
   url.searchParams.set("topic", topic);
   url.searchParams.set("binary", "true");
-  const message = encoderOf(options.format ?? jsonFormat(), check);
+  const { format, maxRecordSize, ...delivery } = options;
+  const message = limitSize(encoderOf(format ?? jsonFormat(), check), maxRecordSize, check);
 
   return openHttp(
     url,
@@ -74,7 +76,7 @@ export function nsqOutput(options: NsqOptions): ManagedOutput {
           for (const message of messages) out.append(message);
         }),
     },
-    { ...options, batch: { ...batch, bytes } },
+    { ...delivery, batch: { ...batch, bytes } },
     check,
   );
 }

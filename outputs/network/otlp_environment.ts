@@ -5,12 +5,11 @@ import { type Check, unlessEmpty } from "../../support/options.ts";
 import { warnOnce } from "../../support/report.ts";
 import { readUrl } from "./endpoint.ts";
 
-/** What the variables say. */
+/** What the variables say of the collector. */
 export interface OtlpEnvironment {
   readonly url: URL;
   readonly protocol: string;
   readonly headers: [string, string][];
-  readonly resource: Record<string, string>;
   readonly compress: boolean;
   readonly timeout: number | undefined;
 }
@@ -46,9 +45,22 @@ export function logsUnder(base: URL): URL {
   return base;
 }
 
+/** What the variables say of the program that logs. */
+export function readOtlpResource(): Record<string, string> {
+  const service = read("SERVICE_NAME");
+  return {
+    ...Object.fromEntries(pairsIn("RESOURCE_ATTRIBUTES")),
+    ...service && { "service.name": service },
+  };
+}
+
+/** Whether the variables turn the export of logs off. */
+export function isExportOff(): boolean {
+  return read("LOGS_EXPORTER")?.toLowerCase() === "none";
+}
+
 export function readOtlpEnvironment(check: Check): OtlpEnvironment {
   const [whole, base] = [read("EXPORTER_OTLP_LOGS_ENDPOINT"), read("EXPORTER_OTLP_ENDPOINT")];
-  const service = read("SERVICE_NAME");
   const [compression, timeout] = [setting("COMPRESSION")?.toLowerCase(), setting("TIMEOUT")];
   if (!/^(gzip|none)$/.test(compression ?? "none")) {
     ignore("EXPORTER_OTLP_COMPRESSION", "it is neither gzip nor none");
@@ -68,10 +80,6 @@ export function readOtlpEnvironment(check: Check): OtlpEnvironment {
     protocol: isProtocol ? protocol : "http/protobuf",
     headers: ["EXPORTER_OTLP_HEADERS", "EXPORTER_OTLP_LOGS_HEADERS"]
       .flatMap((name) => pairsIn(name, (pair) => new Headers([pair]))),
-    resource: {
-      ...Object.fromEntries(pairsIn("RESOURCE_ATTRIBUTES")),
-      ...service && { "service.name": service },
-    },
     compress: compression === "gzip",
     timeout: isTimeout && Number(timeout) || undefined,
   };

@@ -2,14 +2,20 @@ import type { Fields } from "../../record/log_record.ts";
 import { Snapshot } from "../../record/snapshot.ts";
 import { Struct } from "../../record/value.ts";
 import { Check } from "../../support/options.ts";
+import { warnOnce } from "../../support/report.ts";
 import type { ManagedOutput } from "../base/output.ts";
+import { discardOutput } from "../routing.ts";
 import { readHeaders, readUrl } from "./endpoint.ts";
 import { DELIVERY_OPTIONS, type HttpOptions, openHttp } from "./http_output.ts";
-import { logsUnder, readOtlpEnvironment } from "./otlp_environment.ts";
+import {
+  isExportOff,
+  logsUnder,
+  readOtlpEnvironment,
+  readOtlpResource,
+} from "./otlp_environment.ts";
 import { otlpJson, otlpProtobuf } from "./otlp_protocols.ts";
-import { attributes } from "./otlp_record.ts";
 
-/** Options for {@linkcode otlpOutput}. With no `url` or `endpoint`, the `OTEL_` variables apply. */
+/** Options for {@linkcode otlpOutput}. With no `url` or `endpoint`, the `OTEL_` variables give the address. */
 export interface OtlpOptions extends Omit<HttpOptions, "url" | "format" | "body" | "rejected"> {
   /** The whole URL. If it has no path, `/v1/logs` is added. */
   url?: string | URL;
@@ -47,10 +53,12 @@ function readAddress({ url, endpoint }: OtlpOptions, check: Check): URL | undefi
  * logger.info("Started");
  * ```
  *
- * - The variables are `OTEL_SERVICE_NAME`, `OTEL_RESOURCE_ATTRIBUTES`, and `OTEL_EXPORTER_OTLP_`
- *   and `OTEL_EXPORTER_OTLP_LOGS_` with `ENDPOINT`, `HEADERS`, `PROTOCOL`, `COMPRESSION` and
- *   `TIMEOUT`. A bad value, and those for certificates, are ignored with a warning.
- *   `OTEL_SDK_DISABLED` has no effect.
+ * - `OTEL_SERVICE_NAME` and `OTEL_RESOURCE_ATTRIBUTES` always apply. With no address, so do
+ *   `OTEL_LOGS_EXPORTER=none`, and `OTEL_EXPORTER_OTLP_` and `OTEL_EXPORTER_OTLP_LOGS_` with
+ *   `ENDPOINT`, `HEADERS`, `PROTOCOL`, `COMPRESSION` and `TIMEOUT`. A bad value, and those for
+ *   certificates, are ignored with a warning. `OTEL_SDK_DISABLED` has no effect.
+ * - The last six digits of a record's time are not measured. They keep the records of one millisecond
+ *   apart and in order.
  * - A value is JSON text from 28 levels down. The sampled flag is that of the active span or the
  *   `traceparent`.
  * - Of the statuses, only 429, 502, 503 and 504 are retried. Records that a partial success rejects
@@ -66,7 +74,7 @@ export function otlpOutput(options: OtlpOptions = {}): ManagedOutput {
     options.protocol ?? standard?.protocol ?? "http/json",
     ["http/json", "http/protobuf"],
   );
-  const resource = [standard?.resource, check.object("resource", options.resource ?? {})].reduce(
+  const resource = [readOtlpResource(), check.object("resource", options.resource ?? {})].reduce(
     (lower: Struct, upper) => lower.merge(new Snapshot().fields(upper)),
     Struct.of([["service.name", "unknown_service"]]),
   );
@@ -75,10 +83,17 @@ export function otlpOutput(options: OtlpOptions = {}): ManagedOutput {
     if (!headers.has(name)) headers.set(name, value);
   }
   const { compress = standard?.compress, timeout = standard?.timeout } = options;
-  return openHttp(
-    address ?? standard!.url,
-    (protocol === "http/json" ? otlpJson : otlpProtobuf)({ attributes: attributes(resource) }),
+  const url = address ?? standard!.url;
+  const output = openHttp(
+    url,
+    (protocol === "http/json" ? otlpJson : otlpProtobuf)(url, resource),
     { ...options, headers, compress, timeout },
     check,
   );
+  if (!isExportOff()) return output;
+  const effect = address
+    ? "is ignored, because otlpOutput was given an address"
+    : "turns otlpOutput off, so it discards its records";
+  warnOnce(`OTEL_LOGS_EXPORTER=none ${effect}`);
+  return address ? output : discardOutput;
 }

@@ -1,14 +1,20 @@
 /** The two encodings of OTLP over HTTP. */
 
+import type { Entry } from "../../record/entry.ts";
+import type { Struct } from "../../record/value.ts";
+import { isBrowser } from "../../runtime/page.ts";
+import { VERSION } from "../../support/version.ts";
 import { bytesFrom } from "../formats/byte_buffer.ts";
-import type { Answer } from "./endpoint.ts";
 import type { Protocol } from "./http_sink.ts";
-import { logRecord } from "./otlp_record.ts";
-import { readFields, type Schema, writeDelimited, writeMessage } from "./protobuf.ts";
-import { parseJson, type Rejection } from "./refusals.ts";
+import { isLoki, lokiAttributes, withLabelNames } from "./loki.ts";
+import { otlpAnswers } from "./otlp_answers.ts";
+import { attributes, logRecord } from "./otlp_record.ts";
+import { clockFor } from "./otlp_time.ts";
+import { type Schema, writeDelimited, writeMessage } from "./protobuf.ts";
 import { wellFormedJson } from "./telemetry.ts";
 
 const SCOPE = { name: "@spillway/log" };
+const USER_AGENT = "Spillway-OTLP-Exporter-JavaScript/" + VERSION;
 
 const ANY_VALUE: Schema = {
   stringValue: [1, "string"],
@@ -36,45 +42,31 @@ const SCOPE_LOGS: Schema = {
   logRecords: [2, () => LOG_RECORD],
 };
 
-const isProtobuf = ({ headers }: Answer): boolean =>
-  /protobuf/i.test(headers.get("content-type") ?? "");
-
-const fieldsOf = (bytes: unknown): ReturnType<typeof readFields> =>
-  readFields(bytes instanceof Uint8Array ? bytes : new Uint8Array());
-
-const textOf = (bytes: unknown): string | undefined =>
-  bytes instanceof Uint8Array ? new TextDecoder().decode(bytes) : undefined;
-
-function partialSuccess(answer: Answer): Rejection | undefined {
-  let count: unknown, message: unknown;
-  if (isProtobuf(answer)) {
-    const fields = fieldsOf(fieldsOf(answer.bytes).get(1));
-    [count, message] = [fields.get(1), textOf(fields.get(2))];
-  } else {
-    const said = Object(Object(parseJson(answer.text)).partialSuccess);
-    [count, message] = [said.rejectedLogRecords, said.errorMessage];
-  }
-  const rejection = {
-    count: Math.max(Math.floor(Number(count)), 0) || 0,
-    reason: typeof message === "string" ? message : undefined,
+/** What the two encodings have in common, for records from `resource` to `url`. */
+function prepare(url: URL, resource: Struct, contentType: string): {
+  shared: Omit<Protocol, "encoder">;
+  origin: object;
+  toMessage: (entry: Entry) => object;
+} {
+  const toLoki = isLoki(url);
+  const fit = toLoki ? lokiAttributes(resource) : (fields: Struct): Struct => fields;
+  const clock = clockFor(`${contentType} ${url}`);
+  // A browser may refuse to send another User-Agent, or ask the server for leave first.
+  const headers = isBrowser() ? undefined : { "user-agent": USER_AGENT };
+  return {
+    shared: { ...otlpAnswers(toLoki), contentType, headers, leastRecordSize: 512 },
+    origin: { attributes: attributes(toLoki ? withLabelNames(resource) : resource) },
+    toMessage: (entry) => logRecord(entry, clock(entry.time), fit),
   };
-  return rejection.count > 0 || rejection.reason ? rejection : undefined;
 }
 
-/** An answer is read by its own type, since a proxy may give one of the other kind. */
-const ANSWERS: Pick<Protocol, "retries" | "rejected" | "reason"> = {
-  retries: (status) => [429, 502, 503, 504].includes(status),
-  rejected: partialSuccess,
-  reason: (answer) => isProtobuf(answer) ? textOf(fieldsOf(answer.bytes).get(2)) : undefined,
-};
-
-export function otlpJson(resource: object): Protocol {
-  const opening = `{"resourceLogs":[{"resource":${wellFormedJson(resource)},` +
+export function otlpJson(url: URL, resource: Struct): Protocol {
+  const { shared, origin, toMessage } = prepare(url, resource, "application/json");
+  const opening = `{"resourceLogs":[{"resource":${wellFormedJson(origin)},` +
     `"scopeLogs":[{"scope":${JSON.stringify(SCOPE)},"logRecords":[`;
   return {
-    ...ANSWERS,
-    contentType: "application/json",
-    encoder: { encode: (entry, out) => out.utf8(`${wellFormedJson(logRecord(entry))},`) },
+    ...shared,
+    encoder: { encode: (entry, out) => out.utf8(`${wellFormedJson(toMessage(entry))},`) },
     body: (records) =>
       bytesFrom((out) => {
         out.utf8(opening);
@@ -85,19 +77,19 @@ export function otlpJson(resource: object): Protocol {
   };
 }
 
-export function otlpProtobuf(resource: object): Protocol {
+export function otlpProtobuf(url: URL, resource: Struct): Protocol {
+  const { shared, origin, toMessage } = prepare(url, resource, "application/x-protobuf");
   return {
-    ...ANSWERS,
-    contentType: "application/x-protobuf",
+    ...shared,
     encoder: {
       binary: true,
-      encode: (entry, out) => writeMessage(out, SCOPE_LOGS, { logRecords: logRecord(entry) }),
+      encode: (entry, out) => writeMessage(out, SCOPE_LOGS, { logRecords: toMessage(entry) }),
     },
     body: (records) =>
       bytesFrom((out) =>
         // The request's field 1 is its `resourceLogs`, whose field 2 is its `scopeLogs`.
         writeDelimited(out, 1, () => {
-          writeMessage(out, RESOURCE_LOGS, { resource });
+          writeMessage(out, RESOURCE_LOGS, { resource: origin });
           writeDelimited(out, 2, () => {
             writeMessage(out, SCOPE_LOGS, { scope: SCOPE });
             for (const record of records) out.append(record);

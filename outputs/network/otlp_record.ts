@@ -6,18 +6,30 @@ import { errorKeyOf, isList, Struct, type Value } from "../../record/value.ts";
 import { toJson } from "../formats/json_value.ts";
 import {
   ACCESS,
+  ANY,
   count,
   isOfKind,
   kindOf,
   type Place,
+  type Read,
   REQUEST,
+  siteFile,
+  siteLine,
   text,
   urlPath,
   urlQuery,
 } from "../formats/places.ts";
 import { traceIdsOf } from "./telemetry.ts";
 
-/** The names that the semantic conventions have for a request's fields. */
+/** What went wrong in a request that was answered with a 5xx: the error's type, or else the status. */
+const errorType: Read = (status, { fields }) => {
+  if (!(Number(status) >= 500)) return undefined;
+  const key = errorKeyOf(fields);
+  const type = key && (fields.get(key) as Struct).values[0];
+  return type && typeof type === "string" ? type : String(status);
+};
+
+/** The names that the semantic conventions have for a request's fields and for the call site. */
 function conventions(): Place[] {
   return [
     ["method", ["http.request.method"], text, REQUEST],
@@ -28,6 +40,9 @@ function conventions(): Place[] {
     ["status_code", ["http.response.status_code"], count, ACCESS],
     ["size", ["http.response.body.size"], count, ACCESS],
     ["route", ["http.route"], text, ACCESS],
+    ["status_code", ["error.type"], errorType, ACCESS],
+    ["file", ["code.file.path"], (_, entry) => siteFile(entry.origin.file ?? null, entry), ANY],
+    ["file", ["code.line.number"], (_, entry) => siteLine(entry.origin.file ?? null, entry), ANY],
   ];
 }
 
@@ -67,7 +82,7 @@ function withException(fields: Struct): Struct {
 /** Adds those names beside the fields' own, unless the record has them already. */
 function withConventions(fields: Struct, entry: Entry): Struct {
   const kind = kindOf(entry);
-  if (!isOfKind(kind, REQUEST)) return fields;
+  if (!isOfKind(kind, REQUEST) && !entry.origin.file) return fields;
   const added = Struct.of(
     conventions().map(([from, [to], read, on]) => {
       const value = isOfKind(kind, on!) ? fields.get(from) : undefined;
@@ -77,9 +92,13 @@ function withConventions(fields: Struct, entry: Entry): Struct {
   return fields.merge(added).merge(fields);
 }
 
-export function logRecord(entry: Entry): object {
-  const { time, rank, message, fields, origin } = entry;
-  const nanoseconds = String(BigInt(Math.round(time)) * 1_000_000n);
+/** A record as a message. `fit` changes its attributes to suit the collector. */
+export function logRecord(
+  entry: Entry,
+  nanoseconds: string,
+  fit: (fields: Struct) => Struct,
+): object {
+  const { rank, message, fields, origin } = entry;
   const trace = traceIdsOf(fields);
   const rest = fields.without(...Object.keys(trace ?? {}));
   return {
@@ -88,7 +107,7 @@ export function logRecord(entry: Entry): object {
     severityNumber: 1 + 4 * rank,
     severityText: LEVELS[rank]!.toUpperCase(),
     body: { stringValue: message },
-    attributes: attributes(withConventions(withException(rest), entry)),
+    attributes: attributes(fit(withConventions(withException(rest), entry))),
     traceId: trace?.trace_id,
     spanId: trace?.span_id,
     flags: trace?.trace_id === origin.span?.traceId ? origin.span?.traceFlags : undefined,

@@ -67,7 +67,7 @@ export function writeMessage(out: ByteBuffer, schema: Schema, message: object): 
   }
 }
 
-/** The numbers and the bytes in a message, by field number, as far as it is well-formed. */
+/** The numbers and the bytes in a message, by field number. The last field may be cut short. */
 export function readFields(bytes: Uint8Array): Map<number, number | Uint8Array> {
   const fields = new Map<number, number | Uint8Array>();
   let at = 0;
@@ -84,7 +84,7 @@ export function readFields(bytes: Uint8Array): Map<number, number | Uint8Array> 
     if (wire === VARINT) fields.set(number, readVarint());
     else if (wire === DELIMITED) {
       const length = readVarint();
-      if (at + length <= bytes.length) fields.set(number, bytes.subarray(at, at + length));
+      fields.set(number, bytes.subarray(at, at + length));
       at += length;
     } else at += wire === FIXED64 ? 8 : wire === FIXED32 ? 4 : Infinity;
   }

@@ -11,8 +11,19 @@ export interface Rejection {
   readonly busy?: readonly number[];
 }
 
+/**
+ * What a server kept of a request that it refused: a count of records, `"none"` if one record has cost
+ * the others too, or `"unknown"` if it may have kept some.
+ */
+export type Kept = number | "none" | "unknown";
+
 /** Where JSON keeps a reason: OTLP's and nsqd's `message`, Sentry's `detail`, Elastic's `error`… */
 const REASON_KEYS = ["message", "detail", "reason", "error", "errors", "failures", "text", "title"];
+
+const SIGN_OF_REFUSAL = /"errors"\s*:\s*true|"failure_store"\s*:\s*"used"|"failed"\s*:\s*[1-9]/;
+
+const IN_FAILURE_STORE =
+  "Elastic could not index a record, and put it in the data stream's failure store";
 
 /** What two answers for the same records have refused for good, or the warning in them. */
 export function addRefusals(
@@ -52,20 +63,28 @@ export function reasonIn({ text, headers }: Answer): string | undefined {
 
 /** Reads the success of Elastic's `_bulk` and of Axiom, which both refuse records one by one. */
 export function knownRejection({ text, isCut }: Answer, sent: number): Rejection | undefined {
-  if (!/"errors"\s*:\s*true|"failed"\s*:\s*[1-9]/.test(text)) return undefined;
+  if (!SIGN_OF_REFUSAL.test(text)) return undefined;
   const reply = parseJson(text);
   // An answer that was too long to read tells only that some were refused.
   if (!isObject(reply)) return isCut ? { count: sent, reason: undefined } : undefined;
-  if (reply.errors === true) {
-    const items: unknown[] = Array.isArray(reply.items) ? reply.items : [];
-    const results = items.map((item) => Object(Object.values(Object(item))[0]));
-    const errors = results.map(({ error }) => error).filter(Boolean);
-    // The items can be matched with the records only if there is one for each.
-    const busy = items.length === sent
-      ? results.flatMap(({ status }, index) => status === 429 ? index : [])
-      : [];
-    return { count: errors.length || sent, reason: reasonInJson(errors), busy };
-  }
-  const count = "ingested" in reply ? Number(reply.failed) : 0;
+  if (!("ingested" in reply)) return bulkRejection(reply, sent);
+  const count = Number(reply.failed);
   return count > 0 ? { count, reason: reasonInJson(reply) } : undefined;
+}
+
+function bulkRejection(
+  { errors, items }: Record<string, unknown>,
+  sent: number,
+): Rejection | undefined {
+  const results = Array.isArray(items)
+    ? items.map((item) => Object(Object.values(Object(item))[0]))
+    : [];
+  const refused = results.filter(({ error, failure_store }) => error || failure_store === "used");
+  if (refused.length === 0) return errors === true ? { count: sent, reason: undefined } : undefined;
+  // The items can be matched with the records only if there is one for each.
+  const busy = results.length === sent
+    ? results.flatMap(({ status, error }, index) => status === 429 && error ? index : [])
+    : [];
+  const { error = IN_FAILURE_STORE } = refused.find(({ status }) => status !== 429) ?? refused[0];
+  return { count: refused.length, reason: reasonInJson(error), busy };
 }

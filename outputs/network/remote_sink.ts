@@ -1,4 +1,5 @@
 import { isolatesRequests } from "../../runtime/host.ts";
+import { isBrowser } from "../../runtime/page.ts";
 import { now } from "../../runtime/real_time.ts";
 import { sleep } from "../../runtime/timers.ts";
 import { type Delivery, waitAtEnd } from "../base/last_wait.ts";
@@ -29,7 +30,7 @@ export abstract class RemoteSink extends Sink {
    * that `delivers` nothing, such as connecting, does not end a silence.
    */
   protected async reach<Result>(attempt: () => Promise<Result>, delivers = true): Promise<Result> {
-    if (now() - this.#breakAt > BREAK_EVERY_MS && !isolatesRequests()) {
+    if (now() - this.#breakAt > BREAK_EVERY_MS && !isolatesRequests() && !isBrowser()) {
       await sleep(this.#silentSince === undefined ? 1 : CLOSING_MS);
       this.#breakAt = now();
     }

@@ -4,7 +4,7 @@ import { credentials } from "../../record/credentials.ts";
 import { REDACTED } from "../../record/masking.ts";
 import { escapeUnsafe, head } from "../../support/text.ts";
 
-const HARMLESS_HEADER = /^(accept|content)(-|$)/;
+const HARMLESS_HEADER = /^(accept|content|user-agent)(-|$)/;
 /** A value shorter than this could be a part of any word, and is masked only where it stands alone. */
 const SHORT = 8;
 const LONGEST_QUOTE = 300;

@@ -71,6 +71,7 @@ export function sentryOutput(options: SentryOptions): ManagedOutput {
     url,
     {
       contentType: "application/x-sentry-envelope",
+      leastRecordSize: 1024,
       headers: { "x-sentry-auth": `Sentry sentry_version=7, sentry_key=${key}` },
       encoder: {
         encode(entry, out) {

@@ -4,6 +4,7 @@ import type { Address } from "../../runtime/sockets.ts";
 import { asName, Check } from "../../support/options.ts";
 import { encoderOf, type Format } from "../formats/format.ts";
 import { jsonFormat } from "../formats/json.ts";
+import { limitSize, type RecordSizeOptions } from "../formats/record_size.ts";
 import type { ManagedOutput } from "../base/output.ts";
 import {
   BUFFER_OPTIONS,
@@ -32,7 +33,7 @@ export type Facility =
   | `local${0 | 1 | 2 | 3 | 4 | 5 | 6 | 7}`;
 
 /** Options for {@linkcode syslogOutput}. With no address, records go to the local daemon. */
-export interface SyslogOptions extends SocketOptions, BufferOptions {
+export interface SyslogOptions extends SocketOptions, BufferOptions, RecordSizeOptions {
   /** The program's name. Defaults to `"app"`. */
   tag?: string;
   /** The facility's name or number. Defaults to `"user"`. */
@@ -86,13 +87,13 @@ function readSyslogAddress(options: SocketOptions, check: Check): Address {
  *   and 2.
  * - The body gets no byte-order mark, so that JSON parses.
  * - A message that is cut ends in `[Truncated]`. For UDP with `rfc: 3164`, `maxSize` defaults to
- *   1024.
+ *   1024. `maxRecordSize` limits the body alone, and keeps it valid JSON.
  * - With `framing: "newline"`, and through util-linux's `logger`, a line break becomes a space.
  *   `logger` also stamps each message with its own time.
  */
 export function syslogOutput(options: SyslogOptions = {}): ManagedOutput {
   const check = new Check("create syslog output");
-  const own = ["tag", "facility", "format", "rfc", "maxSize", "framing"];
+  const own = ["tag", "facility", "format", "rfc", "maxSize", "maxRecordSize", "framing"];
   const { tag = "app", format = jsonFormat(), rfc } = check
     .options(options, [...SOCKET_OPTIONS, ...own, ...BUFFER_OPTIONS]);
   const longest = rfc === 3164 ? 32 : 48;
@@ -114,7 +115,7 @@ export function syslogOutput(options: SyslogOptions = {}): ManagedOutput {
 
   const framing = check
     .oneOf("framing", options.framing ?? "octet-counting", ["octet-counting", "newline"] as const);
-  const body = encoderOf(format, check);
+  const body = limitSize(encoderOf(format, check), options.maxRecordSize, check);
   if (framing === "newline" && body.binary) check.refuse("newline framing needs a format of text");
 
   const header = rfc === 5424 ? ["--rfc5424=notq"] : [];

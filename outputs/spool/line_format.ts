@@ -27,12 +27,14 @@ interface Extras {
   depth?: number;
   /** The fields that have the name of a fixed key. */
   fields?: object;
-  /** The context's fields, if the call has replaced one that describes the request. */
+  /** The context's fields, if the call has a host, or has replaced a field of the request. */
   context?: object;
 }
 
 const FIXED = ["time", "level", "message", "$spool"];
 const OF_REQUEST = ["url", "method", "ip"];
+/** These name the machine that logs if they are the logger's, and another one if they are a call's. */
+const HOSTS = ["host", "hostname"];
 const DEEPEST = 128;
 /** The sum's eight digits, a quote and two braces end each line. */
 const TAIL = 11;
@@ -71,7 +73,9 @@ export class SpoolEncoder implements Encoder {
   #isPlain({ shape }: Struct): boolean {
     let isPlain = this.#plainShapes.get(shape);
     if (isPlain !== undefined) return isPlain;
-    isPlain = !shape.keys.some((key) => FIXED.includes(key) || OF_REQUEST.includes(key));
+    isPlain = !shape.keys.some((key) =>
+      FIXED.includes(key) || OF_REQUEST.includes(key) || HOSTS.includes(key)
+    );
     if (shape.recurs()) this.#plainShapes.set(shape, isPlain);
     return isPlain;
   }
@@ -101,6 +105,7 @@ export class SpoolEncoder implements Encoder {
     const clashing = FIXED.filter((key) => fields.keys.includes(key));
     const hidesRequest = context.keys.includes("req_id") &&
       OF_REQUEST.some((key) => own.keys.includes(key));
+    const hasHost = HOSTS.some((key) => own.keys.includes(key));
     this.#line.open(entry, out);
     writeMembers(out, clashing.length > 0 ? fields.without(...clashing) : fields);
     const extras = Struct.of([
@@ -111,7 +116,7 @@ export class SpoolEncoder implements Encoder {
         "fields",
         clashing.length > 0 ? Struct.of(clashing.map((key) => [key, fields.get(key)])) : undefined,
       ],
-      ["context", hidesRequest ? context : undefined],
+      ["context", hidesRequest || hasHost ? context : undefined],
       ["sum", "00000000"],
     ]);
     out.utf8(`,"$spool":${toJson(extras)}}\n`);
@@ -142,6 +147,14 @@ function intactPart(line: Uint8Array): Uint8Array | undefined {
 const structOf = (plain: object | undefined): Struct =>
   plain ? fromPlain(plain, DEEPEST) as Struct : NO_FIELDS;
 
+/** The first fields of a line that has no `context`, as far as they include the logger's own host. */
+function upToHost(fields: Struct): Struct {
+  const contextAt = fields.keys.indexOf("req_id");
+  const loggers = contextAt < 0 ? fields.keys : fields.keys.slice(0, contextAt);
+  const end = loggers.findLastIndex((key) => HOSTS.includes(key)) + 1;
+  return end > 0 ? Struct.of(fields.entries().slice(0, end)) : NO_FIELDS;
+}
+
 /** The entry in a line, which has no newline, unless the line is damaged. */
 export function decodeLine(
   line: Uint8Array,
@@ -153,8 +166,8 @@ export function decodeLine(
   const { flags, file, depth = 0, fields, context } = $spool as Extras;
   let own = structOf(rest).merge(structOf(fields));
   let bound = UNBOUND;
-  if (context) {
-    const shared = structOf(context);
+  const shared = context ? structOf(context) : upToHost(own);
+  if (shared.keys.length > 0) {
     const isShared = (key: string): boolean => toJson(shared.get(key)!) === toJson(own.get(key)!);
     own = own.without(...shared.keys.filter(isShared));
     bound = new BoundFields(shared, 0);

@@ -6,7 +6,7 @@ import { test } from "node:test";
 import * as spillway from "../../mod.ts";
 import { capture, collector, linesOf } from "./helpers/logs.js";
 import { request, TRACE } from "./helpers/requests.ts";
-import { rounds, systemTest } from "./helpers/system.js";
+import { rounds, systemTest, tempFolder } from "./helpers/system.js";
 
 const { datadogFormat, ecsFormat, googleCloudFormat, journalFormat } = spillway;
 const LEVELS = ["trace", "debug", "info", "warn", "error", "fatal"];
@@ -169,7 +169,7 @@ systemTest("ECS documents use only the published fields, with their types", asyn
     "log.level": "info",
     "log.logger": "web",
     "service.name": "api",
-    "user.id": 7,
+    "user.id": "7",
     "trace.id": TRACE.trace_id,
     "span.id": TRACE.span_id,
     "http.request.method": "GET",
@@ -373,3 +373,75 @@ test("the journal gets the level before each line, however the text is broken", 
     "parentheses",
   );
 });
+
+test("each field that the ECS format places has one type, whatever it is given", async () => {
+  const format = ecsFormat();
+  const { part } = fc.letrec((tie) => ({
+    part: fc.oneof(
+      { maxDepth: 3 },
+      scalar,
+      fc.array(tie("part"), { maxLength: 2 }),
+      tie("parts"),
+      tie("parts").map((parts) => Object.assign(new Error("bad"), parts)),
+    ),
+    parts: fc.dictionary(
+      fc.constantFrom("cause", "errors", "errno", "data", "status", "type"),
+      tie("part"),
+      { maxKeys: 3, noNullPrototype: true },
+    ),
+  }));
+  const calls = fc.oneof(
+    fc.record({ error: part, user: scalar, service: scalar, "trace.id": scalar }),
+    fc.record({ user: fc.record({ id: scalar }), "error.code": scalar, "error.cause": part }),
+    scalar.map((code) => ({ error: Object.assign(new Error("bad", { cause: code }), { code }) })),
+  );
+  /** As dynamic mapping does it: the first value fixes the type. */
+  const types = new Map();
+  function map(path, value) {
+    if (Array.isArray(value)) return value.forEach((item) => map(path, item));
+    if (value === null || path.startsWith("fields.")) return;
+    assertEquals([path, typeof value], [path, types.get(path) ?? typeof value]);
+    types.set(path, typeof value);
+    if (typeof value !== "object") return;
+    for (const [key, inner] of Object.entries(value)) map(path ? `${path}.${key}` : key, inner);
+  }
+  for (const own of await fc.sample(calls, params())) map("", lineOf(format, [{}, own, false]));
+  assertEquals(
+    ["user.id", "error.code", "error.cause", "error.cause.errno"].map((path) => types.get(path)),
+    ["string", "string", "object", "string"],
+  );
+});
+
+systemTest(
+  "Datadog gets only the logger's own host as the log's, also through other outputs",
+  async () => {
+    using folder = tempFolder();
+    const wrappers = [
+      (output) => output,
+      (output) => spillway.uidOutput("id", spillway.trimOutput(20, output)),
+      (output) => spillway.spoolOutput(output, { dir: folder.path }),
+    ];
+    for (const wrap of wrappers) {
+      const sink = collector();
+      const output = wrap(spillway.streamOutput(sink.stream, { format: datadogFormat() }));
+      const { logger } = capture({ output });
+      const machine = logger.child({ hostname: "web-1", build: "b".repeat(30) });
+      logger.info("Connected", { host: "db.internal", hostname: "db" });
+      machine.info("Started");
+      machine.info("Resolved", { hostname: "pay.test" });
+      machine.child({ req_id: "1", host: "shop.test" }).info("Handling");
+      await logger.close();
+      assertEquals(
+        sink.json().map((line) =>
+          ["host", "hostname", "fields.host", "fields.hostname"].map((key) => line[key] ?? "")
+        ),
+        [["", "", "db.internal", "db"], ["", "web-1", "", ""], ["", "web-1", "", "pay.test"], [
+          "",
+          "web-1",
+          "shop.test",
+          "",
+        ]],
+      );
+    }
+  },
+);

@@ -186,3 +186,15 @@ test("nor with a part of one, while words that only resemble one stay", async ()
     assertEquals(said, ["the server answered 401: no [Redacted] in products"]);
   }
 });
+
+test("an item that Elastic puts in its failure store is reported, and is not written", async () => {
+  const items = [{ status: 201 }, { status: 201, failure_store: "used" }, { status: 201 }];
+  await using server = httpCollector(() =>
+    Response.json({ errors: false, items: items.map((create) => ({ create })) })
+  );
+  const { logger, errors } = capture({ output: httpOutput({ url: server.url }) });
+  items.forEach(() => logger.info("Sent"));
+  assertEquals(await logger.close(), false);
+  assertEquals(logger.stats(), { written: 2, dropped: 0, failed: 1, queued: 0 });
+  assertMatch(errors[0].message, /rejected 1 of 3: .*failure store/);
+});

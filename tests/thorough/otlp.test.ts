@@ -1,39 +1,12 @@
 // @ts-nocheck: Tests have no annotations.
 import { assert, assertEquals, assertMatch, assertThrows } from "@std/assert";
 import * as fc from "fast-check";
-import { Buffer } from "node:buffer";
-import { createRequire } from "node:module";
-import { gunzipSync } from "node:zlib";
 import { multiOutput, otlpOutput } from "../../mod.ts";
 import { capture, range } from "./helpers/logs.js";
+import { attributesOf, decoded, messages, PROTOBUF, recordsOf } from "./helpers/otlp.ts";
 import { request, TRACE } from "./helpers/requests.ts";
 import { httpCollector } from "./helpers/servers.js";
 import { isDeno, rounds, run, systemTest as test } from "./helpers/system.js";
-
-const PROTOBUF = { "Content-Type": "application/x-protobuf" };
-
-/** The messages of OTLP, as protobuf.js generated them from OpenTelemetry's own definitions. */
-const messages = () =>
-  createRequire(import.meta.url)("otlp-transformer-protobufjs/build/src/generated/root.js")
-    .opentelemetry.proto.collector.logs.v1;
-
-/** A request in OTLP's JSON form, whichever way it came. */
-function decoded({ bytes, headers }) {
-  const body = Buffer.from(headers.has("content-encoding") ? gunzipSync(bytes) : bytes);
-  if (headers.get("content-type") === "application/json") return JSON.parse(body);
-  assertEquals(headers.get("content-type"), PROTOBUF["Content-Type"]);
-  const { ExportLogsServiceRequest: type } = messages();
-  const plain = type.toObject(type.decode(body), { longs: String, bytes: String });
-  return JSON.parse(JSON.stringify(plain), (key, value) => {
-    if (key === "traceId" || key === "spanId") return Buffer.from(value, "base64").toString("hex");
-    return key === "intValue" ? Number(value) : value;
-  });
-}
-
-const attributesOf = ({ attributes }) =>
-  Object.fromEntries(attributes.map(({ key, value }) => [key, Object.values(value)[0]]));
-const recordsOf = ({ requests }) =>
-  requests.flatMap((each) => decoded(each).resourceLogs[0].scopeLogs[0].logRecords);
 
 test("protobuf decodes to just what the JSON says, for any values and lengths", async () => {
   await using server = httpCollector();
@@ -162,8 +135,8 @@ test("with no address, the standard variables apply, and options beat them", asy
       null,
       null,
       null,
-      "unknown_service",
-      undefined,
+      "api",
+      "eu,west",
     ]],
   ];
   for (const [more, options, expected] of cases) {
@@ -319,4 +292,39 @@ test("no answer in protobuf, however broken, hangs or throws", async () => {
     ),
     [],
   );
+});
+
+test("a 5xx has error.type, callSite has code.*, and each request names the exporter", async () => {
+  const names = await import("@opentelemetry/semantic-conventions");
+  await using server = httpCollector();
+  const { logger } = capture({ output: otlpOutput({ url: server.url }), callSite: true });
+  for (const id of ["7", "bad", "sad"]) await request(logger, `/orders/${id}`);
+  logger.info("Saved", { file: "report.pdf" });
+  await logger.close();
+  const records = recordsOf(server).map(attributesOf);
+  assertEquals(
+    records.map((record) => record[names.ATTR_ERROR_TYPE]),
+    [undefined, undefined, undefined, "TypeError", undefined, "503", undefined],
+  );
+  const [first, last] = [records[0], records.at(-1)];
+  assertEquals(
+    `${first[names.ATTR_CODE_FILE_PATH]}:${first[names.ATTR_CODE_LINE_NUMBER]}`,
+    first.file,
+  );
+  assertEquals([last[names.ATTR_CODE_FILE_PATH], last.file], ["otlp.test.ts", "report.pdf"]);
+  assertMatch(
+    server.requests[0].headers.get("user-agent"),
+    /^Spillway-OTLP-Exporter-JavaScript\/\d/,
+  );
+});
+
+test("OTEL_LOGS_EXPORTER=none turns off an output that has no address, and says so", async () => {
+  await using server = httpCollector();
+  const env = { OTEL_EXPORTER_OTLP_ENDPOINT: server.url, OTEL_LOGS_EXPORTER: "none" };
+  const off = await run("otlp_defaults.ts", [], { env });
+  assertEquals([off.status, server.requests.length], [0, 0]);
+  assertMatch(off.stderr, /OTEL_LOGS_EXPORTER=none turns otlpOutput off/);
+  const on = await run("otlp_defaults.ts", [JSON.stringify({ url: server.url })], { env });
+  assertEquals(server.requests.length, 1);
+  assertMatch(on.stderr, /OTEL_LOGS_EXPORTER=none is ignored/);
 });
