@@ -145,6 +145,8 @@ export class HttpSink extends RemoteSink {
           const busy = answer.rejection?.busy ?? [];
           refused = addRefusals(refused, answer.rejection);
           if (busy.length === 0) return finish();
+          // A server that takes some of the records is working, so the tries are counted afresh.
+          if (busy.length < unsent.length) attempt = 1;
           reason = `the server was too busy for ${busy.length} of ${unsent.length}`;
           body = await this.#bodyOf(chunk, unsent = busy.map((index) => unsent[index]!));
         } else {

@@ -3,7 +3,7 @@
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import { createLogger, httpOutput, jsonOutput, log, SocketWriter } from "../../mod.ts";
 import { assertSequence, capture, range, until } from "./helpers/logs.js";
-import { streamCollector } from "./helpers/servers.js";
+import { httpCollector, streamCollector } from "./helpers/servers.js";
 import { logNumbers, QUICK, switchable } from "./helpers/spool.ts";
 import { command, rounds, start, systemTest as test, tempFolder } from "./helpers/system.js";
 
@@ -129,4 +129,16 @@ test("the last of a long chain of children still follows a change of level anywh
     chain[1000].setLevel("error");
     assertEquals([chain[999].level, chain.at(-1).level], ["trace", "error"]);
   }
+});
+
+test("a flush with a timeout returns while the collector is down, and keeps the records", async () => {
+  let status = 503;
+  await using server = httpCollector(() => status);
+  const retry = { minDelay: 20, maxDelay: 20 };
+  const { logger } = capture({ output: httpOutput({ url: server.url, retry }) });
+  logger.info("First invocation");
+  assertEquals([await logger.flush({ timeout: "100ms" }), logger.stats().queued], [false, 1]);
+  status = 200;
+  logger.info("Second invocation");
+  assertEquals([await logger.close(), logger.stats().written], [true, 2]);
 });

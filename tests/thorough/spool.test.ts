@@ -92,6 +92,8 @@ test("a spell of 413s costs only records that the collector has refused itself",
 });
 
 test("items that Elastic is too busy for are sent again, alone, with or without a spool", async () => {
+  // A try in which some records are taken does not use up the attempts.
+  const retry = { attempts: 2, minDelay: 1 };
   for (const hasSpool of [true, false]) {
     using folder = tempFolder();
     const kept = [];
@@ -105,7 +107,7 @@ test("items that Elastic is too busy for are sent again, alone, with or without 
     });
     const { logger } = hasSpool
       ? spooled(folder, server)
-      : capture({ output: spillway.httpOutput({ url: server.url, ...QUICK }) });
+      : capture({ output: spillway.httpOutput({ url: server.url, retry }) });
     logNumbers(logger, 0, 100);
     await logger.close();
     assertEquals(kept.sort((a, b) => a - b), range(100).filter((n) => n !== 7));
