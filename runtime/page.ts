@@ -29,24 +29,26 @@ export function keepaliveRoom(): number {
   return isBrowser() ? room : 0;
 }
 
-/** Starts to listen for the end of the page, ahead of the listener that flushes the outputs. */
-export function watchPage(): void {
+/** Listens for the end of the page. It calls `flush` after the page's own listeners, which may log. */
+export function watchPage(flush: () => void): void {
   if (isWatching || !isBrowser()) return;
   isWatching = true;
   globalThis.addEventListener?.("pageshow", () => isLeaving = false);
   globalThis.addEventListener?.("pagehide", () => {
     isLeaving = true;
     for (const resume of waiting) resume();
+    addEventListener("pagehide", flush, { once: true });
+    addEventListener("visibilitychange", flush, { once: true });
   }, { capture: true });
 }
 
 /**
- * Waits for a request of `size` bytes that has `keepalive`. If the page leaves first, this gives nothing,
- * so that the next request can be made while the browser finishes this one.
+ * Waits for a request or a pause. If the page leaves first, this gives nothing, so that the next request
+ * can be made at once. `size` is how much of the room for `keepalive` it takes.
  */
 export function whilePageStays<Result>(
   request: Promise<Result>,
-  size: number,
+  size = 0,
 ): Promise<Result | undefined> {
   room -= size;
   return new Promise((resolve, reject) => {

@@ -253,15 +253,17 @@ testWith("chromium", "chromium", "a small bundle logs in a browser", async () =>
 testWith("chromium", "chromium", "a page that leaves still sends its last records", async () => {
   using folder = await project("npm", "install", TARBALL);
   const { stdout: bundle } = await sh(folder, BUN, "build", "--target=browser", "page.mjs");
-  const numbers = { plain: [], gzip: [], slow: [] };
+  const numbers = { plain: [], gzip: [], slow: [], busy: [] };
+  let tries = 0;
   const end = Promise.withResolvers();
   await using server = serve(async (request) => {
     const name = new URL(request.url).pathname.split("/").at(-1);
+    if (name === "busy" && tries++ === 0) return new Response(null, { status: 503 });
     if (request.method === "POST") {
       const body = new Uint8Array(await request.arrayBuffer());
       const bytes = request.headers.has("content-encoding") ? gunzipSync(body) : body;
       numbers[name].push(...parseLines(new TextDecoder().decode(bytes)).map(({ n }) => n));
-      if (name === "slow") await end.promise;
+      if (name === "slow" && numbers.slow.length === 1) await end.promise;
       return new Response();
     }
     const page = name ? "Left" : '<script type="module" src="page.js"></script>';
@@ -279,5 +281,5 @@ testWith("chromium", "chromium", "a page that leaves still sends its last record
     browser.child.kill();
     await browser.ended;
   }
-  assertEquals(numbers, { plain: range(100), gzip: range(100), slow: range(100) });
+  for (const sent of Object.values(numbers)) assertEquals(sent.sort((a, b) => a - b), range(100));
 });

@@ -3,7 +3,7 @@
 import { BoundFields } from "../../record/bound_fields.ts";
 import { Entry } from "../../record/entry.ts";
 import { fitted } from "../../record/text_size.ts";
-import { isList, Struct, type Value } from "../../record/value.ts";
+import { isErrorValue, isList, Struct, type Value } from "../../record/value.ts";
 import type { Check } from "../../support/options.ts";
 import { bytesFrom } from "./byte_buffer.ts";
 import type { Encoder } from "./format.ts";
@@ -17,13 +17,15 @@ export interface RecordSizeOptions {
    *
    * A larger record has its largest values cut first, each with a marker such as
    * `[Truncated: 120 more characters]`, and is formatted again. If that is not enough, its last
-   * fields are left out. A record that still does not fit is counted as failed.
+   * fields are left out, though errors and ids go last. A record that still does not fit is counted as failed.
    */
   maxRecordSize?: number | string;
 }
 
 /** No value is cut to fewer bytes than this. */
 const LEAST_SHARE = 64;
+/** A cut must save more than the bytes of its marker. */
+const MARKER = 32;
 
 const sizeOf = (value: Value): number => bytesFrom((out) => writeValue(out, value)).length + 1;
 
@@ -34,36 +36,57 @@ function shareOf(values: readonly Value[], room: number): number {
   return room / sizes.length;
 }
 
-/** `value` in about `room` bytes of JSON, and the markers. */
-function cut(value: Value, room: number): Value {
+/** `value` in about `room` bytes of JSON. `mark` is the key that counts an object's missing keys. */
+function cut(value: Value, room: number, mark = "[Truncated]"): Value {
+  if (sizeOf(value) <= Math.max(room, LEAST_SHARE) + MARKER) return value;
   if (typeof value === "string") return fitted(value, room).text;
-  if (typeof value !== "object" || !value || sizeOf(value) <= room) return value;
-  if (isList(value)) {
-    const kept: Value[] = [];
-    for (const item of value) {
-      if (room < 0) return [...kept, `[Truncated: ${value.length - kept.length} more items]`];
-      kept.push(cut(item, room));
-      room -= sizeOf(item);
-    }
-    return kept;
+  if (!isList(value)) return cutStruct(value as Struct, room, mark);
+  const kept: Value[] = [];
+  for (const item of value) {
+    if (room < 0) return [...kept, `[Truncated: ${value.length - kept.length} more items]`];
+    kept.push(cut(item, room));
+    room -= sizeOf(item);
   }
-  const share = shareOf(value.values, room - sizeOf(value.keys));
-  if (share >= LEAST_SHARE) return value.map((inner) => cut(inner, share));
-  const kept: [string, Value][] = [];
-  for (const [key, inner] of value.entries()) {
-    const entry: [string, Value] = [key, cut(inner, LEAST_SHARE)];
-    if ((room -= sizeOf(entry)) > 0) kept.push(entry);
+  return kept;
+}
+
+/** Where fields must be left out, errors and ids such as `trace_id` are the last to go. */
+const priorityOf = ([key, value]: [string, Value]): number =>
+  Number(key.endsWith("_id") || isErrorValue(value));
+
+function cutStruct(struct: Struct, room: number, mark: string): Struct {
+  const share = shareOf(struct.values, room - sizeOf(struct.keys));
+  const shorter = struct.map((inner) =>
+    cut(inner, isErrorValue(inner) ? Math.max(share, room / 4) : share)
+  );
+  if (share >= LEAST_SHARE) return shorter;
+  const kept = new Map(shorter.entries());
+  // An error is known by its name, its message and its stack.
+  for (
+    const entry of [...kept].slice(isErrorValue(struct) ? 3 : 0).sort((a, b) =>
+      priorityOf(b) - priorityOf(a)
+    )
+  ) {
+    if (sizeOf(entry) > room) kept.delete(entry[0]);
+    else room -= sizeOf(entry);
   }
-  const missing = value.keys.length - kept.length;
-  return Struct.of(missing ? new Map(kept).set("[Truncated]", `${missing} more keys`) : kept);
+  const missing = struct.keys.length - kept.size;
+  return Struct.of(missing ? kept.set(mark, `${missing} more keys`) : kept);
 }
 
 /** The record in about `room` bytes. Some formats tell the bound fields from the call's own. */
 function cutEntry({ time, rank, message, bound, own, size, origin }: Entry, room: number): Entry {
-  const parts = [message, bound.struct, own];
-  const share = shareOf(parts, room);
-  const [text, shared, fields] = parts.map((part) => cut(part, share)) as [string, Struct, Struct];
-  return new Entry(time, rank, text, new BoundFields(shared, 0), fields, size, origin);
+  const share = shareOf([message, bound.struct, own], room);
+  const shared = new BoundFields(cut(bound.struct, share, "[Truncated context]") as Struct, 0);
+  return new Entry(
+    time,
+    rank,
+    cut(message, share) as string,
+    shared,
+    cut(own, share) as Struct,
+    size,
+    origin,
+  );
 }
 
 /** An encoder like `encoder` whose records take at most `maxRecordSize` bytes, if that is given. */

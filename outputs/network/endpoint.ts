@@ -1,11 +1,18 @@
 import { toBase64 } from "../../record/builtins.ts";
 import { fetchUsesNodeSockets } from "../../runtime/host.ts";
-import { keepaliveRoom, pageAddress, watchPage, whilePageStays } from "../../runtime/page.ts";
+import {
+  isPageLeaving,
+  keepaliveRoom,
+  pageAddress,
+  watchPage,
+  whilePageStays,
+} from "../../runtime/page.ts";
 import { later, realTicks } from "../../runtime/timers.ts";
 import type { Check } from "../../support/options.ts";
 import { Warning } from "../../support/report.ts";
 import { messageOf } from "../../support/text.ts";
 import { parseUrl } from "../../support/url.ts";
+import { windDown } from "../base/ending.ts";
 import { ByteBuffer } from "../formats/byte_buffer.ts";
 import { decode, Secrets } from "./secrets.ts";
 
@@ -72,7 +79,7 @@ export class Endpoint {
     this.#url.username = this.#url.password = "";
     this.name = url.origin;
     this.#timeout = timeout;
-    watchPage();
+    watchPage(() => void windDown());
   }
 
   /** Sets a header, unless the caller has given it. */
@@ -96,12 +103,18 @@ export class Endpoint {
     return new Error(`Cannot send records to ${this.name}: ${said}`);
   }
 
-  /** Posts `body`. A request that outlives a browser's page is taken to be accepted. */
+  /**
+   * Posts `body`. When a browser's page leaves, no answer can come. A request that outlives the page is then
+   * taken as accepted, and one that is too large for that is taken as refused, so that it is halved.
+   */
   async post(body: Body, abandoned: AbortSignal): Promise<Answer> {
     const { length } = body.bytes;
-    if (length >= keepaliveRoom()) return await this.#request(body, abandoned, false);
-    return await whilePageStays(this.#request(body, abandoned, true), length) ??
-      { status: 202, headers: new Headers(), bytes: new Uint8Array(), text: "", isCut: false };
+    const keepalive = length < keepaliveRoom();
+    const answer = (keepalive || !isPageLeaving()) &&
+      await whilePageStays(this.#request(body, abandoned, keepalive), keepalive ? length : 0);
+    const [status, text] = keepalive ? [202, ""] : [413, "a page that leaves can send only 64 KiB"];
+    return answer ||
+      { status, headers: new Headers(), bytes: new Uint8Array(), text, isCut: false };
   }
 
   /** A redirect is followed only if it keeps the method and stays on the origin. */

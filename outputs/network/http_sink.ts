@@ -1,4 +1,4 @@
-import { isPageLeaving, keepaliveRoom } from "../../runtime/page.ts";
+import { isPageLeaving, whilePageStays } from "../../runtime/page.ts";
 import { now } from "../../runtime/real_time.ts";
 import { sleep } from "../../runtime/timers.ts";
 import { Outage } from "../../support/outage.ts";
@@ -49,9 +49,6 @@ type Outcome = (Answer & { readonly rejection?: Rejection }) | { readonly error:
 /** A server that asks for a longer pause is tried again after this long. */
 const LONGEST_PAUSE_MS = 600_000;
 
-/** Room for what a body has around its records. */
-const ENVELOPE_SIZE = 4096;
-
 const isTransient = (status: number): boolean => status === 408 || status === 429 || status >= 500;
 
 /** Whether a status finds fault with the records, and not with the address, the key or the server. */
@@ -95,8 +92,7 @@ export class HttpSink extends RemoteSink {
 
   protected async writeSome(chunk: Chunk): Promise<void> {
     const { count, size } = this.#settings.batching;
-    const room = isPageLeaving() ? Math.min(size, keepaliveRoom() - ENVELOPE_SIZE) : size;
-    await this.#attempt(chunk, Math.min(count, chunk.countUpTo(chunk.endOfRun(room))));
+    await this.#attempt(chunk, Math.min(count, chunk.countUpTo(chunk.endOfRun(size))));
   }
 
   /** As `#deliver`. What a caller's `body` or `rejected` throws costs only these records. */
@@ -176,7 +172,7 @@ export class HttpSink extends RemoteSink {
     const protocol = this.#protocol;
     const limited = chunk.isSpooled ? protocol.limit?.()?.ms ?? 0 : 0;
     const pause = Math.max(this.#notBefore - now(), Math.min(limited, LONGEST_PAUSE_MS));
-    if (pause > 0) await sleep(Math.ceil(pause), chunk.abandoned);
+    if (pause > 0) await whilePageStays(sleep(Math.ceil(pause), chunk.abandoned));
     const answer = await this.reach(() => this.#endpoint.post(body, chunk.abandoned)).catch((
       error,
     ) => ({ error }));

@@ -17,18 +17,25 @@ export function isLoki({ pathname }: URL): boolean {
   return pathname.endsWith("/otlp/v1/logs");
 }
 
-/** Loki makes `_` of every other character, and refuses a whole request over a key of only that. */
-function labelName(key: string): string {
-  if (/[a-z\d]/i.test(key)) return key;
-  return [...key].map((character) => `u${character.codePointAt(0)!.toString(16)}`).join("_") ||
-    "empty_key";
+/** Loki's name for a key. It refuses a whole request over a name that is only `_`. */
+const labelOf = (key: string): string => key.replace(/[^a-z\d]+/gi, "_");
+
+/** A key with code points in place of `characters`. */
+function spelt(key: string, characters: RegExp): string {
+  return key.replace(characters, (each) => `_u${each.codePointAt(0)!.toString(16)}_`)
+    .replace(/_+/g, "_").replace(/^_|_$/g, "") || "empty_key";
 }
 
-/** `fields` with keys that Loki takes, at any depth. */
+/** `fields` with keys that Loki takes and can tell apart, at any depth. */
 export function withLabelNames(fields: Struct): Struct {
   const inner = fields.map((value) => value instanceof Struct ? withLabelNames(value) : value);
-  const keys = fields.keys.map(labelName);
-  return keys.some((key, index) => key !== fields.keys[index]) ? inner.renamed(keys) : inner;
+  if (fields.keys.every((key) => /^[a-z][ -~]*$/i.test(key))) return inner;
+  const uses = new Map<string, number>();
+  for (const label of fields.keys.map(labelOf)) uses.set(label, (uses.get(label) ?? 0) + 1);
+  return inner.renamed(fields.keys.map((key) => {
+    if (!/[a-z\d]/i.test(key)) return spelt(key, /./gsu);
+    return uses.get(labelOf(key))! > 1 && /[^ -~]/.test(key) ? spelt(key, /[^ -~]/gu) : key;
+  }));
 }
 
 function flatCount(value: Value): number {

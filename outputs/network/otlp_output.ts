@@ -67,6 +67,13 @@ function readAddress({ url, endpoint }: OtlpOptions, check: Check): URL | undefi
 export function otlpOutput(options: OtlpOptions = {}): ManagedOutput {
   const check = new Check("create OTLP output");
   const address = readAddress(check.options(options, [...OPTIONS, ...DELIVERY_OPTIONS]), check);
+  if (isExportOff()) {
+    const effect = address
+      ? "is ignored, because otlpOutput was given an address"
+      : "turns otlpOutput off, so it discards its records";
+    warnOnce(`OTEL_LOGS_EXPORTER=none ${effect}`);
+    if (!address) return discardOutput;
+  }
   // The variables' headers are credentials for the variables' address, and go to no other.
   const standard = address ? undefined : readOtlpEnvironment(check);
   const protocol = check.oneOf(
@@ -84,16 +91,10 @@ export function otlpOutput(options: OtlpOptions = {}): ManagedOutput {
   }
   const { compress = standard?.compress, timeout = standard?.timeout } = options;
   const url = address ?? standard!.url;
-  const output = openHttp(
+  return openHttp(
     url,
     (protocol === "http/json" ? otlpJson : otlpProtobuf)(url, resource),
     { ...options, headers, compress, timeout },
     check,
   );
-  if (!isExportOff()) return output;
-  const effect = address
-    ? "is ignored, because otlpOutput was given an address"
-    : "turns otlpOutput off, so it discards its records";
-  warnOnce(`OTEL_LOGS_EXPORTER=none ${effect}`);
-  return address ? output : discardOutput;
 }

@@ -32,7 +32,7 @@ test("records with one message all stay in Loki, in order, also from two outputs
 test("odd keys, many attributes and large values all arrive, with the manual's recipe", async () => {
   await using loki = mockLoki();
   const { logger, errors } = capture({ output: lokiOutput(loki, { maxRecordSize: "48kB" }) });
-  logger.info("Odd", { 名前: "ann", "": 1, _: 2, user: { 年: 3, 月: 4 } });
+  logger.info("Odd", { 名前: "ann", "": 1, _: 2, 名ID: 5, 年ID: 6, user: { 年: 3, 月: 4 } });
   logger.info("Nested", { small: { a: 1 }, large: wide(200), id: 7 });
   logger.info("Wide", wide(300));
   logger.info("Large", { text: "x".repeat(200_000) });
@@ -42,6 +42,7 @@ test("odd keys, many attributes and large values all arrive, with the manual's r
     [odd.u540d_u524d, odd.empty_key, odd.u5f, odd.user_u5e74, odd.user_u6708],
     ["ann", "1", "2", "3", "4"],
   );
+  assertEquals([odd.u540d_ID, odd.u5e74_ID], ["5", "6"]);
   assertEquals([nested.small_a, JSON.parse(nested.large), nested.id], ["1", wide(200), "7"]);
   const own = Object.entries(flat).filter(([key]) => key.startsWith("key"));
   assertEquals(

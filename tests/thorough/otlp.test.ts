@@ -320,7 +320,11 @@ test("a 5xx has error.type, callSite has code.*, and each request names the expo
 
 test("OTEL_LOGS_EXPORTER=none turns off an output that has no address, and says so", async () => {
   await using server = httpCollector();
-  const env = { OTEL_EXPORTER_OTLP_ENDPOINT: server.url, OTEL_LOGS_EXPORTER: "none" };
+  const env = {
+    OTEL_EXPORTER_OTLP_ENDPOINT: server.url,
+    OTEL_LOGS_EXPORTER: "none",
+    OTEL_EXPORTER_OTLP_PROTOCOL: "grpc",
+  };
   const off = await run("otlp_defaults.ts", [], { env });
   assertEquals([off.status, server.requests.length], [0, 0]);
   assertMatch(off.stderr, /OTEL_LOGS_EXPORTER=none turns otlpOutput off/);

@@ -59,6 +59,31 @@ test("a record of many small fields keeps the first ones, and says how many are 
   assertSequence(Object.values(kept), count);
 });
 
+test("errors and ids outlast other fields, and each missing field is counted", async () => {
+  const many = (name, count) =>
+    Object.fromEntries(range(count).map((n) => [name + n, "x".repeat(70)]));
+  const options = { format: spillway.ecsFormat(), maxRecordSize: 4096 };
+  const sink = await written(options, (logger) =>
+    logger.child(many("bound", 100)).error("Wide", {
+      ["K".repeat(2000)]: 1,
+      ...many("own", 500),
+      error: new RangeError("boom"),
+      trace_id: "abc",
+    }));
+  const [record] = sink.json();
+  assertEquals([record.error.type, record.trace.id, record.own0], [
+    "RangeError",
+    "abc",
+    "x".repeat(70),
+  ]);
+  assertMatch(record.error.stack_trace, /^RangeError: boom\n +at /);
+  const kept = Object.keys(record).filter((key) => /^(bound|own|K)/.test(key)).length;
+  assertEquals(
+    kept + parseInt(record["[Truncated]"]) + parseInt(record["[Truncated context]"]),
+    601,
+  );
+});
+
 test("any record fits in any format, stays valid, and is unchanged if it is small", async () => {
   const { decode } = await import("@msgpack/msgpack");
   const json = (bytes) => JSON.parse(new TextDecoder("utf-8", { fatal: true }).decode(bytes));
