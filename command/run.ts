@@ -1,151 +1,116 @@
-import { isBackupOf, listBackups } from "../read/backup_list.ts";
-import { readBatches, type ReadSettings, streamSource } from "../read/batches.ts";
-import type { Source } from "../read/input.ts";
-import { PartFinder } from "../read/record_parts.ts";
-import type { Entry } from "../record/entry.ts";
-import { collectGarbage, isInputTerminal, standardInput } from "../runtime/command_line.ts";
-import { files, splitPath } from "../runtime/files.ts";
-import { Check } from "../support/options.ts";
+import { widthOf } from "../outputs/formats/terminal_text.ts";
+import { countBackups } from "../read/backup_list.ts";
+import { type Log, streamSource } from "../read/batches.ts";
+import { PartFinder } from "../read/dialects/part_finder.ts";
+import { isFolder, labelsOf, logsIn } from "../read/named_logs.ts";
+import { QueryError } from "../read/query/parse_query.ts";
+import type { Batches } from "../read/read_entry.ts";
+import { Search } from "../read/search.ts";
+import {
+  collectGarbage,
+  isInputPipe,
+  isInputTerminal,
+  standardInput,
+} from "../runtime/command_line.ts";
+import { files } from "../runtime/files.ts";
+import { exitProcess } from "../runtime/process_end.ts";
 import { failure } from "../support/report.ts";
-import { Ring } from "../support/ring.ts";
+import { escapeUnsafe } from "../support/text.ts";
 import { VERSION } from "../support/version.ts";
-import { filterOf, needleOf } from "./filter.ts";
-import { type Flags, HELP, readFlags, UsageError } from "./flags.ts";
+import { type Flags, readFlags, UsageError } from "./flags.ts";
+import { HELP } from "./help.ts";
+import { outlastInterrupt } from "./interrupt.ts";
 import { complain, print } from "./print.ts";
-import { type View, viewOf } from "./views.ts";
-
-type Log = string | Source;
+import { viewOf } from "./views.ts";
 
 /**
  * Over a long search V8 enlarges its heap again and again, to three times what a short one needs,
- * though no more is in use. A collection for each 256 MiB that is read keeps it from that.
+ * though no more is in use. A collection after so many batches keeps it from that.
  */
-const BATCHES_A_COLLECTION = 4096;
+const BATCHES_A_COLLECTION = 2048;
+/** A shell's status for a program that Ctrl-C has ended. */
+const INTERRUPTED = 130;
 
-function countBackups(path: string): number {
+function logAt(path: string): Log {
+  if (path === "-") return streamSource(standardInput(), "standard input");
   try {
-    const { stamped, shifting } = listBackups(path);
-    return stamped.length + shifting.length;
-  } catch {
-    return 0; // Reading the log says why.
-  }
-}
-
-function assertExists(path: string): void {
-  try {
-    if (!files.stat(path) && countBackups(path) === 0) throw new Error("there is no such file");
+    if (files.stat(path) || countBackups(path) > 0) return path;
+    throw new Error("there is no such file");
   } catch (error) {
     throw failure(`read "${path}"`, error);
   }
 }
 
-/** The logs to read. A pattern such as `logs/*` also names backups, which their log includes. */
-function logsOf(named: readonly string[]): Log[] {
-  if (named.length === 0 && isInputTerminal()) {
+/** Reads the logs into a view, and gives the exit status. */
+async function show(flags: Flags): Promise<number> {
+  if (flags.files.length === 0 && isInputTerminal()) {
     throw new UsageError("name a file, or pipe a log in");
   }
-  const paths = new Map((named.length > 0 ? named : ["-"]).map((path) => [canonical(path), path]));
-  const all = [...paths.keys()];
-  return [...paths].filter(([path]) => !all.some((log) => isBackupOf(path, log))).map(
-    ([, path]) => {
-      if (path === "-") return streamSource(standardInput(), "standard input");
-      assertExists(path);
-      return path;
-    },
-  );
-}
+  const paths = logsIn(flags.files.length > 0 ? flags.files : ["-"]);
+  const logs = paths.map(logAt);
+  const sources = flags.merge || flags.files.some(isFolder) ? labelsOf(paths) : undefined;
+  const view = viewOf(flags, sources ?? []);
+  let count = 0;
+  const search = new Search({
+    ...flags,
+    needs: view.needs,
+    fields: view.fields,
+    only: view.only,
+    finder: new PartFinder(flags.hints),
+    report: complain,
+    signal: new AbortController().signal,
+    onBatch: () => ++count % BATCHES_A_COLLECTION === 0 && collectGarbage(),
+  });
 
-/** One spelling for all that lead to the same name in the same folder. */
-function canonical(path: string): string {
-  const { folder, name } = splitPath(path);
-  try {
-    return path === "-" ? path : `${files.realPath(folder || ".")}/${name}`;
-  } catch {
-    return path; // Reading it says why.
+  let status = 0;
+  let hasNoticed = false;
+  /** A log that is followed has no end, so this is also tried whenever it is idle. */
+  function sayNotices(): void {
+    const notices = hasNoticed
+      ? []
+      : search.notices("if the log has its own names for them, use --keys and --levels");
+    hasNoticed ||= notices.length > 0;
+    notices.forEach(complain);
   }
-}
-
-/** Runs the reading of each log, with the flags' filters, into a view. */
-class Reading {
-  readonly #flags: Flags;
-  readonly #view: View;
-  readonly #passes: (entry: Entry) => boolean;
-  readonly #settings: ReadSettings;
-  #batches = 0;
-
-  constructor(flags: Flags, view: View) {
-    const { rank, where, grep, since, until, follow } = flags;
-    this.#flags = flags;
-    this.#view = view;
-    this.#passes = filterOf(rank, where, grep);
-    this.#settings = {
-      since,
-      until,
-      follow,
-      mostBackups: Infinity,
-      finder: new PartFinder({}, new Check("read logs")),
-      needle: needleOf(where, grep),
-      report: complain,
-      signal: new AbortController().signal,
-    };
+  function finish(): void {
+    view.end?.();
+    sayNotices();
   }
-
-  async read(log: Log): Promise<void> {
-    const { last } = this.#flags;
-    const batches = last === undefined
-      ? readBatches(log, this.#settings)
-      : await this.#showLast(log, last);
-    for await (const batch of batches) this.#view.show(this.#wanted(batch));
-  }
-
-  #wanted(batch: Entry[]): Entry[] {
-    if (++this.#batches % BATCHES_A_COLLECTION === 0) collectGarbage();
-    return batch.filter(this.#passes);
-  }
-
-  /** Shows the last records, from as few of the newest backups as have them. Gives what follows. */
-  async #showLast(log: Log, count: number): Promise<AsyncGenerator<Entry[]>> {
-    const backups = typeof log === "string" ? countBackups(log) : 0;
-    for (let most = 0;; most = Math.max(1, 8 * most)) {
-      const mostBackups = most < backups ? most : Infinity;
-      const batches = readBatches(log, { ...this.#settings, mostBackups });
-      const ring = new Ring<Entry>(count);
-      try {
-        for (let next; (next = await batches.next()).value?.length > 0;) {
-          for (const entry of this.#wanted(next.value)) ring.push(entry);
-        }
-      } catch (error) {
-        this.#view.show(ring.toArray());
-        throw error;
-      }
-      const kept = ring.toArray();
-      if (kept.length === count || most >= backups) {
-        this.#view.show(kept);
-        return batches;
-      }
-      await batches.return(undefined);
+  async function read(batches: Batches): Promise<void> {
+    try {
+      for await (const batch of batches) batch.length > 0 ? view.show(batch) : sayNotices();
+    } catch (error) {
+      complain(error);
+      status = 1;
     }
   }
+
+  if (paths.length === 1 && paths[0] === "-" && isInputPipe()) {
+    outlastInterrupt(() => (finish(), exitProcess(INTERRUPTED)));
+  }
+  if (sources) await read(search.merged(logs, sources));
+  else if (flags.follow) await Promise.all(logs.map((log) => read(search.read(log))));
+  else for (const log of logs) await read(search.read(log));
+  finish();
+  return status;
+}
+
+/** Shows a query with a mark under its mistake. */
+function pointAt({ message, query, at }: QueryError): void {
+  complain(`--query has a mistake at character ${at + 1}: ${message}`);
+  const [before, after] = [query.slice(Math.max(at - 50, 0), at), query.slice(at, at + 50)]
+    .map((part) => escapeUnsafe(part.replace(/\s/g, " ")));
+  print("stderr", `  ${before}${after}\n  ${" ".repeat(widthOf(before!))}^\n`);
 }
 
 /** Runs the command, and gives its exit status: 1 if a log could not be read, 2 for a bad flag. */
 export async function run(args: string[]): Promise<number> {
   try {
     const flags = readFlags(args, Date.now());
-    if (flags.action !== "read") {
-      return print("stdout", flags.action === "help" ? HELP : `${VERSION}\n`), 0;
-    }
-    const logs = logsOf(flags.files);
-    const view = viewOf(flags);
-    const reading = new Reading(flags, view);
-    let status = 0;
-    const read = (log: Log): Promise<void> =>
-      reading.read(log).catch((error) => (complain(error), void (status = 1)));
-    if (flags.follow) await Promise.all(logs.map(read));
-    else for (const log of logs) await read(log);
-    view.end?.();
-    return status;
+    if (flags.action === "read") return await show(flags);
+    return print("stdout", flags.action === "help" ? HELP : `${VERSION}\n`), 0;
   } catch (error) {
+    if (error instanceof QueryError) return pointAt(error), 2;
     complain(error instanceof UsageError ? `${error.message}; see spillway --help` : error);
     return error instanceof UsageError ? 2 : 1;
   }

@@ -1,76 +1,118 @@
-/** How the command shows records. */
+/** What the command does with the entries that it finds. */
 
-import { ByteBuffer } from "../outputs/formats/byte_buffer.ts";
-import { type Encoder, encoderOf } from "../outputs/formats/format.ts";
-import { jsonFormat } from "../outputs/formats/json.ts";
-import { logfmtFormat } from "../outputs/formats/logfmt.ts";
-import { colorPreference, terminalFormat } from "../outputs/formats/terminal.ts";
-import { type Painter, painter } from "../outputs/formats/terminal_text.ts";
-import { isText } from "../read/entries.ts";
-import { localDate } from "../read/spellings.ts";
-import type { Entry } from "../record/entry.ts";
-import { isTerminal } from "../runtime/stdio.ts";
-import { Check } from "../support/options.ts";
-import { escapeUnsafe } from "../support/text.ts";
+import { toJson } from "../outputs/formats/json_value.ts";
+import { colorPreference } from "../outputs/formats/terminal.ts";
+import { painter } from "../outputs/formats/terminal_text.ts";
+import { DEEPEST_NESTING } from "../read/input.ts";
+import type { Needs } from "../read/query/filter.ts";
+import type { ReadEntry } from "../read/read_entry.ts";
+import type { SearchSettings } from "../read/search.ts";
+import { Groups, MOST_GROUPS } from "../read/stats/groups.ts";
+import { Histogram } from "../read/stats/histogram.ts";
+import { OTHERS, Summary } from "../read/stats/summary.ts";
+import { fromPlain } from "../record/value.ts";
+import { isTerminal, terminalColumns } from "../runtime/stdio.ts";
 import type { Flags } from "./flags.ts";
-import { print } from "./print.ts";
-import { Summary } from "./summary.ts";
+import { comparisonsText, groupsText } from "./groups_text.ts";
+import { histogramText } from "./histogram_text.ts";
+import { complain, print } from "./print.ts";
+import { recordsPrinter } from "./records_view.ts";
+import { summaryText } from "./summary_text.ts";
+import { countText, type Screen } from "./table.ts";
 
-export interface View {
-  show(entries: readonly Entry[]): void;
+export interface View extends Pick<SearchSettings, "needs" | "fields" | "only"> {
+  show(entries: readonly ReadEntry[]): void;
   end?(): void;
 }
 
-// deno-lint-ignore no-control-regex
-const STYLE = /\x1b\[[\d;]*m/g;
 /** A pipe has no width, and its reader may well be on another terminal. */
 const PIPE_COLUMNS = 120;
+const MOST_BARS = 30;
 
-const check = new Check("show the log");
+/** A line of JSON for each object. Unlike `JSON.stringify`, this escapes all that could drive a terminal. */
+const jsonLines = (objects: readonly object[]): string =>
+  objects.map((object) => `${toJson(fromPlain(object, DEEPEST_NESTING))}\n`).join("");
 
-function linesView(encoder: Encoder): View {
-  const out = new ByteBuffer();
+function counting(counter: { add(entry: ReadEntry): void }, text: () => string): View {
   return {
     show(entries) {
-      out.rewind(0);
-      for (const entry of entries) encoder.encode(entry, out);
-      print("stdout", out.bytes.subarray(0, out.length));
+      for (const entry of entries) counter.add(entry);
     },
+    end: () => print("stdout", text()),
   };
 }
 
-/** The terminal format, with other text as it was. Since that has no dates, a line marks a new day. */
-function terminalEncoder({ verbose, hide }: Flags, color: boolean, paint: Painter): Encoder {
-  const width = isTerminal("stdout") ? undefined : PIPE_COLUMNS;
-  const records = encoderOf(terminalFormat({ color, width, verbose, hide }), check);
-  let date = isTerminal("stdout") ? localDate(Date.now()) : undefined;
-  let minute = NaN;
-  return {
-    encode(entry, out) {
-      if (isText(entry)) {
-        const columns = entry.message.replace(STYLE, "").split("\t");
-        return out.utf8(`${columns.map(escapeUnsafe).join("\t")}\n`);
-      }
-      if (Math.floor(entry.time / 60_000) !== minute) {
-        minute = Math.floor(entry.time / 60_000);
-        const day = localDate(entry.time);
-        if (date && day !== date) out.utf8(`${paint("dim", `── ${day} ──`)}\n`);
-        date = day;
-      }
-      records.encode(entry, out);
-    },
-  };
-}
-
-export function viewOf(flags: Flags): View {
-  if (flags.view === "json") return linesView(encoderOf(jsonFormat(), check));
-  if (flags.view === "logfmt") return linesView(encoderOf(logfmtFormat(), check));
-  const color = colorPreference() ?? isTerminal("stdout");
-  const paint = painter(color);
-  if (flags.view === "terminal") return linesView(terminalEncoder(flags, color, paint));
+function summaryView(isJson: boolean, screen: Screen): View {
   const summary = new Summary();
+  const text = (): string =>
+    isJson ? jsonLines([summary.result()]) : summaryText(summary.result(), screen);
+  return { ...counting(summary, text), needs: ["level"], only: ["type"] };
+}
+
+function histogramView(isJson: boolean, screen: Screen): View {
+  const histogram = new Histogram();
+  function text(): string {
+    const { width, bars } = histogram.result(MOST_BARS);
+    if (!isJson) return histogramText(bars, width, screen);
+    return jsonLines(
+      bars.map((bar) => ({ ...bar, time: new Date(Math.max(bar.time, -8.64e15)).toISOString() })),
+    );
+  }
+  return { ...counting(histogram, text), needs: ["time", "level"], only: [] };
+}
+
+function groupsView({ grouping, format }: Flags, screen: Screen): View {
+  const { by, stat, compare } = grouping;
+  const groups = new Groups(grouping);
+  function text(): string {
+    if (groups.hasOthers) {
+      complain(
+        `There are over ${
+          countText(MOST_GROUPS)
+        } groups, so the later ones are counted together as ${OTHERS}`,
+      );
+    }
+    if (groups.isSampled) {
+      complain(
+        "Some records have a sample_rate, and each of them is counted once; --summary weighs them",
+      );
+    }
+    if (compare === undefined) {
+      return format === "json"
+        ? jsonLines(groups.groups())
+        : groupsText(groups.groups(), stat, screen);
+    }
+    const rows = groups.comparisons();
+    if (rows.length === 0 && by.length === 0) {
+      complain("No access record was found; say what to compare with --by");
+    }
+    return format === "json" ? jsonLines(rows) : comparisonsText(rows, stat, screen);
+  }
+  const fields = stat ? [...by, stat] : by;
+  const needs: Needs = [
+    ...compare === undefined ? [] : ["time" as const],
+    ...by.includes("level") ? ["level" as const] : [],
+  ];
   return {
-    show: (entries) => entries.forEach((entry) => summary.add(entry)),
-    end: () => print("stdout", summary.render(paint)),
+    ...counting(groups, text),
+    needs,
+    fields,
+    only: [...fields, "sample_rate", ...by.length > 0 ? [] : ["type"]],
+  };
+}
+
+/** The view that the flags ask for. `sources` are the names of the logs, if they are merged. */
+export function viewOf(flags: Flags, sources: readonly string[]): View {
+  const onTerminal = isTerminal("stdout");
+  const color = colorPreference() ?? onTerminal;
+  const columns = (onTerminal && terminalColumns()) || PIPE_COLUMNS;
+  const screen = { paint: painter(color), color, isTerminal: onTerminal, columns };
+  const isJson = flags.format === "json";
+  if (flags.view === "summary") return summaryView(isJson, screen);
+  if (flags.view === "histogram") return histogramView(isJson, screen);
+  if (flags.view === "groups") return groupsView(flags, screen);
+  return {
+    show: recordsPrinter(flags, screen, sources),
+    fields: flags.fields.filter((path) => path !== "time"),
   };
 }

@@ -4,13 +4,19 @@ import { BackupNames, byAge, type Stamp } from "../rotate/backup_names.ts";
 import { unless } from "../outputs/destinations/regular_file.ts";
 import type { FileInfo } from "../runtime/file_system.ts";
 import { files, splitPath } from "../runtime/files.ts";
-import { statBackup } from "./stored_file.ts";
+import { ARCHIVE_ENDINGS, statBackup } from "./stored_file.ts";
 
 /** A folder whose backups never keep still gets this many looks. */
 const MOST_LOOKS = 100;
 
-/** What logrotate adds to a name: `.1`, or with `dateext` `-20260102`, and then perhaps `.gz`. */
-const LOGROTATE_SUFFIX = /^(?:\.(\d{1,4})|-(\d{4}-?\d\d-?\d\d[\d-]*))(?:\.gz)?$/;
+/** What logrotate, kubelet and Python add to a name: `.1`, `-20260102` or `.20260102-110000`. */
+const LOGROTATE_SUFFIX = /^(?:\.(\d{1,4})|[-.](\d{4}-?\d\d-?\d\d[\d_-]*))$/;
+
+/** The name of a file before it was compressed. */
+function unpacked(name: string): string {
+  const ending = ARCHIVE_ENDINGS.find((each) => name.endsWith(each));
+  return ending ? name.slice(0, -ending.length) : name;
+}
 
 export interface StampedBackup extends Stamp {
   readonly path: string;
@@ -33,15 +39,17 @@ export interface BackupList {
 /** Whether the file at `path` is a backup of the log at `logPath`, or an archive in the making. */
 export function isBackupOf(path: string, logPath: string): boolean {
   if (path.length <= logPath.length) return false;
-  if (path.startsWith(logPath) && LOGROTATE_SUFFIX.test(path.slice(logPath.length))) return true;
+  if (path.startsWith(logPath) && LOGROTATE_SUFFIX.test(unpacked(path).slice(logPath.length))) {
+    return true;
+  }
   const { folder, name } = splitPath(path);
-  return folder === splitPath(logPath).folder && !!new BackupNames(logPath).parse(name);
+  return folder === splitPath(logPath).folder && !!new BackupNames(logPath).parse(unpacked(name));
 }
 
 function stampedIn(listing: Iterable<string>, names: BackupNames): StampedBackup[] {
   const backups = new Map<string, StampedBackup>();
   for (const name of listing) {
-    const parsed = names.parse(name);
+    const parsed = names.parse(unpacked(name));
     if (!parsed || parsed.form === "temporary") continue;
     const path = names.pathOf(parsed);
     backups.set(path, { time: parsed.time, count: parsed.count, path });
@@ -53,10 +61,11 @@ function shiftingIn(listing: Iterable<string>, logPath: string, folder: string):
   const { name: logName } = splitPath(logPath);
   const backups = new Map<string, { number: number; date: string }>();
   for (const name of listing) {
-    const match = name.startsWith(logName) && LOGROTATE_SUFFIX.exec(name.slice(logName.length));
+    const match = name.startsWith(logName) &&
+      LOGROTATE_SUFFIX.exec(unpacked(name).slice(logName.length));
     if (!match) continue;
     const [, number = -1, date = ""] = match;
-    backups.set(folder + name.replace(/\.gz$/, ""), { number: Number(number), date });
+    backups.set(folder + unpacked(name), { number: Number(number), date });
   }
   // The higher the number, the older the backup.
   return [...backups].sort(([, a], [, b]) => b.number - a.number || (a.date < b.date ? -1 : 1))
@@ -97,4 +106,14 @@ export function listBackups(logPath: string): BackupList {
   if (!newest) return { stamped: [], ...logrotated };
   const stamped = stampedIn(new Set([...seen, ...list(), ...list()]), names);
   return { stamped: stamped.filter((backup) => byAge(backup, newest) <= 0), ...logrotated };
+}
+
+/** How many backups a log has. Where they cannot be listed, reading the log says why. */
+export function countBackups(logPath: string): number {
+  try {
+    const { stamped, shifting } = listBackups(logPath);
+    return stamped.length + shifting.length;
+  } catch {
+    return 0;
+  }
 }

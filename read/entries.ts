@@ -1,117 +1,231 @@
-/** The last stage: from frames to entries. */
+/** The last stage: from frames to entries. It gives each entry a time, and each stack trace its record. */
 
-import { UNBOUND } from "../record/bound_fields.ts";
-import { Entry, ENTRY_OVERHEAD, NO_ORIGIN } from "../record/entry.ts";
-import { INFO } from "../record/level.ts";
-import { fromPlain, Struct } from "../record/value.ts";
+import { fromPlain, NO_FIELDS, Struct } from "../record/value.ts";
+import { detach } from "../support/text.ts";
+import type { PartFinder } from "./dialects/part_finder.ts";
 import type { Frame } from "./frames.ts";
 import { DEEPEST_NESTING, type Input } from "./input.ts";
-import { parseLogfmt, unflatten } from "./logfmt_pairs.ts";
-import type { PartFinder, Parts } from "./record_parts.ts";
-import { tryJson } from "./try_json.ts";
+import { Assembler, MOST_STREAMS } from "./lines/assembler.ts";
+import { type Head, headAt, type Skimmer } from "./lines/head.ts";
+import { JsonJoiner } from "./lines/json_joiner.ts";
+import { hasParts, recordIn, recordOf } from "./lines/record_text.ts";
+import { continues, readTextLine } from "./lines/text_line.ts";
+import { asFromStern, bare, type Line, streamKeyOf, unwrap } from "./lines/wrappers.ts";
+import { type Parts, ReadEntry, TEXT } from "./read_entry.ts";
 
-/** What may stand before a record, in this order. */
-const PREFIXES = [
-  // deno-lint-ignore no-control-regex
-  /(?:\x1b\[[\d;]*m)?[\w.-]{1,200} *\| ?(?:\x1b\[0m ?)?/, // docker compose
-  /\[pod\/\S{1,300}\] /, // kubectl --prefix
-  /(?:\d{4}-\d\d-\d\dT[\d:.+Z-]{9,30}|\w{3} [ \d]\d [\d:.]{8,15}) /, // their times, and journalctl's
-  /std(?:out|err) F |\S{1,255} [\w./@-]{1,64}\[\d+\]: /, // containerd, or journalctl's host and unit
-  /<\d>/, // journalFormat
-];
-let prefix: RegExp | undefined;
 /** Zeros are what a crash, or a writer that does not append, leaves in a file. */
 const PADDING = /^[\0\ufeff]+/;
+/** Text that PowerShell has appended: each ASCII character has a zero after it. */
+const UTF16 = /^\ufffd{0,2}\0?(?:[^\0]\0){3}/;
 const RECORD_START = /^(?:\{(?:"|$)|(?:time|ts|level)=)/;
-/** An empty line of a container's. */
-const ONLY_PREFIX = /[-_]\d+ *\||\dT\d/;
+/** Further lines of a stack trace stand by themselves, which bounds what a filter must hold back. */
+const LONGEST_TRACE = 2000;
 
-const TEXT = /* @__PURE__ */ Struct.of([["type", "text"]]);
-
-/** Whether an entry stands for a line that was no record. */
-export function isText({ own }: Entry): boolean {
-  return own === TEXT;
-}
+/** The fields that a line's prefix gives. */
+const sourceOf = ({ service, pod }: Line): Struct | undefined =>
+  service ? Struct.of([["service", service], ["pod", pod]]) : undefined;
 
 class EntryMaker {
+  readonly assembler: Assembler;
   readonly #input: Input;
   readonly #finder: PartFinder;
-  /** The last time that a record gave. */
+  readonly #skim: Skimmer | undefined;
+  /** For each stream since the last line with a head: what a stack trace would belong to, and its length so far. */
+  readonly #traces = new Map<string, { parent: ReadEntry; length: number }>();
+  /** The entry of that line. */
+  #headed: ReadEntry | undefined;
+  /** The last time that a line gave. */
   #time: number | undefined;
+  #made: ReadEntry[] = [];
 
-  constructor(input: Input, finder: PartFinder) {
+  constructor(input: Input, finder: PartFinder, skim: Skimmer | undefined) {
+    this.assembler = new Assembler(input, (line, object) => this.#addWhole(line, object));
     this.#input = input;
     this.#finder = finder;
+    this.#skim = skim;
   }
 
-  make(frames: readonly Frame[]): Entry[] {
-    const parsed = frames.map((frame) => this.#parse(frame));
+  make(frames: readonly Frame[]): ReadEntry[] {
+    for (const frame of frames) {
+      if (this.assembler.isRefused) break;
+      if (typeof frame === "string") this.#addLine(frame);
+      else if ("unended" in frame) this.#addLastLine(frame.unended);
+      else this.#addMap(frame.map, frame.size);
+    }
+    return this.#take();
+  }
+
+  /** The entries for what is unfinished at the end. */
+  finish(): ReadEntry[] {
+    if (this.assembler.isWaiting) this.#input.noteDamage("its last record is cut off");
+    this.assembler.end();
+    return this.#take();
+  }
+
+  #take(): ReadEntry[] {
+    const made = this.#made;
+    this.#made = [];
     // Text that comes before any record takes the time of the first.
-    this.#time ??= parsed.find((parts) => parts?.time !== undefined)?.time;
-    const entries: Entry[] = [];
-    parsed.forEach((parts, index) => {
-      if (!parts) return;
-      const time = (this.#time = parts.time ?? this.#time) ?? this.#input.time;
-      const { rank = INFO, message = "", fields } = parts;
-      const size = ENTRY_OVERHEAD + sizeOf(frames[index]!);
-      entries.push(new Entry(time, rank, message, UNBOUND, fields, size, NO_ORIGIN));
-    });
-    return entries;
+    const first = made[0]?.timeFrom === "file"
+      ? made.find(({ timeFrom }) => timeFrom === "line")
+      : undefined;
+    for (const entry of first ? made : []) {
+      if (entry.timeFrom === "file") {
+        Object.assign(entry, { time: first!.time, timeFrom: "neighbour" });
+      }
+    }
+    return made;
   }
 
-  #parse(frame: Frame): Parts | undefined {
-    if (typeof frame === "string") {
-      return (frame[0] === "{" && this.#record(frame)) || this.#line(frame, true);
-    }
-    if ("unended" in frame) return this.#line(frame.unended, false);
-    const fields = fromPlain(frame.map, DEEPEST_NESTING) as Struct;
-    return this.#finder.find(fields) ?? { time: undefined, rank: INFO, message: "", fields };
+  #addMap(map: object, size: number): void {
+    this.#traces.clear();
+    this.#headed = this.#push(this.#finder.find(fromPlain(map, DEEPEST_NESTING) as Struct), size);
   }
 
-  /** Reads a line that is a record and nothing else. */
-  #record(line: string): Parts | undefined {
-    if (line[0] === "{") {
-      // A parse that throws costs as much as twenty that do not.
-      const object = line.endsWith("}") ? tryJson(line) : undefined;
-      return object ? this.#finder.find(fromPlain(object, DEEPEST_NESTING) as Struct) : undefined;
-    }
-    const pairs = parseLogfmt(line);
-    const parts = pairs && this.#finder.find(pairs);
-    return parts && { ...parts, fields: unflatten(parts.fields, pairs) };
+  #addLine(text: string): void {
+    const head = this.#finder.isUsual && headAt(text, 0);
+    if (!head) return this.assembler.add(this.#unwrap(text));
+    this.assembler.end(true);
+    if (this.#traces.size > 0) this.#traces.clear();
+    const parts = this.#partsAfter(head, text);
+    this.#headed = parts
+      ? this.#push(parts, text.length)
+      : this.#pushText({ ...head, message: undefined, fields: TEXT }, {
+        whole: text,
+        content: text,
+      });
   }
 
-  /** Reads a line that may have more around its record, as in Docker's files, or be other text. */
-  #line(raw: string, isEnded: boolean): Parts | undefined {
-    const wrapped = raw.startsWith('{"log":"') && tryJson(raw) as { log: string; stream?: string };
-    if (wrapped && wrapped.stream) return this.#line(String(wrapped.log).trimEnd(), true);
-    const line = raw.replace(PADDING, "").replace(/\r{1,2}$/, "");
-    prefix ??= new RegExp(`^${PREFIXES.map(({ source }) => `(?:${source})?`).join("")}\\s*`);
-    const rest = line.replace(prefix, "").trimEnd();
-    if (rest === "" && (line.trim() === "" || ONLY_PREFIX.test(line))) return undefined;
-    const parts = this.#record(rest);
-    if (!isEnded && (parts || RECORD_START.test(rest)) && !(rest[0] === "{" && tryJson(rest))) {
-      // Nothing but its newline says that a line of logfmt is whole.
-      this.#input.noteDamage(parts ? "its last line may be cut off" : "its last line is cut off");
-      return parts;
+  /** The record in a line that has a head, unless it is torn. */
+  #partsAfter(head: Head, text: string): Parts | undefined {
+    if (this.#skim?.(text, head)) {
+      return { time: head.time, rank: head.rank, message: "", fields: NO_FIELDS };
     }
-    return parts ?? { time: undefined, rank: INFO, message: line, fields: TEXT };
+    // The comma is that of an array with a record on each line.
+    return recordIn(text, this.#finder, head) ??
+      recordIn(text.trimEnd().replace(/\} ?[,\]]$/, "}"), this.#finder, head);
+  }
+
+  /** Adds a last line that has no newline. */
+  #addLastLine(text: string): void {
+    const content = bare(this.#unwrap(text).content);
+    const isJson = content[0] === "{";
+    const isRecord = isJson
+      ? new JsonJoiner().push(content)?.length
+      : recordIn(content, this.#finder);
+    if (!isRecord && RECORD_START.test(content)) {
+      return this.#input.noteDamage("its last line is cut off");
+    }
+    // Nothing but its newline says that a line of logfmt is whole.
+    if (isRecord && !isJson) this.#input.noteDamage("its last line may be cut off");
+    this.#addLine(text);
+  }
+
+  #unwrap(raw: string): Line {
+    let text = raw.replace(PADDING, "");
+    if (UTF16.test(text)) {
+      this.#input.noteDamage("some of its text is UTF-16, of which only the ASCII is read rightly");
+      text = text.replace(/^\ufffd+|\0/g, "");
+    }
+    if (text[0] === "{") return { whole: text, content: text };
+    const line = unwrap(text, this.#input.time);
+    const ofPod = asFromStern(line, this.#input.time);
+    if (!ofPod || this.#traces.has(streamKeyOf(ofPod))) return ofPod ?? line;
+    const record = recordIn(bare(ofPod.content), this.#finder);
+    const isLogLine = record
+      ? hasParts(record)
+      : (ofPod.time ?? readTextLine(ofPod.content, false)?.time) !== undefined;
+    return isLogLine ? ofPod : line;
+  }
+
+  #addWhole(line: Line, object: Struct | undefined): void {
+    if (object) {
+      for (const each of this.#finder.split(object) ?? [object]) {
+        this.#addRecord(recordOf(each, this.#finder), line);
+      }
+      return;
+    }
+    const content = bare(line.content);
+    const parts = content[0] === "{" ? undefined : recordIn(content, this.#finder);
+    // An indented `count=3` is more likely a part of a stack trace.
+    if (parts && (hasParts(parts) || !/^\s/.test(line.content))) this.#addRecord(parts, line);
+    else this.#addText(line);
+  }
+
+  #addRecord(parts: Parts, line: Line): void {
+    const source = sourceOf(line);
+    const fields = source ? parts.fields.merge(source).merge(parts.fields) : parts.fields;
+    this.#startTrace(
+      line,
+      this.#push({ ...parts, time: parts.time ?? line.time, fields }, line.content.length),
+    );
+  }
+
+  #addText(line: Line): void {
+    const key = streamKeyOf(line);
+    const trace = this.#traces.get(key) ??
+      (!key && this.#headed ? { parent: this.#headed, length: 0 } : undefined);
+    const own = readTextLine(line.content, line.time !== undefined);
+    if (own || !trace || !continues(trace.parent, trace.length, line)) {
+      const parts = {
+        time: own?.time ?? line.time,
+        rank: own?.rank,
+        message: own?.message,
+        fields: TEXT,
+      };
+      const entry = this.#pushText(parts, line);
+      entry.showsTime = !line.isEnveloped || own?.time !== undefined;
+      return this.#startTrace(line, entry);
+    }
+    const { parent } = trace;
+    const entry = this.#pushText(
+      { time: undefined, rank: parent.rank, message: undefined, fields: TEXT },
+      line,
+      parent.time,
+    );
+    entry.timeFrom = parent.timeFrom;
+    if (++trace.length <= LONGEST_TRACE) entry.parent = parent;
+    this.#traces.set(key, trace);
+  }
+
+  #startTrace(line: Line, parent: ReadEntry): void {
+    if (this.#traces.size > MOST_STREAMS) this.#traces.clear();
+    this.#traces.set(streamKeyOf(line), { parent, length: 0 });
+  }
+
+  #pushText(parts: Parts, line: Line, time?: number): ReadEntry {
+    // A slice would keep its whole chunk in memory.
+    const text = detach(line.whole);
+    const message = parts.message === undefined ? text : detach(parts.message);
+    const entry = this.#push({ ...parts, message, original: sourceOf(line) }, text.length, time);
+    entry.text = text;
+    return entry;
+  }
+
+  #push(parts: Parts, size: number, given?: number): ReadEntry {
+    const time = this.#time = parts.time ?? this.#time;
+    const entry = new ReadEntry(parts, given ?? time ?? this.#input.time, size);
+    if (parts.time === undefined) entry.timeFrom = time === undefined ? "file" : "neighbour";
+    this.#made.push(entry);
+    return entry;
   }
 }
 
-function sizeOf(frame: Frame): number {
-  return typeof frame === "string"
-    ? frame.length
-    : "size" in frame
-    ? frame.size
-    : frame.unended.length;
-}
-
-export function entryStream(input: Input, finder: PartFinder): TransformStream<Frame[], Entry[]> {
-  const maker = new EntryMaker(input, finder);
+export function entryStream(
+  input: Input,
+  finder: PartFinder,
+  skim?: Skimmer,
+): TransformStream<Frame[], ReadEntry[]> {
+  const maker = new EntryMaker(input, finder, skim);
   return new TransformStream({
     transform(frames, controller) {
       const entries = maker.make(frames);
       if (entries.length > 0 || frames.length === 0) controller.enqueue(entries);
+      if (maker.assembler.isRefused) controller.terminate();
+    },
+    flush(controller) {
+      const entries = maker.finish();
+      if (entries.length > 0) controller.enqueue(entries);
     },
   });
 }

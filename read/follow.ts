@@ -30,6 +30,12 @@ async function stateAtPath(file: StoredFile, head: Uint8Array): Promise<"same" |
   }
 }
 
+/** A place to start reading from, in the file that begins with `head`. */
+export interface Start {
+  readonly head: Uint8Array;
+  readonly position: number;
+}
+
 /** One reading of the file at a log's path. */
 export class LiveFile {
   /** The first bytes of what has been read, which tell its backup from the others. */
@@ -39,21 +45,25 @@ export class LiveFile {
   wasTruncated = false;
   readonly #file: StoredFile;
 
-  constructor(file: StoredFile) {
+  /** It is read from `start`, unless that was found in a file that has since given up the path. */
+  constructor(file: StoredFile, start: Start | undefined) {
     this.#file = file;
     this.head = file.firstHead;
+    if (start && startsWith(this.head, start.head)) this.position = start.position;
   }
 
   /** The bytes that have come since the last call. */
   async *rest(): AsyncGenerator<Uint8Array> {
-    for (;;) {
-      const chunk = await this.#file.read(this.position);
+    for (let reading = this.#file.read(this.position);;) {
+      const chunk = await reading;
       // It may have been emptied and filled again, and then these bytes are from another log.
       const head = this.#file.head();
       this.wasTruncated = !startsWith(head, this.head) || this.#file.size() < this.position;
       if (this.wasTruncated || chunk.length === 0) return;
       this.head = head;
       this.position += chunk.length;
+      // The next chunk is read on another core while this one is parsed. A failure is met at the `await`.
+      (reading = this.#file.read(this.position)).catch(() => {});
       yield chunk;
     }
   }

@@ -2,7 +2,7 @@
 
 import { borrowBuffer, returnBuffer } from "../outputs/formats/byte_buffer.ts";
 import { decodeMsgpack } from "../support/std.ts";
-import { DEEPEST_NESTING, type Input, LONGEST_RECORD } from "./input.ts";
+import { DEEPEST_NESTING, type Input, LONGEST_RECORD, TOO_LONG } from "./input.ts";
 import { extentOf, startsRecord } from "./msgpack_extent.ts";
 
 /** A line without its newline, a last line that had none, or a decoded map and its size. */
@@ -11,18 +11,31 @@ export type Frame = string | { readonly unended: string } | {
   readonly size: number;
 };
 
-const NEWLINE = 0x0a;
+/** Splits text into its lines. It may leave out those that cannot change the result of a search. */
+export type Splitter = (text: string) => string[];
+
+const [NEWLINE, RETURN] = [0x0a, 0x0d];
 /** So many bytes tell the start of a map from that of a line. */
 const LONGEST_MAP_START = 8;
-const TOO_LONG = `is longer than the limit of ${LONGEST_RECORD / 2 ** 20} MiB`;
+/** Some systems end a line with only a CR, and a crash can leave zeros between two lines. */
+const OTHER_LINE_END = /\r\n?|\0{4,}/g;
 /** After this many bytes have been walked in vain, the search for whole records is given up. */
 const MOST_WASTED = 4 * LONGEST_RECORD;
 
 const decoder = /* @__PURE__ */ new TextDecoder();
 
+const allLines: Splitter = (text) => text.includes("\n\n") ? text.split(/\n+/) : text.split("\n");
+
+function withNewlines(text: string): string {
+  return text.includes("\r") || text.includes("\0") ? text.replace(OTHER_LINE_END, "\n") : text;
+}
+
+const isZeros = (chunk: Uint8Array): boolean =>
+  chunk.length >= 16 && chunk.every((byte) => byte === 0);
+
 class Framer {
   readonly #input: Input;
-  readonly #needle: string | undefined;
+  readonly #split: Splitter;
   readonly #pending = borrowBuffer();
   /** How many bytes must be pending before the msgpack record that they start can be whole. */
   #needed = 0;
@@ -32,18 +45,22 @@ class Framer {
   #hasMaps = false;
   #wasted = 0;
 
-  constructor(input: Input, needle: string | undefined) {
+  constructor(input: Input, split: Splitter) {
     this.#input = input;
-    this.#needle = needle;
+    this.#split = split;
   }
 
   /** The frames that `chunk` completes. */
   push(chunk: Uint8Array): Frame[] {
     const pending = this.#pending;
+    // After `copytruncate`, a writer that does not append leaves any number of zeros.
+    if (this.#needed === 0 && isZeros(chunk)) chunk = Uint8Array.of(NEWLINE);
     const isInLine = pending.length > LONGEST_MAP_START && this.#needed === 0 && !this.#hasMaps;
     pending.append(chunk);
     // A long record is looked at once, and not again for each of its chunks.
-    const cannotEnd = isInLine ? !chunk.includes(NEWLINE) : pending.length < this.#needed;
+    const cannotEnd = isInLine
+      ? !chunk.includes(NEWLINE) && !chunk.includes(RETURN)
+      : pending.length < this.#needed;
     if (cannotEnd && pending.length <= LONGEST_RECORD) return [];
 
     const bytes = pending.bytes.subarray(0, pending.length);
@@ -68,12 +85,7 @@ class Framer {
     if (end < 0 || end > LONGEST_RECORD || this.#isLost || this.#needed > 0) return [[], 0];
     const text = decoder.decode(bytes.subarray(0, end));
     if (text.includes("\ufffd")) return [[], 0];
-    if (this.#needle === undefined || text.includes(this.#needle)) {
-      return [text.includes("\n\n") ? text.split(/\n+/) : text.split("\n"), end + 1];
-    }
-    // The last record is kept for its time, which the text after it takes.
-    const json = text.lastIndexOf("\n{");
-    return [text.slice((json < 0 ? text.lastIndexOf("\ntime=") : json) + 1).split("\n"), end + 1];
+    return [this.#split(withNewlines(text)), end + 1];
   }
 
   /** Adds the frames from `at` on, one by one, and returns where the first unfinished one starts. */
@@ -92,18 +104,24 @@ class Framer {
 
   /** This and `#takeMap` return where the next frame starts, which is `at` if more bytes are needed. */
   #takeLine(bytes: Uint8Array, at: number, frames: Frame[], isLast: boolean): number {
-    const newline = bytes.indexOf(NEWLINE, at);
+    let newline = bytes.indexOf(NEWLINE, at);
+    if (newline < 0 && !this.#hasMaps && bytes.includes(RETURN, at)) {
+      newline = bytes.lastIndexOf(RETURN);
+    }
     const line = bytes.subarray(at, newline < 0 ? undefined : newline);
     if (line.length > LONGEST_RECORD) return this.#input.refuse(`a line ${TOO_LONG}`), at;
     // Among msgpack, what is not text is the remnant of a record.
     if (this.#hasMaps && !isUtf8(line)) return this.#lose(at, "damaged", line.length);
     if (newline < 0 && !isLast) return at;
     const text = decoder.decode(line);
-    if (newline < 0) return frames.push({ unended: text }), bytes.length;
-    if (text.includes("\ufffd") && !isUtf8(bytes.subarray(at, newline + 1))) {
+    const lines = allLines(withNewlines(text));
+    const unended = newline < 0 ? lines.pop() : undefined;
+    for (const each of lines) frames.push(each);
+    if (unended !== undefined) return frames.push({ unended }), bytes.length;
+    // The next stage knows the mark of UTF-16.
+    if (/^(?!\ufffd\ufffd.\0).*\ufffd/s.test(text) && !isUtf8(bytes.subarray(at, newline + 1))) {
       this.#input.noteDamage("some of its text is not UTF-8, and is shown as \ufffd");
     }
-    frames.push(text);
     return newline + 1;
   }
 
@@ -158,10 +176,13 @@ function tryDecode(bytes: Uint8Array): object | undefined {
 
 /**
  * Gives the frames of each chunk together: a stream of single lines, such as `@std`'s, has no limit
- * on their length. Lines without the `needle` may be left out, which spares parsing them.
+ * on their length.
  */
-export function frameStream(input: Input, needle?: string): TransformStream<Uint8Array, Frame[]> {
-  const framer = new Framer(input, needle);
+export function frameStream(
+  input: Input,
+  split: Splitter = allLines,
+): TransformStream<Uint8Array, Frame[]> {
+  const framer = new Framer(input, split);
   return new TransformStream({
     transform(chunk, controller) {
       const frames = chunk.length > 0 ? framer.push(chunk) : [];

@@ -1,5 +1,6 @@
 /** Stated limits, which bound the reader's memory whatever a file holds. */
 export const LONGEST_RECORD = 8 * 1024 * 1024;
+export const TOO_LONG = "is longer than the limit of 8 MiB";
 export const DEEPEST_NESTING = 100;
 /** A value of one byte can take a hundred once it is decoded. Spillway writes 131,072 at most. */
 export const MOST_VALUES = 500_000;
@@ -37,4 +38,6 @@ export class Input {
 export interface Source {
   readonly input: Input;
   readonly chunks: AsyncIterable<Uint8Array>;
+  /** For a backup, when it was rotated. */
+  readonly rotatedAt?: number;
 }

@@ -4,22 +4,24 @@ import { files, splitPath } from "../runtime/files.ts";
 import { Outage } from "../support/outage.ts";
 import { failure, type Report } from "../support/report.ts";
 import { type BackupList, listBackups } from "./backup_list.ts";
-import { LiveFile, poll } from "./follow.ts";
+import { LiveFile, poll, type Start } from "./follow.ts";
 import type { Source } from "./input.ts";
 import { findCopy, ShiftingBackups } from "./shifting_backups.ts";
 import { StampedBackups } from "./stamped_backups.ts";
 import { StoredFile } from "./stored_file.ts";
 
-/** A record can wait in a buffer while the file rotates, so it may be this much older than its file. */
+/** A record can wait in a buffer, so it may be written this long after its time. */
 const LONGEST_WAIT_MS = 60_000;
 
 /** Which part of a log to walk. */
 export interface Walk {
-  readonly since: number;
+  /** Following ends once this time is past. */
   readonly until: number;
   readonly follow: boolean;
   /** How many of the newest backups to start with. */
   readonly mostBackups: number;
+  /** Where to start in the file at the path, if not at its first byte. */
+  readonly start?: Start;
   readonly report: Report;
   readonly signal: AbortSignal;
 }
@@ -38,10 +40,12 @@ export class LogFiles {
   readonly #hadBackups: boolean;
   readonly #restlessness = new Outage();
   #mayList = true;
+  #start: Start | undefined;
 
   constructor(path: string, walk: Walk) {
     this.#path = path;
     this.#walk = walk;
+    this.#start = walk.start;
     const { stamped, shifting } = this.#list();
     const skipped = Math.max(shifting.length + stamped.length - walk.mostBackups, 0);
     this.#shifting = new ShiftingBackups(shifting, skipped);
@@ -58,7 +62,6 @@ export class LogFiles {
         const { stamped, shifting } = this.#list();
         const hadUnread = (yield* this.#readShifting(shifting, live)) ||
           (yield* this.#readStamped(stamped));
-        if (this.#isTooLate(this.#stamped.last.time)) return;
         if (!hadUnread) goesOn = yield* this.#readLive(live);
       } finally {
         await live?.close();
@@ -69,27 +72,25 @@ export class LogFiles {
   /** Returns whether there were any. */
   async *#readShifting(listed: BackupList["shifting"], live: StoredFile | undefined): Steps {
     let hadUnread = false;
-    for (const backup of this.#shifting.unread(listed, this.#walk.since)) {
+    for (const backup of this.#shifting.unread(listed)) {
       const opened = await this.#shifting.open(backup, live);
       if (opened === "live") break;
       if (opened === "moved") return true;
       if (opened === "read") continue;
       hadUnread = true;
-      yield* whole(opened);
+      yield* whole(opened, backup.info.modified);
     }
     return hadUnread;
   }
 
   /** Returns whether there were any. */
   async *#readStamped(listed: BackupList["stamped"]): Steps {
-    const { since, report } = this.#walk;
+    const { report } = this.#walk;
     const unread = this.#stamped.unread(listed);
     for (const backup of unread) {
-      // A name has the time of its rotation, which lies between its records and the next one's.
-      if (this.#isTooLate(this.#stamped.last.time)) break;
-      if (!await this.#stamped.reach(backup, report) || backup.time < since) continue;
+      if (!await this.#stamped.reach(backup, report)) continue;
       const file = StoredFile.openBackup(backup.path);
-      if (file) yield* whole(file);
+      if (file) yield* whole(file, backup.time);
       else report(new Error(`Cannot read "${backup.path}": it was deleted before its turn came`));
     }
     return unread.length > 0;
@@ -99,7 +100,8 @@ export class LogFiles {
   async *#readLive(file: StoredFile | undefined): Steps {
     const { follow, signal } = this.#walk;
     if (file?.firstHead.length) {
-      const live = new LiveFile(file);
+      const live = new LiveFile(file, this.#start);
+      this.#start = undefined;
       yield { input: file.input(), chunks: this.#chunksOf(live) };
       // The reading of a damaged archive stops early, and must not start again.
       if (this.#stamped.liveHead !== live.head) return false;
@@ -154,9 +156,9 @@ export class LogFiles {
   }
 }
 
-async function* whole(file: StoredFile): AsyncGenerator<Source> {
+async function* whole(file: StoredFile, rotatedAt: number): AsyncGenerator<Source> {
   try {
-    yield file.source();
+    yield { ...file.source(), rotatedAt };
   } finally {
     await file.close();
   }

@@ -3,9 +3,9 @@
 import { toJson } from "../outputs/formats/json_value.ts";
 import { Shape } from "../record/shape.ts";
 import { fromPlain, NO_FIELDS, Struct, type Value } from "../record/value.ts";
-import { DEEPEST_NESTING } from "./input.ts";
-import { MOVED } from "./record_parts.ts";
-import { tryJson } from "./try_json.ts";
+import { DEEPEST_NESTING, LONGEST_RECORD, MOST_VALUES } from "./input.ts";
+import { endOfQuoted, tryJson } from "./json_text.ts";
+import { MOVED } from "./dialects/own_names.ts";
 
 const KEY = /[^ \t="]+=/y;
 const NUMBER = /^-?\d+(?:\.\d+)?(?:e[+-]\d+)?$/;
@@ -25,16 +25,6 @@ function valueOf(text: string, isQuoted: boolean): Value {
   return text === "null" ? null : text === "{}" ? NO_FIELDS : text;
 }
 
-/** Where the quoted text that starts at `start` ends, or 0 if it does not. */
-function endOfQuoted(line: string, start: number): number {
-  for (let at = start; (at = line.indexOf('"', at + 1)) >= 0;) {
-    let backslashes = 0;
-    while (line[at - 1 - backslashes] === "\\") backslashes++;
-    if (backslashes % 2 === 0) return at + 1;
-  }
-  return 0;
-}
-
 /** Where what the sticky `pattern` matches at `start` ends, or 0 if it does not match. */
 function endOf(pattern: RegExp, line: string, start: number): number {
   pattern.lastIndex = start;
@@ -50,15 +40,15 @@ export function parseLogfmt(line: string): Struct | undefined {
     const isQuoted = line[start] === '"';
     const end = start && (isQuoted ? endOfQuoted(line, start) : endOf(BARE, line, start));
     if (end === 0) return undefined;
-    const key = line.slice(at, start - 1);
+    let key = line.slice(at, start - 1);
+    // A key that comes again gets a number, so that neither value is lost.
+    while (pairs.has(key)) key += `_${pairs.size}`;
     let text = isQuoted ? line.slice(start + 1, end - 1) : line.slice(start, end);
     // Other loggers have escapes that JSON lacks, and those are left as they stand.
     if (isQuoted && text.includes("\\")) text = tryJson(`"${text}"`) as string ?? text;
-    const count = pairs.size;
     pairs.set(key, TEXT_KEYS.includes(key) ? text : valueOf(text, isQuoted));
     for (at = end; line[at] === " " || line[at] === "\t";) at++;
-    // A key that comes twice could only be shown once, so its line stays text.
-    if (pairs.size === count || (at === end && at < line.length)) return undefined;
+    if (pairs.size > MOST_VALUES || (at === end && at < line.length)) return undefined;
   }
   return new Struct(Shape.of([...pairs.keys()]), [...pairs.values()]);
 }
@@ -69,6 +59,7 @@ export function parseLogfmt(line: string): Struct | undefined {
  */
 export function unflatten(pairs: Struct, line: Struct = pairs, depth = 0): Struct {
   if (depth >= DEEPEST_NESTING || !pairs.keys.some((key) => key.includes("."))) return pairs;
+  if (depth === 0 && !isSmallEnough(pairs.keys)) return pairs;
   const [keys, onLine] = [new Set(pairs.keys), new Set(line.keys)];
   const isTaken = (name: string): boolean => onLine.has(name) && !keys.has(name);
   const members = new Map<string, { value: Value } | [string, Value][]>();
@@ -86,6 +77,13 @@ export function unflatten(pairs: Struct, line: Struct = pairs, depth = 0): Struc
     key,
     Array.isArray(member) ? unflatten(Struct.of(member), undefined, depth + 1) : member.value,
   ]));
+}
+
+/** Each dot in a key can make an object, and a copy of the rest of that key. */
+function isSmallEnough(keys: readonly string[]): boolean {
+  let size = 0;
+  for (const key of keys) size += key.length * key.split(".", DEEPEST_NESTING).length;
+  return size <= LONGEST_RECORD;
 }
 
 /** What comes before a key's first dot, or nothing if that could not name an object. */

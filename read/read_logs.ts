@@ -1,21 +1,28 @@
 import { readPath } from "../outputs/destinations/log_path.ts";
 import type { FormatOptions } from "../outputs/formats/layout.ts";
-import type { Entry } from "../record/entry.ts";
+import { LEVELS } from "../record/level.ts";
 import type { LogRecord } from "../record/log_record.ts";
 import { Check, isObject } from "../support/options.ts";
 import { reportTo } from "../support/report.ts";
-import { readBatches, streamSource } from "./batches.ts";
+import { type Log, streamSource } from "./batches.ts";
 import { chunksOf } from "./contents.ts";
-import { PartFinder } from "./record_parts.ts";
+import { type Hints, PartFinder, PARTS } from "./dialects/part_finder.ts";
+import { isFolder, labelsOf, logsIn } from "./named_logs.ts";
+import { parseQuery, QueryError } from "./query/parse_query.ts";
+import type { Query } from "./query/query.ts";
+import type { Batches, ReadEntry } from "./read_entry.ts";
+import { Search } from "./search.ts";
 import { MOMENTS, readMoment } from "./spellings.ts";
 
 /** Options for {@linkcode readLogs}. Give `keys` and `levels` if the log has unusual ones. */
 export interface ReadOptions extends Pick<FormatOptions, "keys" | "levels"> {
+  /** Which records are wanted, as for the command's `--query`: `'level >= warn and duration > 500ms'`. */
+  query?: string;
   /**
    * The earliest time wanted: epoch milliseconds, a Date, or text such as `"1h"` or `"2026-01-02"`.
    *
-   * Backups whose names put them outside `since` and `until` are not opened, nor are logrotate's if
-   * they were last changed before `since`.
+   * Of a backup that was rotated before `since`, only the first 64 KiB are read, unless they have a record from
+   * after that rotation.
    */
   since?: number | Date | string;
   /** The latest time wanted, in the same forms. Both ends are included. */
@@ -29,13 +36,13 @@ export interface ReadOptions extends Pick<FormatOptions, "keys" | "levels"> {
    * - Find the last lines of a file that logrotate's `copytruncate` copied to another folder.
    * - See what another process adds to a rotated file after a tenth of a second of quiet, or five
    *   seconds after the next file has begun.
-   * - Notice `copytruncate` under a program that does not append, as with `>` in place of `>>`. The
-   *   zeros that it leaves count towards the first line.
+   * - Notice `copytruncate` under a program that does not append, as with `>` in place of `>>`.
    */
   follow?: boolean;
   /**
    * Is told once of each file that is torn or damaged, and while following, of one that passes a
-   * limit. By default that goes to stderr.
+   * limit. At the end it is told if times, levels or fields that a filter needed could not be found. By default
+   * that goes to stderr.
    */
   onError?: (error: Error) => void;
 }
@@ -48,10 +55,44 @@ function readBound(name: string, value: ReadOptions["since"], check: Check): num
   return check.fail(name, `epoch milliseconds, a Date, ${MOMENTS}`, value);
 }
 
+function readHints({ keys = {}, levels = {} }: ReadOptions, check: Check): Hints {
+  check.options(keys, [...PARTS, "file"], "keys");
+  check.options(levels, LEVELS, "levels");
+  for (const part of PARTS) check.optionalText(`keys.${part}`, keys[part]);
+  const labels = LEVELS.flatMap((level, rank) =>
+    levels[level] === undefined ? [] : [[String(levels[level]), rank] as const]
+  );
+  return { keys, labels: new Map(labels) };
+}
+
+function readQuery(query: string, check: Check): Query {
+  try {
+    return parseQuery(check.text("query", query), { ignoreCase: false, now: Date.now() });
+  } catch (error) {
+    if (!(error instanceof QueryError)) throw error;
+    return check.refuse(`query has a mistake at character ${error.at + 1}: ${error.message}`);
+  }
+}
+
+function readSource(source: unknown, signal: AbortSignal, check: Check): Log[] {
+  if (typeof source === "string" || source instanceof URL) return [readPath(source, check)];
+  if (Array.isArray(source) && source.length > 0) {
+    return source.map((path) => readPath(path, check));
+  }
+  if (!(isObject(source) && ("getReader" in source || Symbol.asyncIterator in source))) {
+    check.fail("source", "a path or a stream of bytes", source);
+  }
+  const chunks = source instanceof ReadableStream ? chunksOf(source, signal) : source;
+  return [streamSource(chunks as AsyncIterable<Uint8Array>, "the stream")];
+}
+
+const recordOf = (entry: ReadEntry): LogRecord => (entry.source ? entry.labelled() : entry).record;
+
 /**
- * Reads a log back as records: JSON, logfmt, Logstash, msgpack or pino's lines, plain or gzipped. A
- * path includes its backups, oldest first. A line that is no record becomes the message of one whose
- * only field is `type: "text"`.
+ * Reads a log back as records: JSON, logfmt, msgpack or text, from Spillway or another logger, plain or
+ * compressed. A path includes its backups, oldest first. Several paths, or the logs in a folder, are merged
+ * by time, and each record then has its log's name as `source`. A line that is no record becomes the message of
+ * one whose only field is `type: "text"`.
  *
  * ```ts
  * import { readLogs } from "@spillway/log";
@@ -81,36 +122,49 @@ function readBound(name: string, value: ReadOptions["since"], check: Check): num
  * torn record can take the one after it for its last value.
  */
 export function readLogs(
-  source: string | URL | ReadableStream<Uint8Array> | AsyncIterable<Uint8Array>,
+  source:
+    | string
+    | URL
+    | readonly (string | URL)[]
+    | ReadableStream<Uint8Array>
+    | AsyncIterable<Uint8Array>,
   options: ReadOptions = {},
 ): ReadableStream<LogRecord> {
   const check = new Check("read logs");
-  check.options(options, ["since", "until", "follow", "onError", "keys", "levels"]);
+  check.options(options, ["query", "since", "until", "follow", "onError", "keys", "levels"]);
   const since = readBound("since", options.since, check) ?? -Infinity;
   const until = readBound("until", options.until, check) ?? Infinity;
   if (since > until) check.refuse("since is after until", RangeError);
   const canceled = new AbortController();
   const { signal } = canceled;
-  const settings = {
+  const report = reportTo(check.optionalFunction("onError", options.onError));
+  const search = new Search({
+    queries: options.query === undefined ? [] : [readQuery(options.query, check)],
     since,
     until,
     follow: check.boolean("follow", options.follow ?? false),
-    mostBackups: Infinity,
-    finder: new PartFinder(options, check),
-    report: reportTo(check.optionalFunction("onError", options.onError)),
+    finder: new PartFinder(readHints(options, check)),
+    report,
     signal,
-  };
+  });
+  const logs = readSource(source, signal, check);
+  const isPath = typeof logs[0] === "string";
+  const hasFilter = (options.query ?? options.since ?? options.until) !== undefined;
 
-  const isPath = typeof source === "string" || source instanceof URL;
-  if (!isPath && !(isObject(source) && ("getReader" in source || Symbol.asyncIterator in source))) {
-    check.fail("source", "a path or a stream of bytes", source);
+  async function* read(): Batches {
+    const paths = isPath ? logs as string[] : [];
+    const many = paths.length > 1 || paths.some(isFolder) ? logsIn(paths) : undefined;
+    try {
+      yield* many ? search.merged(many, labelsOf(many)) : search.read(logs[0]!);
+    } finally {
+      const notices = signal.aborted || !hasFilter
+        ? []
+        : search.notices("name its keys with the options keys and levels");
+      for (const notice of notices) report(new Error(notice));
+    }
   }
-  const log = isPath ? readPath(source, check) : streamSource(
-    source instanceof ReadableStream ? chunksOf(source, signal) : source,
-    "the stream",
-  );
-  const batches = readBatches(log, settings);
-  let entries: Entry[] = [];
+  const batches = read();
+  let entries: ReadEntry[] = [];
   let at = 0;
 
   async function refill(controller: ReadableStreamDefaultController<LogRecord>): Promise<void> {
@@ -120,16 +174,16 @@ export function readLogs(
       if (done) return controller.close();
       entries = value;
     }
-    controller.enqueue(entries[at++]!.record);
+    controller.enqueue(recordOf(entries[at++]!));
   }
 
   // With nothing queued, nothing is opened before the first read, and an error loses no record.
   return new ReadableStream<LogRecord>({
     pull: (controller) =>
-      at < entries.length ? controller.enqueue(entries[at++]!.record) : refill(controller),
+      at < entries.length ? controller.enqueue(recordOf(entries[at++]!)) : refill(controller),
     async cancel() {
       canceled.abort();
-      const closed = batches.return(undefined);
+      const closed = batches.return();
       if (isPath) await closed;
       else if (source instanceof ReadableStream && !source.locked) await source.cancel();
     },

@@ -75,15 +75,13 @@ export class ShiftingBackups {
   }
 
   /** Those of `listed` that may be unread. Nothing is opened for this. */
-  unread(listed: readonly ShiftingBackup[], since: number): ShiftingBackup[] {
+  unread(listed: readonly ShiftingBackup[]): ShiftingBackup[] {
     for (const key of this.#seen.keys()) {
       if (this.#seen.size <= listed.length + MOST_KNOWN) break;
       this.#seen.delete(key);
     }
     // An empty one may be a copy that logrotate is about to fill, and has no head to be known by.
-    return listed.filter(({ info }) =>
-      info.size > 0 && info.modified >= since && !this.#seen.has(keyOf(info))
-    );
+    return listed.filter(({ info }) => info.size > 0 && !this.#seen.has(keyOf(info)));
   }
 
   /**

@@ -8,11 +8,11 @@ import { isBare, parseDuration } from "../support/units.ts";
 const RANKS: ReadonlyMap<string, number> = /* @__PURE__ */ new Map(
   /* @__PURE__ */ [
     "trace trc silly finest finer",
-    "debug dbg verbose fine",
+    "debug dbg dbug debu verbose vrb fine",
     "info inf information informational notice http default",
     "warn wrn warning",
-    "error err severe",
-    "fatal ftl critical crit alert emergency emerg panic dpanic",
+    "error err eror erro severe",
+    "fatal ftl fata critical crit alert emergency emerg panic dpanic",
   ].flatMap((names, rank) => names.split(" ").map((name) => [name, rank] as const)),
 );
 const SYSLOG_RANKS = [FATAL, FATAL, FATAL, ERROR, WARN, INFO, INFO, DEBUG];
@@ -20,18 +20,35 @@ const SYSLOG_RANKS = [FATAL, FATAL, FATAL, ERROR, WARN, INFO, INFO, DEBUG];
 /** The rank for a level's name, for pino's number from 10 to 99, or for syslog's below that. */
 export function readRank(value: Value | undefined): number | undefined {
   if (typeof value === "string") {
-    if (isBare(value)) return readRank(Number(value));
-    return RANKS.get(value) ?? RANKS.get(value.trim().toLowerCase());
+    return RANKS.get(value) ??
+      (isBare(value) ? readRank(Number(value)) : RANKS.get(value.trim().toLowerCase()));
   }
   if (typeof value !== "number" || value >= 100) return undefined;
   return value < 10 ? SYSLOG_RANKS[value] : Math.min(TRACE + Math.floor(value / 10) - 1, FATAL);
 }
 
-const ISO = /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z$/;
-const DATE = /^(\d{4}|[+-]\d{6})[-/](\d\d)[-/](\d\d)(?:[T ](.+))?$/i;
-/** Go writes a zone's name after its offset. */
+/** A time as Spillway writes it. */
+export const ISO_TIME = "\\d{4}-\\d\\d-\\d\\dT[0-2]\\d:[0-5]\\d:[0-5]\\d\\.\\d{3}Z";
+const ISO = /* @__PURE__ */ new RegExp(`^${ISO_TIME}$`);
+const DATE = /^(\d{4}|[+-]\d{6})[-/.](\d\d?)[-/.](\d\d?)(?:[T _](.+))?$/i;
+/** Go writes a zone's name after its offset, and JavaScript writes GMT before it. */
 const CLOCK =
-  /^(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?(?:(Z|UTC)|([+-]\d\d):?(\d\d)?(?: [A-Z]{3,5})?)?$/i;
+  /^(\d\d?):(\d\d)(?::(\d\d)(?:[.,:](\d+))?)?(?: ?([AP])M)? ?(Z|UTC|GMT)?(?:([+-]\d\d):?(\d\d)?(?: [A-Z]{3,5})?)?$/i;
+const MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec";
+/** A weekday before a date, and after it a zone's long name or Go's monotonic clock. */
+const EXTRAS =
+  /^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +|\[[^\]]*\]$| \([^)]*\)$| m=[+-][\d.]+$/gi;
+
+/** Other spellings of a date, each with what makes it one that has the year first. */
+const SPELLINGS: readonly (readonly [RegExp, string])[] = [
+  [/^(\d\d?)[ /-]([a-z]{3})[a-z]*[ /-](\d{4}),?[ :]/i, "$3-$2-$1 "], // 04/Mar/2026:10:00:00
+  [/^([a-z]{3})[a-z]* +(\d\d?),? (\d{4}),? /i, "$3-$1-$2 "], // Mar 4, 2026 10:00:00
+  [/^([a-z]{3}) +(\d\d?) (.+) (\d{4})$/i, "$4-$1-$2 $3"], // Mar  4 10:00:00 2026
+  [/^(\d{4})(\d\d)(\d\d)[T -](\d\d):?(\d\d):?(\d\d)/, "$1-$2-$3 $4:$5:$6"], // 20260304T100000
+  // A day and a month are told apart only if one is over 12, or they are the same.
+  [/^(1[3-9]|[23]\d)[-/.](\d\d?)[-/.](\d{4}),?/, "$3-$2-$1"],
+  [/^(\d\d?)[-/.](1[3-9]|[23]\d|\1)[-/.](\d{4}),?/, "$3-$1-$2"],
+];
 
 /** Tells seconds from milliseconds and finer units by the size, which holds from 1973 on. */
 function fromEpoch(count: number): number {
@@ -40,30 +57,71 @@ function fromEpoch(count: number): number {
   return size < 1e14 ? count : Math.floor(count / (size < 1e17 ? 1e3 : 1e6));
 }
 
-/** A date with its year first, since no other order can be told for sure. With no zone it is local. */
+function withYearFirst(text: string): string {
+  const bare = text.replace(EXTRAS, "");
+  const [pattern, order] = SPELLINGS.find(([pattern]) => pattern.test(bare)) ?? [];
+  return (pattern ? bare.replace(pattern, order!) : bare).replace(
+    /(?<=^\d{4}-)[a-z]{3}(?=-)/i,
+    (month) => String(MONTHS.split(" ").indexOf(month.toLowerCase()) + 1),
+  );
+}
+
+/** A date with its year first. With no zone it is local. */
 function fromDate(text: string): number {
-  const [, year, month, day, clock = "00:00"] = DATE.exec(text) ?? [];
+  const [, year, month = "", day = "", clock = "00:00"] = DATE.exec(text) ?? [];
   const parts = year && CLOCK.exec(clock);
+  const date = `${year}-${month.padStart(2, "0")}-${day.padStart(2, "0")}`;
   // An engine would take the 30th of February for a day in March.
-  if (!parts || new Date(`${year}-${month}-${day}`).getUTCDate() !== Number(day)) return NaN;
-  const [, hour, minute, second = "00", fraction = "", utc, zoneHour, zoneMinute = "00"] = parts;
-  const zone = utc ? "Z" : zoneHour ? `${zoneHour}:${zoneMinute}` : "";
-  const time = `${hour!.padStart(2, "0")}:${minute}:${second}.${
-    fraction.padEnd(3, "0").slice(0, 3)
-  }`;
-  return Date.parse(`${year}-${month}-${day}T${time}${zone}`);
+  if (!parts || new Date(date).getUTCDate() !== Number(day)) return NaN;
+  const [, given, minute, second = "00", fraction = "", half, utc, zoneHour, zoneMinute = "00"] =
+    parts;
+  const hour = half ? Number(given) % 12 + (/p/i.test(half) ? 12 : 0) : given;
+  const zone = zoneHour ? `${zoneHour}:${zoneMinute}` : utc ? "Z" : "";
+  const ms = fraction.padEnd(3, "0").slice(0, 3);
+  return Date.parse(`${date}T${String(hour).padStart(2, "0")}:${minute}:${second}.${ms}${zone}`);
+}
+
+/** The digits of the last ISO time's date, and when that day began. Most records share it with the one before. */
+const lastDay = { digits: NaN, time: NaN };
+
+const twoDigits = (text: string, at: number): number =>
+  10 * text.charCodeAt(at) + text.charCodeAt(at + 1) - 11 * 0x30;
+
+/** The time of the {@linkcode ISO_TIME} that starts at `at`. This is several times as fast as `Date.parse`. */
+export function isoTimeAt(text: string, at: number): number {
+  const digits = twoDigits(text, at) * 1e6 + twoDigits(text, at + 2) * 1e4 +
+    twoDigits(text, at + 5) * 100 + twoDigits(text, at + 8);
+  if (digits !== lastDay.digits) {
+    Object.assign(lastDay, { digits, time: Date.parse(text.slice(at, at + 10)) });
+  }
+  const seconds = twoDigits(text, at + 11) * 3600 + twoDigits(text, at + 14) * 60 +
+    twoDigits(text, at + 17);
+  return lastDay.time + seconds * 1000 + twoDigits(text, at + 20) * 10 + text.charCodeAt(at + 22) -
+    0x30;
+}
+
+function fromText(text: string): number {
+  if (ISO.test(text)) return isoTimeAt(text, 0);
+  if (/^\d{9,}(\.\d+)?$/.test(text)) return fromEpoch(Number(text));
+  if (text.length > 100) return NaN;
+  const time = fromDate(text.trim());
+  return Number.isNaN(time) ? fromDate(withYearFirst(text.trim())) : time;
+}
+
+/** The times of protobuf, log4j and MongoDB. */
+function fromObject(time: Struct): number {
+  const seconds = time.get("seconds") ?? time.get("epochSecond");
+  if (seconds === undefined) return readTime(time.get("$date") ?? time.get("$numberLong")) ?? NaN;
+  const nanos = time.get("nanos") ?? time.get("nanoOfSecond") ?? 0;
+  return Number(seconds) * 1e3 + Math.floor(Number(nanos) / 1e6);
 }
 
 /** The epoch milliseconds for a record's time. */
 export function readTime(value: Value | undefined): number | undefined {
   let time = NaN;
-  if (typeof value === "number") time = fromEpoch(value);
-  else if (value instanceof Struct) {
-    time = Number(value.get("seconds")) * 1e3 + Math.floor(Number(value.get("nanos") ?? 0) / 1e6);
-  } else if (typeof value === "string") {
-    if (ISO.test(value)) time = Date.parse(value);
-    else time = /^\d{9,}(\.\d+)?$/.test(value) ? fromEpoch(Number(value)) : fromDate(value.trim());
-  }
+  if (typeof value === "string") time = fromText(value);
+  else if (typeof value === "number") time = fromEpoch(value);
+  else if (value instanceof Struct) time = fromObject(value);
   return Math.abs(time) <= LAST_TIME ? time : undefined;
 }
 

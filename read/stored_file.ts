@@ -2,11 +2,13 @@ import { unless } from "../outputs/destinations/regular_file.ts";
 import type { FileInfo, OpenFile } from "../runtime/file_system.ts";
 import { files } from "../runtime/files.ts";
 import { failure } from "../support/report.ts";
-import { CHUNK_SIZE, chunksOf, expanded } from "./contents.ts";
+import { ARCHIVE_CHUNK_SIZE, CHUNK_SIZE, chunksOf, expanded } from "./contents.ts";
 import { Input, type Source } from "./input.ts";
 
 /** A file is known by this many of its first bytes, whatever it is renamed or copied to. */
 const HEAD_SIZE = 1024;
+/** What a backup's name may end in. Those that cannot be read are listed too, so that this is said. */
+export const ARCHIVE_ENDINGS: readonly string[] = [".gz", ".zst", ".xz", ".bz2"];
 
 /** Whether `bytes` go on from `head`, or are the same. */
 export function startsWith(bytes: Uint8Array, head: Uint8Array): boolean {
@@ -44,9 +46,10 @@ export class StoredFile {
 
   /** Opens a backup or else its archive, which is whole by the time that the backup is deleted. */
   static openBackup(path: string): StoredFile | undefined {
-    const open = (each: string): StoredFile | undefined =>
-      files.stat(each)?.kind === "file" ? StoredFile.open(each) : undefined;
-    return open(path) ?? open(`${path}.gz`);
+    for (const each of formsOf(path)) {
+      const file = files.stat(each)?.kind === "file" ? StoredFile.open(each) : undefined;
+      if (file) return file;
+    }
   }
 
   input(): Input {
@@ -59,8 +62,10 @@ export class StoredFile {
 
   /** Some of the bytes from `position` on, and none at the end. */
   async read(position: number): Promise<Uint8Array> {
-    const bytes = new Uint8Array(this.#isClosed ? 0 : CHUNK_SIZE);
-    if (this.#isClosed) return bytes;
+    if (this.#isClosed) return new Uint8Array();
+    // Often only the start of a file is wanted, or there is little more than at the last look.
+    const isBulk = position > 0 && position < this.info.size;
+    const bytes = new Uint8Array(isBulk ? CHUNK_SIZE : ARCHIVE_CHUNK_SIZE);
     const read = (): Promise<number> =>
       this.#file.read(bytes, this.info.kind === "file" ? position : undefined);
     const reading = this.#reading?.then(read, read) ?? read();
@@ -110,9 +115,16 @@ export class StoredFile {
   }
 }
 
+const formsOf = (
+  path: string,
+): string[] => [path, ...ARCHIVE_ENDINGS.map((ending) => path + ending)];
+
 /** Describes a backup, or else its archive. */
 export function statBackup(path: string): FileInfo | undefined {
-  return files.stat(path) ?? files.stat(`${path}.gz`);
+  for (const each of formsOf(path)) {
+    const info = files.stat(each);
+    if (info) return info;
+  }
 }
 
 /** The first bytes of a backup before it was compressed. */

@@ -15,6 +15,22 @@ export function isInputTerminal(): boolean {
   return deno?.stdin.isTerminal() ?? Boolean(nodeProcess()!.stdin.isTTY);
 }
 
+/** Whether another program writes to standard input, as opposed to a file or a terminal being there. */
+export function isInputPipe(): boolean {
+  try {
+    const info = requireBuiltin("node:fs").fstatSync(0);
+    return info.isFIFO() || info.isSocket();
+  } catch {
+    return false;
+  }
+}
+
+/** Calls `listener` at each Ctrl-C, in place of ending the process. */
+export function onInterrupt(listener: () => void): void {
+  if (deno) deno.addSignalListener("SIGINT", listener);
+  else nodeProcess()!.on("SIGINT", listener);
+}
+
 let collect: (() => void) | undefined;
 
 /** Has V8 collect all garbage and give back the memory. Another engine is left to itself. */

@@ -13,7 +13,9 @@ if (bun || deno || existsSync(new URL("../dist/cli.js", import.meta.url))) {
   // The Bun that started Node need not be on the PATH.
   const { npm_config_user_agent: agent, npm_execpath: launcher } = process.env;
   const path = agent?.startsWith("bun/") && launcher ? launcher : "bun";
-  const { status, error } = spawnSync(path, process.argv.slice(1), { stdio: "inherit" });
+  // Bun gets a Ctrl-C too, and decides when to end.
+  process.on("SIGINT", () => {});
+  const { status, error, signal } = spawnSync(path, process.argv.slice(1), { stdio: "inherit" });
   if (error) throw error;
-  process.exit(status ?? 1);
+  process.exit(status ?? (signal === "SIGINT" ? 130 : 1));
 }

@@ -3,44 +3,10 @@ import { assert, assertEquals, assertMatch, assertStringIncludes } from "@std/as
 import fs from "node:fs";
 import { gzipSync } from "node:zlib";
 import { jsonFormat, logfmtFormat, msgpackFormat } from "../../mod.ts";
+import { access, launch, logOf, numbersFrom, request, spillway } from "./helpers/command.ts";
 import { assertSequence, linesOf, parseLines, range, until } from "./helpers/logs.js";
-import { formatted, NOON, numbered } from "./helpers/reading.ts";
-import { command, start, systemTest, tempFolder, testWith } from "./helpers/system.js";
-
-const launch = (args, { env, ...options } = {}) =>
-  start(command("./cli.ts", args, ["--allow-read"]), { ...options, env: { TZ: "UTC", ...env } });
-const spillway = (args, options) => launch(args, options).ended;
-
-/** A folder whose log has `records`, all but the last `size` of them in gzipped backups. */
-function logOf(records, size = Infinity, format = jsonFormat()) {
-  const folder = tempFolder();
-  let at = 0;
-  for (; at + size < records.length; at += size) {
-    const part = records.slice(at, at + size);
-    const stamp = new Date(part.at(-1).time).toISOString().slice(0, -1).replaceAll(":", "-");
-    fs.writeFileSync(folder.file(`app-${stamp}.log.gz`), gzipSync(formatted(part, format)));
-  }
-  fs.writeFileSync(folder.file("app.log"), formatted(records.slice(at), format));
-  return Object.assign(folder, { log: folder.file("app.log") });
-}
-
-async function numbersFrom(args, options) {
-  const { stdout, stderr, status } = await spillway([...args, "--json"], options);
-  assertEquals([stderr, status], ["", 0]);
-  return parseLines(stdout).map(({ n }) => n);
-}
-
-const request = (n) => ({
-  req_id: `dck3v521rpkvrd${String(n).padStart(6, "0")}`,
-  method: "GET",
-  url: "/cart",
-});
-const access = (n, fields, path = "/cart") => ({
-  ...numbered(n),
-  level: fields.status_code >= 500 ? "error" : "info",
-  message: `GET ${path} ${fields.status_code}`,
-  fields: { ...request(n), url: path, type: "access", duration: 0.0024, ...fields },
-});
+import { NOON, numbered } from "./helpers/reading.ts";
+import { systemTest, testWith } from "./helpers/system.js";
 
 systemTest(
   "it prints the terminal format, with other text as it is and a line for a new day",
@@ -95,6 +61,14 @@ systemTest("its filters choose records across backups, in each format", async ()
     [["--where", "tags=t12"], [12]],
     [["--where", "a.b=true"], [5]],
     [["--where", "user=7"], []],
+    [["--query", "n < 2 or (tags = t7 and not a.b = true) or req_id = 001234"], [
+      0,
+      1,
+      7,
+      2468,
+      2469,
+    ]],
+    [["-i", "--grep", "ZOË"], [2500]],
     [["--grep", '"no" to Zoë'], [2500]],
     [["--grep", "t2999"], [2999]],
     [["--since", "2026-01-02 12:16:39", "--until", "2026-01-02T12:16:41Z"], [999, 1000, 1001]],
@@ -211,7 +185,12 @@ systemTest("text in a log cannot drive the terminal", async () => {
     access(1, { ...fields, status_code: 500 }, evil),
   ]);
   fs.appendFileSync(folder.log, `${evil}\nlevel=info msg=${evil} ${evil}=1\n`);
-  const ways = [[], ["--verbose"], ["--json"], ["--logfmt"], ["--summary"], [evil], [`--${evil}`]];
+  fs.writeFileSync(folder.file(evil), jsonFormat()(numbered(2)));
+  const ways = [
+    ...[[], ["--verbose"], ["--json"], ["--logfmt"], ["--summary"], [evil], [`--${evil}`]],
+    ...[["--summary", "--json"], ["--by", `route,${evil}`], ["--by", "route", "--json"]],
+    ...[["--compare", "1h"], ["--query", `${evil} =`], [folder.path, "--where", "n=2"]],
+  ];
   for (
     const { stdout, stderr } of await Promise.all(
       ways.map((args) => spillway([folder.log, ...args])),
@@ -255,6 +234,7 @@ systemTest("it ends quietly under head, and says so when its output fails", asyn
 
 systemTest("a bad flag ends it with 2, and a file that it cannot read with 1", async () => {
   using folder = logOf([numbered(0)]);
+  fs.mkdirSync(folder.file("empty"));
   fs.writeFileSync(folder.file("long"), "x".repeat(9e6));
   const cases = [
     [["--levle", "warn"], 2, '"--levle" is no option; see spillway --help'],
@@ -268,10 +248,14 @@ systemTest("a bad flag ends it with 2, and a file that it cannot read with 1", a
     [["-n", "ten"], 2, '-n must be a count, got "ten"'],
     [["--where", "user"], 2, "--where must be a condition"],
     [["--where", "n>many"], 2, "--where must be a condition"],
-    [["--json", "--summary"], 2, "--json and --summary cannot go together"],
+    [["--logfmt", "--summary"], 2, "--logfmt and --summary cannot go together"],
+    [["--by", "a", "--histogram"], 2, "--histogram and --by cannot go together"],
+    [["--stat", "n"], 2, "--stat needs --by"],
+    [["--keys", "when=t"], 2, "--keys must be paths for time, level or message"],
+    [["--levels", "1=loud"], 2, "--levels must be labels with their levels"],
     [["-f", "--summary"], 2, "--summary needs an end"],
     [[folder.file("none.log")], 1, 'none.log": there is no such file'],
-    [[folder.path], 1, "it is a folder"],
+    [[folder.file("empty")], 1, "it is a folder with no logs in it"],
     [[folder.file("long")], 1, 'long": a line is longer than the limit of 8 MiB'],
   ];
   await Promise.all(cases.map(async ([args, expected, message]) => {

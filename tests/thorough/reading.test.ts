@@ -172,6 +172,8 @@ test("files as people have them read the same as clean ones", async () => {
     "UTF-16 with no mark": utf16,
     "UTF-16 in gzip": (text) => gzipSync(utf16(`\ufeff${text}`)),
     CRLF: (text) => text.replaceAll("\n", "\r\n"),
+    CR: (text) => text.replaceAll("\n", "\r"),
+    stern: eachLine("api-7d9f api "),
     "empty lines": (text) => `\n${text.replaceAll("\n", "\n\n \r\n")}`,
     spaces: (text) => eachLine("  ")(text).replaceAll("\n", " \n"),
     zeros: (text) => "\0".repeat(5000) + text,
@@ -188,7 +190,12 @@ test("files as people have them read the same as clean ones", async () => {
     for (const [name, change] of Object.entries(variants)) {
       const data = change(records.map(format).join(""));
       for (const size of [3, Infinity]) {
-        assertEquals(await readClean(streamOf(data, size)), records, name);
+        const found = await readClean(streamOf(data, size));
+        const plain = found.map(({ fields: { service: _, pod: __, ...fields }, ...rest }) => ({
+          ...rest,
+          fields,
+        }));
+        assertEquals(plain, records, name);
       }
     }
   }
@@ -231,8 +238,8 @@ test("other text passes through as it is, with the time of the record before it"
   const lines = [
     "Listening on :8000",
     "    at main (app.ts:1:1)",
-    '{"a":1}',
-    "a=1 b=2",
+    "https://shop.test/?a=1",
+    "=====",
     "db-1  | ready",
     "[1]",
   ];

@@ -5,7 +5,7 @@ import { execFileSync } from "node:child_process";
 import fs from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { gzipSync } from "node:zlib";
+import { gzipSync, zstdCompressSync } from "node:zlib";
 import {
   createLogger,
   FileWriter,
@@ -86,18 +86,49 @@ systemTest("the files of format version 1 open whole", async () => {
   }
 });
 
-systemTest("backups that their names put outside since and until are not opened", async () => {
-  const unreadable = gzipSync(lines(9)).subarray(0, 12);
+systemTest(
+  "backups from before since are passed over, unless they have later records",
+  async () => {
+    const unreadable = gzipSync(lines(9)).subarray(0, 12);
+    using folder = folderWith({
+      [`${backupName(0)}.gz`]: unreadable,
+      [backupName(2)]: lines(1, 2),
+      [backupName(4)]: lines(3, 4),
+    });
+    assertEquals(numbersOf(await readClean(folder.log, { since: NOON + 2000 })), [2, 3, 4]);
+    assertEquals((await read(folder.log)).reports.length, 1);
+    fs.writeFileSync(folder.file(backupName(1)), lines(0, 50));
+    fs.writeFileSync(folder.file("app.log.1"), lines(60));
+    fs.utimesSync(folder.file("app.log.1"), 9, 9);
+    assertEquals(numbersOf(await readClean(folder.log, { since: NOON + 9000 })), [60, 50]);
+  },
+);
+
+systemTest("until finds old records in late backups, as after a replay", async () => {
   using folder = folderWith({
-    [`${backupName(0)}.gz`]: unreadable,
-    [backupName(2)]: lines(1, 2),
-    [backupName(4)]: lines(3, 4),
-    [`${backupName(6)}.gz`]: unreadable,
-    "app.log": unreadable,
+    "app-2026-06-01T00-00-00.000.log": lines(0, 1),
+    "app-2026-06-01T00-00-01.000.log.gz": gzipSync(lines(2, 900)),
+    "app.log": lines(3),
   });
-  const options = { since: NOON + 2000, until: NOON + 3000 };
-  assertEquals(numbersOf(await readClean(folder.log, options)), [2, 3]);
-  assertEquals((await read(folder.log)).reports.length, 3);
+  assertSequence(numbersOf(await readClean(folder.log, { until: NOON + 5000 })), 4);
+});
+
+systemTest("kubelet's backups are read, and so are archives of zstd", async () => {
+  using folder = folderWith({
+    "0.log.20260102-110000.gz": gzipSync(lines(0)),
+    "0.log.20260102-113000.zst": concat([zstdCompressSync(lines(1)), zstdCompressSync(lines(2))]),
+    "0.log.20260102-114500": lines(3),
+    "0.log.20260102-114500.tmp": lines(9),
+    "0.log": lines(4),
+  });
+  assertSequence(numbersOf(await readClean(folder.file("0.log"))), 5);
+});
+
+systemTest("any number of zeros before the first line is skipped", async () => {
+  using folder = folderWith({ "app.log": "" });
+  fs.truncateSync(folder.log, 20_000_000);
+  fs.appendFileSync(folder.log, lines(0, 1));
+  assertSequence(numbersOf(await readClean(folder.log)), 2);
 });
 
 systemTest("a record that waited in the buffer through a rotation is still found", async () => {
@@ -371,10 +402,10 @@ systemTest(
 
 systemTest("a backup that is refused does not hide the files after it", async () => {
   using folder = folderWith({
-    "app.log.1": Uint8Array.of(0x28, 0xb5, 0x2f, 0xfd, 0),
+    "app.log.1": Uint8Array.of(0xfd, 0x37, 0x7a, 0x58, 0x5a, 0),
     "app.log": lines(0),
   });
   const { records, reports, error } = await read(folder.log);
   assertEquals([numbersOf(records), reports], [[0], []]);
-  assertMatch(error, /app\.log\.1": it is compressed with zstd/);
+  assertMatch(error, /app\.log\.1": it is compressed with xz/);
 });

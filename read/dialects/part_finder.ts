@@ -1,0 +1,228 @@
+/** Finds the time, the level and the message among a record's pairs, by the table of dialects. */
+
+import { Shape } from "../../record/shape.ts";
+import { Struct, type Value } from "../../record/value.ts";
+import type { Head } from "../lines/head.ts";
+import { withoutPath } from "../paths.ts";
+import type { Parts } from "../read_entry.ts";
+import { readRank, readTime } from "../spellings.ts";
+import { MOVED, withOwnNames } from "./own_names.ts";
+import { type Dialect, DIALECTS, USUAL } from "./table.ts";
+
+export const PARTS = ["time", "level", "message"] as const;
+type Part = (typeof PARTS)[number];
+
+/** What the user has said of a log: the paths of its parts, and the rank for each of its labels. */
+export interface Hints {
+  readonly keys: Partial<Record<Part, string>>;
+  readonly labels: ReadonlyMap<string, number>;
+}
+
+/** A key that may lead to a part. `inner` is the rest of the path, and `order` its turn. */
+interface Lead {
+  readonly part: Part;
+  readonly key: string;
+  readonly inner: readonly string[];
+  readonly dialect: Dialect;
+  readonly order: number;
+}
+
+/** A lead, with the index of its key in a record. */
+interface Spot extends Lead {
+  readonly at: number;
+}
+
+/** What follows from a record's keys alone. Records with the same keys share it. */
+interface Plan extends Record<Part, readonly Spot[]> {
+  readonly dialects: readonly Dialect[];
+  /** Whether a dialect does more than name the parts. */
+  readonly isSpecial: boolean;
+  /** The fields that were left when the parts were last taken from the indexes in `taken`. */
+  rest?: { readonly taken: readonly number[]; readonly shape: Shape; readonly indexes: number[] };
+}
+
+/** The value that a spot leads to, and its path as the record spells it. */
+function follow({ at, inner }: Spot, pairs: Struct): [Value | undefined, string] {
+  let [value, path]: [Value | undefined, string] = [pairs.values[at], pairs.keys[at]!];
+  for (const step of inner) {
+    if (!(value instanceof Struct)) return [undefined, path];
+    const key: string = value.keys.find((key) => key.toLowerCase() === step) ?? step;
+    [value, path] = [value.get(key), `${path}.${key}`];
+  }
+  return [value, path];
+}
+
+const valueIn = (spot: Spot, pairs: Struct): Value | undefined =>
+  spot.inner.length === 0 ? pairs.values[spot.at] : follow(spot, pairs)[0];
+
+export class PartFinder {
+  /** Whether the user has said nothing, so that the start of a line can be read by itself. */
+  readonly isUsual: boolean;
+  readonly #labels: ReadonlyMap<string, number>;
+  readonly #dialects: readonly Dialect[];
+  /** By a key in lower case. */
+  readonly #leads = new Map<string, Lead[]>();
+  readonly #plans = new WeakMap<Shape, Plan>();
+
+  constructor({ keys, labels }: Hints) {
+    const named = PARTS.filter((part) => keys[part] !== undefined);
+    const given: Dialect = Object.fromEntries(named.map((part) => [part, [keys[part]]]));
+    this.isUsual = named.length === 0 && labels.size === 0;
+    this.#labels = labels;
+    this.#dialects = [given, ...DIALECTS];
+    this.#dialects.forEach((dialect, row) => {
+      for (
+        const part of dialect === given ? named : PARTS.filter((part) => !named.includes(part))
+      ) {
+        dialect[part]?.forEach((path, index) => {
+          // Of the usual keys for a time or a level, the first one in the record counts.
+          const order = 100 * row + (dialect === USUAL && part !== "message" ? 0 : index);
+          const steps = path.split(".");
+          for (let count = 1; count <= steps.length; count++) {
+            const key = steps.slice(0, count).join(".");
+            const inner = steps.slice(count).map((step) => step.toLowerCase());
+            const others = this.#leads.get(key.toLowerCase()) ?? [];
+            this.#leads.set(key.toLowerCase(), [...others, { part, key, inner, dialect, order }]);
+          }
+        });
+      }
+    });
+  }
+
+  /** The records in `pairs`, if they are a request of many. */
+  split(pairs: Struct): Struct[] | undefined {
+    const plan = this.#planFor(pairs);
+    const records = plan.isSpecial
+      ? plan.dialects.find(({ split }) => split)?.split?.(pairs)
+      : undefined;
+    return records?.length ? records : undefined;
+  }
+
+  /** Whether the message of `pairs` may be another program's line. */
+  wraps(pairs: Struct): boolean {
+    return this.#planFor(pairs).dialects.some(({ wraps }) => wraps);
+  }
+
+  /**
+   * The parts of a record. A value that is not understood stays a field. The `head` of its line, if it has one,
+   * gives the time and the level, even if their keys come again, and the fields stay as they are written.
+   */
+  find(pairs: Struct, head?: Head): Parts {
+    const plan = this.#planFor(pairs);
+    let time: number | undefined, rank: number | undefined, message: string | undefined;
+    let timeSpot: Spot | undefined, levelSpot: Spot | undefined, messageSpot: Spot | undefined;
+    for (const spot of plan.time) {
+      time = (spot.dialect.readTime ?? readTime)(valueIn(spot, pairs) ?? null);
+      if (time !== undefined && (!head || time === head.time) && (timeSpot = spot)) break;
+    }
+    for (const spot of plan.level) {
+      rank = this.#rankAt(spot, pairs, plan);
+      if (rank !== undefined && (!head || rank === head.rank) && (levelSpot = spot)) break;
+    }
+    // Spillway writes the message right after the level, and any field that is called `msg` later.
+    const next = (levelSpot?.at ?? -1) + 1;
+    for (const spot of plan.message) {
+      const isNext = spot.at === next && spot.dialect === USUAL;
+      const text = messageSpot && !isNext ? undefined : messageAt(spot, pairs, !head);
+      if (text !== undefined) [message, messageSpot] = [text, spot];
+    }
+
+    const spots = [timeSpot, levelSpot, messageSpot];
+    let fields = restOf(pairs, plan, spots);
+    let original: Struct | undefined;
+    for (const spot of spots) {
+      if (
+        !spot || (spot.dialect === USUAL && spot.key === pairs.keys[spot.at] && !spot.inner.length)
+      ) continue;
+      if (spot.inner.length > 0) fields = withoutPath(fields, follow(spot, pairs)[1]);
+      original = pairs;
+    }
+    if (head) return { time: head.time, rank: head.rank, message, fields, original };
+    if (!plan.isSpecial) return { time, rank, message, fields, original };
+    if (plan.level.length === 0) rank = plan.dialects.find((each) => each.usualRank)?.usualRank;
+    const names = plan.dialects.find(({ names }) => names)?.names;
+    if (!names) return { time, rank, message, fields, original };
+    return { time, rank, message, ...withOwnNames(fields, names), original: pairs };
+  }
+
+  #rankAt(spot: Spot, pairs: Struct, { level }: Plan): number | undefined {
+    const value = valueIn(spot, pairs);
+    if (value === undefined || value instanceof Object) return undefined;
+    // `status` is Datadog's name for the level, and everyone else's for something else.
+    if (spot.key === "status" && spot.dialect === USUAL) {
+      const hasOther = level.some((other) => other !== spot && valueIn(other, pairs) !== undefined);
+      if (hasOther || pairs.keys.includes("status_code") || !/^[a-z]+$/i.test(String(value))) {
+        return undefined;
+      }
+    }
+    const labels = this.#labels;
+    if (labels.size === 0) return (spot.dialect.readRank ?? readRank)(value);
+    const label = String(value);
+    // A log that has its own small numbers does not have syslog's.
+    const isOwnScale = /^\d$/.test(label) && [...labels.keys()].some((each) => /^\d$/.test(each));
+    return labels.get(label) ??
+      (isOwnScale ? undefined : (spot.dialect.readRank ?? readRank)(value));
+  }
+
+  #planFor({ shape }: Struct): Plan {
+    let plan = shape.isShared ? this.#plans.get(shape) : undefined;
+    if (!plan) plan = this.#makePlan(shape.keys);
+    else return plan;
+    if (shape.isShared) this.#plans.set(shape, plan);
+    return plan;
+  }
+
+  #makePlan(keys: readonly string[]): Plan {
+    const has = (key: string): boolean => keys.includes(key);
+    const dialects = this.#dialects.filter(({ when }) => when?.(has) ?? true);
+    const spots: Record<Part, Spot[]> = { time: [], level: [], message: [] };
+    keys.forEach((key, at) => {
+      for (const lead of this.#leads.get(key.toLowerCase()) ?? []) {
+        // A key in the dialect's own letter case comes first.
+        const order = lead.order + (key === lead.key ? 0 : 50);
+        if (dialects.includes(lead.dialect)) spots[lead.part].push({ ...lead, order, at });
+      }
+    });
+    for (const part of PARTS) spots[part].sort((a, b) => a.order - b.order);
+    const isSpecial = dialects.some(({ names, split, usualRank }) => names || split || usualRank);
+    return { ...spots, dialects, isSpecial, rest: undefined };
+  }
+}
+
+function messageAt(spot: Spot, pairs: Struct, mayRead: boolean): string | undefined {
+  const value = valueIn(spot, pairs);
+  if (value === undefined) return undefined;
+  if (mayRead && spot.dialect.readMessage) return spot.dialect.readMessage(value, spot.key, pairs);
+  return value instanceof Object ? undefined : String(value ?? "");
+}
+
+const indexOf = (spot: Spot | undefined): number => spot?.inner.length === 0 ? spot.at : -1;
+
+/** The pairs that are none of the parts. */
+function restOf(pairs: Struct, plan: Plan, spots: readonly (Spot | undefined)[]): Struct {
+  if (!plan.rest?.taken.every((at, part) => at === indexOf(spots[part]))) {
+    plan.rest = restWithout(pairs.keys, spots.map(indexOf));
+  }
+  const { shape, indexes } = plan.rest;
+  return new Struct(shape, indexes.map((at) => pairs.values[at]!));
+}
+
+/** The keys that are not `taken`. A field that a format moved aside gets its own name back. */
+function restWithout(all: readonly string[], taken: readonly number[]): NonNullable<Plan["rest"]> {
+  const timeAt = taken[0]!;
+  const isLogstash = all[timeAt] === "@timestamp" && all[timeAt + 1] === "@version";
+  // A spool ends each record with a member of its own.
+  const gone = [
+    ...taken,
+    isLogstash ? timeAt + 1 : -1,
+    all.at(-1) === "$spool" ? all.length - 1 : -1,
+  ];
+  const indexes = [...all.keys()].filter((at) => !gone.includes(at));
+  const keys = indexes.map((at) => all[at]!);
+  for (const name of gone.flatMap((at) => all[at] ?? [])) {
+    let moved = name;
+    while (keys.includes(MOVED + moved)) moved = MOVED + moved;
+    if (moved !== name) keys[keys.indexOf(moved)] = name;
+  }
+  return { taken, shape: Shape.of(keys), indexes };
+}

@@ -1,0 +1,97 @@
+/** `-n`: the last matches of a log, found by reading more and more of its end. */
+
+import { files } from "../runtime/files.ts";
+import { Ring } from "../support/ring.ts";
+import { countBackups } from "./backup_list.ts";
+import type { Log } from "./batches.ts";
+import type { Start } from "./follow.ts";
+import { headAt } from "./lines/head.ts";
+import type { Walk } from "./log_files.ts";
+import { type Around, Neighbours } from "./neighbours.ts";
+import type { Batches, ReadEntry } from "./read_entry.ts";
+import { StoredFile } from "./stored_file.ts";
+
+const FIRST_SIZE = 32 * 1024;
+const GROWTH = 8;
+
+/** The end of a log that is to be read. */
+export type Extent = Pick<Walk, "mostBackups" | "start">;
+
+export const WHOLE: Extent = { mostBackups: Infinity };
+
+/** The first line with a head from `position` on, if one is near. What follows it depends on nothing earlier. */
+async function startFrom(file: StoredFile, position: number): Promise<Start | undefined> {
+  // This decoding has one character for each byte.
+  const text = String.fromCharCode(...(await file.read(position)).subarray(0, FIRST_SIZE));
+  for (let at = 0; (at = text.indexOf("\n", at) + 1) > 0;) {
+    if (headAt(text, at)) return { head: file.firstHead, position: position + at };
+  }
+}
+
+/** Ever larger ends of a log, of which the last is `WHOLE`. With `hasHeads`, they start inside its file. */
+export async function* endsOf(log: Log, hasHeads: boolean): AsyncGenerator<Extent> {
+  if (typeof log === "string") {
+    const file = hasHeads && files.stat(log)?.kind === "file" ? StoredFile.open(log) : undefined;
+    try {
+      // Archives, msgpack and UTF-16 have other bytes at their start.
+      const isText = file?.firstHead.subarray(0, 8).every((byte) => byte > 8 && byte < 0x7f);
+      for (let size = FIRST_SIZE; file && isText && size < file.info.size; size *= GROWTH) {
+        const start = await startFrom(file, file.info.size - size);
+        if (start) yield { mostBackups: 0, start };
+      }
+    } finally {
+      await file?.close();
+    }
+    const backups = countBackups(log);
+    for (let most = 0; most < backups; most = Math.max(1, GROWTH * most)) {
+      yield { mostBackups: most };
+    }
+  }
+  yield WHOLE;
+}
+
+/** Keeps the last `count` matches, with their stack traces and the records around them. */
+export class LastMatches {
+  readonly #count: number;
+  readonly #around: Around | undefined;
+  /** Each has one match, and what follows it. Earlier matches are kept as the records before a later one. */
+  readonly #groups: Ring<ReadEntry[]>;
+  #group: ReadEntry[] = [];
+  #found = 0;
+
+  constructor(count: number, around: Around | undefined) {
+    this.#count = count;
+    this.#around = around;
+    this.#groups = new Ring(count + (around?.before ?? 0));
+    this.#groups.push(this.#group);
+  }
+
+  /** Whether no earlier entry could change the result. */
+  get isFull(): boolean {
+    return this.#found >= this.#count + (this.#around?.before ?? 0);
+  }
+
+  /** Takes batches until the log ends or is idle, and says whether it is idle. */
+  async fill(batches: Batches): Promise<boolean> {
+    for (;;) {
+      const { done, value } = await batches.next();
+      if (done || value.length === 0) return !done;
+      for (const entry of value) {
+        if (entry.isMatch && !entry.parent?.isMatch) {
+          this.#groups.push(this.#group = []);
+          this.#found++;
+        }
+        this.#group.push(entry);
+      }
+    }
+  }
+
+  entries(): ReadEntry[] {
+    const groups = this.#groups.toArray();
+    if (!this.#around) return groups.flat();
+    for (const entry of groups.slice(0, Math.max(groups.length - this.#count, 0)).flat()) {
+      entry.isMatch = false;
+    }
+    return new Neighbours(this.#around).choose(groups.flat());
+  }
+}

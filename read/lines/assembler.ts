@@ -1,0 +1,139 @@
+/** Puts together what a program wrote: the lines that a container's runtime split, and indented JSON. */
+
+import type { Struct } from "../../record/value.ts";
+import { type Input, LONGEST_RECORD, TOO_LONG } from "../input.ts";
+import { parseObject } from "../json_text.ts";
+import { JsonJoiner } from "./json_joiner.ts";
+import { bare, fromDocker, type Line, streamKeyOf } from "./wrappers.ts";
+
+export const MOST_STREAMS = 1000;
+/** What a line that is held back takes in memory besides its text. */
+const LINE_OVERHEAD = 16;
+/** An empty line of a container's. */
+const ONLY_PREFIX = /[-_]\d+ *\||\dT\d|^\[pod/;
+
+/** Takes a whole line, or else the object of JSON that ends in that line. */
+type Emit = (line: Line, object?: Struct) => void;
+
+/** What the last lines of one program's stdout or stderr have left unfinished. */
+interface Stream {
+  /** The pieces so far of a line that was split. */
+  readonly pieces: Line[];
+  /** The lines so far of an indented record. */
+  readonly held: Line[];
+  joiner: JsonJoiner | undefined;
+  /** Whether the last thing in it was text, so that a `]` does not end an array of records. */
+  wasText: boolean;
+}
+
+const sizeOf = (lines: readonly Line[]): number =>
+  lines.reduce((size, { content }) => size + content.length + LINE_OVERHEAD, 0);
+
+export class Assembler {
+  readonly #input: Input;
+  readonly #emit: Emit;
+  readonly #streams = new Map<string, Stream>();
+  /** The size of all the lines that the streams hold. */
+  #heldSize = 0;
+
+  constructor(input: Input, emit: Emit) {
+    this.#input = input;
+    this.#emit = emit;
+  }
+
+  /** Whether the lines of one record have passed the limit, which ends the reading. */
+  get isRefused(): boolean {
+    return this.#heldSize > LONGEST_RECORD;
+  }
+
+  /** Whether any record is waiting for more lines. */
+  get isWaiting(): boolean {
+    return [...this.#streams.values()].some(({ pieces, joiner }) =>
+      pieces.length > 0 || joiner?.isOpen
+    );
+  }
+
+  add(line: Line): void {
+    const stream = this.#streamOf(streamKeyOf(line));
+    if (!line.isPartial && stream.pieces.length === 0) return this.#addWhole(line, stream);
+    this.#hold(stream.pieces, line, "a line that was split");
+    if (!line.isPartial && !this.isRefused) this.#addWhole(this.#join(stream), stream);
+  }
+
+  /** Gives up all that it holds. Before a record, a lone `[` was the start of an array. */
+  end(isBeforeRecord = false): void {
+    if (this.#streams.size === 0) return;
+    for (const stream of this.#streams.values()) {
+      if (stream.pieces.length > 0) this.#addWhole(this.#join(stream), stream);
+      this.#release(stream, isBeforeRecord && !stream.joiner?.isOpen);
+    }
+    this.#streams.clear();
+  }
+
+  #streamOf(key: string): Stream {
+    let stream = this.#streams.get(key);
+    if (stream) return stream;
+    if (this.#streams.size >= MOST_STREAMS) this.end();
+    this.#streams.set(key, stream = { pieces: [], held: [], joiner: undefined, wasText: false });
+    return stream;
+  }
+
+  #hold(lines: Line[], line: Line, what: string): void {
+    lines.push(line);
+    this.#heldSize += sizeOf([line]);
+    if (this.isRefused) this.#input.refuse(`${what} ${TOO_LONG}`);
+  }
+
+  /** The line that a stream's pieces make, with the time and the prefix of the first. */
+  #join({ pieces }: Stream): Line {
+    const first = pieces[0]!;
+    this.#heldSize -= sizeOf(pieces);
+    const rest = pieces.splice(0).slice(1).map(({ content }) => content).join("");
+    return { ...first, whole: first.whole + rest, content: first.content + rest };
+  }
+
+  /** Lets go of the lines of an indented record. They are text after all, unless they `wereJson`. */
+  #release(stream: Stream, wereJson: boolean): void {
+    this.#heldSize -= sizeOf(stream.held);
+    for (const line of stream.held.splice(0)) if (!wereJson) this.#addText(line, stream);
+    if (!wereJson || !stream.joiner?.isOpen) stream.joiner = undefined;
+  }
+
+  #addWhole(line: Line, stream: Stream): void {
+    const content = bare(line.content);
+    if (content === "" && (line.whole.trim() === "" || ONLY_PREFIX.test(line.whole) || line.pod)) {
+      return;
+    }
+    if (stream.joiner && this.#addToJoiner(line, stream)) return;
+    const object = parseObject(content);
+    if (object) return this.#addObject(object, line, stream);
+    if (JsonJoiner.mayStart(line.content)) {
+      stream.joiner = new JsonJoiner();
+      if (this.#addToJoiner(line, stream)) return;
+    }
+    if (content !== "]" || stream.wasText) this.#addText(line, stream);
+  }
+
+  /** Returns whether the line was a part of JSON. */
+  #addToJoiner(line: Line, stream: Stream): boolean {
+    const objects = stream.joiner!.push(line.content);
+    const isEmptyArray = objects?.length === 0 && stream.held.length > 0 && !stream.joiner!.isOpen;
+    if (!objects || isEmptyArray) return this.#release(stream, false), false;
+    if (objects.length > 0) this.#release(stream, true);
+    for (const object of objects) this.#addObject(object, line, stream);
+    if (stream.joiner) this.#hold(stream.held, line, "an indented record");
+    return true;
+  }
+
+  #addObject(object: Struct, line: Line, stream: Stream): void {
+    stream.wasText = false;
+    const inner = line.stream ? undefined : fromDocker(object, line);
+    if (inner) this.add(inner);
+    else this.#emit(line, object);
+  }
+
+  #addText(line: Line, stream: Stream): void {
+    stream.wasText = true;
+    this.#emit(line);
+  }
+}

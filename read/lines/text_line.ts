@@ -1,0 +1,89 @@
+/** Lines of plain text: the time and the level that they start with, and the lines of a stack trace. */
+
+import { WARN } from "../../record/level.ts";
+import { withoutStyles } from "../../support/text.ts";
+import { type Parts, type ReadEntry, TEXT } from "../read_entry.ts";
+import { readRank, readTime } from "../spellings.ts";
+import type { Line } from "./wrappers.ts";
+
+/** A clock with any words of a date before it, or the epoch seconds of zap. */
+const TIME =
+  /^\[?((?:[\w,/.-]{1,11}[ T:_]{1,2}){0,4}?\d\d?:\d\d:\d\d(?:[.,:]\d{1,9})?(?: [AP]M)?(?: ?(?:Z|UTC|GMT)\b)?(?: ?[+-]\d\d:?\d\d)?(?: \d{4}(?=\]))?|\d{10}(?:\.\d+)?(?=\t)|\d\.\d+e\+09)\]?/;
+/** The access logs of Apache and nginx have their time after the client's address. */
+const ACCESS_TIME = /^\S{1,45} \S{1,64} \S{1,64} \[(\d\d\/\w{3}\/\d{4}:[\d:]{8} [+-]\d{4})\]/;
+/** The separators before a word, and that word, which may be anything in brackets. */
+const WORD = /([\s|:-]*)(\[[^\]]{0,100}\]|\([^)]{0,100}\)|[^\s|:\]]{1,100})[:\]]?/y;
+/** So many words may stand before the level, such as a thread, a logger and a process id. */
+const MOST_WORDS = 5;
+
+/** The level that a word names. In a sentence, `error` is only a word, so it must stand out. */
+function rankOf(word: string, before: string, isFirst: boolean): number | undefined {
+  const name = /[a-z]+(?= *\]?$)/i.exec(word)?.[0] ?? "";
+  const isAlone = /^(?:\[(?:\w+:)? *|level=)?$/.test(word.slice(0, word.lastIndexOf(name))) ||
+    (/^\w+\.[A-Z]+$/.test(word) && isFirst);
+  const standsOut = name === name.toUpperCase() || /^(\[|level=)/.test(word) || before === "\t";
+  return isAlone && standsOut && !/^(http|default)$/i.test(name) ? readRank(name) : undefined;
+}
+
+/** Finds a level among the first `most` words of `text`, and gives it with the rest of the text. */
+function takeLevel(text: string, most: number): [number | undefined, string] {
+  let plainWords = 0;
+  WORD.lastIndex = 0;
+  for (let count = 0, match; count < most && plainWords < 2 && (match = WORD.exec(text)); count++) {
+    const [, before, word] = match as unknown as [string, string, string];
+    const rank = rankOf(word, before, count === 0);
+    if (rank !== undefined) {
+      const after = text.slice(WORD.lastIndex).replace(/^\s*(?:[|-] )?\s*/, "");
+      return [rank, `${text.slice(0, match.index).replace(/^[\s|-]+/, "")} ${after}`.trim()];
+    }
+    if (/^[a-z]+$/i.test(word)) plainWords++;
+  }
+  return [undefined, text];
+}
+
+/** Takes a time off the start of `text`. One that is only a clock, or could be two dates, gives no time. */
+function takeTime(text: string): [number | undefined, string] | undefined {
+  const [found, given] = TIME.exec(text) ?? [];
+  if (!found) return undefined;
+  const time = readTime(given!.includes("e+") ? Number(given) : given);
+  return time !== undefined || !/[a-z]{3}/i.test(given!)
+    ? [time, text.slice(found.length)]
+    : undefined;
+}
+
+/** What a line of text says, if it starts with a time or a level. A wrapper may have taken its time off. */
+export function readTextLine(content: string, hadTime: boolean): Parts | undefined {
+  const text = content.includes("\x1b") ? withoutStyles(content) : content;
+  if (/^\s/.test(text) && !hadTime) return undefined;
+  let [time, rest] = takeTime(text) ?? [undefined, text];
+  const isTimed = hadTime || rest !== text || /^\w+=/.test(text);
+  const [rank, message] = takeLevel(rest, isTimed && !/^\s+at /.test(rest) ? MOST_WORDS : 1);
+  if (rest === text && rank !== undefined) [time, rest] = takeTime(message) ?? [undefined, message];
+  else rest = message;
+  time ??= readTime(ACCESS_TIME.exec(text)?.[1]);
+  if (time === undefined && rank === undefined) return undefined;
+  return { time, rank, message: rank === undefined ? undefined : rest.trim(), fields: TEXT };
+}
+
+/** The first line of a stack trace, in Python, Java, JavaScript and .NET. */
+const TRACE_START =
+  /^(?:Traceback \(|[\w$.]{0,200}(?:Error|Exception)\b|[\w$]+(?:\.[\w$]+){1,20}: )/;
+/** Its other lines, also in Go and PHP. */
+const TRACE_LINE =
+  /^(?:\s|Caused by|at |\.\.\. \d|--- End of|During handling|The above exception|goroutine \d|created by |Stack trace|#\d+ |[\]}]+,?$|[\w/.-]{1,200}\.[\w.()*]{1,200}(?:\(.*\))?$)/;
+
+/** The lines of a stack trace are written together, so a wrapper gives them about the same time. */
+const TRACE_MS = 2000;
+
+/** Whether text with no time or level of its own goes on from `parent`, after so many other such lines. */
+export function continues(parent: ReadEntry, count: number, { content, time }: Line): boolean {
+  if (time !== undefined && Math.abs(time - parent.time) > TRACE_MS && !/^\s/.test(content)) {
+    return false;
+  }
+  const isText = parent.text !== undefined;
+  // An exception's message can have any lines, so all text after a warning or an error is taken for one.
+  if (TRACE_LINE.test(content) || (isText && parent.rank >= WARN)) return true;
+  // After a routine record, an error is more likely a crash of its own.
+  return TRACE_START.test(content) &&
+    (parent.rank >= WARN || count > 0 || (isText && parent.hasLevel));
+}

@@ -1,0 +1,102 @@
+/**
+ * Leaves out the lines that cannot match a query, so that they are not parsed. It never changes an answer:
+ *
+ * - It leaves out only a line that has a head, since such a line is one record whatever is around it.
+ * - It keeps a margin of lines around each kept line, and at the ends of each chunk. So a line with no time
+ *   still gets that of its neighbour, and a stack trace still finds its record.
+ */
+
+import { WARN } from "../../record/level.ts";
+import type { Splitter } from "../frames.ts";
+import { type Head, headAt, type Skimmer } from "../lines/head.ts";
+import { namePattern } from "./clues.ts";
+import { type Condition, conditionsOf, MAYBE, NO, type Query, truthOf, YES } from "./query.ts";
+
+/** Finds a pattern in a chunk, and searches no part of that chunk twice. */
+class Finder {
+  readonly #pattern: RegExp;
+  /** Where the next match is, as far as that is known. */
+  next = -1;
+
+  constructor(pattern: RegExp) {
+    this.#pattern = pattern;
+  }
+
+  isIn(text: string, start: number, end: number): boolean {
+    if (this.next < start) {
+      this.#pattern.lastIndex = start;
+      this.next = this.#pattern.exec(text)?.index ?? text.length;
+    }
+    return this.next < end;
+  }
+}
+
+/**
+ * Makes the splitter for `query`, which keeps `margin` lines on each side. It also keeps the lines that may have one of
+ * the fields that are still `unseen`, so that a message can say if no record has it.
+ */
+export function sieveFor(
+  query: Query,
+  margin: number,
+  unseen: () => readonly string[],
+): Splitter | undefined {
+  const conditions = conditionsOf(query);
+  if (!conditions.some((each) => each.part || each.clues.length > 0)) return undefined;
+  const finders = new Map<RegExp, Finder>();
+  const finderOf = (clue: RegExp): Finder =>
+    finders.get(clue) ?? finders.set(clue, new Finder(clue)).get(clue)!;
+  const clues = new Map(
+    conditions.map((each) => [each, each.part ? [] : each.clues.map(finderOf)]),
+  );
+
+  let [text, start, end] = ["", 0, 0];
+  const isInLine = (finder: Finder): boolean => finder.isIn(text, start, end);
+  function judge(condition: Condition, head: Head): number {
+    if (condition.part) return condition.holds(head) ? YES : NO;
+    return condition.clues.length === 0 || clues.get(condition)!.some(isInLine) ? MAYBE : NO;
+  }
+
+  return (chunk) => {
+    text = chunk;
+    for (const finder of finders.values()) finder.next = -1;
+    const names = unseen().length > 0 ? new Finder(namePattern(unseen(), "g")) : undefined;
+    const lines: string[] = [];
+    /** The lines from `skipped` up to `start` have been left out so far. */
+    let skipped = 0;
+    let after = margin;
+    function keepMargin(): void {
+      let from = start;
+      for (let count = 0; count < margin && from > skipped; count++) {
+        from = text.lastIndexOf("\n", from - 2) + 1;
+      }
+      if (from < start) {
+        for (const line of text.slice(from, start - 1).split("\n")) lines.push(line);
+      }
+    }
+    for (start = 0; start <= text.length; start = end + 1) {
+      end = text.indexOf("\n", start);
+      if (end < 0) end = text.length;
+      const head = headAt(text, start);
+      if (!head || truthOf(query, head, judge) !== NO || (names && isInLine(names))) after = margin;
+      else if (after-- <= 0) continue;
+      keepMargin();
+      lines.push(text.slice(start, end));
+      skipped = end + 1;
+    }
+    keepMargin();
+    return lines;
+  };
+}
+
+/**
+ * Makes the test for a line that need not be parsed, because its head says all that is used of it. Of a record
+ * below warn, only the fields at `paths` are used.
+ */
+export function skimmerFor(query: Query, paths: readonly string[]): Skimmer | undefined {
+  const usesMessage = paths.includes("message") || paths.includes("msg");
+  if (usesMessage || conditionsOf(query).some(({ part }) => !part)) return undefined;
+  const names = namePattern(paths.filter((path) => path !== "level"));
+  // A line that was torn has no end, or has the start of the next record in it.
+  return (line, { rank }) =>
+    rank < WARN && !names.test(line) && line.endsWith("}") && !line.includes("{", 1);
+}

@@ -1,0 +1,152 @@
+/**
+ * A search, from logs to the entries that are wanted:
+ *
+ *     each log ─▶ sieve ─▶ parse ─▶ filter ─▶ merge ─▶ neighbours ─▶ last matches
+ */
+
+import type { Report } from "../support/report.ts";
+import { type Log, readBatches } from "./batches.ts";
+import type { PartFinder } from "./dialects/part_finder.ts";
+import { MOST_VALUES } from "./input.ts";
+import { endsOf, type Extent, LastMatches, WHOLE } from "./last_matches.ts";
+import { Cursor, merge } from "./merge.ts";
+import { type Around, Neighbours } from "./neighbours.ts";
+import { between } from "./query/conditions.ts";
+import { Filter, type Needs } from "./query/filter.ts";
+import { allOf, conditionsOf, type Query } from "./query/query.ts";
+import { sieveFor, skimmerFor } from "./query/sieve.ts";
+import { UnseenFields } from "./query/unseen_fields.ts";
+import type { Batches } from "./read_entry.ts";
+
+/** Checked options. */
+export interface SearchSettings {
+  /** All of these must hold. */
+  readonly queries: readonly Query[];
+  readonly since: number;
+  readonly until: number;
+  readonly follow: boolean;
+  /** How many of the last matches are wanted, if not all. */
+  readonly last?: number;
+  readonly around?: Around;
+  /** The parts and the fields that are used once the entries are found. */
+  readonly needs?: Needs;
+  readonly fields?: readonly string[];
+  /** The only fields that are used of a record below warn, if the records are counted and not shown. */
+  readonly only?: readonly string[];
+  readonly finder: PartFinder;
+  readonly report: Report;
+  readonly signal: AbortSignal;
+  /** Is called for each batch that is parsed. */
+  onBatch?(): void;
+}
+
+const lines = (count: number): string => `${count} line${count === 1 ? "" : "s"}`;
+
+export class Search {
+  readonly #settings: SearchSettings;
+  readonly #query: Query;
+  readonly #unseen: UnseenFields;
+  /** The filter of each log's last reading. */
+  readonly #filters = new Map<Log, Filter>();
+
+  constructor(settings: SearchSettings) {
+    const { queries, since, until, fields = [] } = settings;
+    const hasRange = since > -Infinity || until < Infinity;
+    this.#settings = settings;
+    this.#query = allOf(hasRange ? [between(since, until), ...queries] : queries);
+    const named = conditionsOf(this.#query).flatMap((each) => each.part ? [] : each.key ?? []);
+    this.#unseen = new UnseenFields([...named, ...fields]);
+  }
+
+  /** The wanted entries of one log. */
+  read(log: Log): Batches {
+    const { around, finder } = this.#settings;
+    // One more line than is shown tells that there is a gap.
+    const margin = Math.max(around?.before ?? 0, around?.after ?? 0) + 1;
+    return this.#last(
+      endsOf(log, finder.isUsual),
+      (extent) => this.#withNeighbours(this.#filtered(log, extent, margin)),
+    );
+  }
+
+  /** The wanted entries of all `logs`, in the order of their times, and each with its log's label. */
+  merged(logs: readonly Log[], labels: readonly string[]): Batches {
+    const { around, finder, follow, report } = this.#settings;
+    const cursors = logs.map((log, index) => {
+      const read = (extent: Extent): Batches =>
+        this.#filtered(log, extent, around ? Infinity : 1, labels[index]);
+      // Any line of one log can be the neighbour of a match in another.
+      const batches = around ? read(WHOLE) : this.#last(endsOf(log, finder.isUsual), read);
+      return new Cursor(batches, follow && typeof log !== "string");
+    });
+    return this.#last([WHOLE], () => this.#withNeighbours(merge(cursors, report, follow)));
+  }
+
+  /** What the search could not be sure of. `advice` says how to name a log's keys. */
+  notices(advice: string): string[] {
+    const [time, level, values] = (["time", "level", "values"] as const)
+      .map((kind) =>
+        [...this.#filters.values()].reduce((sum, { unread }) => sum + unread[kind], 0)
+      );
+    const unread = [time && `the time of ${lines(time)}`, level && `the level of ${lines(level)}`]
+      .filter(Boolean);
+    return [
+      ...unread.length > 0
+        ? [`Cannot read ${unread.join(" or ")}, so the result may be wrong; ${advice}`]
+        : [],
+      ...values
+        ? [`Cannot parse ${lines(values)} of JSON, which passed the limit of ${MOST_VALUES} values`]
+        : [],
+      ...this.#unseen.notices(),
+    ];
+  }
+
+  /** The matches in a log, or all its entries if neighbours are wanted. The sieve keeps `margin` lines. */
+  async *#filtered(log: Log, extent: Extent, margin: number, source?: string): Batches {
+    const { around, finder, needs = [], only, onBatch } = this.#settings;
+    const filter = new Filter(this.#query, source ? [...needs, "time"] : needs);
+    this.#filters.set(log, filter);
+    const split = finder.isUsual && margin < Infinity
+      ? sieveFor(this.#query, margin, () => this.#unseen.paths)
+      : undefined;
+    const skim = only && skimmerFor(this.#query, only);
+    for await (const batch of readBatches(log, { ...this.#settings, ...extent, split, skim })) {
+      onBatch?.();
+      if (source) { for (const entry of batch) entry.source = source; }
+      this.#unseen.note(batch);
+      const matches = filter.matches(batch);
+      if (around || batch.length === 0) yield batch;
+      else if (matches.length > 0) yield matches;
+    }
+  }
+
+  async *#withNeighbours(batches: Batches): Batches {
+    const { around } = this.#settings;
+    if (!around) return yield* batches;
+    const neighbours = new Neighbours(around);
+    for await (const batch of batches) {
+      const chosen = neighbours.choose(batch);
+      if (chosen.length > 0 || batch.length === 0) yield chosen;
+    }
+  }
+
+  /** The last matches, from the smallest of `ends` that has enough of them, and then any that follow. */
+  async *#last(ends: AsyncIterable<Extent> | Extent[], read: (extent: Extent) => Batches): Batches {
+    const { last, around } = this.#settings;
+    if (last === undefined) return yield* read(WHOLE);
+    let rest: Batches | undefined;
+    for await (const extent of ends) {
+      const [batches, kept] = [read(extent), new LastMatches(last, around)];
+      const isIdle = await kept.fill(batches).catch((error: Error) => error);
+      if (kept.isFull || extent === WHOLE || isIdle instanceof Error) {
+        const entries = kept.entries();
+        if (entries.length > 0) yield entries;
+        if (isIdle instanceof Error) throw isIdle;
+        rest = isIdle ? batches : undefined;
+        break;
+      }
+      await batches.return();
+    }
+    if (rest) yield [], yield* rest;
+  }
+}

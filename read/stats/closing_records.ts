@@ -1,0 +1,66 @@
+/** What the closing record of a request or a task says, and what went wrong in a record. */
+
+import { errorKeyOf, isErrorValue, isList, Struct, type Value } from "../../record/value.ts";
+import { head } from "../../support/text.ts";
+import type { ReadEntry } from "../read_entry.ts";
+
+const LONGEST_NAME = 120;
+/** A number, or a long word with a digit, which is taken for an id. */
+export const ID = /\b(?:\d+|(?=[a-z-]{0,40}\d)[\da-z-]{8,40})\b/gi;
+
+export function shortened(text: string): string {
+  const end = text.indexOf("\n");
+  return end < 0 && text.length <= LONGEST_NAME
+    ? text
+    : head(text, end < 0 ? LONGEST_NAME : Math.min(end, LONGEST_NAME));
+}
+
+export function isAccess({ own }: ReadEntry): boolean {
+  return own.get("type") === "access" &&
+    (typeof own.get("status_code") === "number" || own.get("status") === "interrupted");
+}
+
+/** The name of the task that a record closes, if it closes one. */
+export function taskOf({ own }: ReadEntry): string | undefined {
+  const name = own.get("type") === "task" && own.get("task");
+  return typeof name === "string" ? shortened(name) : undefined;
+}
+
+/** How many requests or tasks a closing record stands for, which is more than one if it was sampled. */
+export function weightOf({ own }: ReadEntry): number {
+  const rate = own.get("sample_rate");
+  return typeof rate === "number" && rate > 1e-12 && rate <= 1 ? 1 / rate : 1;
+}
+
+/** An access record's method with its route, or else with its path less what looks like an id. */
+export function routeOf({ message, own }: ReadEntry): string {
+  const route = own.get("route");
+  if (typeof route === "string") {
+    return shortened(message.slice(0, message.indexOf(" ") + 1) + route);
+  }
+  const [method, path = ""] = shortened(message).split(" ");
+  const parts = path.split("/").map((part) => part && part.replace(ID, "") === "" ? ":id" : part);
+  return `${method} ${parts.join("/")}`;
+}
+
+/** The end of an error's chain of causes. The first of an `AggregateError`'s errors stands for them all. */
+export function rootCauseOf(error: Value): string {
+  if (!(error instanceof Struct)) return String(error);
+  const errors = error.get("errors");
+  const cause = error.get("cause") ?? (isList(errors) ? errors[0] : undefined);
+  const says = typeof cause === "string" ||
+    (cause instanceof Struct && typeof cause.get("message") === "string");
+  if (says) return rootCauseOf(cause);
+  const name = isErrorValue(error) ? error.values[0] : error.get("name");
+  return `${typeof name === "string" ? `${name}: ` : ""}${error.get("message")}`;
+}
+
+/** What went wrong, and whether the ids in that text are to be masked to find others of its kind. */
+export function faultOf(entry: ReadEntry): { text: string; hasIds: boolean } {
+  const { message, own } = entry;
+  const error = own.get(errorKeyOf(own) ?? "");
+  if (error instanceof Struct) return { text: shortened(rootCauseOf(error)), hasIds: true };
+  if (!isAccess(entry)) return { text: shortened(message), hasIds: true };
+  const result = own.get("status") === "interrupted" ? "interrupted" : own.get("status_code");
+  return { text: `${routeOf(entry)} ${result}`, hasIds: false };
+}

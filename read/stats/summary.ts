@@ -1,0 +1,160 @@
+/** What a log comes to: its levels, its errors, and the times of its routes, tasks and steps. Memory is bounded. */
+
+import { ERROR, LEVELS } from "../../record/level.ts";
+import { Struct } from "../../record/value.ts";
+import { detach } from "../../support/text.ts";
+import type { ReadEntry } from "../read_entry.ts";
+import { faultOf, ID, isAccess, routeOf, shortened, taskOf, weightOf } from "./closing_records.ts";
+import { Distribution, type Percentiles, Precision } from "./distribution.ts";
+
+const SHOWN_ERRORS = 10;
+/** With more kinds of error than this, the rarer half is forgotten. */
+const MOST_ERRORS = 4000;
+/** So many names have a row in each table, and so many paths that had no route. */
+const MOST_ROWS = { named: 1000, guessed: 200 };
+export const OTHERS = "(others)";
+
+/** A route, a task or a step. Its percentiles are in seconds. */
+export interface Row extends Percentiles {
+  readonly name: string;
+  readonly count: number;
+  readonly failures: number;
+}
+
+/** The rows of one table. Those past the bound are counted together. */
+class Table {
+  readonly #rows = new Map<string, { count: number; failures: number; durations: Distribution }>();
+  readonly #room = { ...MOST_ROWS };
+  readonly #precision = new Precision();
+
+  add(
+    name: string,
+    kind: keyof typeof MOST_ROWS,
+    seconds: unknown,
+    weight: number,
+    isFailure = false,
+  ): void {
+    let row = this.#rows.get(name) ??
+      (this.#room[kind] > 0 ? undefined : this.#rows.get(name = OTHERS));
+    if (!row) {
+      row = { count: 0, failures: 0, durations: new Distribution(this.#precision) };
+      this.#rows.set(detach(name), row);
+      this.#room[kind]--;
+    }
+    row.count += weight;
+    if (isFailure) row.failures += weight;
+    if (typeof seconds === "number") row.durations.add(seconds, weight);
+  }
+
+  /** The rows, with the largest first. */
+  rows(): Row[] {
+    return [...this.#rows].sort(([, a], [, b]) => b.count - a.count).map(([name, row]) => ({
+      name,
+      count: Math.round(row.count),
+      failures: Math.round(row.failures),
+      ...row.durations.percentiles(),
+    }));
+  }
+}
+
+/** A summary as `--json` prints it. */
+export interface SummaryResult {
+  readonly records: number;
+  readonly other_lines: number;
+  readonly from: string | null;
+  readonly to: string | null;
+  readonly levels: Record<string, number>;
+  readonly errors: readonly { readonly error: string; readonly count: number }[];
+  readonly routes: readonly Row[];
+  readonly tasks: readonly Row[];
+  readonly steps: readonly Row[];
+  /** Whether the counts of errors are only lower bounds, since rare ones had to be forgotten. */
+  readonly errors_at_least: boolean;
+  /** Whether the rows are estimates from records that were sampled. */
+  readonly weighted: boolean;
+}
+
+export class Summary {
+  readonly #levels = LEVELS.map(() => 0);
+  #textLines = 0;
+  #first = Infinity;
+  #last = -Infinity;
+  #errors = new Map<string, { error: string; count: number }>();
+  #hasForgotten = false;
+  #isWeighted = false;
+  readonly #routes = new Table();
+  readonly #tasks = new Table();
+  readonly #steps = new Table();
+
+  add(entry: ReadEntry): void {
+    if (entry.text !== undefined && (entry.parent || !entry.hasLevel)) {
+      return void this.#textLines++;
+    }
+    this.#levels[entry.rank]!++;
+    this.#first = Math.min(this.#first, entry.time);
+    this.#last = Math.max(this.#last, entry.time);
+    if (entry.rank >= ERROR) this.#addError(entry);
+    if (entry.own.keys.includes("type")) this.#addUnit(entry);
+  }
+
+  /** Errors that differ only in their numbers and ids are one kind. */
+  #addError(entry: ReadEntry): void {
+    const { text, hasIds } = faultOf(entry);
+    const kind = hasIds ? text.replace(ID, "#") : text;
+    const known = this.#errors.get(kind);
+    if (known) {
+      known.count++;
+      if (known.error !== text && known.error !== kind) known.error = detach(kind);
+      return;
+    }
+    if (this.#errors.size >= MOST_ERRORS) {
+      this.#errors = new Map(this.#commonestErrors(MOST_ERRORS / 2));
+      this.#hasForgotten = true;
+    }
+    this.#errors.set(detach(kind), { error: detach(text), count: 1 });
+  }
+
+  #commonestErrors(count: number): [string, { error: string; count: number }][] {
+    return [...this.#errors].sort(([, a], [, b]) => b.count - a.count).slice(0, count);
+  }
+
+  /** Adds a closing record, and its steps, each with the time that it took in all of that request or task. */
+  #addUnit(entry: ReadEntry): void {
+    const { own, rank } = entry;
+    const task = taskOf(entry);
+    if (task === undefined && !isAccess(entry)) return;
+    const [seconds, steps, weight] = [own.get("duration"), own.get("steps"), weightOf(entry)];
+    this.#isWeighted ||= weight > 1;
+    const isFailure = rank >= ERROR || Number(own.get("status_code")) >= 500;
+    if (task !== undefined) this.#tasks.add(task, "named", seconds, weight, isFailure);
+    else {
+      const kind = typeof own.get("route") === "string" ? "named" : "guessed";
+      this.#routes.add(routeOf(entry), kind, seconds, weight, isFailure);
+    }
+    for (const [name, step] of steps instanceof Struct ? steps.entries() : []) {
+      if (step instanceof Struct) {
+        this.#steps.add(shortened(name), "named", step.get("duration"), weight, isFailure);
+      }
+    }
+  }
+
+  result(): SummaryResult {
+    const records = this.#levels.reduce((sum, count) => sum + count);
+    const [from, to] = [this.#first, this.#last].map((time) =>
+      records ? new Date(time).toISOString() : null
+    );
+    return {
+      records,
+      other_lines: this.#textLines,
+      from: from!,
+      to: to!,
+      levels: Object.fromEntries(LEVELS.map((level, rank) => [level, this.#levels[rank]!])),
+      errors: this.#commonestErrors(SHOWN_ERRORS).map(([, error]) => error),
+      routes: this.#routes.rows(),
+      tasks: this.#tasks.rows(),
+      steps: this.#steps.rows(),
+      errors_at_least: this.#hasForgotten,
+      weighted: this.#isWeighted,
+    };
+  }
+}
