@@ -1,19 +1,19 @@
-// The spillway command against the usual tools, on a million records of a service's requests.
+// The spillway command against DuckDB's CLI, on a million records of a service's requests.
 import { spawnSync } from "node:child_process";
 import fs from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { gzipSync } from "node:zlib";
 import { jsonFormat, type LogRecord, newId } from "../mod.ts";
+import { fetchDuckDb } from "../scripts/fetch_runtime.ts";
 import { DEADLINE_MS, overRounds, pathOf, RUNTIMES, type Settings } from "./runner.ts";
 import { plain, ratio, table } from "./table.ts";
 
-const [FILES, RECORDS_A_FILE] = [40, 25_000];
+const [PARTS, RECORDS_A_PART] = [40, 25_000];
 const ROUTES = ["/", "/cart", "/orders/:id", "/search", "/health"];
 const AGENT = "Mozilla/5.0 (X11; Linux x86_64; rv:140.0) Gecko/20100101 Firefox/140.0";
 const START = Date.parse("2026-01-02T00:00:00Z");
 
-/** The two records of request number `n`. One in a thousand fails. */
+/** The two records of request number `n`. One in a hundred fails, which is one record in 200. */
 function requestRecords(n: number): LogRecord[] {
   const route = ROUTES[n % 5]!;
   const url = route.replace(":id", String(n));
@@ -24,7 +24,7 @@ function requestRecords(n: number): LogRecord[] {
     ip: `203.0.113.${n % 250}`,
     user_agent: AGENT,
   };
-  const failed = n % 1000 === 7;
+  const failed = n % 100 === 7;
   const code = failed ? 500 : 200;
   const duration = n * 7919 % 50_000 / 1e6;
   const access = {
@@ -50,37 +50,30 @@ function requestRecords(n: number): LogRecord[] {
   ];
 }
 
-/** Writes the log as one file in pino's form, as gzipped backups, and as those ten times over. */
-function writeLogs(root: string): { wanted: string } {
-  const levels = { info: 30, error: 50 };
-  const [ours, pinos] = [
-    jsonFormat(),
-    jsonFormat({ keys: { message: "msg" }, levels, time: "epoch" }),
-  ];
-  let wanted = "";
-  for (const folder of ["once", "tenfold"]) fs.mkdirSync(join(root, folder));
-  for (let file = 0; file < FILES; file++) {
-    const length = RECORDS_A_FILE / 2;
-    const records = Array.from({ length }, (_, n) => requestRecords(file * length + n)).flat();
-    if (file === FILES / 2) wanted = String(records[1000]!.fields.req_id);
-    fs.appendFileSync(join(root, "plain.log"), records.map(pinos).join(""));
-    const name = (day: number): string => `app-2026-01-${10 + day}T00-${10 + file}-00.000.log.gz`;
-    const backup = join(root, "once", name(0));
-    fs.writeFileSync(backup, gzipSync(records.map(ours).join("")));
-    for (let day = 0; day < 10; day++) fs.linkSync(backup, join(root, "tenfold", name(day)));
+/** Writes the log as one file, as its first 1,000 lines, and ten times over as backups. */
+function writeLogs(root: string): { id: string; since: string } {
+  const format = jsonFormat();
+  let id = "";
+  for (let part = 0; part < PARTS; part++) {
+    const length = RECORDS_A_PART / 2;
+    const records = Array.from({ length }, (_, n) => requestRecords(part * length + n)).flat();
+    if (part === 0) {
+      fs.writeFileSync(join(root, "small.log"), records.slice(0, 1000).map(format).join(""));
+    }
+    if (part === PARTS / 2) id = String(records[1000]!.fields.req_id);
+    fs.appendFileSync(join(root, "app.log"), records.map(format).join(""));
   }
-  return { wanted };
+  for (let day = 10; day < 19; day++) {
+    fs.linkSync(join(root, "app.log"), join(root, `tenfold-2026-01-${day}T00-00-00.000.log`));
+  }
+  fs.copyFileSync(join(root, "app.log"), join(root, "tenfold.log"));
+  return { id, since: new Date(START + 7 * 0.99 * PARTS * RECORDS_A_PART / 2).toISOString() };
 }
 
-/** Runs a line of bash in which `"$@"` is `argv`. It must print at least so many lines. */
-function measure(
-  root: string,
-  line: string,
-  argv: string[],
-  least: number,
-): { seconds: number; peak: number } {
+/** Runs a command, which must print so many lines. */
+function measure(root: string, argv: string[], lines: number): { seconds: number; peak: number } {
   const start = performance.now();
-  const script = `/usr/bin/time -f %M -o peak bash -c '${line}' bash "$@" | wc -l`;
+  const script = '/usr/bin/time -f %M -o peak "$@" | wc -l';
   const { status, stdout, stderr } = spawnSync("bash", [
     "-o",
     "pipefail",
@@ -88,85 +81,104 @@ function measure(
     script,
     "bash",
     ...argv,
-  ], { cwd: root, timeout: 5 * DEADLINE_MS });
+  ], {
+    cwd: root,
+    timeout: 5 * DEADLINE_MS,
+  });
   const seconds = (performance.now() - start) / 1000;
-  if (status !== 0 || Number(stdout) < least) {
-    throw new Error(`${line} gave ${Number(stdout)} lines and the status ${status}: ${stderr}`);
+  if (status !== 0 || Number(stdout) !== lines) {
+    throw new Error(
+      `${argv.join(" ")} gave ${Number(stdout)} lines and the status ${status}: ${stderr}`,
+    );
   }
   return { seconds, peak: Number(fs.readFileSync(join(root, "peak"), "utf8")) / 1024 };
+}
+
+/** A title, the command's flags, the lines that they print, and DuckDB's statements for the same answer. */
+type Task = [title: string, flags: string[], lines: number, sql: string, sqlLines?: number];
+
+function tasksFor({ id, since }: { id: string; since: string }): Task[] {
+  const FROM = "from read_json('app.log')";
+  const TIMES = "count(*), quantile_disc(duration, [0.5, 0.95, 0.99])";
+  const summary = [
+    `create temp table log as select time, level, error.message as error, method, route, duration ${FROM}`,
+    "select level, count(*), min(time), max(time) from log group by all",
+    "select regexp_replace(error, '[0-9]+', '#', 'g'), count(*) from log where level = 'error' group by all",
+    `select method, route, count_if(level = 'error'), ${TIMES} from log where route is not null group by all`,
+  ];
+  return [
+    ["One request", ["--where", `req_id=${id}`], 2, `${FROM} where req_id = '${id}'`],
+    ["`--level error`", ["--level", "error"], 5000, `${FROM} where level in ('error', 'fatal')`],
+    ["`--since`, for the last 1%", ["--since", since], 10_000, `${FROM} where time >= '${since}'`],
+    ["`--summary`", ["--summary"], 1, summary.join("; "), 8],
+    [
+      "`--by route --stat duration`",
+      ["--by", "route", "--stat", "duration"],
+      6,
+      `select route, ${TIMES} ${FROM} group by all`,
+    ],
+  ];
 }
 
 export async function reading({ rounds }: Settings): Promise<void> {
   const root = fs.mkdtempSync(join(tmpdir(), "spillway-bench-"));
   try {
-    const { wanted } = writeLogs(root);
-    const all = FILES * RECORDS_A_FILE;
+    const [duckDb, tasks] = [fetchDuckDb(), tasksFor(writeLogs(root))];
+    const size = (fs.statSync(join(root, "app.log")).size / 1e6).toFixed(0);
     const columns = [
       "Task",
       "Seconds",
-      "Against",
-      "Its seconds",
-      "Lead",
+      "The other's",
+      "Over the other",
       "Peak MiB",
       "At ten times",
     ];
     await table(
-      "Reading a million records",
+      `Reading a million records (${size} MB), against DuckDB`,
       columns,
       (runtime, print) => {
-        const on = (
-          script: string,
-        ): string[] => [...RUNTIMES[runtime], pathOf(script)];
-        const ours = (args: string, least: number) =>
-          measure(root, `"$@" ${args}`, on("../dist/cli.js"), least);
-        const find = `--where req_id=${wanted} --json`;
-        const over = overRounds(Array.from({ length: Math.min(rounds, 3) }, () => ({
-          pretty: ours("< plain.log", all),
-          verbose: ours("--verbose < plain.log", all),
-          "pino-pretty": measure(
+        const ours = (log: string, flags: string[], lines: number) =>
+          measure(
             root,
-            '"$@" < plain.log',
-            // On Deno it can stop early and still end well. It takes nine lines or more for a record.
-            [...RUNTIMES.Bun, pathOf("../node_modules/pino-pretty/bin.js")],
-            9 * all,
-          ),
-          find: ours(`once/app.log ${find}`, 2),
-          "zcat and jq": measure(root, 'zcat once/* | jq -c "$@"', [
-            `select(.req_id == "${wanted}")`,
-          ], 2),
-        })));
-        const tasks = [
-          [
-            "Printing",
-            "pretty",
-            "pino-pretty",
-            ours("tenfold/app.log", 10 * all),
-            ours("once/app.log", all),
-          ],
-          ["Printing, `--verbose`", "verbose", "pino-pretty"],
-          [
-            "Finding a request",
-            "find",
-            "zcat and jq",
-            ours(`tenfold/app.log ${find}`, 20),
-            ours(`once/app.log ${find}`, 2),
-          ],
-        ] as const;
-        for (const [title, name, peer, tenfold, once] of tasks) {
-          const seconds = (each: string): string => plain(over((of) => of(each, "seconds")), 2);
-          const lead = (by: string): string =>
-            ratio(over((of) => of(by, "seconds") / of(name, "seconds")));
+            [...RUNTIMES[runtime], pathOf("../dist/cli.js"), log, ...flags, "--json"],
+            lines,
+          );
+        function compare(
+          title: string,
+          flags: string[],
+          lines: number,
+          other: () => { seconds: number },
+        ): void {
+          const over = overRounds(
+            Array.from(
+              { length: rounds },
+              () => ({ ours: ours("app.log", flags, lines), other: other() }),
+            ),
+          );
+          const peak = over((of) => of("ours", "peak")).median;
+          const isCount = /^(--summary|--by|-n)$/.test(flags[0]!);
           print(
             title,
-            seconds(name),
-            peer,
-            seconds(peer),
-            lead(peer),
-            ...once && tenfold
-              ? [once.peak.toFixed(0), `${(tenfold.peak / once.peak).toFixed(2)}x`]
-              : ["-", "-"],
+            ...["ours", "other"].map((each) => plain(over((of) => of(each, "seconds")), 2)),
+            ratio(over((of) => of("ours", "seconds") / of("other", "seconds"))),
+            peak.toFixed(0),
+            `${(ours("tenfold.log", flags, isCount ? lines : 10 * lines).peak / peak).toFixed(2)}x`,
           );
         }
+        for (const [title, flags, lines, sql, sqlLines = lines] of tasks) {
+          compare(
+            title,
+            flags,
+            lines,
+            () => measure(root, [duckDb, "-jsonlines", "-c", sql], sqlLines),
+          );
+        }
+        compare(
+          "`-n 20`, against 1,000 lines",
+          ["-n", "20"],
+          20,
+          () => ours("small.log", ["-n", "20"], 20),
+        );
       },
     );
   } finally {

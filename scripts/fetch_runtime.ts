@@ -1,5 +1,5 @@
 // Gets other versions of the runtimes: Deno and Bun from their makers' packages on npm, and Node,
-// whose makers publish none there, from conda-forge.
+// whose makers publish none there, from conda-forge. DuckDB comes from there too.
 import { execFileSync } from "node:child_process";
 import fs from "node:fs";
 import { join } from "node:path";
@@ -21,15 +21,26 @@ export function fetchRuntime(spec: string, file: string): string {
   return path;
 }
 
-/** Installs a version of Node with micromamba, the first time, and returns the program's path. */
+/** Installs a package of conda-forge's at `prefix`. */
+export function installFromConda(spec: string, prefix: string, platform = "linux-64"): void {
+  execFileSync("micromamba", [
+    ...["create", "--quiet", "--yes", "--prefix", prefix, "--platform", platform],
+    ...["--override-channels", "--channel", "conda-forge", spec],
+  ]);
+}
+
+/** Installs a version of Node, the first time, and returns the program's path. */
 export function fetchNode(version: string, platform: "linux-64" | "win-64"): string {
   const prefix = join(CACHE, `node-${platform}@${version}`);
   const path = join(prefix, platform === "win-64" ? "node.exe" : "bin/node");
-  if (!fs.existsSync(path)) {
-    execFileSync("micromamba", [
-      ...["create", "--quiet", "--yes", "--prefix", prefix, "--platform", platform],
-      ...["--override-channels", "--channel", "conda-forge", `nodejs==${version}`],
-    ]);
-  }
+  if (!fs.existsSync(path)) installFromConda(`nodejs==${version}`, prefix, platform);
+  return path;
+}
+
+/** Installs DuckDB's CLI, the first time, and returns its path. */
+export function fetchDuckDb(): string {
+  const prefix = join(CACHE, "duckdb@1.5.1");
+  const path = join(prefix, "bin/duckdb");
+  if (!fs.existsSync(path)) installFromConda("duckdb-cli==1.5.1", prefix);
   return path;
 }

@@ -8,6 +8,7 @@ import process from "node:process";
 import { until } from "../tests/thorough/helpers/logs.js";
 import { streamCollector } from "../tests/thorough/helpers/servers.js";
 import { readText, start, tempFolder } from "../tests/thorough/helpers/system.js";
+import { installFromConda } from "./fetch_runtime.ts";
 
 const VERSION = "3.5.0";
 // OpenSearch refuses to run as root, and another user may not be able to read the checkout.
@@ -19,10 +20,7 @@ const AS_USER = process.getuid() === 0
 
 function install() {
   if (fs.existsSync(join(HOME, "plugins"))) return;
-  execFileSync("micromamba", [
-    ...["create", "--quiet", "--yes", "--prefix", PREFIX],
-    ...["--override-channels", "--channel", "conda-forge", `opensearch==${VERSION}`],
-  ]);
+  installFromConda(`opensearch==${VERSION}`, PREFIX);
   fs.mkdirSync(join(HOME, "plugins"));
 }
 

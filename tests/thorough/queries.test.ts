@@ -175,6 +175,19 @@ const { query } = fc.letrec((tie) => ({
   ),
 }));
 
+/** Each way to write a record, far from any other line that could keep it in, and at the start of a last window. */
+const EXAMPLES = WRITERS.slice(11).flatMap((write) =>
+  ["alpha", 1000, "kelvin"].flatMap((a) => {
+    const plain = json({ ...numbered(1), fields: { a: "x", pad: "p".repeat(40_000) } }).repeat(30);
+    const odd = write({ ...numbered(2), message: `${a}`, fields: { a } });
+    const text = json(numbered(0)) + odd.repeat(Math.ceil(40_000 / odd.length));
+    return [
+      [plain + odd + plain, `a = ${a}`, a === "kelvin", undefined, undefined],
+      ...a === "alpha" ? [[text, "level >= info", false, undefined, 2]] : [],
+    ];
+  })
+);
+
 const SETTINGS = {
   since: -Infinity,
   until: Infinity,
@@ -234,7 +247,7 @@ systemTest("each shortcut gives the answer of the plain path", async () => {
         );
       },
     ),
-    { seed: 30, numRuns: rounds(300, 20_000), endOnFailure: true },
+    { seed: 30, numRuns: rounds(400, 20_000), examples: EXAMPLES, endOnFailure: true },
   );
 });
 

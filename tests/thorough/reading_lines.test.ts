@@ -279,8 +279,12 @@ systemTest(
       await send("Last");
       if (ending === "end") {
         stdin.end();
-      } else {await until(() =>
-          !running.child.kill("SIGINT") || running.child.exitCode !== null, 5000);}
+      } else {
+        // A second signal that comes at once is taken for an echo of the first.
+        await new Promise((resolve) => setTimeout(resolve, 100));
+        process.kill(pid, "SIGINT");
+        await until(() => running.child.exitCode !== null, 5000);
+      }
       assertEquals((await running.ended).status, ending === "end" ? 0 : 130);
     }
   },
