@@ -179,7 +179,7 @@ const { query } = fc.letrec((tie) => ({
 const EXAMPLES = WRITERS.slice(11).flatMap((write) =>
   ["alpha", 1000, "kelvin"].flatMap((a) => {
     const plain = json({ ...numbered(1), fields: { a: "x", pad: "p".repeat(40_000) } }).repeat(30);
-    const odd = write({ ...numbered(2), message: `${a}`, fields: { a } });
+    const odd = write({ ...numbered(2), message: a === 1000 ? "Tick" : a, fields: { a } });
     const text = json(numbered(0)) + odd.repeat(Math.ceil(40_000 / odd.length));
     return [
       [plain + odd + plain, `a = ${a}`, a === "kelvin", undefined, undefined],
