@@ -37,9 +37,20 @@ export {
   type PinoLogger,
   pinoLogger,
   type PinoMethod,
+  type PinoMethods,
+  type PinoOptions,
 } from "./logger/pino_logger.ts";
+export type { PinoRedact } from "./logger/pino_redact.ts";
+export { libraryLogger } from "./logger/library_logger.ts";
+export {
+  type OnlyKnown,
+  type TypedFields,
+  type TypedLogger,
+  typedLogger,
+  type TypedLogMethod,
+} from "./logger/typed_logger.ts";
 export type { RecordMatcher } from "./logger/record_matcher.ts";
-export { annotate } from "./logger/work/annotate.ts";
+export { annotate, type Annotation, type AnnotationPart } from "./logger/work/annotate.ts";
 export { contextHeaders, idFromContext } from "./logger/work/context_headers.ts";
 export { type FetchOptions, logFetch } from "./logger/work/log_fetch.ts";
 export { logTask, type TaskOptions } from "./logger/work/log_task.ts";

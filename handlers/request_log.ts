@@ -1,10 +1,11 @@
 import { enter } from "../logger/context.ts";
-import { log, resolveLogger, serverLogger } from "../logger/default_logger.ts";
+import { checkLogger, log, resolveLogger, serverLogger } from "../logger/default_logger.ts";
 import type { Logger } from "../logger/logger.ts";
-import { checkLogger, type LoggerNode } from "../logger/logger_node.ts";
+import type { LoggerNode } from "../logger/logger_node.ts";
 import { sourceOf } from "../logger/logger_source.ts";
 import { nopLogger } from "../logger/nop_logger.ts";
 import type { OwnLogger } from "../logger/own_logger.ts";
+import { shareUnits } from "../logger/work/shared_units.ts";
 import { currentUnit, UnitOfWork } from "../logger/work/unit_of_work.ts";
 import { ERROR } from "../record/level.ts";
 import { currentScope, Scope } from "../record/scope.ts";
@@ -160,6 +161,7 @@ export function inRequest(step: Step): Middleware {
 /** Opens each request's own context, in which `log` and `fromContext` lead to a child of `logger`. */
 export function loggerHandler(logger: Logger = log): Middleware {
   const checked = checkLogger(logger, new Check("create logger handler"));
+  shareUnits();
   return openingRequest(checked, (exchange) => exchange.next());
 }
 

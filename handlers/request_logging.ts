@@ -1,9 +1,10 @@
 /** What every request adapter shares: the options, and the fields that a request's records get. */
 
-import { log } from "../logger/default_logger.ts";
+import { checkLogger, log } from "../logger/default_logger.ts";
 import type { Logger } from "../logger/logger.ts";
-import { checkLogger, LoggerNode } from "../logger/logger_node.ts";
+import { LoggerNode } from "../logger/logger_node.ts";
 import { joinTrace } from "../logger/work/incoming_headers.ts";
+import { shareUnits } from "../logger/work/shared_units.ts";
 import { ID_HEADER } from "../logger/work/unit_of_work.ts";
 import { BoundFields } from "../record/bound_fields.ts";
 import { type Check, isObject, readHeaderName } from "../support/options.ts";
@@ -63,6 +64,7 @@ export class RequestLogging<Incoming> {
     if (reuseId && !this.idHeader) check.refuse("reuseId needs an idHeader");
     this.#clientAddress = clientAddressReader(options, check);
     this.logger = checkLogger(logger, check);
+    shareUnits();
   }
 
   /** Gives a request its fields, in one step for a fraction of a chain's cost, and returns its id. */

@@ -5,8 +5,8 @@ import { Check } from "../support/options.ts";
 import { disposable, type Undo } from "../support/undo.ts";
 import { Call } from "./call_arguments.ts";
 import { readConsole } from "./console_arguments.ts";
+import { checkLogger } from "./default_logger.ts";
 import type { Logger } from "./logger.ts";
-import { checkLogger } from "./logger_node.ts";
 
 type Method = (...args: unknown[]) => void;
 /** The rank of a console method, and the arguments that it is logged with, if it is logged. */

@@ -1,13 +1,32 @@
 import { attach } from "../record/attachments.ts";
 import { BoundFields } from "../record/bound_fields.ts";
+import { otherContext, own, shared, type SharedContext } from "../record/copies.ts";
 import type { AnyFields } from "../record/log_record.ts";
-import { currentScope, noteAwait, runInScope, Scope } from "../record/scope.ts";
+import { currentScope, noteAwait, runInScope, runUnscoped, Scope } from "../record/scope.ts";
+import { toPlain } from "../record/value.ts";
 import { Check } from "../support/options.ts";
-import { resolveLogger } from "./default_logger.ts";
+import { checkLogger, resolveLogger } from "./default_logger.ts";
 import type { Logger } from "./logger.ts";
-import { checkLogger } from "./logger_node.ts";
 import { GivenLogger, sourceOf } from "./logger_source.ts";
 import { nopLogger } from "./nop_logger.ts";
+
+/** `bun --hot` makes a new copy at each save, and only the latest are still in use. */
+const MOST_COPIES = 16;
+
+/** Lets other copies of the package see this copy's contexts. */
+export function shareContext(): SharedContext {
+  if (own.context) return own.context;
+  const { contexts } = shared();
+  own.context = {
+    isActive: () => Boolean(currentScope()?.unit ?? currentScope()?.source),
+    fields: () => toPlain(currentScope()!.fields.resolve().struct) as object,
+    logger: () => sourceOf(currentScope())?.owner,
+    outside: runUnscoped,
+    withFields,
+  };
+  if (contexts.push(own.context) > MOST_COPIES) contexts.shift();
+  return own.context;
+}
 
 /** Runs `task` in `scope`. An error that leaves it, thrown or rejected, takes the scope's fields. */
 export function enter<Result>(scope: Scope, task: () => Result): Result {
@@ -43,6 +62,9 @@ function leave(error: unknown, scope: Scope): never {
 export function withFields<Result>(fields: AnyFields, task: () => Result): Result {
   const check = new Check("run with fields");
   check.function("the second argument", task);
+  // A request or a task keeps its context in the copy that started it.
+  const other = shareContext().isActive() ? undefined : otherContext();
+  if (other) return other.withFields(fields, task);
   return enter(new Scope(currentScope(), BoundFields.of(fields)), task);
 }
 
@@ -52,6 +74,7 @@ export function withLogger<Result>(logger: Logger, task: () => Result): Result {
   const owner = resolveLogger(checkLogger(logger, check));
   check.function("the second argument", task);
   if (logger === fromContext() && logger !== nopLogger) return task();
+  shareContext();
   const scope = new Scope(currentScope());
   scope.source = new GivenLogger(logger, owner);
   const result = runInScope(scope, task);
@@ -61,7 +84,7 @@ export function withLogger<Result>(logger: Logger, task: () => Result): Result {
 
 /** The logger in context, which a request, a task or {@linkcode withLogger} set, or else `nopLogger`. */
 export function fromContext(): Logger {
-  return sourceOf(currentScope())?.logger ?? nopLogger;
+  return sourceOf(currentScope())?.logger ?? otherContext()?.logger() as Logger ?? nopLogger;
 }
 
 /**

@@ -5,6 +5,7 @@ import { ending, windDown } from "../outputs/base/ending.ts";
 import { attachedTo } from "../record/attachments.ts";
 import type { BoundFields } from "../record/bound_fields.ts";
 import { reentry, REENTRY_LIMIT } from "../support/reentry.ts";
+import { otherContext } from "../record/copies.ts";
 import { Entry, ENTRY_OVERHEAD, type Origin } from "../record/entry.ts";
 import { credentials } from "../record/credentials.ts";
 import type { AnyFields } from "../record/log_record.ts";
@@ -126,6 +127,8 @@ export class Core {
         own = traceFields(span).merge(own);
         snapshot.size += TRACE_SIZE;
       }
+      const other = scope?.work ? undefined : otherContext();
+      if (other) own = snapshot.fields(other.fields()).without(...bound.struct.keys).merge(own);
       if (this.#enrichers) own = this.#enrich(snapshot, bound).merge(own);
       if (file) own = own.merge(Struct.of([["file", snapshot.text(file)]])).merge(own);
       if (redactor) {

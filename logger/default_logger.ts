@@ -1,8 +1,10 @@
 import { type BoundFields, UNBOUND } from "../record/bound_fields.ts";
+import { otherContext, shared } from "../record/copies.ts";
 import { currentScope, type Scope } from "../record/scope.ts";
 import { toPlain } from "../record/value.ts";
 import { Check } from "../support/options.ts";
 import type { Core } from "./core.ts";
+import { adopt } from "./foreign_logger.ts";
 import {
   bufferInitialLogger,
   initialLogger,
@@ -10,23 +12,34 @@ import {
   noteChoice,
 } from "./initial_logger.ts";
 import { LevelNode } from "./level_node.ts";
+import { REPLAY } from "./library_logger.ts";
 import type { LevelSpec, Logger } from "./logger.ts";
-import { checkLogger, joinNames, LoggerNode } from "./logger_node.ts";
+import { joinNames, LoggerNode } from "./logger_node.ts";
 import { GivenLogger, sourceOf } from "./logger_source.ts";
+import { nopLogger } from "./nop_logger.ts";
 import { adoptedChild, bareLogger, type OwnLogger } from "./own_logger.ts";
 import { NO_SETTINGS, type RecordSettings } from "./record_settings.ts";
 
-let chosen: OwnLogger | undefined;
+/** Marks a logger that follows the default one, for other copies of the package to see. */
+const FOLLOWS: unique symbol = /* @__PURE__ */ Symbol.for("spillway: follows 1");
+
+/** The logger that `log` stands for outside any context. It may have been set through another copy. */
+function programLogger(): OwnLogger {
+  const { logger } = shared();
+  return logger ? adopt(logger as Logger) : initialLogger();
+}
 
 /** The logger for a server that was given none. It never waits for the console's reader. */
 export function serverLogger(): OwnLogger {
-  if (!chosen || isInitialLogger(chosen)) bufferInitialLogger();
-  return chosen ?? initialLogger();
+  const logger = programLogger();
+  if (isInitialLogger(logger)) bufferInitialLogger();
+  return logger;
 }
 
 /** The logger for a task that was given none. It writes where `log` does, with no context's fields. */
 export function taskLogger(): OwnLogger {
-  const [here, usual] = [followed(), chosen ?? initialLogger()];
+  const usual = programLogger();
+  const here = sourceOf(currentScope())?.target ?? usual;
   if (here.core !== usual.core) return bareLogger(here);
   // What the logger in context masks stays masked.
   const isAlike = here.settings === usual.settings;
@@ -35,12 +48,17 @@ export function taskLogger(): OwnLogger {
 
 function followed(role: "target" | "owner" = "target"): OwnLogger {
   const source = sourceOf(currentScope());
-  if (!source) return chosen ?? initialLogger();
-  return role === "target" ? source.target : source.owner;
+  if (source) return role === "target" ? source.target : source.owner;
+  const other = otherContext()?.logger();
+  return other ? adopt(other as Logger) : programLogger();
 }
 
 /** A child of `log`. It adds its name, fields and level to whichever logger is in effect. */
 class Follower extends LoggerNode {
+  get [FOLLOWS](): true {
+    return true;
+  }
+
   get core(): Core {
     return followed().core;
   }
@@ -131,6 +149,7 @@ class DefaultLogger extends Follower {
   /** The level is the program's even inside a request, which is where an admin route sets it. */
   override setLevel(spec: LevelSpec): void {
     getLogger().setLevel(spec);
+    shared().logger ??= getLogger();
   }
 }
 
@@ -165,13 +184,31 @@ export const log: Logger = /* @__PURE__ */ new DefaultLogger(
   NO_SETTINGS,
 );
 
-/** Makes `logger` the one that {@linkcode log} and its children write to. */
+/** Makes `logger` the one that {@linkcode log} and its children write to, in every copy of this package. */
 export function setLogger(logger: Logger): void {
-  chosen = resolveLogger(checkLogger(logger, new Check("set logger")));
+  const node = resolveLogger(checkLogger(logger, new Check("set logger")));
+  // A logger of another copy is shared as it is, so that its own copy can use it directly.
+  Object.assign(shared(), {
+    log,
+    logger: logger instanceof LoggerNode || REPLAY in logger ? node : logger,
+  });
   noteChoice();
 }
 
 /** The logger that was given to {@linkcode setLogger}, or else the one that serves until then. */
 export function getLogger(): Logger {
-  return chosen ?? initialLogger();
+  return programLogger();
+}
+
+/** Checks that the argument called `name` is one of Spillway's loggers, and gives it as one of this copy's. */
+export function checkLogger(logger: Logger, check: Check, name = "logger"): LoggerNode {
+  if (logger instanceof LoggerNode) return logger;
+  const { [REPLAY]: replay, [FOLLOWS]: follows, tracef } = Object(logger);
+  if (replay) return replay(shared().log ? log : nopLogger);
+  if (follows) {
+    check.refuse(`${name} is the \`log\` of another copy of this package; use this copy's`);
+  }
+  return typeof tracef === "function"
+    ? adopt(logger)
+    : check.fail(name, "a Spillway logger", logger);
 }

@@ -3,8 +3,8 @@ import { processWide } from "../runtime/process_wide.ts";
 import { confirmed, listenForSignals, raise, type StopSignal } from "../runtime/signals.ts";
 import { Check } from "../support/options.ts";
 import { disposable, type Undo } from "../support/undo.ts";
+import { checkLogger } from "./default_logger.ts";
 import type { Logger } from "./logger.ts";
-import { checkLogger } from "./logger_node.ts";
 
 /** What a signal does to one logger, which may belong to another copy of this package. */
 interface Watch {

@@ -2,8 +2,8 @@ import { DEBUG, ERROR, INFO } from "../record/level.ts";
 import { Check } from "../support/options.ts";
 import { Call } from "./call_arguments.ts";
 import { readConsole } from "./console_arguments.ts";
+import { checkLogger } from "./default_logger.ts";
 import type { Logger } from "./logger.ts";
-import { checkLogger } from "./logger_node.ts";
 
 /** The part of the console that `@grpc/grpc-js` logs to. */
 export type GrpcLogger = Record<"debug" | "info" | "error", (...args: unknown[]) => void>;

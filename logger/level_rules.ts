@@ -1,5 +1,6 @@
 import { LEVEL_NAMES, rankOf } from "../record/level.ts";
 import type { Check } from "../support/options.ts";
+import { warnOnce } from "../support/report.ts";
 
 /** The levels that one call of `setLevel` gave. */
 export interface LevelRules {
@@ -22,6 +23,9 @@ export function parseLevelRules(spec: unknown, check: Check, option = "level"): 
     const equals = part.lastIndexOf("=");
     const rank = rankOf(part.slice(equals + 1)) ?? fail();
     const name = equals < 0 ? "*" : part.slice(0, equals).trim().toLowerCase() || fail();
+    if (/[=[]/.test(name)) {
+      warnOnce(`levels go by a logger's name, and no field can be matched as in ${name}`);
+    }
     if (name === "*") general = rank;
     else named.set(name, rank);
   }

@@ -9,9 +9,8 @@ import { Check } from "../support/options.ts";
 import { failure } from "../support/report.ts";
 import { Call, join, readCall, type Reader } from "./call_arguments.ts";
 import { callSite } from "./call_site.ts";
-import { log } from "./default_logger.ts";
+import { checkLogger, log } from "./default_logger.ts";
 import type { Logger } from "./logger.ts";
-import { checkLogger } from "./logger_node.ts";
 
 /** Options for {@linkcode logAudit}. */
 export interface AuditOptions {

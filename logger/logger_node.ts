@@ -218,8 +218,3 @@ export abstract class LoggerNode implements Logger, Author {
 export function joinNames(outer: string, inner: string): string {
   return outer && inner ? `${outer}.${inner}` : outer || inner;
 }
-
-/** Checks that the argument called `name` is one of Spillway's loggers. */
-export function checkLogger(logger: Logger, check: Check, name = "logger"): LoggerNode {
-  return logger instanceof LoggerNode ? logger : check.fail(name, "a Spillway logger", logger);
-}

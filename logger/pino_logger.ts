@@ -1,23 +1,59 @@
-import { DEBUG, ERROR, FATAL, INFO, LEVELS, OFF, rankOf, TRACE, WARN } from "../record/level.ts";
+import {
+  DEBUG,
+  ERROR,
+  FATAL,
+  INFO,
+  levelOf,
+  LEVELS,
+  rankOf,
+  TRACE,
+  WARN,
+} from "../record/level.ts";
 import type { AnyFields } from "../record/log_record.ts";
-import { toPlain } from "../record/value.ts";
+import { readKeyRule } from "../record/redact_rules.ts";
+import { Struct, toPlain } from "../record/value.ts";
 import { Check } from "../support/options.ts";
 import { Call, type Reader } from "./call_arguments.ts";
+import { checkLogger } from "./default_logger.ts";
 import type { ChildOptions, Logger } from "./logger.ts";
-import { checkLogger, type LoggerNode } from "./logger_node.ts";
+import type { LoggerNode } from "./logger_node.ts";
 import { pinoReader } from "./pino_arguments.ts";
+import { isOptionOfPinoHttp, privateSymbols } from "./pino_http.ts";
+import { type LevelValues, numberOf, rankAt, STANDARD, withCustomLevels } from "./pino_levels.ts";
+import { censoringSettings, hasCensor, type PinoRedact } from "./pino_redact.ts";
 
 /** Logs `(message, ...args)` or `(fields, message?, ...args)`, with `%s`, `%d`, `%o` and `%j`. */
 export type PinoMethod = (first: unknown, ...args: unknown[]) => void;
 
 /** Options for a {@linkcode PinoLogger}'s `child`. */
-export interface PinoChildOptions extends ChildOptions {
+export interface PinoChildOptions<Custom extends string = string>
+  extends Omit<ChildOptions, "redact"> {
+  /** What to mask besides what the parent does. */
+  redact?: ChildOptions["redact"] | PinoRedact;
+  /** More levels, with their numbers. */
+  customLevels?: Readonly<Record<Custom, number>>;
   /** Goes before each message, after the parent's. */
   msgPrefix?: string;
 }
 
-/** A logger with pino's interface. Made by {@linkcode pinoLogger}. */
-export interface PinoLogger
+/** Options for {@linkcode pinoLogger}. */
+export interface PinoOptions<Custom extends string = string> {
+  /**
+   * More levels, with their numbers, as in `{ audit: 35 }`. Such a level is filtered by its number. Its records
+   * have the standard level at or below that number, and the field `level_name`.
+   */
+  customLevels?: Readonly<Record<Custom, number>>;
+  /** What to mask besides what `logger` does. */
+  redact?: readonly string[] | PinoRedact;
+}
+
+/** A logger with pino's interface, and a method for each custom level. Made by {@linkcode pinoLogger}. */
+export type PinoLogger<Custom extends string = never> =
+  & PinoMethods<Custom>
+  & Record<Custom, PinoMethod>;
+
+/** What every {@linkcode PinoLogger} has. */
+export interface PinoMethods<Custom extends string = never>
   extends Record<"trace" | "debug" | "info" | "warn" | "error" | "fatal" | "silent", PinoMethod> {
   /** The least severe level that is on, or `"silent"`. It can be assigned to. */
   level: string;
@@ -30,7 +66,10 @@ export interface PinoLogger
   /** Whether a record at `level` would be logged. */
   isLevelEnabled(level: string): boolean;
   /** A logger that adds `bindings` to each record. */
-  child(bindings: AnyFields, options?: PinoChildOptions): PinoLogger;
+  child<More extends string = never>(
+    bindings: AnyFields,
+    options?: PinoChildOptions<More>,
+  ): PinoLogger<Custom | More>;
   /** A copy of the fields that it adds. */
   bindings(): Record<string, unknown>;
   /** Adds fields to this logger's later records. */
@@ -39,69 +78,140 @@ export interface PinoLogger
   flush(callback?: (error?: Error) => void): void;
 }
 
-const numberOf = (rank: number): number => rank === OFF ? Infinity : 10 * (rank + 1);
+let hasSymbols = false;
 
-class PinoAdapter implements PinoLogger {
+class PinoAdapter {
   readonly msgPrefix: string | undefined;
   // These are not `#` private, because code for pino extends a logger with `Object.create`.
   private readonly node: LoggerNode;
   private readonly read: Reader;
+  private readonly values: LevelValues;
+  private readonly parent: PinoAdapter | undefined;
+  /** The level that it was given. The node has the standard level at or below that. */
+  private given: string | undefined;
 
-  constructor(node: LoggerNode, msgPrefix?: string) {
+  constructor(node: LoggerNode, values: LevelValues, parent?: PinoAdapter, msgPrefix?: string) {
     this.msgPrefix = msgPrefix;
     this.node = node;
     this.read = pinoReader(msgPrefix ?? "");
+    this.values = values;
+    // Only custom levels need the parent, and a long chain of children would keep all its fields alive.
+    this.parent = parent?.values === STANDARD ? undefined : parent;
+    if (values !== STANDARD) this.addMethods();
+  }
+
+  private addMethods(): void {
+    for (const [name, number] of Object.entries(this.values)) {
+      if (Object.hasOwn(STANDARD, name)) continue;
+      const [rank, label] = [rankAt(number), Struct.of([["level_name", name]])];
+      const read: Reader = (...args) => {
+        const { message, fields } = this.read(...args);
+        return { message, fields: label.merge(fields).merge(label) };
+      };
+      Reflect.set(this, name, function (this: PinoAdapter, ...args: unknown[]): void {
+        if (this.levelVal <= number) this.node.emit(rank, new Call(read, args));
+      });
+    }
+  }
+
+  private isOn(rank: number): boolean {
+    return this.values === STANDARD
+      ? this.node.threshold() <= rank
+      : this.levelVal <= numberOf(rank);
   }
 
   // Each calls `emit` itself, which keeps the caller at the depth that `callSite` expects.
   trace(...args: unknown[]): void {
-    if (this.node.threshold() <= TRACE) this.node.emit(TRACE, new Call(this.read, args));
+    if (this.isOn(TRACE)) this.node.emit(TRACE, new Call(this.read, args));
   }
   debug(...args: unknown[]): void {
-    if (this.node.threshold() <= DEBUG) this.node.emit(DEBUG, new Call(this.read, args));
+    if (this.isOn(DEBUG)) this.node.emit(DEBUG, new Call(this.read, args));
   }
   info(...args: unknown[]): void {
-    if (this.node.threshold() <= INFO) this.node.emit(INFO, new Call(this.read, args));
+    if (this.isOn(INFO)) this.node.emit(INFO, new Call(this.read, args));
   }
   warn(...args: unknown[]): void {
-    if (this.node.threshold() <= WARN) this.node.emit(WARN, new Call(this.read, args));
+    if (this.isOn(WARN)) this.node.emit(WARN, new Call(this.read, args));
   }
   error(...args: unknown[]): void {
-    if (this.node.threshold() <= ERROR) this.node.emit(ERROR, new Call(this.read, args));
+    if (this.isOn(ERROR)) this.node.emit(ERROR, new Call(this.read, args));
   }
   fatal(...args: unknown[]): void {
-    if (this.node.threshold() <= FATAL) this.node.emit(FATAL, new Call(this.read, args));
+    if (this.isOn(FATAL)) this.node.emit(FATAL, new Call(this.read, args));
   }
   silent(): void {}
 
   get level(): string {
-    return LEVELS[this.node.threshold()] ?? "silent";
+    const rank = this.node.threshold();
+    const name = this.given ?? this.parent?.level;
+    // The node's level may have been changed since, by its own logger.
+    return name && rankAt(this.values[name]!) === rank ? name : LEVELS[rank] ?? "silent";
   }
 
   set level(level: string) {
-    this.node.setLevel(this.levels.labels[level as unknown as number] ?? level);
+    const name = this.levels.labels[level as unknown as number] ?? level;
+    const isKnown = Object.hasOwn(this.values, name);
+    this.node.setLevel(isKnown ? levelOf(rankAt(this.values[name]!)) : name);
+    this.given = isKnown ? name : this.node.level.replace("off", "silent");
   }
 
   get levelVal(): number {
-    return numberOf(this.node.threshold());
+    return this.values[this.level]!;
   }
 
   get levels(): PinoLogger["levels"] {
-    const values = Object.fromEntries(LEVELS.map((level, rank) => [level, numberOf(rank)]));
+    const entries = Object.entries(this.values);
     return {
-      values: Object.defineProperty(values, "silent", { value: Infinity }),
-      labels: Object.fromEntries(LEVELS.map((level, rank) => [numberOf(rank), level])),
+      values: Object.defineProperty({ ...this.values }, "silent", { value: Infinity }),
+      labels: Object.fromEntries(entries.map(([name, number]) => [number, name])),
     };
   }
 
   isLevelEnabled(level: string): boolean {
-    return this.node.threshold() <= (rankOf(level) ?? -1);
+    const number = Object.hasOwn(this.values, level)
+      ? this.values[level]!
+      : numberOf(rankOf(level) ?? -2);
+    return this.levelVal <= number;
   }
 
-  child(bindings: AnyFields, options?: PinoChildOptions): PinoLogger {
-    const { msgPrefix, ...rest } = options ?? {};
+  child(bindings: AnyFields, options?: PinoChildOptions): PinoAdapter {
+    if (!options) {
+      return new PinoAdapter(
+        this.node.child(bindings) as LoggerNode,
+        this.values,
+        this,
+        this.msgPrefix,
+      );
+    }
+    const { msgPrefix, customLevels, ...others } = options;
+    const report = (error: Error): void => this.node.core.reportOption(error);
     const prefix = msgPrefix === undefined ? this.msgPrefix : (this.msgPrefix ?? "") + msgPrefix;
-    return new PinoAdapter(this.node.child(bindings, rest) as LoggerNode, prefix);
+    let { values } = this;
+    try {
+      if (customLevels) {
+        values = withCustomLevels(
+          values,
+          customLevels,
+          isTaken,
+          new Check("apply a child's option"),
+        );
+      }
+    } catch (error) {
+      report(error as Error);
+    }
+    const { level, redact } = others;
+    const hasLevel = values !== STANDARD && Object.hasOwn(values, level!);
+    const own = Object.entries(others).filter(([name]) =>
+      !isOptionOfPinoHttp(name) && !(name === "level" && hasLevel) &&
+      !(name === "redact" && hasCensor(redact))
+    );
+    const node = this.node.child(bindings, Object.fromEntries(own)) as LoggerNode;
+    if (hasCensor(redact) && node !== this.node) {
+      node.ownSettings = censoringSettings(redact, report).over(node.ownSettings);
+    }
+    const child = new PinoAdapter(node, values, this, prefix);
+    if (hasLevel) child.level = level!;
+    return child;
   }
 
   bindings(): Record<string, unknown> {
@@ -117,6 +227,10 @@ class PinoAdapter implements PinoLogger {
   flush(callback?: (error?: Error) => void): void {
     this.node.flush(callback);
   }
+}
+
+function isTaken(name: string): boolean {
+  return name in PinoAdapter.prototype || /^(msgPrefix|node|read|values|parent|given)$/.test(name);
 }
 
 /**
@@ -146,9 +260,26 @@ class PinoAdapter implements PinoLogger {
  * - A bad child option is reported, and a serializer that throws gives `[Unreadable: …]`.
  * - Credentials in an error or a request are masked, even after pino's own serializer.
  * - A child's `redact` adds to the parent's, and a bare name matches at any depth, in any case.
- * - `customLevels`, `formatters`, and `censor` and `remove` in `redact` are reported and ignored.
- * - There is no `on("level-change")`, `onChild` or `version`, and none of pino's symbols.
+ * - A custom level cannot renumber a standard one. `formatters` and `useOnlyCustomLevels` are reported and ignored.
+ * - There is no `on("level-change")`, `onChild` or `version`, and of pino's symbols only the two that
+ *   pino-http needs.
  */
-export function pinoLogger(logger: Logger): PinoLogger {
-  return new PinoAdapter(checkLogger(logger, new Check("create pino logger")));
+export function pinoLogger<Custom extends string = never>(
+  logger: Logger,
+  options: PinoOptions<Custom> = {},
+): PinoLogger<Custom> {
+  const check = new Check("create pino logger");
+  const { customLevels, redact } = check.options(options, ["customLevels", "redact"]);
+  const values = customLevels ? withCustomLevels(STANDARD, customLevels, isTaken, check) : STANDARD;
+  if (!hasSymbols) Object.setPrototypeOf(PinoAdapter.prototype, privateSymbols());
+  hasSymbols = true;
+  const adapter = new PinoAdapter(checkLogger(logger, check), values);
+  if (redact === undefined) return adapter as unknown as PinoLogger<Custom>;
+  const { paths } = Array.isArray(redact)
+    ? { paths: redact }
+    : check.options(redact as PinoRedact, ["paths", "censor", "remove"], "redact");
+  check.array("redact", paths).forEach((path, index) =>
+    readKeyRule(path, `redact[${index}]`, check)
+  );
+  return adapter.child({}, { redact }) as unknown as PinoLogger<Custom>;
 }

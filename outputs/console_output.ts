@@ -21,7 +21,7 @@ import { type FormatOutputOptions, openPipeline, PIPELINE_OPTIONS } from "./stre
 
 /** Options for {@linkcode consoleOutput}. */
 export interface ConsoleOutputOptions extends FormatOutputOptions, TerminalOptions {
-  /** Whether to use the terminal format. By default it is used on a terminal or with colour. */
+  /** Whether to use the terminal format. By default it is used on a terminal, with colour, or if `hide` has `"level"`. */
   pretty?: boolean;
 }
 
@@ -39,7 +39,7 @@ function formatFor(destination: Destination, options: ConsoleOutputOptions): For
   const color = options.color ?? colorPreference() ?? terminal;
   const logfmt = logfmtFormat({ keys, levels, time });
   const pretty = terminalFormat({ levels, time, width, color, verbose, hide });
-  return options.pretty ?? (terminal || color) ? pretty : logfmt;
+  return options.pretty ?? (terminal || color || hide?.includes("level")) ? pretty : logfmt;
 }
 
 /**

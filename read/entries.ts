@@ -1,5 +1,6 @@
 /** The last stage: from frames to entries. It gives each entry a time, and each stack trace its record. */
 
+import { WARN } from "../record/level.ts";
 import { fromPlain, NO_FIELDS, Struct } from "../record/value.ts";
 import { detach } from "../support/text.ts";
 import type { PartFinder } from "./dialects/part_finder.ts";
@@ -9,7 +10,7 @@ import { Assembler, MOST_STREAMS } from "./lines/assembler.ts";
 import { type Head, headAt, type Skimmer } from "./lines/head.ts";
 import { JsonJoiner } from "./lines/json_joiner.ts";
 import { hasParts, recordIn, recordOf } from "./lines/record_text.ts";
-import { continues, readTextLine } from "./lines/text_line.ts";
+import { continues, readTextLine, startsTrace } from "./lines/text_line.ts";
 import { asFromStern, bare, type Line, streamKeyOf, unwrap } from "./lines/wrappers.ts";
 import { type Parts, ReadEntry, TEXT } from "./read_entry.ts";
 
@@ -184,6 +185,9 @@ class EntryMaker {
       parent.time,
     );
     entry.timeFrom = parent.timeFrom;
+    if (trace.length === 0 && parent.hasLevel && parent.rank < WARN && startsTrace(line.content)) {
+      entry.hasLevel = false;
+    }
     if (++trace.length <= LONGEST_TRACE) entry.parent = parent;
     this.#traces.set(key, trace);
   }
@@ -197,7 +201,10 @@ class EntryMaker {
     // A slice would keep its whole chunk in memory.
     const text = detach(line.whole);
     const message = parts.message === undefined ? text : detach(parts.message);
-    const entry = this.#push({ ...parts, message, original: sourceOf(line) }, text.length, time);
+    const source = sourceOf(line);
+    // A message that is not the whole line has lost its prefix.
+    const fields = source && message !== text ? TEXT.merge(source) : TEXT;
+    const entry = this.#push({ ...parts, message, fields, original: source }, text.length, time);
     entry.text = text;
     return entry;
   }

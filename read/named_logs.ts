@@ -22,7 +22,11 @@ function filesIn(folder: string): string[] {
     const paths = files.list(folder).filter((name) => !NO_LOG.test(name)).sort()
       .map((name) => prefix + name).filter((path) => files.stat(path)?.kind === "file");
     if (paths.length === 0) throw new Error("it is a folder with no logs in it");
-    return paths;
+    // A link such as `current.log` is only another name for a log in the same folder.
+    const own = new Set(paths.map(canonical));
+    return paths.filter((path) =>
+      files.lstat(path)?.kind !== "link" || !own.has(files.realPath(path))
+    );
   } catch (error) {
     throw failure(`read "${folder}"`, error);
   }

@@ -3,6 +3,7 @@
 import { LAST_TIME } from "../record/entry.ts";
 import { DEBUG, ERROR, FATAL, INFO, TRACE, WARN } from "../record/level.ts";
 import { Struct, type Value } from "../record/value.ts";
+import { withoutStyles } from "../support/text.ts";
 import { isBare, parseDuration } from "../support/units.ts";
 
 const RANKS: ReadonlyMap<string, number> = /* @__PURE__ */ new Map(
@@ -17,11 +18,16 @@ const RANKS: ReadonlyMap<string, number> = /* @__PURE__ */ new Map(
 );
 const SYSLOG_RANKS = [FATAL, FATAL, FATAL, ERROR, WARN, INFO, INFO, DEBUG];
 
+/** A level's name without its colours, slog's `+4` or OTLP's prefix. */
+function bareLevel(label: string): string {
+  return withoutStyles(label).trim().toLowerCase().replace(/^severity_number_|[+-]?\d$/g, "");
+}
+
 /** The rank for a level's name, for pino's number from 10 to 99, or for syslog's below that. */
 export function readRank(value: Value | undefined): number | undefined {
   if (typeof value === "string") {
     return RANKS.get(value) ??
-      (isBare(value) ? readRank(Number(value)) : RANKS.get(value.trim().toLowerCase()));
+      (isBare(value) ? readRank(Number(value)) : RANKS.get(bareLevel(value)));
   }
   if (typeof value !== "number" || value >= 100) return undefined;
   return value < 10 ? SYSLOG_RANKS[value] : Math.min(TRACE + Math.floor(value / 10) - 1, FATAL);
@@ -33,7 +39,29 @@ const ISO = /* @__PURE__ */ new RegExp(`^${ISO_TIME}$`);
 const DATE = /^(\d{4}|[+-]\d{6})[-/.](\d\d?)[-/.](\d\d?)(?:[T _](.+))?$/i;
 /** Go writes a zone's name after its offset, and JavaScript writes GMT before it. */
 const CLOCK =
-  /^(\d\d?):(\d\d)(?::(\d\d)(?:[.,:](\d+))?)?(?: ?([AP])M)? ?(Z|UTC|GMT)?(?:([+-]\d\d):?(\d\d)?(?: [A-Z]{3,5})?)?$/i;
+  /^(\d\d?):(\d\d)(?::(\d\d)(?:[.,:](\d+))?)?(?: ?([AP])M)? ?(Z|UTC|GMT|[A-Z]{2,3}T)?(?:([+-]\d\d):?(\d\d)?(?: [A-Z]{3,5})?)?$/i;
+/** The names of zones that mean only one offset. CST, IST and BST do not. */
+const ZONES: Readonly<Record<string, string>> = {
+  ...{
+    Z: "Z",
+    UTC: "Z",
+    GMT: "Z",
+    WET: "Z",
+    CET: "+01:00",
+    CEST: "+02:00",
+    EET: "+02:00",
+    EEST: "+03:00",
+  },
+  ...{
+    EST: "-05:00",
+    EDT: "-04:00",
+    MST: "-07:00",
+    MDT: "-06:00",
+    PST: "-08:00",
+    PDT: "-07:00",
+    JST: "+09:00",
+  },
+};
 const MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec";
 /** A weekday before a date, and after it a zone's long name or Go's monotonic clock. */
 const EXTRAS =
@@ -73,12 +101,15 @@ function fromDate(text: string): number {
   const date = `${year}-${month.padStart(2, "0")}-${day.padStart(2, "0")}`;
   // An engine would take the 30th of February for a day in March.
   if (!parts || new Date(date).getUTCDate() !== Number(day)) return NaN;
-  const [, given, minute, second = "00", fraction = "", half, utc, zoneHour, zoneMinute = "00"] =
+  const [, given, minute, second = "00", fraction = "", half, name, zoneHour, zoneMinute = "00"] =
     parts;
   const hour = half ? Number(given) % 12 + (/p/i.test(half) ? 12 : 0) : given;
-  const zone = zoneHour ? `${zoneHour}:${zoneMinute}` : utc ? "Z" : "";
+  const zone = zoneHour ? `${zoneHour}:${zoneMinute}` : name && ZONES[name.toUpperCase()];
+  if (name && !zone) return NaN;
   const ms = fraction.padEnd(3, "0").slice(0, 3);
-  return Date.parse(`${date}T${String(hour).padStart(2, "0")}:${minute}:${second}.${ms}${zone}`);
+  return Date.parse(
+    `${date}T${String(hour).padStart(2, "0")}:${minute}:${second}.${ms}${zone ?? ""}`,
+  );
 }
 
 /** The digits of the last ISO time's date, and when that day began. Most records share it with the one before. */
@@ -102,6 +133,7 @@ export function isoTimeAt(text: string, at: number): number {
 
 function fromText(text: string): number {
   if (ISO.test(text)) return isoTimeAt(text, 0);
+  if (/^20\d{12}$/.test(text)) return fromText(`${text.slice(0, 8)}T${text.slice(8)}`);
   if (/^\d{9,}(\.\d+)?$/.test(text)) return fromEpoch(Number(text));
   if (text.length > 100) return NaN;
   const time = fromDate(text.trim());

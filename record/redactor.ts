@@ -29,6 +29,8 @@ export interface Rules {
   readonly tokens?: boolean;
   /** Whether to mask every message. */
   readonly message?: boolean;
+  /** Changes the fields, or a value that is put into a message, before any rule applies. */
+  readonly first?: (value: Value) => Value;
   /** Gives what stands for a masked field, or `undefined` to leave it out. It never throws. */
   readonly censor?: (value: Value, name: string) => Value | undefined;
 }
@@ -103,15 +105,22 @@ export class Redactor {
     if (!parent) return this;
     const [ours, theirs] = [this.#rules, parent.#rules];
     const message = ours.message || theirs.message;
-    return new Redactor({ ...theirs, keys: [...theirs.keys, ...ours.keys], message });
+    const first = ours.first
+      ? (value: Value): Value => parent.#first(ours.first!(value))
+      : theirs.first;
+    return new Redactor({ ...theirs, keys: [...theirs.keys, ...ours.keys], message, first });
   }
 
   fields(fields: Struct): Struct {
-    return this.#struct(fields, this.#paths);
+    return this.#struct(this.#first(fields) as Struct, this.#paths);
   }
 
   value(value: Value): Value {
-    return this.#value(value, this.#paths, "");
+    return this.#value(this.#first(value), this.#paths, "");
+  }
+
+  #first(value: Value): Value {
+    return this.#rules.first?.(value) ?? value;
   }
 
   /** Masks the secrets in a record's message. */

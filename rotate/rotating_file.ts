@@ -63,7 +63,7 @@ export class RotatingFile extends LogFile {
     this.#countsLinks = links > 0;
     // A file from an earlier run, or from another process, belongs to the time of its last write.
     const written = Math.min(modified, this.#settings.now());
-    this.#period = Math.max(this.#period, this.#periodOf(written));
+    this.#period = Math.max(this.#period, this.#settings.periodOf(written));
     return file;
   }
 
@@ -75,8 +75,8 @@ export class RotatingFile extends LogFile {
     let handle = this.follow();
     if (this.size < maxSize) this.startFreshLine(chunk);
 
-    const period = this.#periodOf(time);
-    if (this.#period > this.#periodOf(time + WRONG_CLOCK_MS)) this.#period = period;
+    const period = this.#settings.periodOf(time);
+    if (this.#period > period + WRONG_CLOCK_MS / this.#settings.period) this.#period = period;
     const isFull = chunk.endWithin(maxSize - this.size) === chunk.sent;
     if (this.size > 0 && (isFull || period > this.#period)) {
       const report = (error: unknown): void =>
@@ -134,10 +134,6 @@ export class RotatingFile extends LogFile {
     const found = this.inspect();
     if (found?.inode && this.#inode) return found.inode === this.#inode;
     return found !== undefined && found.size >= this.size;
-  }
-
-  #periodOf(time: number): number {
-    return Math.floor(time / this.#settings.period);
   }
 
   #sweepIfDue(time: number): void {

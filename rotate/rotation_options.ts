@@ -2,6 +2,7 @@ import { readAge, readSize } from "../support/bare_numbers.ts";
 import type { Check } from "../support/options.ts";
 import { type Report, reportTo } from "../support/report.ts";
 import { parseDuration } from "../support/units.ts";
+import { periodsOf } from "./periods.ts";
 
 /** Options for a {@linkcode RotatingWriter}. One of `maxSize` and `interval` is required. */
 export interface RotatingWriterOptions {
@@ -10,8 +11,10 @@ export interface RotatingWriterOptions {
    * `"10MB"` (10,000,000) or `"10MiB"` (10,485,760). A larger record is written whole, alone.
    */
   maxSize?: number | string;
-  /** Rotates at the first write of each new hour or day, in UTC. `"1h"` and `"1d"` do as well. */
+  /** Rotates at the first write of each new hour or day. `"1h"` and `"1d"` do as well. */
   interval?: "hourly" | "daily" | (string & Record<never, never>);
+  /** Whose hours and days those are: `"local"`, or a name such as `"Europe/Paris"`. Defaults to UTC, which backups' names always use. */
+  timeZone?: string;
   /** How many backups to keep. 0 or absent is no limit. */
   maxBackups?: number;
   /** How long to keep a backup, as text such as `"7d"` or in milliseconds. 0 or absent is no limit. */
@@ -40,6 +43,8 @@ export interface RotationSettings {
   readonly maxSize: number;
   /** The length of a period in milliseconds. */
   readonly period: number;
+  /** The number of the period that a time is in. */
+  readonly periodOf: (time: number) => number;
   readonly maxBackups: number;
   readonly maxAge: number;
   readonly maxTotalSize: number;
@@ -62,6 +67,7 @@ function readPeriod(interval: string, check: Check): number {
 const OPTIONS = [
   "maxSize",
   "interval",
+  "timeZone",
   "maxBackups",
   "maxAge",
   "maxTotalSize",
@@ -84,9 +90,11 @@ export function readRotationOptions(
   if ((check.mode(mode) & 0o600) !== 0o600) {
     check.fail("mode", "one that lets the owner read and write, such as 0o640", mode, RangeError);
   }
+  const period = interval === undefined ? Infinity : readPeriod(interval, check);
   return {
     maxSize: readSize("maxSize", maxSize ?? Infinity, 1, check),
-    period: interval === undefined ? Infinity : readPeriod(interval, check),
+    period,
+    periodOf: periodsOf(period, options.timeZone, check),
     maxBackups: check.integer("maxBackups", options.maxBackups ?? 0) || Infinity,
     maxAge: readAge("maxAge", options.maxAge ?? 0, check) || Infinity,
     maxTotalSize: readSize("maxTotalSize", options.maxTotalSize ?? 0, 0, check) || Infinity,

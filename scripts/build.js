@@ -7,11 +7,12 @@ import { rollup } from "rollup";
 import { dts } from "rollup-plugin-dts";
 import { minify } from "terser";
 import ts from "typescript";
+import { markPure } from "./mark_pure.js";
 
 fs.rmSync("dist", { recursive: true, force: true });
 
 // The parts of @std go inside, since finding and loading them would double the import's time.
-const NOTICE = "/*! Includes parts of @std. Copyright the Deno authors. MIT license. */";
+const NOTICE = "// Includes parts of @std. Copyright the Deno authors. MIT license.";
 
 const bundle = (name, banner) =>
   build({
@@ -27,7 +28,7 @@ const bundle = (name, banner) =>
     minifySyntax: true,
     tsconfigRaw: {},
   });
-const { metafile } = await bundle("mod", NOTICE);
+const { metafile } = await bundle("mod", "");
 // A user's bundler keeps an unused class that extends a global, unless it is told that this has no effect.
 const BASE = "extends /* @__PURE__ */ (() => TransformStream)()";
 const library = fs.readFileSync("dist/mod.js", "utf8").replaceAll("extends TransformStream", BASE);
@@ -41,7 +42,7 @@ const folded = await minify(library, {
   compress: { defaults: false, reduce_vars: true, evaluate: true, unused: true },
   format: { beautify: true, indent_level: 2, preserve_annotations: true },
 });
-fs.writeFileSync("dist/mod.js", folded.code);
+fs.writeFileSync("dist/mod.js", `${NOTICE}\n${markPure(folded.code)}`);
 await bundle("cli", `#!/usr/bin/env node\n${NOTICE}`);
 
 // Rolling the declarations into one file leaves out the internal ones, which name Deno's types.

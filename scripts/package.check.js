@@ -129,6 +129,64 @@ test("it compiles under strict tsc with the frameworks, and with pino's habits",
   await sh({ path: ROOT }, "node", "node_modules/typescript/bin/tsc", "-p", "tests/thorough/types");
 });
 
+test("tsc and deno check refuse a field that is not typed, and point at it", async () => {
+  using folder = await project("npm", "install", TARBALL);
+  const expected = readText(folder.file("typed_fields.ts")).split("\n").flatMap((line, index) => {
+    const [, code, word] = /^(\w.*); \/\/ (.+)$/.exec(line) ?? [];
+    return word ? `${index + 1}:${code.lastIndexOf(word) + 1}` : [];
+  });
+  const tsc = [
+    join(ROOT, "node_modules/typescript/bin/tsc"),
+    "--strict",
+    "--noEmit",
+    "--module",
+    "nodenext",
+  ];
+  for (const argv of [["node", ...tsc], [DENO, "check"]]) {
+    const { stdout, stderr } = await start([...argv, "typed_fields.ts"], {
+      cwd: folder.path,
+      env: { NO_COLOR: "1" },
+    }).ended;
+    const places = [
+      ...(stdout + stderr).matchAll(/^(?: {4}at \S+)?typed_fields\.ts[:(](\d+)[:,](\d+)/gm),
+    ];
+    assertEquals(places.map(([, line, column]) => `${line}:${column}`), expected, stdout + stderr);
+  }
+});
+
+test("two installed copies share the default logger and the context", async () => {
+  using folder = await project("npm", "install", TARBALL);
+  fs.cpSync(folder.file("node_modules"), folder.file("library/node_modules"), { recursive: true });
+  fs.copyFileSync(folder.file("package.json"), folder.file("library/package.json"));
+  fs.renameSync(folder.file("library.mjs"), folder.file("library/library.mjs"));
+  for (const runtime of [[DENO, "run", "-A", "--node-modules-dir=manual"], [BUN], ["node"]]) {
+    const { stdout, stderr, status } = await start([...runtime, "two_copies.mjs"], {
+      cwd: folder.path,
+    }).ended;
+    assertEquals([stderr, status], ["", 1]);
+    const records = parseLines(stdout);
+    for (const id of ["first-request", "second-request"]) {
+      const [connected, plain, called, own, access, ...rest] = records.filter(({ req_id }) =>
+        req_id === id
+      );
+      assertEquals(
+        [connected.logger, connected.password, plain.logger, plain.password, own.message, rest],
+        ["mylib", "[Redacted]", "plain", "[Redacted]", "The library's own logger", []],
+      );
+      assertEquals([called.layer, called.id, called.headers], ["library", id, {
+        "request-id": id,
+      }]);
+      assertEquals([access.pool, access.steps.connect.count], [3, 1]);
+    }
+    const ofTasks = records.filter(({ task }) => task === "refresh");
+    assertEquals(
+      ofTasks.map(({ url, req_id, task_id }) => [url, req_id === task_id]),
+      Array(4).fill([undefined, true]),
+    );
+    assertEquals([records.length, records.at(-1).message], [15, "The end"]);
+  }
+});
+
 test("npm installs it from a git URL", async () => {
   using source = await repository();
   using folder = await project("npm", "install", `git+file://${source.path}`);
@@ -215,6 +273,18 @@ test("a small bundle leaves out what it does not use", async () => {
   const { length } = gzipSync(bundle);
   console.log(`Bundle: ${bundle.length} bytes, ${length} with gzip`);
   assert(length <= MOST_BYTES, `The bundle has grown to ${length} bytes with gzip`);
+});
+
+test("a bundle of one small function is small", async () => {
+  using folder = await project("npm", "install", TARBALL);
+  for (const [name, most] of [["newId", 2000], ["libraryLogger", 3000]]) {
+    fs.writeFileSync(
+      folder.file("small.mjs"),
+      `import { ${name} } from "@spillway/log"; console.log(${name}("a"));`,
+    );
+    const { length } = await smallBundle(folder);
+    assert(length <= most, `${name} takes ${length} bytes`);
+  }
 });
 
 function chromium(folder, ...args) {

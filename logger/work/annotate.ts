@@ -1,9 +1,20 @@
+import { otherContext } from "../../record/copies.ts";
 import { INFO } from "../../record/level.ts";
 import type { AnyFields } from "../../record/log_record.ts";
 import { Snapshot } from "../../record/snapshot.ts";
 import { warnOnce } from "../../support/report.ts";
 import { Annotations, ANNOTATIONS_LIMIT } from "./annotations.ts";
 import { currentUnit } from "./unit_of_work.ts";
+
+/** Any part of `Fields`, at any depth. */
+export type Annotation<Fields> = {
+  readonly [Key in keyof Fields]?: AnnotationPart<Fields[Key]>;
+};
+
+/** A value that merges can be given in parts, and any other only whole. */
+export type AnnotationPart<Value> = Value extends readonly unknown[] | Error | Date | URL ? Value
+  : Value extends object ? Annotation<Value>
+  : Value;
 
 /**
  * Adds `fields` to the closing record of the current request or task, and to no other record. Plain
@@ -18,14 +29,20 @@ import { currentUnit } from "./unit_of_work.ts";
  * }); // The closing record has file: { name: "stock.csv", rows: 120 }.
  * ```
  *
+ * - With a type argument, as in `annotate<Order>({ total: 7 })`, only the fields of that type compile.
  * - Values are copied at the call. One call is cut at about 48 KiB. Past 128 KiB in all, further
  *   values are left out, and the field `[Truncated]` counts them.
  * - A name that the closing record uses itself moves aside, as `status` does to `fields.status`.
  * - A call after the closing record logs its fields in a record of their own, at info.
  * - Outside any request or task it does nothing, and warns once on stderr.
  */
+export function annotate<Fields = never>(
+  fields: [Fields] extends [never] ? AnyFields : Annotation<NoInfer<Fields>>,
+): void;
 export function annotate(fields: AnyFields): void {
   const unit = currentUnit();
+  const other = unit ? undefined : otherContext()?.annotate;
+  if (other) return other(fields);
   if (!unit) {
     return warnOnce("annotate discards its fields outside a request or a task; use logTask");
   }

@@ -1,17 +1,18 @@
 import { BoundFields } from "../../record/bound_fields.ts";
+import { otherContext } from "../../record/copies.ts";
 import { ERROR, INFO } from "../../record/level.ts";
 import type { AnyFields } from "../../record/log_record.ts";
 import { currentScope, Scope } from "../../record/scope.ts";
 import { Check, readHeaderName } from "../../support/options.ts";
 import { newId } from "../../support/xid.ts";
 import { enter } from "../context.ts";
-import { log, resolveLogger, taskLogger } from "../default_logger.ts";
+import { checkLogger, log, resolveLogger, taskLogger } from "../default_logger.ts";
 import type { Logger } from "../logger.ts";
-import { checkLogger } from "../logger_node.ts";
 import { ClosingRecord, failureStatus, type Status } from "./closing_record.ts";
 import { headersIn, joinTrace, validId } from "./incoming_headers.ts";
 import { readSampling, Sampler, type SampleRule } from "./sampler.ts";
 import { type Settled, whenSettled } from "./settled.ts";
+import { shareUnits } from "./shared_units.ts";
 import { ID_HEADER, UnitOfWork } from "./unit_of_work.ts";
 
 /** Options for {@linkcode logTask}. */
@@ -76,6 +77,9 @@ export function logTask<Result>(
   fn: () => Result,
   options: TaskOptions = {},
 ): Settled<Result> {
+  const other = otherContext();
+  if (other) return other.outside(() => logTask(name, fn, options));
+  shareUnits();
   const check = new Check("run a task");
   check.text("name", name);
   check.function("the second argument", fn);

@@ -1,3 +1,4 @@
+import { otherContext } from "../../record/copies.ts";
 import { INFO } from "../../record/level.ts";
 import { Check, show } from "../../support/options.ts";
 import { toSeconds } from "../../support/units.ts";
@@ -17,6 +18,8 @@ export function beginStep(
 /** Starts to time a step of the current unit. The returned function ends it, the first time. */
 function startTiming(name: string): () => void {
   let unit = currentUnit();
+  const other = unit ? undefined : otherContext()?.timeStep?.(name);
+  if (other) return () => other[Symbol.dispose]();
   const start = performance.now();
   const endRun = beginStep(unit, name, start);
   return () => {

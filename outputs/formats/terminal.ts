@@ -28,7 +28,7 @@ export interface TerminalOptions extends Pick<FormatOptions, "levels"> {
   time?: FormatOptions["time"];
   /** Whether to show all of a request's fields on each of its records, and Spillway's own frames. */
   verbose?: boolean;
-  /** Fields to leave out, as in `["pid", "user.email"]`. */
+  /** Fields to leave out, as in `["pid", "user.email"]`. `"time"` and `"level"` leave out those columns. */
   hide?: readonly string[];
 }
 
@@ -73,22 +73,25 @@ export function terminalFormat(options: TerminalOptions = {}): Format<string> {
   check.options(options, [...TERMINAL_OPTIONS, "time", "levels"]);
   const paint = painter(check.boolean("color", options.color ?? colorPreference() ?? true));
   const columns = options.width === undefined ? undefined : check.integer("width", options.width);
-  const clock = options.time === undefined ? timeOfDay : readTimeForm(options.time, check);
   const verbose = check.boolean("verbose", options.verbose ?? false);
   const hidden = check.array("hide", options.hide ?? []).map((path) => check.text("hide", path));
+  const form = options.time === undefined ? timeOfDay : readTimeForm(options.time, check);
+  const clock = hidden.includes("time") ? undefined : form;
   const values = new TerminalValues(paint, verbose);
 
   const names = readLabels(options.levels, (level) => level.toUpperCase(), check).map(String);
-  const labelWidth = Math.max(...names.map(widthOf));
+  const labelWidth = hidden.includes("level") ? 0 : Math.max(...names.map(widthOf)) + 1;
   const labels = names.map((name, rank) =>
-    paint("bold", paint(LEVEL_COLORS[rank]!, name)) + " ".repeat(labelWidth - widthOf(name))
+    labelWidth
+      ? paint("bold", paint(LEVEL_COLORS[rank]!, name)) + " ".repeat(labelWidth - widthOf(name))
+      : ""
   );
 
   function render(entry: Entry): string {
     const { time, rank, message } = entry;
     const when = clock && escapeUnsafe(String(clock(time)));
     const stamp = when === undefined ? "" : `${paint("dim", when)} `;
-    const margin = (when === undefined ? 0 : widthOf(when) + 1) + labelWidth + 1;
+    const margin = (when === undefined ? 0 : widthOf(when) + 1) + labelWidth;
     const width = Math.max((columns ?? terminalColumns() ?? 120) - margin, 40);
 
     const all = entry.fields;
@@ -116,7 +119,7 @@ export function terminalFormat(options: TerminalOptions = {}): Format<string> {
     const { words, blocks } = values.fields(fields, width, leftOut);
     if (steps) words.unshift(...steps);
     if (lines.length === 1 && words.length + blocks.length === 0) {
-      return `${stamp}${labels[rank]} ${lines[0]}\n`;
+      return `${stamp}${labels[rank]}${lines[0]}\n`;
     }
     const used = widthOf(lines[0]);
     const beside = words.join(" ");
@@ -124,11 +127,11 @@ export function terminalFormat(options: TerminalOptions = {}): Format<string> {
     if (beside && lines.length === 1 && gap >= 2) lines[0] += " ".repeat(gap) + beside;
     else lines = lines.concat(fill(words, width));
     if (blocks.length > 0) lines = lines.concat(blocks);
-    if (lines.length === 1) return `${stamp}${labels[rank]} ${lines[0]}\n`;
+    if (lines.length === 1) return `${stamp}${labels[rank]}${lines[0]}\n`;
     if (lines.length > MOST_LINES) lines = [...lines.slice(0, MOST_LINES), "[Truncated]"];
 
-    const gutter = `\n${" ".repeat(margin - 2)}${paint(LEVEL_COLORS[rank]!, "│")} `;
-    return `${stamp}${labels[rank]} ${lines.join(gutter)}\n`;
+    const gutter = `\n${" ".repeat(Math.max(margin - 2, 0))}${paint(LEVEL_COLORS[rank]!, "│")} `;
+    return `${stamp}${labels[rank]}${lines.join(gutter)}\n`;
   }
 
   return textFormat({ encode: (entry, out) => out.utf8(render(entry)) });

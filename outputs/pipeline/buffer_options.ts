@@ -1,4 +1,5 @@
 import type { Check } from "../../support/options.ts";
+import { warnOnce } from "../../support/report.ts";
 import { readSize } from "../../support/bare_numbers.ts";
 
 /** What a buffered output does when its destination lags. */
@@ -66,6 +67,7 @@ export function readBufferOptions(
     linger: linger === undefined ? linger : check.delay("linger", linger),
     onDrop: check.optionalFunction("onDrop", onDrop),
   };
+  if (sync && settings.linger) warnOnce("linger has no effect with sync: true");
   if (!canWait && (settings.sync || settings.overflow === "block")) {
     const option = settings.sync ? "sync: true" : 'overflow: "block"';
     check.refuse(`${option} needs a destination that can be written synchronously, such as a file`);

@@ -42,7 +42,7 @@ function pairsOf(record: Value, resource: Struct): Struct {
   const [time, number, body] = [get("timeUnixNano"), get("severityNumber"), valueOf(get("body"))];
   const parts = Struct.of([
     ["time", Number(time) > 0 ? time : get("observedTimeUnixNano")],
-    ["level", LEVELS[Math.ceil(Number(number) / 4) - 1] ?? get("severityText")],
+    ["level", LEVELS[Math.ceil(Number(number) / 4) - 1] ?? get("severityText") ?? number],
     ["message", body instanceof Object ? "" : body],
     ["body", body instanceof Object ? body : undefined],
   ]);

@@ -52,12 +52,14 @@ function fillTemplate(value: Value, key: string, pairs: Struct): string | undefi
   let room = 65_536;
   const fill = (hole: string, name?: string): string => {
     if (!name) return hole[0]!;
-    const found = valueAt(pairs, name);
+    const found = valueAt(pairs, name) ?? valueAt(pairs, `Properties.${name}`);
     return found === undefined || found instanceof Object || (room -= `${found}`.length) < 0
       ? hole
       : `${found}`;
   };
-  return key === "@mt" ? value.replace(/\{\{|\}\}|\{[@$]?(\w+)(?:[,:][^{}]*)?\}/g, fill) : value;
+  return /^(@mt|MessageTemplate)$/.test(key)
+    ? value.replace(/\{\{|\}\}|\{[@$]?(\w+)(?:[,:][^{}]*)?\}/g, fill)
+    : value;
 }
 
 /** journald gives a message that has colours or other control characters as a list of bytes. */
@@ -100,6 +102,15 @@ export const DIALECTS: readonly Dialect[] = [
   { when: (has) => has("ecs.version") || has("ecs"), names: ECS_NAMES },
   { when: (has) => has("timestamp") && has("status") && has("message"), names: DATADOG_NAMES },
   { when: (has) => has("severity") && has("message"), names: GOOGLE_NAMES },
+  { // Python's numbers for the levels are not pino's, so its names come first.
+    when: (has) => has("levelname") && has("level"),
+    level: ["levelname"],
+  },
+  { // Serilog's JsonFormatter
+    when: (has) => has("MessageTemplate"),
+    message: ["RenderedMessage", "MessageTemplate"],
+    readMessage: fillTemplate,
+  },
   USUAL,
   { // structlog. In a record of pino's, which has `time`, an `event` is a field.
     when: (has) => has("level") && !has("time"),
@@ -120,8 +131,16 @@ export const DIALECTS: readonly Dialect[] = [
       ...["t", "date", "datetime", "date_time", "dt", "_time", "@time", "logtime", "log_time"],
       ...["eventtime", "event_time", "time_local", "time_iso8601", "timemillis", "instant"],
     ],
-    level: ["level_name", "log_level", "@level", "severity_text", "severitytext", "level.name"],
-    message: ["short_message", "textpayload", "jsonpayload.message", "renderedmessage", "log"],
+    level: [
+      "level_name",
+      "error_severity",
+      "log_level",
+      "@level",
+      "severity_text",
+      "severitytext",
+      "level.name",
+    ],
+    message: ["short_message", "textpayload", "jsonpayload.message", "log"],
     readTime: likelyTime,
   },
 ];

@@ -44,5 +44,7 @@ export function headAt(text: string, at: number): Head | undefined {
   if (!match) return undefined;
   const time = readTime(match[isLevelFirst ? 2 : 1]);
   const rank = readRank(match[isLevelFirst ? 1 : 2]);
+  // Python's `"level":40` is not pino's, and only the rest of its line tells.
+  if (!isLevelFirst && /^\d/.test(match[2]!)) return undefined;
   return time === undefined || rank === undefined ? undefined : { time, rank };
 }

@@ -1,6 +1,6 @@
 /** Lines of plain text: the time and the level that they start with, and the lines of a stack trace. */
 
-import { WARN } from "../../record/level.ts";
+import { INFO, WARN } from "../../record/level.ts";
 import { withoutStyles } from "../../support/text.ts";
 import { type Parts, type ReadEntry, TEXT } from "../read_entry.ts";
 import { readRank, readTime } from "../spellings.ts";
@@ -8,7 +8,7 @@ import type { Line } from "./wrappers.ts";
 
 /** A clock with any words of a date before it, or the epoch seconds of zap. */
 const TIME =
-  /^\[?((?:[\w,/.-]{1,11}[ T:_]{1,2}){0,4}?\d\d?:\d\d:\d\d(?:[.,:]\d{1,9})?(?: [AP]M)?(?: ?(?:Z|UTC|GMT)\b)?(?: ?[+-]\d\d:?\d\d)?(?: \d{4}(?=\]))?|\d{10}(?:\.\d+)?(?=\t)|\d\.\d+e\+09)\]?/;
+  /^\[?((?:[\w,/.-]{1,11}[ T:_]{1,2}){0,4}?\d\d?:\d\d:\d\d(?:[.,:]\d{1,9})?(?: [AP]M)?(?: ?(?:Z|UTC|GMT|(?!(?:AL|TE|PO|HO)[A-Z]T)[A-Z]{1,3}[DES]T)\b)?(?: ?[+-]\d\d(?::?\d\d)?\b)?(?: \d{4}(?=\]))?|\d{10}(?:\.\d+)?(?=\t)|\d\.\d+e\+09)\]?/;
 /** The access logs of Apache and nginx have their time after the client's address. */
 const ACCESS_TIME = /^\S{1,45} \S{1,64} \S{1,64} \[(\d\d\/\w{3}\/\d{4}:[\d:]{8} [+-]\d{4})\]/;
 /** The separators before a word, and that word, which may be anything in brackets. */
@@ -18,6 +18,8 @@ const MOST_WORDS = 5;
 
 /** The level that a word names. In a sentence, `error` is only a word, so it must stand out. */
 function rankOf(word: string, before: string, isFirst: boolean): number | undefined {
+  word = word.replace(/\/[\w-]+$/, ""); // Celery adds its process.
+  if (word === "LOG") return INFO; // Postgres
   const name = /[a-z]+(?= *\]?$)/i.exec(word)?.[0] ?? "";
   const isAlone = /^(?:\[(?:\w+:)? *|level=)?$/.test(word.slice(0, word.lastIndexOf(name))) ||
     (/^\w+\.[A-Z]+$/.test(word) && isFirst);
@@ -46,15 +48,20 @@ function takeTime(text: string): [number | undefined, string] | undefined {
   const [found, given] = TIME.exec(text) ?? [];
   if (!found) return undefined;
   const time = readTime(given!.includes("e+") ? Number(given) : given);
-  return time !== undefined || !/[a-z]{3}/i.test(given!)
+  return time !== undefined || !/^[^:]*[a-z]{3}/i.test(given!)
     ? [time, text.slice(found.length)]
     : undefined;
 }
 
 /** What a line of text says, if it starts with a time or a level. A wrapper may have taken its time off. */
 export function readTextLine(content: string, hadTime: boolean): Parts | undefined {
-  const text = content.includes("\x1b") ? withoutStyles(content) : content;
+  // Ruby writes `E, [time #pid]`.
+  const text = withoutStyles(content).replace(/^[A-Z], \[(\S{19,40}) #\d+\] +/, "$1 ");
   if (/^\s/.test(text) && !hadTime) return undefined;
+  const [, initial] = /^([DIWEF])\d{4} \d\d:\d\d:/.exec(text) ?? []; // klog, whose dates have no year
+  if (initial) {
+    return { time: undefined, rank: "TDIWEF".indexOf(initial), message: undefined, fields: TEXT };
+  }
   let [time, rest] = takeTime(text) ?? [undefined, text];
   const isTimed = hadTime || rest !== text || /^\w+=/.test(text);
   const [rank, message] = takeLevel(rest, isTimed && !/^\s+at /.test(rest) ? MOST_WORDS : 1);
@@ -74,6 +81,9 @@ const TRACE_LINE =
 
 /** The lines of a stack trace are written together, so a wrapper gives them about the same time. */
 const TRACE_MS = 2000;
+
+/** Whether a line starts a stack trace. After a routine line that may be a crash, whose level is unknown. */
+export const startsTrace = (content: string): boolean => TRACE_START.test(content);
 
 /** Whether text with no time or level of its own goes on from `parent`, after so many other such lines. */
 export function continues(parent: ReadEntry, count: number, { content, time }: Line): boolean {

@@ -33,11 +33,16 @@ const INTEGER = /^-?\d{1,100}$/;
 /** The power of ten of each small unit, so that 2.4ms is exactly the 0.0024 of a record. */
 const POWERS = new Map([["ns", -9], ["us", -6], ["µs", -6], ["ms", -3], ["s", 0], ["sec", 0]]);
 const SECONDS = new Map([["m", 60], ["min", 60], ["h", 3600], ["d", 86_400]]);
-/** Durations are in seconds, as Spillway writes them, except under such a name. */
-const IN_MS = /(?:^|[_.-])(?:ms|millis)$|[a-z](?:Ms|Millis)$|^responseTime$/;
+/** Durations are in seconds, as Spillway writes them, except under such names. */
+const UNIT_NAMES = [
+  [/(?:^|[_.-])(?:ms|millis)$|[a-z](?:Ms|Millis)$|^responseTime$/, -3],
+  [/[_.-](?:us|micros)$|[a-z](?:Us|Micros)$/, -6],
+  [/[_.-](?:ns|nanos)$|[a-z](?:Ns|Nanos)$/, -9],
+] as const;
 
 /** The unit of a field's durations, as the power of ten of its seconds. */
-export const unitPowerOf = (key: string): number => IN_MS.test(key) ? -3 : 0;
+export const unitPowerOf = (key: string): number =>
+  UNIT_NAMES.find(([name]) => name.test(key))?.[1] ?? 0;
 
 /** The number that text such as `7`, `500ms` or `1.5MB` stands for in the field `key`, or `NaN`. */
 export function amountOf(text: string, key: string): number {

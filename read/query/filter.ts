@@ -42,7 +42,7 @@ export class Filter {
       entry.isMatch = parent?.isMatch ||
         truthOf(this.#query, entry, parent ? judgeWithParent : judge) === YES;
       if (parent && !parent.isMatch) this.#noteTraceLine(entry, parent, matches);
-      else if (!parent && (entry.timeFrom !== "line" || !entry.hasLevel)) this.#countGuess(entry);
+      if (!entry.hasLevel || (!parent && entry.timeFrom !== "line")) this.#countGuess(entry);
       if (entry.isMatch) matches.push(entry);
       if (
         entry.text?.[0] === "{" && entry.text.length > MOST_VALUES && hasTooManyValues(entry.text)

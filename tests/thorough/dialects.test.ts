@@ -48,6 +48,15 @@ test("each logger's keys give the time, the level and the message", async () => 
     loguru: {
       record: { time: { timestamp: NOON / 1e3 }, level: { name: "ERROR" }, message: "No stock" },
     },
+    Python: { time: ISO, level: 40, levelname: "ERROR", msg: "No stock" },
+    Serilog: {
+      Timestamp: ISO,
+      Level: "Error",
+      MessageTemplate: "No {What}",
+      Properties: { What: "stock" },
+    },
+    slog: { time: ISO, level: "ERROR+4", msg: "No stock" },
+    winston: { level: "\x1b[31merror\x1b[39m", message: "No stock", timestamp: ISO },
     "a key that comes twice": `level=error ts=${ISO} msg="No stock" id=1 id=2`,
     "a field that pino repeats": `{"level":50,"time":${NOON},"level":"debug","msg":"No stock"}`,
   };
@@ -81,6 +90,7 @@ test("the usual spellings of a date are read, and one that could be two dates is
       "Fri Jan  2 12:00:00 UTC 2026",
       "January 2, 2026 12:00:00 PM UTC",
       "20260102T120000Z",
+      "2026-01-02 04:00:00 PST",
       "2026.1.2 12:00:00:000 Z",
       "2026-01-02 12:00:00 +0000 UTC m=+0.003",
     ]
@@ -104,6 +114,10 @@ test("text that starts with a time and a level has that time and level", async (
     "2026-01-02 13:00:00.000 +01:00 [ERR] No stock",
     "[2026-01-02T12:00:00+00:00] shop.ERROR: No stock",
     "[2026-01-02 12:00:00 +0000] [41] [ERROR] No stock",
+    "2026-01-02 13:00:00.000 CET [7] ERROR:  No stock",
+    "2026-01-02 15:00:00.000 +03 [7] ERROR:  No stock",
+    "E, [2026-01-02T12:00:00.000000Z #7] ERROR -- : No stock",
+    "[2026-01-02 12:00:00,000Z: ERROR/MainProcess] No stock",
     "2026-01-02 12:00:00.000 UTC [7] ERROR:  No stock",
     "2026-01-02T12:00:00.000Z ERROR 7 --- [main] shop.Cart : No stock",
   ];

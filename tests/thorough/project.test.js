@@ -12,13 +12,13 @@ test("the public names are these, and each is permanent", () => {
     filterOutput flushOnSignals fromContext
     fromRequest getLogger googleCloudFormat grpcLogger headerHandler honoLogger httpOutput idFromContext idFromRequest
     journalFormat jsonFormat
-    jsonOutput lazy levelOutput log logAudit logFetch logNodeRequests logRequests logRoutes logTask
+    jsonOutput lazy levelOutput libraryLogger log logAudit logFetch logNodeRequests logRequests logRoutes logTask
     logfmtFormat logfmtOutput loggerHandler
     logstashFormat logstashOutput memoryOutput methodHandler minLevelOutput mockLogger msgpackFormat
     msgpackOutput multiOutput newId nopLogger nsqOutput otlpOutput outputChannel parseLevel
     pinoLogger readLogs refererHandler remoteAddrHandler requestHandler requestIdHandler sampleOutput sentryOutput
     setLogger spoolOutput stderr stdout streamOutput syslogOutput terminalFormat timeStep traceHandler trimOutput
-    uidOutput untilErrorOutput urlHandler userAgentHandler withFields withLogger`;
+    typedLogger uidOutput untilErrorOutput urlHandler userAgentHandler withFields withLogger`;
   assertEquals(Object.keys(spillway).sort(), names.trim().split(/\s+/));
 });
 

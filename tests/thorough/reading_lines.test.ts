@@ -50,6 +50,7 @@ test("a prefix gives the field service, unless the record has its own", async ()
     '\x1b[32mshop-7d9\x1b[0m \x1b[33mapi\x1b[0m {"level":"warn","n":2}',
     '[pod/shop-7d9/api] @cee: {"n":3}',
     "db-1   | ready",
+    "db-1   | 2026-01-02 12:00:00 WARN slow",
   ]);
   assertEquals((await readClean(streamOf(log))).map(({ fields }) => fields), [
     { n: 0, service: "api-1" },
@@ -57,8 +58,9 @@ test("a prefix gives the field service, unless the record has its own", async ()
     { n: 2, service: "api", pod: "shop-7d9" },
     { n: 3, service: "api", pod: "shop-7d9" },
     { type: "text" },
+    { type: "text", service: "db-1" },
   ]);
-  assertEquals((await readClean(streamOf(log), { query: "service = db-1" })).length, 1);
+  assertEquals((await readClean(streamOf(log), { query: "service = db-1" })).length, 2);
 });
 
 test("lines that a container's runtime split are joined, for each stream", async () => {
@@ -193,7 +195,6 @@ systemTest("a stack trace stays with the line before it, under each filter", asy
   const done = "2026-01-02 12:00:03,000 INFO Done";
   const log = text([...JAVA, ...PYTHON, done]);
   const cases = [
-    [["--level", "error"], JAVA],
     [["--grep", "Checkout"], JAVA],
     [["--grep", "IOException"], JAVA],
     [["--grep", "Trying"], PYTHON],
@@ -206,6 +207,10 @@ systemTest("a stack trace stays with the line before it, under each filter", asy
     const { stdout, stderr } = await onText(log, ...args);
     assertEquals([linesOf(stdout), stderr], [expected, ""], args.join(" "));
   }));
+  // A trace after a routine line may be a crash, so its level is in doubt.
+  const errors = await onText(log, "--level", "error");
+  assertEquals(linesOf(errors.stdout), JAVA);
+  assertMatch(errors.stderr, /the level of 1 line/);
   assertMatch(
     (await onText(log, "--summary")).stdout,
     /^3 records .* other lines: 8\n[^]*Checkout failed +1/,

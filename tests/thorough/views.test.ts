@@ -24,6 +24,7 @@ function twoLogs(count) {
   fs.writeFileSync(folder.file("api.log.1.gz"), gzipSync(json(even.slice(0, 2))));
   fs.writeFileSync(folder.file("api.log"), json(even.slice(2)));
   fs.writeFileSync(folder.file("jobs.log"), formatted(odd, logfmtFormat()));
+  fs.symlinkSync("api.log", folder.file("current.log"));
   fs.writeFileSync(folder.file("api.pid"), "412\n");
   return Object.assign(folder, { logs: [folder.file("api.log"), folder.file("jobs.log")] });
 }
