@@ -16,6 +16,8 @@ if (bun || deno || existsSync(new URL("../dist/cli.js", import.meta.url))) {
   // Bun gets a Ctrl-C too, and decides when to end.
   process.on("SIGINT", () => {});
   const { status, error, signal } = spawnSync(path, process.argv.slice(1), { stdio: "inherit" });
-  if (error) throw error;
+  if (error) {
+    console.error(`Cannot start Bun, which this install of spillway needs: ${error.message}`);
+  }
   process.exit(status ?? (signal === "SIGINT" ? 130 : 1));
 }

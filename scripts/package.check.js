@@ -20,7 +20,9 @@ const BUN = String(execFileSync("npx", ["-y", "bun@1.5.0", "--print", "process.e
 
 /** Runs a command that must succeed, and returns what it printed. */
 async function sh(folder, ...argv) {
-  const ended = await start(argv, { cwd: folder.path }).ended;
+  // `npx`, which starts this check, leaves its own name in these. A user's shell does not have them.
+  const launcher = ["env", "-u", "npm_config_user_agent", "-u", "npm_execpath"];
+  const ended = await start([...launcher, ...argv], { cwd: folder.path }).ended;
   assertEquals(ended.status, 0, `${argv.join(" ")}\n${ended.stdout}${ended.stderr}`);
   return ended;
 }

@@ -10,6 +10,7 @@ import { segmentsIn, switchable } from "./helpers/spool.ts";
 import {
   command,
   isDeno,
+  readText,
   rounds,
   start,
   systemTest as test,
@@ -23,6 +24,15 @@ const drain = async (options, permissions) =>
 const ofRun = (server, wanted) =>
   server.taken.filter(({ run }) => run === wanted).map(({ n }) => n);
 
+/** Whether a file of the spool has `text`. The spool may rename a file while it is being looked for. */
+function isOnDisk(folder, text) {
+  try {
+    return fs.readdirSync(folder.path).some((name) => readText(folder.file(name)).includes(text));
+  } catch {
+    return false;
+  }
+}
+
 for (const [runtime, commandFor] of Object.entries(RUNTIMES)) {
   test(`on ${runtime}, however a program ends while its collector is down, the next run sends it all`, async () => {
     using folder = tempFolder();
@@ -35,11 +45,10 @@ for (const [runtime, commandFor] of Object.entries(RUNTIMES)) {
           JSON.stringify({ ...options, run, end: end === "SIGKILL" ? "signal" : end }),
         ]),
       );
-      if (run >= 4) {
-        await until(() => running.stdout).then(() =>
-          running.child.kill(run === 4 ? "SIGTERM" : end)
-        );
-      }
+      if (run >= 4) await until(() => running.stdout);
+      // SIGKILL loses what is still in the buffer, so it comes once the last record is in a file.
+      if (end === "SIGKILL") await until(() => isOnDisk(folder, `"run":${run},"n":499`));
+      if (run >= 4) running.child.kill(end === "signal" ? "SIGTERM" : end);
       const { stderr } = await running.ended;
       assert(!/Cannot deliver/.test(stderr), stderr);
     }
@@ -47,11 +56,11 @@ for (const [runtime, commandFor] of Object.entries(RUNTIMES)) {
     const { stdout } = await start(
       commandFor("spooling.ts", [JSON.stringify({ ...options, count: 0, end: "close" })]),
     ).ended;
-    assertEquals(JSON.parse(stdout), [true, { written: 3001, dropped: 0, failed: 0, queued: 0 }]);
     assertEquals(
       server.taken.map(({ run, n }) => [run, n]),
       endings.flatMap((end, run) => range(end === "fatal" ? 501 : 500).map((n) => [run, n])),
     );
+    assertEquals(JSON.parse(stdout), [true, { written: 3001, dropped: 0, failed: 0, queued: 0 }]);
     assertEquals(fs.readdirSync(folder.path), []);
   });
 }

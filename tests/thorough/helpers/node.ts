@@ -1,5 +1,6 @@
 // @ts-nocheck: Tests have no annotations.
 import { execFileSync } from "node:child_process";
+import { renameSync } from "node:fs";
 import { join } from "node:path";
 import { command, isDeno, ROOT } from "./system.js";
 
@@ -9,15 +10,18 @@ const built = new Set();
 function nodeCommand(program, args = []) {
   const path = join(ROOT, "node_modules/.cache/spillway", `${program}.mjs`);
   if (!built.has(program)) {
+    // Another test file may be running the same program, so the new file replaces it in one step.
+    const draft = `${path}.${crypto.randomUUID()}`;
     execFileSync(join(ROOT, "node_modules/.bin/esbuild"), [
       join(ROOT, "tests/thorough/programs", program),
-      `--outfile=${path}`,
+      `--outfile=${draft}`,
       "--bundle",
       "--format=esm",
       "--target=node20",
       "--packages=external",
       "--log-level=error",
     ]);
+    renameSync(draft, path);
     built.add(program);
   }
   return ["node", "--no-warnings", path, ...args.map(String)];
