@@ -42,13 +42,18 @@ async function startServer(runtime: Runtime, ...[entry, folder]: Parameters<Ente
   };
 }
 
+/** Whether the bytes end with the body, "Hello", or with the last chunk of a reply that has no length. */
+function endsReply(bytes: Uint8Array, count: number): boolean {
+  const isLastChunk = bytes[count - 5] === 0x30 && (count === 5 || bytes[count - 6] === 0x0a);
+  return bytes[count - 1] === 0x6f || isLastChunk;
+}
+
 /** Sends requests at a `rate` a second. No timer is that fine, so it spins between them. */
 async function sendEvenly(idle: Deno.Conn[], rate: number, ms: number): Promise<void> {
   async function ask(connection: Deno.Conn): Promise<void> {
     const reply = new Uint8Array(512);
     await connection.write(REQUEST);
-    // The body, "Hello", ends the reply.
-    for (let count; (count = await connection.read(reply)) && reply[count - 1] !== 0x6f;);
+    for (let count; (count = await connection.read(reply)) && !endsReply(reply, count););
     idle.push(connection);
   }
   const asked: Promise<void>[] = [];
@@ -60,8 +65,8 @@ async function sendEvenly(idle: Deno.Conn[], rate: number, ms: number): Promise<
   await Promise.all(asked);
 }
 
-/** Enters a server, and gives its CPU time for a request at each of the `rates`, and what rate it reached. */
-export const evenlyLoaded = (runtime: Runtime, rates: number[]): Enter => async (entry, folder) => {
+/** Enters a server, and gives its CPU time for a request at `rate` a second, and what rate it reached. */
+export const evenlyLoaded = (runtime: Runtime, rate: number): Enter => async (entry, folder) => {
   const server = await startServer(runtime, entry, folder);
   const address = { hostname: "127.0.0.1", port: server.port };
   const connect = () =>
@@ -70,8 +75,7 @@ export const evenlyLoaded = (runtime: Runtime, rates: number[]): Enter => async 
   const first = await connect();
   await inTime(sendEvenly(first, 8000, 1500), "A server");
   for (const connection of first) connection.close();
-  const sums: Figures = {};
-  const add = (name: string, value: number): number => sums[name] = (sums[name] ?? 0) + value;
+  const sums = { ms: 0, cpu: 0, served: 0 };
   async function measure(): Promise<[before: Figures, after: Figures, ms: number]> {
     await sleep(MARGIN_MS);
     const before = await server.usage();
@@ -84,23 +88,18 @@ export const evenlyLoaded = (runtime: Runtime, rates: number[]): Enter => async 
       // A server may close a connection that is idle for a few seconds.
       const idle = await connect();
       await sleep(2);
-      for (const rate of rates) {
-        const [, [before, after, ms]] = await Promise.all([
-          inTime(sendEvenly(idle, rate, LOAD_MS + 2 * MARGIN_MS), "A server"),
-          measure(),
-        ]);
-        add(`${rate} ms`, ms);
-        add(`${rate} cpu`, after.cpu! - before.cpu!);
-        add(`${rate} served`, after.served! - before.served!);
-      }
+      const [, [before, after, ms]] = await Promise.all([
+        inTime(sendEvenly(idle, rate, LOAD_MS + 2 * MARGIN_MS), "A server"),
+        measure(),
+      ]);
+      sums.ms += ms;
+      sums.cpu += after.cpu! - before.cpu!;
+      sums.served += after.served! - before.served!;
       for (const connection of idle) connection.close();
     },
     async finish() {
       await server.stop();
-      return Object.fromEntries(rates.flatMap((rate) => [
-        [rate, sums[`${rate} cpu`]! / sums[`${rate} served`]!],
-        [`${rate} reached`, 1000 * sums[`${rate} served`]! / sums[`${rate} ms`]!],
-      ]));
+      return { cpu: sums.cpu / sums.served, rate: 1000 * sums.served / sums.ms };
     },
   };
 };

@@ -19,12 +19,14 @@ import {
   startup,
   workloads,
 } from "./records.ts";
-import { frameworks, request, requestChange, saturation } from "./requests.ts";
+import { frameworks, request, requestChange, sampled, saturation, wide } from "./requests.ts";
 import { type Settings, VERSIONS } from "./runner.ts";
 
 const SECTIONS: Record<string, (settings: Settings) => Promise<void>> = {
   request,
   frameworks,
+  wide,
+  sampled,
   saturation,
   burst,
   workloads,

@@ -12,8 +12,11 @@ import {
 import { chosen, plain, ratio, table } from "./table.ts";
 import fs from "node:fs";
 
-const RATES = [2000, 8000];
+/** Requests a second. Express cannot reliably answer as many as the others. */
+const RATE = 4000;
+const FRAMEWORK_RATE = 2000;
 const STOCK = ["pino", "pino, buffered", "pino, async"];
+const PEERS = STOCK.slice(0, 2);
 
 /** A case for each of `subjects`, and one for the checkout that `--against` names. */
 function casesOf(subjects: string[], entry: Entry, { against }: Settings): Record<string, Entry> {
@@ -23,94 +26,102 @@ function casesOf(subjects: string[], entry: Entry, { against }: Settings): Recor
   };
 }
 
-/** Prints what each logger adds to the CPU time of a bare server's request, at each rate. */
-function printCosts(
-  over: Over,
-  rates: number[],
-  label: string,
+/** What the case `name` adds to the CPU time of a bare server's request, or its ratio to `by`. */
+function added(over: Over, name: string, by?: string): Spread {
+  return over((of) => {
+    const cost = (each: string): number => of(each, "cpu") - of("bare", "cpu");
+    return cost(name) / (by ? cost(by) : 1);
+  });
+}
+
+/** One row of a table of costs. */
+interface Row {
+  readonly rate: number;
+  readonly cases: Record<string, Entry>;
+}
+
+/** Prints, for each row, what Spillway adds to a request and how that compares with each of `peers`. */
+async function compare(
+  title: string,
   peers: string[],
-  print: (...cells: string[]) => void,
-): void {
-  for (const rate of rates) {
-    const added = (name: string, by?: string): Spread =>
-      over((of) => {
-        const cost = (each: string): number => of(each, `${rate}`) - of("bare", `${rate}`);
-        return cost(name) / (by ? cost(by) : 1);
-      });
-    const cells = peers.flatMap((peer) => [plain(added(peer)), ratio(added("Spillway", peer))]);
-    const slowest = over((of) =>
-      Math.min(...["Spillway", ...peers].map((name) => of(name, `${rate} reached`)))
-    );
-    const shortfall = slowest.median < 0.9 * rate ? ` (reached ${plain(slowest)})` : "";
-    print(label, rate.toLocaleString("en") + shortfall, plain(added("Spillway")), ...cells);
-  }
-}
-
-const peersOf = (
-  { against }: Settings,
-): string[] => [...STOCK.slice(0, 2), ...against ? ["other"] : []];
-
-const columnsOf = (first: string, peers: string[]): string[] => [
-  first,
-  "Requests a second",
-  "Spillway, µs",
-  ...peers.flatMap((peer) => [`${peer}, µs`, "Spillway against it"]),
-];
-
-function measure(
-  runtime: Runtime,
-  rates: number[],
-  entry: Entry,
+  rows: Record<string, Row>,
   settings: Settings,
-): Promise<Over> {
-  const cases = casesOf(["bare", "Spillway", ...STOCK.slice(0, 2)], entry, settings);
-  return inRounds(settings.rounds, cases, evenlyLoaded(runtime, rates));
+  onRow?: (runtime: Runtime, over: Over) => void,
+): Promise<void> {
+  if (settings.against) peers = [...peers, "other"];
+  const columns = peers.flatMap((peer) => [`${peer}, µs`, "Spillway against it"]);
+  await table(title, ["", "A second", "Spillway, µs", ...columns], async (runtime, print) => {
+    for (const label of chosen(Object.keys(rows), settings)) {
+      const { rate, cases } = rows[label]!;
+      const over = await inRounds(settings.rounds, cases, evenlyLoaded(runtime, rate));
+      const slowest = over((of) => Math.min(...Object.keys(cases).map((name) => of(name, "rate"))));
+      const shortfall = slowest.median < 0.9 * rate ? ` (reached ${plain(slowest)})` : "";
+      print(
+        label,
+        rate.toLocaleString("en") + shortfall,
+        plain(added(over, "Spillway")),
+        ...peers.flatMap((peer) => [
+          plain(added(over, peer)),
+          ratio(added(over, "Spillway", peer)),
+        ]),
+      );
+      onRow?.(runtime, over);
+    }
+  });
 }
+
+const rowOf = (rate: number, peers: string[], entry: Entry, settings: Settings): Row => ({
+  rate,
+  cases: casesOf(["bare", "Spillway", ...peers], entry, settings),
+});
 
 export async function request(settings: Settings): Promise<void> {
-  const peers = peersOf(settings);
+  const peers = [...PEERS, "floor"];
+  const rows = {
+    "To a pipe": rowOf(RATE, peers, { pipe: true }, settings),
+    "To a file": rowOf(RATE, peers, {}, settings),
+  };
   const bars: Record<string, [string, number][]> = {};
-  await table(
+  await compare(
     "The CPU that logging adds to a request",
-    columnsOf("To", peers),
-    async (runtime, print) => {
-      for (const to of chosen(["a pipe", "a file"], settings)) {
-        const over = await measure(runtime, RATES, { pipe: to === "a pipe" }, settings);
-        printCosts(over, RATES, to, peers, print);
-        bars[runtime] ??= ["Spillway", ...peers].map((name) => [
-          name,
-          over((of) => of(name, "2000") - of("bare", "2000")).median,
-        ]);
-      }
+    peers,
+    rows,
+    settings,
+    (runtime, over) => {
+      bars[runtime] ??= ["Spillway", ...peers].map((name) => [name, added(over, name).median]);
     },
   );
-  const title = "CPU that logging adds to a request, at 2,000 a second, as JSON to a pipe";
+  const title = "CPU that logging adds to a request, at 4,000 a second, as JSON to a pipe";
   if (settings.chart) fs.writeFileSync(settings.chart, drawChart(title, "µs", bars));
 }
 
 /** This checkout beside another. With no pino to run, it has time for the many rounds that this needs. */
 export async function requestChange(settings: Settings): Promise<void> {
   if (!settings.against) return;
-  const title = "The CPU that logging adds to a request, against the other checkout";
-  await table(title, columnsOf("To", ["other"]), async (runtime, print) => {
-    const cases = casesOf(["bare", "Spillway"], { pipe: true }, settings);
-    const over = await inRounds(settings.rounds, cases, evenlyLoaded(runtime, RATES));
-    printCosts(over, RATES, "a pipe", ["other"], print);
-  });
+  const rows = { "To a pipe": rowOf(RATE, [], { pipe: true }, settings) };
+  await compare("The CPU of a request, against the other checkout", [], rows, settings);
 }
 
 export function frameworks(settings: Settings): Promise<void> {
-  const peers = peersOf(settings);
-  return table(
-    "Through a framework, to a pipe",
-    columnsOf("Framework", peers),
-    async (runtime, print) => {
-      for (const framework of chosen(["Hono", "Express"], settings)) {
-        const over = await measure(runtime, RATES, { framework, pipe: true }, settings);
-        printCosts(over, RATES, framework, peers, print);
-      }
-    },
-  );
+  const rows = Object.fromEntries((["Hono", "Express"] as const).map((framework) => [
+    framework,
+    rowOf(FRAMEWORK_RATE, PEERS, { framework, pipe: true }, settings),
+  ]));
+  return compare("Through a framework, to a pipe", PEERS, rows, settings);
+}
+
+export function wide(settings: Settings): Promise<void> {
+  const rows = {
+    Hono: rowOf(FRAMEWORK_RATE, ["evlog"], { framework: "wide", pipe: true }, settings),
+  };
+  return compare("A wide event, to a pipe", ["evlog"], rows, settings);
+}
+
+export function sampled(settings: Settings): Promise<void> {
+  const { rate, cases } = rowOf(RATE, [], { pipe: true, sampleRate: 0 }, settings);
+  const kept = { subject: "Spillway", pipe: true, sampleRate: 1 };
+  const rows = { "Left out": { rate, cases: { ...cases, kept } } };
+  return compare("A request that sampling leaves out", ["kept"], rows, settings);
 }
 
 export function saturation(settings: Settings): Promise<void> {

@@ -20,7 +20,9 @@ export interface Case {
   burst?: number;
   /** Where the warm-up logs to. Without it there is none. */
   warmUpPath?: string;
-  framework?: "fetch" | "Hono" | "Express";
+  framework?: "fetch" | "Hono" | "Express" | "wide";
+  /** The share of requests that Spillway keeps. */
+  sampleRate?: number;
 }
 
 /** What a program tells the runner. */

@@ -7,21 +7,21 @@ import type { Logger as Pino } from "pino";
 import { serve } from "../../examples/serve.ts";
 import type * as Spillway from "../../mod.ts";
 import { given, tell } from "./channel.ts";
+import { type Fetch, Floor } from "./floor.ts";
 import { SUBJECTS } from "./subjects.ts";
-
-/** What `Deno.serve` or `Bun.serve` passes after the request. */
-type Peer = { remoteAddr?: { hostname: string }; requestIP(request: Request): { address: string } };
-type Fetch = (request: Request, peer: Peer) => Response | Promise<Response>;
+import { wideEvent } from "./wide_event.ts";
 
 const options = given();
 const subject = await SUBJECTS[options.subject!]?.(options);
 const lib: typeof Spillway = await import(options.module ?? "../../mod.ts");
 const logger = options.subject === "Spillway" ? subject!.root as Spillway.Logger : undefined;
 const pino = logger ? undefined : subject?.root as Pino | undefined;
+const floor = options.subject === "floor" ? new Floor(options.path) : undefined;
+const sample = options.sampleRate === undefined ? {} : { sample: { rate: options.sampleRate } };
 let served = 0;
 
-/** A request's work. `ofRequest` is pino's logger for it, where pino is the subject. */
-async function work(ofRequest?: Pick<Pino, "info">): Promise<string> {
+/** A request's work. `ofRequest` is the logger for it, where that is not Spillway. */
+async function work(ofRequest: Pick<Floor, "info"> | undefined = floor): Promise<string> {
   await undefined;
   if (logger) lib.log.info("Looking up the cart", { items: 3 });
   else ofRequest?.info({ items: 3 }, "Looking up the cart");
@@ -62,7 +62,11 @@ const listen = (fetch: Fetch): number => Number(new URL(serve(fetch as never).ur
 const SERVERS = {
   fetch(): number {
     const handler = async () => new Response(await work());
-    return listen(logger ? lib.logRequests(handler, { logger }) : pino ? withPino(pino) : handler);
+    if (logger) return listen(lib.logRequests(handler, { logger, ...sample }));
+    return listen(pino ? withPino(pino) : floor?.wrap(handler) ?? handler);
+  },
+  async wide(): Promise<number> {
+    return listen(await wideEvent(options.subject!, lib, logger, () => served++));
   },
   async Hono(): Promise<number> {
     const app = new (await import("hono")).Hono<{ Variables: { logger: Pino } }>();
@@ -87,7 +91,9 @@ process.on("SIGHUP", () => {
 });
 process.once("SIGTERM", async () => {
   await subject?.close();
-  tell({ lines: subject ? 2 * served : 0 });
+  floor?.flush();
+  const isSilent = options.subject === "bare" || options.sampleRate === 0;
+  tell({ lines: isSilent ? 0 : options.framework === "wide" ? served : 2 * served });
   process.exit(0);
 });
 tell({ port: await SERVERS[options.framework ?? "fetch"](), pid: process.pid });
