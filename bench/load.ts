@@ -71,10 +71,6 @@ export const evenlyLoaded = (runtime: Runtime, rate: number): Enter => async (en
   const address = { hostname: "127.0.0.1", port: server.port };
   const connect = () =>
     Promise.all(Array.from({ length: CONNECTIONS }, () => Deno.connect(address)));
-  // This load takes other paths than wrk's, and compiling those is no cost of a request.
-  const first = await connect();
-  await inTime(sendEvenly(first, 8000, 1500), "A server");
-  for (const connection of first) connection.close();
   const sums = { ms: 0, cpu: 0, served: 0 };
   async function measure(): Promise<[before: Figures, after: Figures, ms: number]> {
     await sleep(MARGIN_MS);
@@ -84,6 +80,12 @@ export const evenlyLoaded = (runtime: Runtime, rate: number): Enter => async (en
     return [before, await server.usage(), performance.now() - start];
   }
   return {
+    // This load takes other paths than wrk's, and compiling those is no cost of a request.
+    async warmUp() {
+      const idle = await connect();
+      await inTime(sendEvenly(idle, 8000, 750), "A server");
+      for (const connection of idle) connection.close();
+    },
     async turn() {
       // A server may close a connection that is idle for a few seconds.
       const idle = await connect();

@@ -35,6 +35,8 @@ export type Entry = Case & { pipe?: boolean; isCold?: boolean };
 
 /** A process in a round. */
 export interface Entrant {
+  /** Is called twice, once all the processes have started. */
+  warmUp?(): Promise<void>;
   turn(): Promise<void>;
   finish(): Promise<Figures>;
 }
@@ -158,8 +160,10 @@ async function runRound(cases: Record<string, Entry>, enter: Enter): Promise<Rou
     for (const [name, entry] of Object.entries(cases)) {
       entrants.set(name, await enter(entry, fs.mkdtempSync(join(root, "log-"))));
     }
-    // A place in the order is worth a few percent, so each turn starts one place further on.
     const order = [...entrants.values()];
+    // The first processes have been idle the longest, and an idle engine shrinks its heap.
+    for (const entrant of [...order, ...order]) await entrant.warmUp?.();
+    // A place in the order is worth a few percent, so each turn starts one place further on.
     for (let turn = 0; turn < TURNS; turn++, order.push(order.shift()!)) {
       for (const entrant of order) await entrant.turn();
     }

@@ -83,7 +83,7 @@ export abstract class AccessRecord extends ClosingRecord {
       const gathered = target.bound(scope).resolve().struct.merge(this.annotated(NO_FIELDS));
       const all = {
         ...toPlain(gathered) as object,
-        ...steps && { steps: steps.totals() },
+        ...steps && { steps: toPlain(steps.totals()) },
         ...fields,
       };
       const level = accessLevel(all as never);

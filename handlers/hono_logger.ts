@@ -77,10 +77,14 @@ export function honoLogger(
     ): Promise<Reply> => {
       const requestLog = currentRequestLog()!;
       const routes = matchedRoutes(context.req);
-      requestLog.route = routes.find(isEndpoint)?.path;
+      const first = routes.find(isEndpoint);
+      requestLog.route = first?.path;
       // The index of the last handler that was called. Hono 5 puts its own count back afterwards.
       let deepest = 0;
-      watchRouteIndex(context.req, (index = 0) => deepest = Math.max(deepest, index));
+      // Watching is slow, and cannot change the route if the only endpoint comes last.
+      if (first !== routes.at(-1)) {
+        watchRouteIndex(context.req, (index = 0) => deepest = Math.max(deepest, index));
+      }
       await next();
       // A middleware that answers, as for a 401, stands for the endpoint behind it if there is one.
       const reached = routes.slice(deepest);

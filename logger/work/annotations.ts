@@ -13,6 +13,7 @@ type Tree = Map<string, Value | Tree>;
 function sizeOf(value: Value | Tree): number {
   if (typeof value === "string") return SLOT + value.length;
   if (typeof value !== "object" || value === null) return SLOT;
+  if (value instanceof Map && value.size === 0) return SLOT;
   if (!(value instanceof Map) && isList(value)) {
     return value.reduce<number>((sum, item) => sum + sizeOf(item), SLOT);
   }
@@ -20,8 +21,13 @@ function sizeOf(value: Value | Tree): number {
 }
 
 function toStruct(tree: Tree): Struct {
-  const values = [...tree.values()].map((value) => value instanceof Map ? toStruct(value) : value);
-  return new Struct(Shape.of([...tree.keys()]), values);
+  const keys: string[] = [];
+  const values: Value[] = [];
+  tree.forEach((value, key) => {
+    keys.push(key);
+    values.push(value instanceof Map ? toStruct(value) : value);
+  });
+  return new Struct(Shape.of(keys), values);
 }
 
 /** The plain object under `key`, if that is what `source` has there. It runs no getter again. */
@@ -41,7 +47,9 @@ export class Annotations {
 
   /** Merges in `copy`, which was made of the caller's `source`. */
   add(copy: Struct, source: unknown, tree = this.#tree): void {
-    for (const [key, value] of copy.entries()) {
+    for (let index = 0; index < copy.values.length; index++) {
+      const key = copy.keys[index]!;
+      const value = copy.values[index]!;
       const plain = value instanceof Struct && !isErrorValue(value) && plainObjectAt(source, key);
       if (!plain) this.#set(tree, key, value);
       else if (tree.get(key) instanceof Map || this.#set(tree, key, new Map())) {

@@ -1,5 +1,6 @@
 import { ending, watchForEnd } from "../../outputs/base/ending.ts";
 import { ERROR, INFO, OFF } from "../../record/level.ts";
+import { Shape } from "../../record/shape.ts";
 import type { Snapshot } from "../../record/snapshot.ts";
 import { Struct } from "../../record/value.ts";
 import { isolatesRequests } from "../../runtime/host.ts";
@@ -20,6 +21,8 @@ export interface ClosingFields {
 
 /** The context's fields that say which unit a record is from. No annotation replaces them. */
 const IDENTITY = /^(?:req_id|method|url|ip|user_agent|referer|task|task_id|trace_id|span_id)$/;
+
+const STEPS = /* @__PURE__ */ new Shape(["steps"], true);
 
 export function errorName(error: unknown): unknown {
   return error instanceof Error ? error.name : undefined;
@@ -103,11 +106,11 @@ export abstract class ClosingRecord {
   /** The record with the steps and the annotations that the unit has gathered. */
   #wide(message: string, fields: ClosingFields, snapshot: Snapshot): Parts {
     const { annotations, steps } = this.#unit;
-    snapshot.size += annotations?.size ?? 0;
-    return {
-      message: snapshot.text(message),
-      fields: this.annotated(snapshot.fields({ ...fields, steps: steps?.totals() })),
-    };
+    snapshot.size += (annotations?.size ?? 0) + (steps?.size ?? 0);
+    const text = snapshot.text(message);
+    const own = snapshot.fields(fields);
+    const timed = steps ? own.merge(new Struct(STEPS, [steps.totals()])) : own;
+    return { message: text, fields: this.annotated(timed) };
   }
 
   /** `own` and then the unit's annotations. An annotation whose name is taken moves aside. */

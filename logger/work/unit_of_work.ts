@@ -1,7 +1,7 @@
 import { currentScope, type Scope } from "../../record/scope.ts";
 import type { SpanContext } from "../../record/trace.ts";
 import type { MessageOrCall } from "../call_arguments.ts";
-import type { Circumstances } from "../core.ts";
+import type { KnownContext } from "../core.ts";
 import { LoggerSource } from "../logger_source.ts";
 import { type OwnLogger, unitLogger } from "../own_logger.ts";
 import type { Annotations } from "./annotations.ts";
@@ -15,7 +15,7 @@ export const ID_HEADER = "Request-Id";
  * A request or a task. It has a context, gathers annotations and steps while it runs, and ends in one
  * `ClosingRecord`. It makes its own logger only on demand.
  */
-export class UnitOfWork extends LoggerSource implements Circumstances {
+export class UnitOfWork extends LoggerSource implements KnownContext {
   readonly scope: Scope;
   /** The logger that the unit's own is a child of. */
   base: OwnLogger;
