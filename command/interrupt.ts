@@ -12,7 +12,7 @@ const ECHO_MS = 50;
  * its last records. So the command reads on to the pipe's end, and calls `stop` only if that takes too long,
  * or at a second Ctrl-C.
  */
-export function outlastInterrupt(stop: () => void): void {
+export function readOnAfterInterrupt(stop: () => void): void {
   let firstAt: number | undefined;
   onInterrupt(() => {
     if (firstAt === undefined) later(GRACE_MS, stop);

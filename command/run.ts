@@ -19,7 +19,7 @@ import { escapeUnsafe } from "../support/text.ts";
 import { VERSION } from "../support/version.ts";
 import { type Flags, readFlags, UsageError } from "./flags.ts";
 import { HELP } from "./help.ts";
-import { outlastInterrupt } from "./interrupt.ts";
+import { readOnAfterInterrupt } from "./interrupt.ts";
 import { complain, print } from "./print.ts";
 import { viewOf } from "./views.ts";
 
@@ -65,7 +65,7 @@ async function show(flags: Flags): Promise<number> {
   let status = 0;
   let hasNoticed = false;
   /** A log that is followed has no end, so this is also tried whenever it is idle. */
-  function sayNotices(): void {
+  function printNotices(): void {
     const notices = hasNoticed
       ? []
       : search.notices("if the log has its own names for them, use --keys and --levels");
@@ -74,11 +74,11 @@ async function show(flags: Flags): Promise<number> {
   }
   function finish(): void {
     view.end?.();
-    sayNotices();
+    printNotices();
   }
   async function read(batches: Batches): Promise<void> {
     try {
-      for await (const batch of batches) batch.length > 0 ? view.show(batch) : sayNotices();
+      for await (const batch of batches) batch.length > 0 ? view.show(batch) : printNotices();
     } catch (error) {
       complain(error);
       status = 1;
@@ -86,7 +86,7 @@ async function show(flags: Flags): Promise<number> {
   }
 
   if (paths.length === 1 && paths[0] === "-" && isInputPipe()) {
-    outlastInterrupt(() => (finish(), exitProcess(INTERRUPTED)));
+    readOnAfterInterrupt(() => (finish(), exitProcess(INTERRUPTED)));
   }
   if (sources) await read(search.merged(logs, sources));
   else if (flags.follow) await Promise.all(logs.map((log) => read(search.read(log))));

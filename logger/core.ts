@@ -1,7 +1,7 @@
 import type { Stats, WaitOptions } from "../outputs/base/output.ts";
 import { Outage } from "../support/outage.ts";
 import { type Outcome, type OutputNode, Wait } from "../outputs/base/output_node.ts";
-import { ending, windDown } from "../outputs/base/ending.ts";
+import { deliverBeforeEnd, ending } from "../outputs/base/ending.ts";
 import { attachedTo } from "../record/attachments.ts";
 import type { BoundFields } from "../record/bound_fields.ts";
 import { reentry, REENTRY_LIMIT } from "../support/reentry.ts";
@@ -31,7 +31,7 @@ export interface CoreSettings {
 }
 
 /** The logger that makes a call, as far as its record depends on it. */
-export interface Author {
+export interface CallingLogger {
   readonly settings: RecordSettings;
   /** The scope whose fields a record gets, given the one that the call is made in. */
   scopeFor(current: Scope | undefined): Scope | undefined;
@@ -40,7 +40,7 @@ export interface Author {
 }
 
 /** What the caller knows of a record, beyond or in place of what the current context says. */
-export interface Circumstances {
+export interface KnownContext {
   readonly scope?: Scope;
   /** It stands in for the active span, even as `null`. */
   readonly span?: SpanContext | null;
@@ -85,13 +85,13 @@ export class Core {
 
   /** Makes an entry and hands it to the output. It never throws. */
   log(
-    author: Author,
+    logger: CallingLogger,
     rank: number,
     call: MessageOrCall,
     given: unknown,
-    known?: Circumstances,
+    known?: KnownContext,
   ): void {
-    const scope = known?.scope ?? author.scopeFor(currentScope());
+    const scope = known?.scope ?? logger.scopeFor(currentScope());
     const outer = reentry.depth;
     const depth = scope && scope.reentryDepth > outer ? scope.reentryDepth : outer;
     if (this.#closed) return this.#drop("the logger is closed");
@@ -101,11 +101,11 @@ export class Core {
     reentry.depth = depth + 1;
     try {
       const time = Date.now();
-      const { redactor, serializers } = author.settings;
+      const { redactor, serializers } = logger.settings;
       const file = known?.file;
       const receipt = known?.receipt;
       let span = known?.span;
-      let bound = author.bound(scope);
+      let bound = logger.bound(scope);
       if (bound.deferred) bound = bound.resolve();
       const snapshot = spare ?? new Snapshot();
       spare = undefined;
@@ -223,7 +223,7 @@ export class Core {
   #deliverWithin(wait: Wait): Outcome {
     const own = this.output.flushAll(wait, true);
     // Records of other loggers would be lost with the process too.
-    const others = (): Outcome => this.#exit ? true : windDown(wait);
+    const others = (): Outcome => this.#exit ? true : deliverBeforeEnd(wait);
     return typeof own === "boolean" ? others() : own.then(others);
   }
 

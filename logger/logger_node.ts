@@ -21,7 +21,7 @@ import { callSafely, failure } from "../support/report.ts";
 import { Call, type MessageOrCall, messageOrCall, readPrintf } from "./call_arguments.ts";
 import { callSite } from "./call_site.ts";
 import { readChildOptions } from "./child_options.ts";
-import type { Author, Core } from "./core.ts";
+import type { CallingLogger, Core } from "./core.ts";
 import { LevelNode } from "./level_node.ts";
 import { parseLevelRules } from "./level_rules.ts";
 import { lineStream } from "./line_stream.ts";
@@ -34,7 +34,7 @@ import type { RecordSettings } from "./record_settings.ts";
  * The log methods are arrow functions, so that they work as callbacks. Each calls `emit` itself and
  * not as a tail call, which keeps the caller at a fixed depth in the stack for `callSite`.
  */
-export abstract class LoggerNode implements Logger, Author {
+export abstract class LoggerNode implements Logger, CallingLogger {
   /** The name that `named` gave, or `""`. */
   readonly name: string;
   /** The fields that beat the context's. */

@@ -29,7 +29,7 @@ const GENERATION = 2048;
 /** Messages that agree in this many characters count as one. */
 const KEY_LENGTH = 256;
 
-interface Tally {
+interface Counts {
   readonly rank: number;
   readonly message: string;
   readonly report: Report;
@@ -40,8 +40,8 @@ interface Tally {
 class Sampler extends OutputNode implements Unfinished {
   readonly #options: SampleSettings;
   /** Two generations of tallies: a message that recurs moves to the newer, and so is not forgotten. */
-  #newer = new Map<string, Tally>();
-  #older = new Map<string, Tally>();
+  #newer = new Map<string, Counts>();
+  #older = new Map<string, Counts>();
   #intervalStart = -Infinity;
   #timer: Cancel | undefined;
 
@@ -62,10 +62,10 @@ class Sampler extends OutputNode implements Unfinished {
     const elapsed = entry.time - this.#intervalStart;
     if (Math.abs(elapsed) >= interval) this.#startInterval(entry.time);
 
-    const tally = this.#tallyOf(entry);
-    const past = ++tally.seen - first;
+    const counts = this.#tallyOf(entry);
+    const past = ++counts.seen - first;
     if (past <= 0 || past % thereafter === 0) return true;
-    tally.leftOut++;
+    counts.leftOut++;
     if (!this.#timer) {
       const left = this.#intervalStart + interval - entry.time;
       this.#timer = runUnscoped(() => later(left, () => this.#summarizeAll()));
@@ -81,22 +81,22 @@ class Sampler extends OutputNode implements Unfinished {
     this.#older.clear();
   }
 
-  #tallyOf({ rank, message, origin }: Entry): Tally {
+  #tallyOf({ rank, message, origin }: Entry): Counts {
     const key = rank + head(message, KEY_LENGTH);
-    let tally = this.#newer.get(key);
-    if (tally) return tally;
+    let counts = this.#newer.get(key);
+    if (counts) return counts;
 
     const kept = message.length > KEY_LENGTH ? detach(key) : key;
-    tally = this.#older.get(key) ??
+    counts = this.#older.get(key) ??
       { rank, message: kept.slice(1), report: origin.report, seen: 0, leftOut: 0 };
     this.#older.delete(key);
-    this.#newer.set(kept, tally);
+    this.#newer.set(kept, counts);
     if (this.#newer.size >= GENERATION) {
       const forgotten = this.#older;
       [this.#older, this.#newer] = [this.#newer, new Map()];
       this.#summarize(forgotten);
     }
-    return tally;
+    return counts;
   }
 
   #summarizeAll(): void {
@@ -107,11 +107,11 @@ class Sampler extends OutputNode implements Unfinished {
     this.#summarize(this.#newer);
   }
 
-  #summarize(tallies: Map<string, Tally>): void {
-    for (const tally of tallies.values()) {
-      const { rank, message, report, leftOut } = tally;
+  #summarize(tallies: Map<string, Counts>): void {
+    for (const counts of tallies.values()) {
+      const { rank, message, report, leftOut } = counts;
       if (leftOut === 0) continue;
-      tally.leftOut = 0;
+      counts.leftOut = 0;
       const fields = Struct.of([["sampled", leftOut], ["sampled_message", message]]);
       const size = 2 * ENTRY_OVERHEAD + message.length;
       const origin = { report, unit: undefined, reentryDepth: 0 };
@@ -138,7 +138,7 @@ class Sampler extends OutputNode implements Unfinished {
   }
 
   /** The summaries may have to go over the network, which the drain at exit cannot wait for. */
-  windDown(): boolean {
+  deliverBeforeEnd(): boolean {
     return this.flushOwn();
   }
 }

@@ -78,7 +78,7 @@ export function openPipeline(
   const close = check.boolean("closeDestination", options.closeDestination ?? false);
   const sink = sinkFor(destination, close);
   // These hosts may not give another turn once they have a response.
-  if (canWait && sink.answersAtOnce) {
+  if (canWait && sink.writesInstantly) {
     settings.sync ||= isolatesRequests() ||
       (options.sync === undefined && freezesBetweenRequests());
   }

@@ -82,7 +82,7 @@ function areSame(a: readonly ShiftingBackup[], b: readonly ShiftingBackup[]): bo
 }
 
 /** logrotate renames one file after another. Only two looks that agree have each, and in order. */
-function whenStill(look: () => ShiftingBackup[]): Omit<BackupList, "stamped"> {
+function listUntilStable(look: () => ShiftingBackup[]): Omit<BackupList, "stamped"> {
   let shifting = look();
   for (let count = 1; count < MOST_LOOKS; count++) {
     const before = shifting;
@@ -99,7 +99,7 @@ export function listBackups(logPath: string): BackupList {
     for (const name of listing) seen.add(name);
     return listing;
   }
-  const logrotated = whenStill(() => shiftingIn(list(), logPath, names.folder));
+  const logrotated = listUntilStable(() => shiftingIn(list(), logPath, names.folder));
   // A listing can miss a backup that is made or compressed meanwhile, but two in a row have all that
   // were there before them. So the two or more above tell how far to go, and two more fill the gaps.
   const newest = stampedIn(seen, names).at(-1);

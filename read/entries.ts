@@ -34,7 +34,7 @@ class EntryMaker {
   /** For each stream since the last line with a head: what a stack trace would belong to, and its length so far. */
   readonly #traces = new Map<string, { parent: ReadEntry; length: number }>();
   /** The entry of that line. */
-  #headed: ReadEntry | undefined;
+  #headEntry: ReadEntry | undefined;
   /** The last time that a line gave. */
   #time: number | undefined;
   #made: ReadEntry[] = [];
@@ -80,7 +80,10 @@ class EntryMaker {
 
   #addMap(map: object, size: number): void {
     this.#traces.clear();
-    this.#headed = this.#push(this.#finder.find(fromPlain(map, DEEPEST_NESTING) as Struct), size);
+    this.#headEntry = this.#push(
+      this.#finder.find(fromPlain(map, DEEPEST_NESTING) as Struct),
+      size,
+    );
   }
 
   #addLine(text: string): void {
@@ -89,7 +92,7 @@ class EntryMaker {
     this.assembler.end(true);
     if (this.#traces.size > 0) this.#traces.clear();
     const parts = this.#partsAfter(head, text);
-    this.#headed = parts
+    this.#headEntry = parts
       ? this.#push(parts, text.length)
       : this.#pushText({ ...head, message: undefined, fields: TEXT }, {
         whole: text,
@@ -165,7 +168,7 @@ class EntryMaker {
   #addText(line: Line): void {
     const key = streamKeyOf(line);
     const trace = this.#traces.get(key) ??
-      (!key && this.#headed ? { parent: this.#headed, length: 0 } : undefined);
+      (!key && this.#headEntry ? { parent: this.#headEntry, length: 0 } : undefined);
     const own = readTextLine(line.content, line.time !== undefined);
     if (own || !trace || !continues(trace.parent, trace.length, line)) {
       const parts = {

@@ -43,7 +43,7 @@ class Framer {
   #isLost = false;
   /** Whether any msgpack has been met, whole or damaged. */
   #hasMaps = false;
-  #wasted = 0;
+  #bytesScannedInVain = 0;
 
   constructor(input: Input, split: Splitter) {
     this.#input = input;
@@ -151,8 +151,10 @@ class Framer {
   #lose(at: number, state: string, walked: number): number {
     this.#input.noteDamage(`a msgpack record is ${state}`);
     this.#isLost = this.#hasMaps = true;
-    this.#wasted += walked;
-    if (this.#wasted > MOST_WASTED) this.#input.refuse("too much of its msgpack is damaged");
+    this.#bytesScannedInVain += walked;
+    if (this.#bytesScannedInVain > MOST_WASTED) {
+      this.#input.refuse("too much of its msgpack is damaged");
+    }
     return at + 1;
   }
 }

@@ -38,7 +38,7 @@ export class LogFiles {
   readonly #stamped = new StampedBackups();
   readonly #shifting: ShiftingBackups;
   readonly #hadBackups: boolean;
-  readonly #restlessness = new Outage();
+  readonly #renameWarning = new Outage();
   #mayList = true;
   #start: Start | undefined;
 
@@ -139,7 +139,7 @@ export class LogFiles {
 
   #list(): BackupList {
     try {
-      if (this.#mayList) return this.#warnIfRestless(listBackups(this.#path));
+      if (this.#mayList) return this.#warnIfStillRenaming(listBackups(this.#path));
     } catch (error) {
       this.#mayList = false;
       this.#walk.report(failure(`look for backups of "${this.#path}"`, error));
@@ -147,11 +147,11 @@ export class LogFiles {
     return { stamped: [], shifting: [] };
   }
 
-  #warnIfRestless(list: BackupList): BackupList {
+  #warnIfStillRenaming(list: BackupList): BackupList {
     if (!list.isRestless) return list;
     const reason = "they are renamed without a pause, so some may come out of order";
     const error = failure(`list the backups of "${this.#path}"`, reason);
-    this.#restlessness.note(error, this.#walk.report);
+    this.#renameWarning.note(error, this.#walk.report);
     return list;
   }
 }

@@ -75,7 +75,12 @@ export function partsOf(error: Error): { keys: string[]; values: unknown[] } {
     values.push(shortened(key, read(source, key)));
   };
   for (const key of Object.keys(source)) if (keys.lastIndexOf(key, last) < 0) add(key);
-  if (source !== error) return { keys, values };
+  if (source !== error) {
+    // Programs match errors by their `code`, so `toJSON` can change it but cannot leave it out.
+    if (!keys.includes("code")) add("code");
+    values[keys.indexOf("code")] ??= read(error, "code");
+    return { keys, values };
+  }
   for (const key of inheritedKeys(Object.getPrototypeOf(error))) {
     if (!Object.hasOwn(error, key) && !keys.includes(key)) add(key);
   }

@@ -59,9 +59,13 @@ export function followRun<Record>(all: readonly Receipt<Record>[], store: Store)
     settle(count, error) {
       if (count === 0) return open[0]?.noteRetry?.();
       const settled = open.splice(0, count);
-      const tell = (error?: Error): void => settled.forEach((receipt) => receipt.settle(error));
-      if (error || all[0]?.isSpooled || !store.makeDurable) return tell(error);
-      store.makeDurable().then(() => tell(), (cause) => tell(failure(`sync ${store.name}`, cause)));
+      const settleAll = (error?: Error): void =>
+        settled.forEach((receipt) => receipt.settle(error));
+      if (error || all[0]?.isSpooled || !store.makeDurable) return settleAll(error);
+      store.makeDurable().then(
+        () => settleAll(),
+        (cause) => settleAll(failure(`sync ${store.name}`, cause)),
+      );
     },
   };
 }

@@ -45,7 +45,7 @@ export class Housekeeper {
   /** What the last sweep kept, which spares the compression a listing of its own. */
   #kept: Backup[] | undefined;
   #compressing: Promise<void> | undefined;
-  #again = false;
+  #needsAnotherRun = false;
 
   constructor(backups: Backups, settings: RotationSettings, isShared: () => boolean) {
     this.#backups = backups;
@@ -123,11 +123,11 @@ export class Housekeeper {
 
   #compressSoon(): void {
     if (!this.#settings.compress) return;
-    this.#again = true;
+    this.#needsAnotherRun = true;
     this.#compressing ??= runUnscoped(async () => {
       await undefined;
-      while (this.#again) {
-        this.#again = false;
+      while (this.#needsAnotherRun) {
+        this.#needsAnotherRun = false;
         await this.#compressAll().catch((error) => this.report("compress backups", error));
       }
       this.#compressing = undefined;
@@ -154,7 +154,7 @@ export class Housekeeper {
         this.report(`compress backup "${path}"`, error);
       }
     }
-    if (!this.#again) made.forEach((path) => this.#announce(path));
+    if (!this.#needsAnotherRun) made.forEach((path) => this.#announce(path));
     if (due.length === 0 || this.#settings.maxTotalSize === Infinity) return;
     this.#prune(backups.map((backup) => due.includes(backup) ? refreshed(backup) : backup));
   }

@@ -95,7 +95,7 @@ export class RotatingFile extends LogFile {
     return { handle, end: chunk.endOfRun(maxSize - this.size) };
   }
 
-  /** A write does not stand if the file was deleted first, as one is once it has been compressed. */
+  /** A write is repeated if its file had been deleted, as a backup is once it has been compressed. */
   protected override wrote(count: number): boolean {
     const isDeleted = this.#countsLinks && this.file?.stat().links === 0 && !this.#isStillAtPath();
     this.#rewrites = isDeleted ? this.#rewrites + 1 : 0;

@@ -6,7 +6,7 @@ export interface Handle {
   writeSync(bytes: Uint8Array): number;
   /** Writes from another thread. Only a handle whose `writeSync` can block has it. */
   write?(bytes: Uint8Array): Promise<number>;
-  /** The size of the file behind the handle, which tells when a `write` has landed. */
+  /** The size of the file behind the handle, which tells when a `write` has finished. */
   size?(): number | undefined;
   /** The most bytes that one write takes whole or not at all, so that no other writer cuts in. */
   readonly atomicSize?: number;

@@ -33,13 +33,13 @@ const { metafile } = await bundle("mod", "");
 const BASE = "extends /* @__PURE__ */ (() => TransformStream)()";
 const library = fs.readFileSync("dist/mod.js", "utf8").replaceAll("extends TransformStream", BASE);
 // esbuild turns each constant into a variable, which a user's bundler would have to keep and name.
-// This step only puts constants in their places, so functions and stack traces stay as they are.
+// This step only puts constants in their places and functions first, so stack traces keep their names.
 const folded = await minify(library, {
   module: true,
   mangle: false,
   keep_classnames: true,
   keep_fnames: true,
-  compress: { defaults: false, reduce_vars: true, evaluate: true, unused: true },
+  compress: { defaults: false, reduce_vars: true, evaluate: true, unused: true, hoist_funs: true },
   format: { beautify: true, indent_level: 2, preserve_annotations: true },
 });
 fs.writeFileSync("dist/mod.js", `${NOTICE}\n${markPure(folded.code)}`);

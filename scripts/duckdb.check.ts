@@ -1,11 +1,10 @@
-// @ts-nocheck: Tests have no annotations.
 // Runs the manual's recipe for DuckDB. `deno task check:docs` runs it, and it needs micromamba.
 import { assertEquals } from "@std/assert";
 import fs from "node:fs";
 import { dirname, join } from "node:path";
 import process from "node:process";
 import { createLogger, honoLogger, jsonOutput, RotatingWriter } from "../mod.ts";
-import { readText, ROOT, start, tempFolder, testWith } from "../tests/thorough/helpers/system.js";
+import { readText, ROOT, start, tempFolder, testWith } from "../tests/thorough/helpers/system.ts";
 import { fetchDuckDb } from "./fetch_runtime.ts";
 
 testWith("micromamba", "micromamba", "DuckDB reads a log with all its backups", async () => {
@@ -28,7 +27,7 @@ testWith("micromamba", "micromamba", "DuckDB reads a log with all its backups", 
     true,
   );
 
-  const shell = /^duckdb .*/m.exec(readText(join(ROOT, "docs/reading.md")))[0];
+  const shell = /^duckdb .*/m.exec(readText(join(ROOT, "docs/guides/on-call.md")))[0];
   const env = { PATH: `${dirname(fetchDuckDb())}:${process.env.PATH}` };
   const { stdout, stderr } = await start([], { shell, env, cwd: folder.path }).ended;
   assertEquals([stdout.trim().split(/\r?\n/), stderr], [["route,requests", "/cart,2000"], ""]);

@@ -3,7 +3,7 @@
 import { execFileSync } from "node:child_process";
 import fs from "node:fs";
 import { join } from "node:path";
-import { ROOT } from "../tests/thorough/helpers/system.js";
+import { ROOT } from "../tests/thorough/helpers/system.ts";
 
 const CACHE = join(ROOT, "node_modules/.cache/runtimes");
 

@@ -1,4 +1,3 @@
-// @ts-nocheck: Tests have no annotations.
 // Proves the manual's recipe for Elastic against a real OpenSearch, on Deno and on Bun.
 // `deno task check:opensearch` runs it. It needs micromamba, and 1 GB in the temporary folder.
 import { assert, assertEquals, assertRejects } from "@std/assert";
@@ -8,8 +7,8 @@ import { join } from "node:path";
 import process from "node:process";
 import { test } from "node:test";
 import { pathToFileURL } from "node:url";
-import { assertSequence, range } from "../tests/thorough/helpers/logs.js";
-import { readText, ROOT, start, tempFolder } from "../tests/thorough/helpers/system.js";
+import { assertSequence, range } from "../tests/thorough/helpers/logs.ts";
+import { readText, ROOT, start, tempFolder } from "../tests/thorough/helpers/system.ts";
 import { openSearch } from "./opensearch_server.ts";
 
 const BUN = String(execFileSync("npx", ["-y", "bun@1.5.0", "--print", "process.execPath"])).trim();

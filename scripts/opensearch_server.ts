@@ -1,13 +1,12 @@
-// @ts-nocheck: Tests have no annotations.
 // A real OpenSearch from conda-forge, on loopback, with a write queue so small that it pushes back.
 import { execFileSync } from "node:child_process";
 import fs from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import process from "node:process";
-import { until } from "../tests/thorough/helpers/logs.js";
-import { streamCollector } from "../tests/thorough/helpers/servers.js";
-import { readText, start, tempFolder } from "../tests/thorough/helpers/system.js";
+import { until } from "../tests/thorough/helpers/logs.ts";
+import { streamCollector } from "../tests/thorough/helpers/servers.ts";
+import { readText, start, tempFolder } from "../tests/thorough/helpers/system.ts";
 import { installFromConda } from "./fetch_runtime.ts";
 
 const VERSION = "3.5.0";

@@ -1,4 +1,3 @@
-// @ts-nocheck: Tests have no annotations.
 // Logs through the manual's recipe for Elastic, which is the module at the path `recipe`.
 import process from "node:process";
 import { createLogger, spoolOutput } from "../mod.ts";

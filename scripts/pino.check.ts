@@ -1,11 +1,10 @@
-// @ts-nocheck: Tests have no annotations.
 // Runs pino's and pino-http's own tests, from the installed packages, against `pinoLogger`.
 // `deno task check:pino` builds the package first. docs/migrating.md says why the others fail.
 import { assertEquals } from "@std/assert";
 import fs from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { ROOT, start, tempFolder } from "../tests/thorough/helpers/system.js";
+import { ROOT, start, tempFolder } from "../tests/thorough/helpers/system.ts";
 
 /** The files that test behaviour, with how many of their tests pass and fail. */
 const SUITES = [

@@ -4,7 +4,7 @@ import { execFileSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import fs from "node:fs";
 import { join } from "node:path";
-import { ROOT } from "../tests/thorough/helpers/system.js";
+import { ROOT } from "../tests/thorough/helpers/system.ts";
 import checkout from "../deno.json" with { type: "json" };
 import official from "./jsr_imports.json" with { type: "json" };
 

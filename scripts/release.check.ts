@@ -1,12 +1,11 @@
-// @ts-nocheck: Tests have no annotations.
 // Publishes to a stand-in registry, looks at what arrived, and uses it from there.
 import { assertEquals, assertMatch } from "@std/assert";
 import fs from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
 import { test } from "node:test";
-import { parseLines, range } from "../tests/thorough/helpers/logs.js";
-import { ROOT, start, tempFolder } from "../tests/thorough/helpers/system.js";
+import { parseLines, range } from "../tests/thorough/helpers/logs.ts";
+import { ROOT, start, tempFolder } from "../tests/thorough/helpers/system.ts";
 import { startRegistry } from "./registry.ts";
 
 test("the release names the official @std, has only what users need, and runs", async () => {

@@ -1,13 +1,12 @@
-// @ts-nocheck: Tests have no annotations.
 // Runs the built package on the oldest runtimes that are supported, and on some that are older.
 // `deno task check:versions` builds it first. It needs npm's registry, Linux on x64, and for Node,
 // micromamba.
 import { assertEquals, assertMatch } from "@std/assert";
 import { join } from "node:path";
 import { test } from "node:test";
-import { assertSequence, linesOf, parseLines, until } from "../tests/thorough/helpers/logs.js";
-import { httpCollector, streamCollector } from "../tests/thorough/helpers/servers.js";
-import { locate, readText, ROOT, start, tempFolder } from "../tests/thorough/helpers/system.js";
+import { assertSequence, linesOf, parseLines, until } from "../tests/thorough/helpers/logs.ts";
+import { httpCollector, streamCollector } from "../tests/thorough/helpers/servers.ts";
+import { locate, readText, ROOT, start, tempFolder } from "../tests/thorough/helpers/system.ts";
 import { fetchNode, fetchRuntime } from "./fetch_runtime.ts";
 
 const COMMANDS = {

@@ -1,12 +1,11 @@
-// @ts-nocheck: Tests have no annotations.
 // Runs the built package on Node for Windows, under Wine, where Deno and Bun do not start.
 // `deno task check:windows` builds it first. It needs micromamba, and Debian's wine and wine64.
 import { assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
 import fs from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { namesIn, textsIn } from "../tests/thorough/helpers/backups.js";
-import { readText, ROOT, start, tempFolder } from "../tests/thorough/helpers/system.js";
+import { namesIn, textsIn } from "../tests/thorough/helpers/backups.ts";
+import { readText, ROOT, start, tempFolder } from "../tests/thorough/helpers/system.ts";
 import { fetchNode } from "./fetch_runtime.ts";
 
 const NODE = fetchNode("22.22.2", "win-64");

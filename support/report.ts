@@ -51,7 +51,7 @@ export function reportToStderr(error: Error): void {
   recent.add(message);
   const write = (): void => {
     const note = withheld > 0 ? ` (${withheld} earlier reports were withheld)` : "";
-    withheld = tell(`spillway: ${escapeUnsafe(message)}${note}\n`) ? 0 : withheld + 1;
+    withheld = writeToStderr(`spillway: ${escapeUnsafe(message)}${note}\n`) ? 0 : withheld + 1;
   };
   // Writing may load Deno's Node layer, which stays broken if the stack overflows while it loads.
   if (message.includes("call stack")) soon(write);
@@ -61,11 +61,13 @@ export function reportToStderr(error: Error): void {
 /** Says something to the program's author, once in a process, however often the code is loaded. */
 export function warnOnce(message: string): void {
   const said = processWide("warnings", () => new Set<string>());
-  if (!said.has(message) && tell(`spillway: ${escapeUnsafe(message)}\n`)) said.add(message);
+  if (!said.has(message) && writeToStderr(`spillway: ${escapeUnsafe(message)}\n`)) {
+    said.add(message);
+  }
 }
 
 /** Writes to stderr if it has room, and never into the middle of a record. */
-function tell(text: string): boolean {
+function writeToStderr(text: string): boolean {
   const bytes = new TextEncoder().encode(text);
   let count = 0;
   try {

@@ -11,12 +11,13 @@ import {
 
 test("a library logs through the application's logger, under its own name", () => {
   const library = libraryLogger("mylib");
-  const [earlier, { logger, assertLogged }] = [getLogger(), mockLogger()];
+  const { logger, assertLogged } = mockLogger();
+  const before = getLogger();
+  using _ = { [Symbol.dispose]: () => setLogger(before) };
   setLogger(logger);
 
   withFields({ job: 7 }, () => library.info("Connected"));
 
-  setLogger(earlier);
   assertLogged({ message: "Connected", fields: { logger: "mylib", job: 7 } });
 });
 

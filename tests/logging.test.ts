@@ -88,10 +88,10 @@ test("a module can take its logger from `log` before the program sets one", () =
   const db = log.named("db");
   const { logger, assertLogged } = mockLogger();
   const before = getLogger();
+  using _ = { [Symbol.dispose]: () => setLogger(before) };
 
   setLogger(logger);
   db.info("Connected");
-  setLogger(before);
 
   assertLogged({ message: "Connected", fields: { logger: "db" } });
 });

@@ -2,7 +2,7 @@
 import process from "node:process";
 import { createLogger, httpOutput, spoolOutput } from "../../mod.ts";
 import { serve } from "../../examples/serve.ts";
-import { peakMemory } from "../../tests/thorough/helpers/memory.js";
+import { peakMemory } from "../../tests/thorough/helpers/memory.ts";
 import { given, tell, waitForTurn } from "./channel.ts";
 
 const { count = 0, warmUpPath } = given();

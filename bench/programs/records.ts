@@ -1,5 +1,5 @@
 // One run of one logger on one workload.
-import { peakMemory } from "../../tests/thorough/helpers/memory.js";
+import { peakMemory } from "../../tests/thorough/helpers/memory.ts";
 import { given, tell, TURNS, waitForTurn } from "./channel.ts";
 import { SUBJECTS } from "./subjects.ts";
 import { ODD_FIELDS, request, WORKLOADS } from "./workloads.ts";

@@ -12,7 +12,7 @@ export interface Unfinished {
    * Starts the delivery that needs the event loop, if any is left to try. A `wait` bounds it for `fatal`
    * or a signal. Without one, the program has run out of work.
    */
-  windDown?(wait?: Wait): Outcome;
+  deliverBeforeEnd?(wait?: Wait): Outcome;
 }
 
 // Only holders of records are listed, so an idle output that nobody closes can be collected.
@@ -45,9 +45,9 @@ export function drainAtExit(): void {
 }
 
 /** Finishes the deliveries that the drain at exit could not make. */
-export function windDown(wait?: Wait): Outcome {
+export function deliverBeforeEnd(wait?: Wait): Outcome {
   const outcomes: Outcome[] = [];
-  for (const holder of unfinished) outcomes.push(holder.windDown?.(wait) ?? true);
+  for (const holder of unfinished) outcomes.push(holder.deliverBeforeEnd?.(wait) ?? true);
   return allOf(outcomes);
 }
 
@@ -55,8 +55,8 @@ export function windDown(wait?: Wait): Outcome {
 const AFTER_RESPONSE_MS = 25_000;
 
 /**
- * Resolves once `output` and all others have dealt with what they hold now. Unlike a flush, which
- * ends a sampler's interval and takes the news of a loss, it can follow every request.
+ * Resolves once `output` and all others have dealt with what they hold now. A flush would also end a
+ * sampler's interval, and reset what the next flush returns. This does neither, so it can follow every request.
  */
 export async function delivered(output: OutputNode): Promise<void> {
   const outputs = new Set([
@@ -79,7 +79,7 @@ export function track(holder: Unfinished): void {
 export function watchForEnd(): void {
   if (listening) return;
   listening = true;
-  listenForEnd({ exit: drainAtExit, idle: () => typeof windDown() !== "boolean" });
+  listenForEnd({ exit: drainAtExit, idle: () => typeof deliverBeforeEnd() !== "boolean" });
 }
 
 export function untrack(holder: Unfinished): void {

@@ -45,8 +45,8 @@ export abstract class OutputNode implements ManagedOutput {
   children: readonly OutputNode[];
   #closed: Promise<boolean> | undefined;
   #released: Outcome | undefined;
-  /** Whether closing `writable` found a loss, which the caller's next flush has yet to tell of. */
-  #hasUntoldLoss = false;
+  /** Whether closing `writable` found that records were lost. The next flush must then return false. */
+  #mustFailNextFlush = false;
   #writable: WritableStream<LogRecord> | undefined;
 
   constructor(children: readonly OutputNode[] = []) {
@@ -98,33 +98,33 @@ export abstract class OutputNode implements ManagedOutput {
       close: async () => {
         renew();
         await this.idle();
-        this.#hasUntoldLoss = !await this.flush();
+        this.#mustFailNextFlush = !await this.flush();
       },
       abort: renew,
     });
   }
 
-  /** Whether every buffer from here on has room to spare for `size` bytes, after `ahead` more. */
+  /** Whether the buffers of this output and of those that it wraps have room to spare for `size` bytes, after `ahead` more. */
   hasRoom(size: number, ahead: number, hasWaited: boolean): boolean {
     return this.children.every((child) => child.hasRoom(size, ahead, hasWaited));
   }
 
-  /** Says where failures go, from here on, that happen before any record has brought its logger's. */
+  /** Sets where failures are reported until the first record arrives with its own logger's `onError`. */
   reportTo(report: Report): void {
     for (const child of this.children) child.reportTo(report);
   }
 
-  /** Has the records that wait for a fuller batch, from here on, leave now. */
-  hurry(): void {
-    for (const child of this.children) child.hurry();
+  /** Makes this output and those that it wraps send their partial batches now. */
+  sendNow(): void {
+    for (const child of this.children) child.sendNow();
   }
 
-  /** Lets go of the records, from here on, that a spool has taken back. */
+  /** Makes this output and those that it wraps forget the records that a spool has taken back. */
   withdraw(): void {
     for (const child of this.children) child.withdraw();
   }
 
-  /** Keeps the process alive until all that is held now, from here on, has been dealt with. */
+  /** Keeps the process alive until the records that are queued now have been written or have failed. */
   async idle(aborted?: AbortSignal): Promise<void> {
     for (const node of this.#reachable()) {
       if (node.idleOwn && !aborted?.aborted) await within(Infinity, node.idleOwn(aborted), aborted);
@@ -147,8 +147,8 @@ export abstract class OutputNode implements ManagedOutput {
 
   /** Flushes this node and then its children, since it may still hold records for them. */
   flushAll(wait: Wait, urgent = false): Outcome {
-    const isIntact = !this.#hasUntoldLoss;
-    this.#hasUntoldLoss = false;
+    const isIntact = !this.#mustFailNextFlush;
+    this.#mustFailNextFlush = false;
     const then = (own: boolean): Outcome =>
       allOf([isIntact, own, ...this.children.map((child) => child.flushAll(wait, urgent))]);
     const own = this.flushOwn?.(wait, urgent) ?? true;

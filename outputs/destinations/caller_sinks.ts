@@ -8,7 +8,7 @@ import { FixedSink } from "./handle_sink.ts";
 import { Sink } from "./sink.ts";
 import { SyncSink } from "./sync_sink.ts";
 
-/** What a write in flight gets to land, since there is no way to see it do so. */
+/** How long an asynchronous write gets to finish at exit, when there is no way to see it finish. */
 const GRACE_MS = 50;
 
 /** A writer in the sense of `@std/io`, with either kind of write or both. */
@@ -72,7 +72,7 @@ class SyncWriterSink extends SyncSink {
   #inFlight: { readonly chunk: Chunk; readonly end: number } | undefined;
   /** The most that one `write` has taken, and whether any took less than it was given. */
   #longest = 0;
-  #writesShort = false;
+  #makesPartialWrites = false;
 
   constructor(writer: AnyWriter, close: () => Promise<void>) {
     super(close);
@@ -85,12 +85,12 @@ class SyncWriterSink extends SyncSink {
 
   async #writeAsync(chunk: Chunk): Promise<void> {
     const { sent, bytes } = chunk;
-    // What is in flight at exit fails if the writer takes parts, so it gets little more than it takes.
-    const end = this.#writesShort ? chunk.endOfRun(2 * this.#longest) : bytes.length;
+    // If a writer makes partial writes, the records of its last write fail at exit. So its writes are kept small.
+    const end = this.#makesPartialWrites ? chunk.endOfRun(2 * this.#longest) : bytes.length;
     const write = this.#inFlight = { chunk, end };
     const offset = await writeUpTo(end, chunk, this.#writer);
     this.#longest = Math.max(this.#longest, offset - sent);
-    this.#writesShort ||= offset < end;
+    this.#makesPartialWrites ||= offset < end;
     if (this.#inFlight === write) chunk.advance(offset);
   }
 
@@ -103,15 +103,17 @@ class SyncWriterSink extends SyncSink {
 
   override writeSync(chunk: Chunk, patience: number): void {
     // While the program can still await the write in flight, that is better than a guess.
-    if (!this.flight || patience === Infinity || ending.begun) super.writeSync(chunk, patience);
+    if (!this.pendingWrite || patience === Infinity || ending.begun) {
+      super.writeSync(chunk, patience);
+    }
   }
 
-  protected land(waited: number): boolean {
+  protected finishPendingWrite(waited: number): boolean {
     if (waited < GRACE_MS) return false;
     const { chunk, end } = this.#inFlight!;
     this.#inFlight = undefined;
     // A writer that takes parts has taken at least a byte, and nothing tells how many more.
-    chunk.advance(this.#writesShort ? chunk.sent + 1 : end);
+    chunk.advance(this.#makesPartialWrites ? chunk.sent + 1 : end);
     const reason = "there was no time to learn how much of a write it took";
     if (chunk.sent < end) {
       chunk.fail(failure(`write to ${this.name}`, reason), chunk.countUpTo(end));

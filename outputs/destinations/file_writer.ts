@@ -61,7 +61,7 @@ export interface FileWriterOptions {
  * ```
  *
  * The path may be a named pipe. On Deno it needs only `--allow-write`, but without `--allow-read`
- * for its folder it cannot check the folder, notice a moved file, mend a torn line or stop waiting
+ * for its folder it cannot check the folder, notice a moved file, end a half-written line or stop waiting
  * for a slow disk.
  */
 export class FileWriter extends BaseFileWriter {

@@ -7,10 +7,10 @@ import { SyncSink } from "./sync_sink.ts";
 /** A write is slow if it takes longer than this, plus the time that its bytes take at 20 MB/s. */
 const SLOW_WRITE_MS = 10;
 const SLOW_BYTES_PER_MS = 20_000;
-/** After this many slow writes in a row, log calls leave the destination alone, for ever longer. */
+/** After this many slow writes in a row, log calls stop writing synchronously, for a longer time after each. */
 const MOST_SLOW_WRITES = 3;
-/** If a file was cut meanwhile, its size never shows a landing. One is assumed after this long. */
-const LANDING_MS = 5000;
+/** A file that was truncated never reaches the expected size. After this long, the write counts as done. */
+const ASSUME_WRITTEN_MS = 5000;
 
 /** Where the next part of a chunk goes, and where that part ends. */
 export interface Placement {
@@ -28,14 +28,14 @@ function isSlow(start: number, bytes: number): boolean {
  * written from another thread until it is quick again.
  */
 export abstract class HandleSink extends SyncSink {
-  override readonly answersAtOnce = true;
+  override readonly writesInstantly = true;
   #slowWrites = 0;
-  #restUntil = 0;
+  #noSyncWritesUntil = 0;
   #inFlight: (Placement & { readonly chunk: Chunk; readonly sizeAfter: number }) | undefined;
 
   protected abstract place(chunk: Chunk): Placement;
 
-  /** Is told of each write, before its records count as written. Returns whether it stands. */
+  /** Is called after each write, before its records count as written. It returns false to repeat the write. */
   protected wrote?(count: number): boolean;
 
   override writeFor(depth: number, chunk: Chunk): Promise<void> {
@@ -47,7 +47,7 @@ export abstract class HandleSink extends SyncSink {
   }
 
   override writeSync(chunk: Chunk, patience: number): void {
-    if (patience > 0 || now() >= this.#restUntil) super.writeSync(chunk, patience);
+    if (patience > 0 || now() >= this.#noSyncWritesUntil) super.writeSync(chunk, patience);
   }
 
   protected writeSomeSync(chunk: Chunk): void {
@@ -58,7 +58,7 @@ export abstract class HandleSink extends SyncSink {
     this.#slowWrites = isSlow(start, chunk.sent - sent) ? this.#slowWrites + 1 : 0;
     if (this.#slowWrites < MOST_SLOW_WRITES) return;
     const end = now();
-    this.#restUntil = end + (end - start) * 4 ** (this.#slowWrites - MOST_SLOW_WRITES) / 2;
+    this.#noSyncWritesUntil = end + (end - start) * 4 ** (this.#slowWrites - MOST_SLOW_WRITES) / 2;
   }
 
   protected writeAt(chunk: Chunk, { handle, end }: Placement): void {
@@ -75,23 +75,23 @@ export abstract class HandleSink extends SyncSink {
     const { sent } = chunk;
     const start = now();
     const { handle, end } = this.place(chunk);
-    // Without its size, nothing could tell at exit whether a write had landed.
+    // Without its size, nothing could tell at exit whether the write had finished.
     const size = handle.size?.();
     if (!handle.write || size === undefined) return this.writeSomeSync(chunk);
     const write = this.#inFlight = { handle, end, chunk, sizeAfter: size + end - sent };
     try {
       const count = await handle.write(chunk.bytes.subarray(sent, end));
       if (this.#inFlight === write) this.#advance(chunk, count);
-      if (!isSlow(start, count)) this.#slowWrites = this.#restUntil = 0;
+      if (!isSlow(start, count)) this.#slowWrites = this.#noSyncWritesUntil = 0;
     } finally {
       if (this.#inFlight === write) this.#inFlight = undefined;
     }
   }
 
-  protected land(waited: number): boolean {
+  protected finishPendingWrite(waited: number): boolean {
     const write = this.#inFlight;
     if (!write) return true;
-    if (waited < LANDING_MS && (write.handle.size?.() ?? 0) < write.sizeAfter) return false;
+    if (waited < ASSUME_WRITTEN_MS && (write.handle.size?.() ?? 0) < write.sizeAfter) return false;
     this.#inFlight = undefined;
     this.#advance(write.chunk, write.end - write.chunk.sent);
     return true;

@@ -10,18 +10,18 @@ import { Chunk } from "./chunk.ts";
 /** A full pipe is tried again each turn for this long, and then on a timer up to the next figure. */
 export const EAGER_MS = 2;
 const LONGEST_RETRY_MS = 50;
-/** Spooled records are also tried again after a failure, and are in no hurry. */
+/** Spooled records are also tried again after a failure, and can wait longer. */
 const LONGEST_SPOOLED_RETRY_MS = 1000;
 
 /** What a destination can do, as far as the output in front of it must know. */
-export interface Abilities {
+export interface SinkTraits {
   /** Completes "Cannot write to …". */
   readonly name: string;
   /**
    * Whether a write returns at once, keeps none of the bytes and runs none of the program's code, as
    * with a file or a pipe. Then a log call can make the write, and so can the program's end.
    */
-  readonly answersAtOnce?: boolean;
+  readonly writesInstantly?: boolean;
   /** Whether it can be down, and lies behind connections that do not keep the process alive. */
   readonly isRemote?: boolean;
   /** Keeps a program that has run out of work alive for a `delivery`, and says whether that ended. */
@@ -32,20 +32,20 @@ export interface Abilities {
  * One destination. It takes chunks whole and in order, however many outputs share it. Each kind of
  * destination is a subclass that says how to make one write.
  */
-export abstract class Sink implements Abilities {
+export abstract class Sink implements SinkTraits {
   abstract readonly name: string;
-  readonly answersAtOnce: boolean = false;
+  readonly writesInstantly: boolean = false;
   readonly isRemote: boolean = false;
   /** Whether it divides what it is given among files, so that it must know where records end. */
   readonly rotates: boolean = false;
   /** The asynchronous write that is under way, which resolves to whether it got anywhere. */
-  protected flight: Promise<boolean> | undefined;
+  protected pendingWrite: Promise<boolean> | undefined;
   /** Whether a write is on the call stack. It may call back into the program, which may write. */
   protected isWriting = false;
 
   readonly #chunks: Chunk[] = [];
-  /** What must be written first to close a torn record. */
-  #mend: Chunk | undefined;
+  /** The bytes that end a half-written record. They must be written before anything else. */
+  #tornRecordEnd: Chunk | undefined;
   #users = 0;
   readonly #onClose: (() => Promise<void>) | undefined;
 
@@ -83,7 +83,7 @@ export abstract class Sink implements Abilities {
     if (this.isWriting) await undefined;
     let movedAt = now();
     while (!chunk.done) {
-      const step = this.flight ?? this.step((next) => this.writeSome(next));
+      const step = this.pendingWrite ?? this.step((next) => this.writeSome(next));
       const moved = typeof step === "boolean" ? step : await step;
       if (chunk.done) break;
       if (moved) movedAt = now();
@@ -99,7 +99,7 @@ export abstract class Sink implements Abilities {
   protected step(write: (chunk: Chunk) => void | Promise<void>): boolean | Promise<boolean> {
     const oldest = this.oldest();
     if (!oldest) return true;
-    const chunk = this.#mend ?? oldest;
+    const chunk = this.#tornRecordEnd ?? oldest;
     const from = chunk.sent;
     const fail = (error: unknown): boolean => {
       oldest.fail(failure(`write to ${this.name}`, error), oldest.isSpooled ? 0 : undefined);
@@ -115,10 +115,11 @@ export abstract class Sink implements Abilities {
       return fail(error);
     }
     if (!pending) return chunk.sent > from;
-    const land = (): void => void (this.flight === flight && (this.flight = undefined));
-    const flight: Promise<boolean> = pending
-      .then(() => (land(), chunk.sent > from), (error) => (land(), fail(error)));
-    return this.flight = flight;
+    const forget = (): void =>
+      void (this.pendingWrite === started && (this.pendingWrite = undefined));
+    const started: Promise<boolean> = pending
+      .then(() => (forget(), chunk.sent > from), (error) => (forget(), fail(error)));
+    return this.pendingWrite = started;
   }
 
   protected enqueue(chunk: Chunk): void {
@@ -131,11 +132,11 @@ export abstract class Sink implements Abilities {
       const { torn, lines, done } = chunk;
       chunk.torn = undefined;
       if (torn && !this.undo?.(torn.written)) {
-        this.#mend = Chunk.whole(lines ? Uint8Array.of(0x0a) : torn.rest);
+        this.#tornRecordEnd = Chunk.whole(lines ? Uint8Array.of(0x0a) : torn.rest);
       }
       if (!done) break;
     }
-    if (this.#mend?.done) this.#mend = undefined;
+    if (this.#tornRecordEnd?.done) this.#tornRecordEnd = undefined;
     return this.#chunks[0];
   }
 
@@ -152,7 +153,7 @@ export abstract class Sink implements Abilities {
 
   /** Forgets the write in flight, which the host has stopped without notice. */
   interrupt(): void {
-    this.flight = undefined;
+    this.pendingWrite = undefined;
   }
 
   /** Notes one more output that writes here. */

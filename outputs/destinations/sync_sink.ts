@@ -15,10 +15,10 @@ export abstract class SyncSink extends Sink {
   protected abstract writeSomeSync(chunk: Chunk): void;
 
   /**
-   * The one way past a write in flight, whose promise cannot be awaited here. It returns whether
-   * that write is over, after `waited` milliseconds, and if so moves its chunk on.
+   * Checks on an asynchronous write that began earlier, whose promise cannot be awaited here. If that
+   * write is over after `waited` milliseconds, this advances its chunk and returns true.
    */
-  protected abstract land(waited: number): boolean;
+  protected abstract finishPendingWrite(waited: number): boolean;
 
   /** Writes a chunk and blocks, until the destination has taken nothing for `patience` milliseconds. */
   override writeSync(chunk: Chunk, patience: number): void {
@@ -26,8 +26,10 @@ export abstract class SyncSink extends Sink {
     if (this.isWriting) return;
     const start = now();
     for (let movedAt = start, time = start; !chunk.done;) {
-      if (this.flight && this.land(time - movedAt)) this.flight = undefined;
-      const moved = !this.flight && this.step((next) => this.writeSomeSync(next));
+      if (this.pendingWrite && this.finishPendingWrite(time - movedAt)) {
+        this.pendingWrite = undefined;
+      }
+      const moved = !this.pendingWrite && this.step((next) => this.writeSomeSync(next));
       if (chunk.done || (!moved && (patience === 0 || this.oldest()?.isSpooled))) break;
       time = now();
       if (moved) movedAt = time;

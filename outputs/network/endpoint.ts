@@ -12,7 +12,7 @@ import type { Check } from "../../support/options.ts";
 import { Warning } from "../../support/report.ts";
 import { messageOf } from "../../support/text.ts";
 import { parseUrl } from "../../support/url.ts";
-import { windDown } from "../base/ending.ts";
+import { deliverBeforeEnd } from "../base/ending.ts";
 import { ByteBuffer } from "../formats/byte_buffer.ts";
 import { decode, Secrets } from "./secrets.ts";
 
@@ -79,7 +79,7 @@ export class Endpoint {
     this.#url.username = this.#url.password = "";
     this.name = url.origin;
     this.#timeout = timeout;
-    watchPage(() => void windDown());
+    watchPage(() => void deliverBeforeEnd());
   }
 
   /** Sets a header, unless the caller has given it. */

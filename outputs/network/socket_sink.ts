@@ -52,7 +52,7 @@ export class SocketSink extends RemoteSink implements Unfinished {
     this.name = describeAddress(address);
     this.#address = address;
     this.#dialect = dialect;
-    this.#hold = new Hold(this.name, () => void this.windDown());
+    this.#hold = new Hold(this.name, () => void this.deliverBeforeEnd());
   }
 
   protected async writeSome(chunk: Chunk): Promise<void> {
@@ -171,7 +171,7 @@ export class SocketSink extends RemoteSink implements Unfinished {
 
   drainAtExit(): void {}
 
-  windDown(): Outcome {
+  deliverBeforeEnd(): Outcome {
     return this.#isSending || this.#hangUp();
   }
 

@@ -6,7 +6,7 @@ import { Shape } from "../../record/shape.ts";
 import { Struct } from "../../record/value.ts";
 import { Loss } from "../../support/report.ts";
 import type { Chunk } from "../destinations/chunk.ts";
-import type { Tally } from "./tally.ts";
+import type { Counts } from "./counts.ts";
 
 const NOTICE = /* @__PURE__ */ new Shape(["dropped"]);
 
@@ -50,17 +50,17 @@ export class Batch {
   /** The receipts of its entries, in order, until whatever delivers the entries takes them. */
   readonly receipts: Receipt<Entry>[] | undefined;
 
-  readonly #tally: Tally;
+  readonly #counts: Counts;
   readonly #onFreed: (batch: Batch, bytes: number) => void;
   /** The length at which it was last seen to hold only errors. */
   #onlyErrorsAt = -1;
 
   /** `onFreed` is told each time that entries are evicted, and when it is done. */
-  constructor(origin: Origin, tally: Tally, onFreed: (batch: Batch, bytes: number) => void) {
+  constructor(origin: Origin, counts: Counts, onFreed: (batch: Batch, bytes: number) => void) {
     this.origin = origin;
     this.leastDepth = origin.reentryDepth;
     this.receipts = origin.receipt && [];
-    this.#tally = tally;
+    this.#counts = counts;
     this.#onFreed = onFreed;
   }
 
@@ -96,7 +96,7 @@ export class Batch {
     });
     this.#onlyErrorsAt = this.size > target ? this.entries.length : -1;
     if (this.entries.length === length) return;
-    this.#tally.evict(length - this.entries.length);
+    this.#counts.evict(length - this.entries.length);
     this.#onFreed(this, size - this.size);
     if (this.size === 0 && this.state === "sealed") this.finish();
   }
@@ -106,7 +106,7 @@ export class Batch {
     for (let at = 0; this.leastDepth > 0 && at < this.entries.length; at++) {
       this.leastDepth = Math.min(this.leastDepth, this.entries[at]!.origin.reentryDepth);
     }
-    const dropped = this.#tally.takeGapBefore(this);
+    const dropped = this.#counts.takeGapBefore(this);
     if (dropped > 0) this.notice = dropNotice(dropped, this.origin);
     this.state = "started";
     this.left = this.entries.length;
@@ -116,15 +116,15 @@ export class Batch {
   settle(count: number, error?: Error): void {
     this.left -= count;
     const isGivenBack = error instanceof Loss && this.isSpooled;
-    if (!isGivenBack) this.#tally[error ? "failed" : "written"] += count;
+    if (!isGivenBack) this.#counts[error ? "failed" : "written"] += count;
     if (this.left === 0 && !this.notice) this.finish();
     // This comes last, because `onError` may log.
-    if (!isGivenBack) this.#tally.tell(error, this.origin.report, count);
+    if (!isGivenBack) this.#counts.reportOutcome(error, this.origin.report, count);
   }
 
   /** As `settle`, for the notice, which is not counted. If it fails, the next batch has another. */
   settleNotice(count: number, error?: Error): void {
-    if (count > 0 && error) this.#tally.reopenGap(droppedIn(this.notice!)!);
+    if (count > 0 && error) this.#counts.reopenGap(droppedIn(this.notice!)!);
     if (count > 0) this.notice = undefined;
     this.settle(0, error);
   }

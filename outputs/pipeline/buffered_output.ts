@@ -6,7 +6,7 @@ import { records } from "../../support/units.ts";
 import { track, type Unfinished, untrack, watchForEnd } from "../base/ending.ts";
 import type { Stats } from "../base/output.ts";
 import { type Outcome, OutputNode, type Wait } from "../base/output_node.ts";
-import type { Abilities } from "../destinations/sink.ts";
+import type { SinkTraits } from "../destinations/sink.ts";
 import type { Batch } from "./batch.ts";
 import type { BufferSettings } from "./buffer_options.ts";
 import { IsolatedQueue } from "./isolated_queue.ts";
@@ -22,12 +22,12 @@ const LINGER_MS = 10;
 
 /** The buffer's settings, with the defaults that depend on the destination and the host. */
 function settingsFor(
-  { answersAtOnce, isRemote }: Abilities,
+  { writesInstantly, isRemote }: SinkTraits,
   given: BufferSettings,
 ): BufferSettings {
   if (isolatesRequests()) return { batching: isRemote ? GATHER : undefined, ...given, linger: 0 };
   // Only a destination that can be written at exit lets records wait by default.
-  const linger = given.linger ?? (answersAtOnce && !freezesBetweenRequests() ? LINGER_MS : 0);
+  const linger = given.linger ?? (writesInstantly && !freezesBetweenRequests() ? LINGER_MS : 0);
   return { ...given, linger };
 }
 
@@ -35,12 +35,12 @@ function settingsFor(
 export abstract class BufferedOutput extends OutputNode implements Consumer, Unfinished {
   protected readonly queue: Queue;
   protected isClosed = false;
-  readonly #destination: Abilities;
+  readonly #destination: SinkTraits;
   readonly #patience: number;
   #lostAtFlush = 0;
-  #stopHurrying: Cancel | undefined;
+  #cancelSendNow: Cancel | undefined;
 
-  constructor(destination: Abilities, settings: BufferSettings, children?: readonly OutputNode[]) {
+  constructor(destination: SinkTraits, settings: BufferSettings, children?: readonly OutputNode[]) {
     super(children);
     this.queue = new (isolatesRequests() ? IsolatedQueue : Queue)(
       this,
@@ -61,19 +61,19 @@ export abstract class BufferedOutput extends OutputNode implements Consumer, Unf
 
   accept(entry: Entry): void {
     if (!this.isClosed) return this.queue.add(entry);
-    const { tally } = this.queue;
-    tally.dropped++;
+    const { counts } = this.queue;
+    counts.dropped++;
     const { report, receipt } = entry.origin;
     const error = new Loss("Cannot write a record: the output is closed");
     receipt?.expect();
     receipt?.settle(error);
-    tally.tell(error, report, 1);
+    counts.reportOutcome(error, report, 1);
   }
 
-  override hurry(): void {
-    this.#stopHurrying?.();
-    this.#stopHurrying = this.queue.whenDone(() => {});
-    super.hurry();
+  override sendNow(): void {
+    this.#cancelSendNow?.();
+    this.#cancelSendNow = this.queue.whenDone(() => {});
+    super.sendNow();
   }
 
   override withdraw(): void {
@@ -103,16 +103,16 @@ export abstract class BufferedOutput extends OutputNode implements Consumer, Unf
   }
 
   protected override flushOwn(wait: Wait, urgent: boolean): Outcome {
-    const { queue, queue: { tally } } = this;
+    const { queue, queue: { counts } } = this;
     const lostBefore = this.#lostAtFlush;
     const finish = (arrived: boolean | undefined): boolean => {
-      tally.callOnDrop();
-      this.#lostAtFlush = tally.failed + tally.dropped;
+      counts.callOnDrop();
+      this.#lostAtFlush = counts.failed + counts.dropped;
       return arrived === true && this.#lostAtFlush === lostBefore;
     };
     if (urgent) queue.drain(this.#patience);
     if (!queue.isBusy) return finish(true);
-    if (urgent && this.#destination.answersAtOnce) return finish(false);
+    if (urgent && this.#destination.writesInstantly) return finish(false);
 
     let cancel: () => void;
     const done = new Promise<boolean>((resolve) => cancel = queue.whenDone(() => resolve(true)));
@@ -135,20 +135,20 @@ export abstract class BufferedOutput extends OutputNode implements Consumer, Unf
 
   /** Gives up on all that is queued, and returns how many records that was. */
   #abandon(reason: string, report: Report): number {
-    const { queue, queue: { count, tally } } = this;
+    const { queue, queue: { count, counts } } = this;
     const error = this.#undelivered(count, reason);
-    tally.outage.end();
+    counts.outage.end();
     queue.abandon(error);
-    if (count > 0) tally.tell(error, report, count);
-    tally.callOnDrop();
+    if (count > 0) counts.reportOutcome(error, report, count);
+    counts.callOnDrop();
     return count;
   }
 
   protected override countOwn(stats: Stats): void {
-    const { tally, count } = this.queue;
-    stats.written += tally.written;
-    stats.dropped += tally.dropped;
-    stats.failed += tally.failed;
+    const { counts, count } = this.queue;
+    stats.written += counts.written;
+    stats.dropped += counts.dropped;
+    stats.failed += counts.failed;
     stats.queued += count;
   }
 
@@ -156,25 +156,25 @@ export abstract class BufferedOutput extends OutputNode implements Consumer, Unf
     const { queue } = this;
     queue.abandon(new Loss("The program is ending"), ({ isSpooled }) => isSpooled);
     queue.drain(this.#patience);
-    queue.tally.callOnDrop();
+    queue.counts.callOnDrop();
     if (queue.count > 0) {
-      queue.tally.report(this.#undelivered(queue.count, "the program is ending"));
+      queue.counts.report(this.#undelivered(queue.count, "the program is ending"));
     }
   }
 
-  windDown(wait?: Wait): Outcome {
+  deliverBeforeEnd(wait?: Wait): Outcome {
     const { queue } = this;
     const destination = this.#destination;
     // A caller's stream cannot be written at exit, so it gets the turn that it would have had.
     if (!destination.waitAtEnd) {
-      return destination.answersAtOnce || !queue.stopLingering() || pause(0).then(() => true);
+      return destination.writesInstantly || !queue.stopLingering() || pause(0).then(() => true);
     }
     if (queue.count === 0) return true;
     if (wait) return this.flushAll(wait);
     const done = new Promise<void>((resolve) => queue.whenDone(resolve));
     const progress = (): Stats => this.stats();
     return destination.waitAtEnd({ name: destination.name, done, progress }).then((arrived) =>
-      arrived || this.#abandon("the program is ending", queue.tally.report) === 0
+      arrived || this.#abandon("the program is ending", queue.counts.report) === 0
     );
   }
 }

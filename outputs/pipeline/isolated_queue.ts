@@ -21,7 +21,7 @@ const isDone = ({ state }: Batch): boolean => state === "done";
 export class IsolatedQueue extends Queue {
   /** When the request that is delivering last gave a sign of life. */
   #heartbeat = 0;
-  /** The newest batch that a log call has set its request to see through, and when that last polled. */
+  /** The newest batch that a request is waiting to deliver, and when that request last polled. */
   #watched: { readonly batch: Batch; polledAt: number } | undefined;
 
   override add(entry: Entry): void {
@@ -35,7 +35,7 @@ export class IsolatedQueue extends Queue {
     if (!batch || (this.batches[0] === this.open && !this.isDue(batch))) return;
     if (this.#watched?.batch === batch && now() - this.#watched.polledAt < QUIET_MS) return;
     const watched = this.#watched = { batch, polledAt: now() };
-    this.#seeThrough(() => (watched.polledAt = now(), true));
+    this.#deliverOrWait(() => (watched.polledAt = now(), true));
   }
 
   /** The request that finished a batch may be about to end, so it is given no other. */
@@ -43,15 +43,15 @@ export class IsolatedQueue extends Queue {
 
   override whenDone(release: () => void): Cancel {
     let isWanted = true;
-    runUnscoped(() => this.#seeThrough(() => isWanted)).then(() => isWanted && release());
+    runUnscoped(() => this.#deliverOrWait(() => isWanted)).then(() => isWanted && release());
     return () => isWanted = false;
   }
 
-  /** Delivers what is queued now, or waits while other requests do, for as long as it `goesOn`. */
-  async #seeThrough(goesOn: () => boolean): Promise<void> {
+  /** Delivers what is queued now, or waits while other requests do, for as long as `isWanted` says. */
+  async #deliverOrWait(isWanted: () => boolean): Promise<void> {
     const awaited = [...this.batches];
     // After a long computation every request is late, so being late once proves nothing.
-    for (let lateness = 0; goesOn() && !awaited.every(isDone);) {
+    for (let lateness = 0; isWanted() && !awaited.every(isDone);) {
       const oldest = this.batches[0]!;
       if (!oldest.isHandedOver) await this.#deliver(oldest);
       else if (lateness > 1) this.#giveUp(oldest, CUT_OFF);

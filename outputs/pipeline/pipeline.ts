@@ -52,9 +52,9 @@ export class Pipeline extends BufferedOutput {
 
   constructor(encoder: Encoder, sink: Sink, settings: BufferSettings) {
     super(sink, settings);
-    this.#formatting = { encoder, lendsBytes: sink.answersAtOnce };
+    this.#formatting = { encoder, lendsBytes: sink.writesInstantly };
     this.#sink = sink;
-    this.#writesSyncFirst = settings.overflow === "block" && !sink.answersAtOnce;
+    this.#writesSyncFirst = settings.overflow === "block" && !sink.writesInstantly;
     sink.retain();
   }
 
@@ -80,7 +80,7 @@ export class Pipeline extends BufferedOutput {
   deliverSync(batch: Batch, patience: number): void {
     const sink = this.#sink;
     // A caller's `writeSync` may block, so it is no use to a log call that must not wait.
-    if (!sink.writeSync || (patience === 0 && !sink.answersAtOnce)) return;
+    if (!sink.writeSync || (patience === 0 && !sink.writesInstantly)) return;
     for (const chunk of format(batch, this.#formatting, this.#sink)) {
       onBehalfOf(batch.origin.reentryDepth, () => sink.writeSync!(chunk, patience));
       if (!chunk.done) return;

@@ -5,9 +5,9 @@ import type { Cancel } from "../../runtime/timers.ts";
 import { ending } from "../base/ending.ts";
 import { Batch } from "./batch.ts";
 import type { BufferSettings } from "./buffer_options.ts";
-import { Ledger, MOST_IN_STREAM } from "./ledger.ts";
+import { ByteCount, MOST_IN_STREAM } from "./byte_count.ts";
 import { LINGER, LINGER_SIZE, MICROTASK, Scheduler, TURN } from "./scheduler.ts";
-import { Tally } from "./tally.ts";
+import { Counts } from "./counts.ts";
 import { weighedInFull } from "./weight.ts";
 import { Waiters } from "./waiters.ts";
 
@@ -39,10 +39,10 @@ export interface Consumer {
  * `WritableStream`. That stream's high-water mark is the bound: an entry is let in if it fits in the
  * writer's `desiredSize`, less the bytes that are before the stream or have passed it.
  *
- * This class decides what is let in. The `Ledger` counts the bytes, and the `Scheduler` says when.
+ * This class decides what is let in. The `ByteCount` counts the bytes, and the `Scheduler` says when.
  */
 export class Queue {
-  readonly tally: Tally;
+  readonly counts: Counts;
 
   protected readonly consumer: Consumer;
   readonly #settings: BufferSettings;
@@ -57,7 +57,7 @@ export class Queue {
   #excess = 0;
   #catchUpIn = 0;
   #isDraining = false;
-  readonly #ledger: Ledger;
+  readonly #bytes: ByteCount;
   readonly #scheduler: Scheduler;
   readonly #waiters = new Waiters();
 
@@ -65,9 +65,9 @@ export class Queue {
     const { highWaterMark, linger = 0, batching } = settings;
     this.consumer = consumer;
     this.#settings = settings;
-    this.tally = new Tally(settings.onDrop, remoteName);
+    this.counts = new Counts(settings.onDrop, remoteName);
     this.#flushThreshold = Math.min(BATCH_SIZE, this.#limit / 2);
-    this.#ledger = new Ledger(highWaterMark, (strategy) => consumer.openStream(strategy));
+    this.#bytes = new ByteCount(highWaterMark, (strategy) => consumer.openStream(strategy));
     // A batch that waits for more must not fill the buffer.
     const size = Math.min(batching?.size ?? 0, this.#flushThreshold / 2);
     this.#scheduler = new Scheduler(this.#onScheduled, linger, batching && { ...batching, size });
@@ -101,7 +101,7 @@ export class Queue {
   #addChecked(entry: Entry): void {
     const { sync, overflow, batching } = this.#settings;
     this.#knownRoom = 0;
-    this.tally.report = entry.origin.report;
+    this.counts.report = entry.origin.report;
     if (this.size > BATCH_SIZE) entry = weighedInFull(entry);
     if (overflow === "block" && !this.#fits(entry)) this.drain(Infinity);
     else if (!sync && this.size + entry.size > this.#flushThreshold) this.#catchUp(entry);
@@ -112,8 +112,8 @@ export class Queue {
       this.#batchFor(entry).push(entry);
     } else {
       // The notice of the drop goes at the start of the next batch, which is where the gap is.
-      if (!this.tally.hasGap) this.seal();
-      this.tally.dropBefore(this.#batchFor(entry));
+      if (!this.counts.hasGap) this.seal();
+      this.counts.dropBefore(this.#batchFor(entry));
     }
 
     if (sync) this.drain(Infinity);
@@ -136,14 +136,14 @@ export class Queue {
     const open = this.open;
     if (open !== this.batches[0] || open?.entries.length !== 1) return false;
     return this.#scheduler.noteOpened() && rank < WARN && open.size < LINGER_SIZE &&
-      !this.tally.hasGap;
+      !this.counts.hasGap;
   }
 
   /** The estimated bytes that are queued, those in flight included. */
   get size(): number {
     const open = this.open?.size ?? 0;
     // While nothing is sealed, the stream need not be asked.
-    return this.batches[0] === this.open ? open : open + this.#ledger.size;
+    return this.batches[0] === this.open ? open : open + this.#bytes.size;
   }
 
   /** The size up to which entries below error are let in. */
@@ -178,7 +178,7 @@ export class Queue {
     const isAlike = open?.origin.receipt?.isSpooled === origin.receipt?.isSpooled;
     if (open?.state === "open" && !isFull && isAlike) return open;
     this.seal();
-    this.batches.push(this.open = new Batch(origin, this.tally, this.#onFreed));
+    this.batches.push(this.open = new Batch(origin, this.counts, this.#onFreed));
     return this.open;
   }
 
@@ -186,7 +186,7 @@ export class Queue {
     const open = this.open;
     if (!open) return;
     if (open.state === "open") open.state = "sealed";
-    this.#ledger.add(open.size);
+    this.#bytes.add(open.size);
     this.#scheduler.noteSealed();
     this.#knownRoom = 0;
     this.open = undefined;
@@ -213,10 +213,10 @@ export class Queue {
   protected handOver(): void {
     if (this.open && this.open === this.batches[0] && this.isDue(this.open)) this.seal();
     for (const batch of this.batches.slice(0, 2 * MOST_IN_STREAM)) {
-      if (batch === this.open || this.#ledger.isStreamFull) return;
+      if (batch === this.open || this.#bytes.isStreamFull) return;
       if (batch.isHandedOver || batch.state === "done") continue;
       batch.isHandedOver = true;
-      this.#ledger.write(batch, this.#onRoomInStream);
+      this.#bytes.write(batch, this.#onRoomInStream);
     }
   }
 
@@ -225,14 +225,14 @@ export class Queue {
 
   /** Whether the open batch should leave now. */
   protected isDue(open: Batch): boolean {
-    return !this.#waiters.isEmpty || this.tally.hasGap ||
+    return !this.#waiters.isEmpty || this.counts.hasGap ||
       !this.#scheduler.holdsBack(open, this.#onOld);
   }
 
   /** Gives back the room of entries that are evicted or done, and goes on after a batch that is. */
   readonly #onFreed = (batch: Batch, bytes: number): void => {
     if (batch === this.open && batch.state === "done") this.seal();
-    if (batch !== this.open) this.#ledger.free(bytes);
+    if (batch !== this.open) this.#bytes.free(bytes);
     if (batch.state !== "done") return;
     this.#excess = 0;
     const index = this.batches.indexOf(batch);

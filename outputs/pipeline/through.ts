@@ -93,12 +93,12 @@ export class ThroughPipeline extends Pipeline {
   override drainAtExit(): void {
     super.drainAtExit();
     if (this.queue.count > 0 || this.isClosed) return;
-    this.queue.tally.report(
+    this.queue.counts.report(
       new Loss("Cannot finish the `through` streams: the program is ending"),
     );
   }
 
-  override windDown(wait: Wait = new Wait()): Outcome {
+  override deliverBeforeEnd(wait: Wait = new Wait()): Outcome {
     return this.isClosed || this.closeAll(wait);
   }
 }

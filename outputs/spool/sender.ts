@@ -109,7 +109,7 @@ export class Sender implements Listener {
     const { series, segment } = flight;
     const isFull = flight.isEvicted || flight.end - series.offset >= MOST_IN_FLIGHT;
     // A target that gathers batches would otherwise wait for records that cannot come yet.
-    if (isFull || (flight.end >= segment.size && segment.isComplete)) return this.#target.hurry();
+    if (isFull || (flight.end >= segment.size && segment.isComplete)) return this.#target.sendNow();
     if (flight.end >= segment.size || !series.isHeld()) return;
     const lines = this.#readLines(flight);
     this.#flight = flight;
@@ -119,14 +119,14 @@ export class Sender implements Listener {
       const entry = decodeLine(line, { report: this.report, receipt });
       receipt.isRecord = entry !== undefined;
       flight.receipts.push(receipt);
-      this.#hand(entry, receipt);
+      this.#passToTarget(entry, receipt);
       if (this.#flight !== flight) break; // The target has logged, and that has dropped this segment.
     }
     this.#faults.end();
     this.wake();
   }
 
-  #hand(entry: Entry | undefined, receipt: SpoolReceipt): void {
+  #passToTarget(entry: Entry | undefined, receipt: SpoolReceipt): void {
     if (entry) this.#target.accept(entry);
     receipt.settle();
   }
@@ -136,7 +136,10 @@ export class Sender implements Listener {
     if (dropped === 0 || this.#notice) return;
     const receipt = new SpoolReceipt(0, this);
     this.#notice = { receipt, dropped };
-    this.#hand(dropNotice(dropped, { ...NO_ORIGIN, report: this.report }, receipt), receipt);
+    this.#passToTarget(
+      dropNotice(dropped, { ...NO_ORIGIN, report: this.report }, receipt),
+      receipt,
+    );
   }
 
   /** The first segment that has lines to send. Those before it are deleted. */

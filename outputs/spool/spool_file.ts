@@ -46,7 +46,7 @@ export class SpoolFile extends HandleSink {
 
   /** Whether a write has begun that the open segment must stay for. */
   get isMidWrite(): boolean {
-    return this.flight !== undefined || this.#chunk?.midRecord === true;
+    return this.pendingWrite !== undefined || this.#chunk?.midRecord === true;
   }
 
   protected place(chunk: Chunk): Placement {

@@ -164,7 +164,7 @@ class Spool extends OutputNode implements Unfinished {
     for (const [release, count] of this.#waiters) {
       if (this.#hasSent(count)) release();
     }
-    if (this.#waiters.size > 0) this.#target.hurry();
+    if (this.#waiters.size > 0) this.#target.sendNow();
   }
 
   /** Waits, in the way that `wait` says, until all that is on the disk now is dealt with. */
@@ -180,7 +180,7 @@ class Spool extends OutputNode implements Unfinished {
   }
 
   protected override flushOwn(wait: Wait, urgent: boolean): Outcome {
-    return urgent ? this.windDown() : this.#flush(wait);
+    return urgent ? this.deliverBeforeEnd() : this.#flush(wait);
   }
 
   async #flush(wait: Wait): Promise<boolean> {
@@ -188,13 +188,13 @@ class Spool extends OutputNode implements Unfinished {
     const isStored = await this.#writer.flushAll(wait);
     const isSent = await this.#untilSent((done) => within(wait.left, done));
     this.#sender.attempt(() => this.#removeDelivered());
-    // The receipts have told what the target lost, and it must not tell that again at its close.
+    // The receipts have counted the target's losses. This flush keeps its `close` from failing for them too.
     if (isSent) await this.#target.flushAll(wait);
     this.#lostAtFlush = this.#sender.failed + this.#sender.dropped;
     return isStored && isSent && this.#lostAtFlush === lostBefore;
   }
 
-  windDown(): Outcome {
+  deliverBeforeEnd(): Outcome {
     this.#writer.drainAtExit();
     const sender = this.#sender;
     if (this.#hasSent(this.#stored) || this.#gaveUpAt === sender.written) return true;

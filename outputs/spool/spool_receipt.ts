@@ -11,7 +11,7 @@ const DELAYS = { minDelay: 100, maxDelay: 5000 };
 /** An output that writes slowly is flushed this often, so that its progress is stored. */
 const FLUSH_EVERY_MS = 100;
 
-/** What is told how the records of a spool fare. */
+/** Is called when a spooled record is settled, or is to be retried. */
 export interface Listener {
   onDone(): void;
   onRetry(): void;
@@ -43,16 +43,16 @@ export class SpoolReceipt extends CountingReceipt {
   }
 
   writeTo(output: RecordTaker<Entry>, entry: Entry): Promise<void> {
-    const lane = lanes.get(output) ?? new Lane(output);
+    const lane = lanes.get(output) ?? new SerialWriter(output);
     lanes.set(output, lane);
     return lane.add(entry);
   }
 }
 
-const lanes = /* @__PURE__ */ new WeakMap<RecordTaker<Entry>, Lane>();
+const lanes = /* @__PURE__ */ new WeakMap<RecordTaker<Entry>, SerialWriter>();
 
 /** Gives spooled records to a caller's output one at a time, and tries again for as long as it throws. */
-class Lane {
+class SerialWriter {
   readonly #output: RecordTaker<Entry>;
   readonly #outage = new Outage();
   #waiting: Entry[] = [];

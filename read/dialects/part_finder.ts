@@ -19,7 +19,7 @@ export interface Hints {
 }
 
 /** A key that may lead to a part. `inner` is the rest of the path, and `order` its turn. */
-interface Lead {
+interface CandidateKey {
   readonly part: Part;
   readonly key: string;
   readonly inner: readonly string[];
@@ -27,13 +27,13 @@ interface Lead {
   readonly order: number;
 }
 
-/** A lead, with the index of its key in a record. */
-interface Spot extends Lead {
+/** A candidate key, with the index of its key in a record. */
+interface FoundKey extends CandidateKey {
   readonly at: number;
 }
 
 /** What follows from a record's keys alone. Records with the same keys share it. */
-interface Plan extends Record<Part, readonly Spot[]> {
+interface Plan extends Record<Part, readonly FoundKey[]> {
   readonly dialects: readonly Dialect[];
   /** Whether a dialect does more than name the parts. */
   readonly isSpecial: boolean;
@@ -42,7 +42,7 @@ interface Plan extends Record<Part, readonly Spot[]> {
 }
 
 /** The value that a spot leads to, and its path as the record spells it. */
-function follow({ at, inner }: Spot, pairs: Struct): [Value | undefined, string] {
+function follow({ at, inner }: FoundKey, pairs: Struct): [Value | undefined, string] {
   let [value, path]: [Value | undefined, string] = [pairs.values[at], pairs.keys[at]!];
   for (const step of inner) {
     if (!(value instanceof Struct)) return [undefined, path];
@@ -52,7 +52,7 @@ function follow({ at, inner }: Spot, pairs: Struct): [Value | undefined, string]
   return [value, path];
 }
 
-const valueIn = (spot: Spot, pairs: Struct): Value | undefined =>
+const valueIn = (spot: FoundKey, pairs: Struct): Value | undefined =>
   spot.inner.length === 0 ? pairs.values[spot.at] : follow(spot, pairs)[0];
 
 export class PartFinder {
@@ -61,7 +61,7 @@ export class PartFinder {
   readonly #labels: ReadonlyMap<string, number>;
   readonly #dialects: readonly Dialect[];
   /** By a key in lower case. */
-  readonly #leads = new Map<string, Lead[]>();
+  readonly #candidates = new Map<string, CandidateKey[]>();
   readonly #plans = new WeakMap<Shape, Plan>();
 
   constructor({ keys, labels }: Hints) {
@@ -81,8 +81,14 @@ export class PartFinder {
           for (let count = 1; count <= steps.length; count++) {
             const key = steps.slice(0, count).join(".");
             const inner = steps.slice(count).map((step) => step.toLowerCase());
-            const others = this.#leads.get(key.toLowerCase()) ?? [];
-            this.#leads.set(key.toLowerCase(), [...others, { part, key, inner, dialect, order }]);
+            const others = this.#candidates.get(key.toLowerCase()) ?? [];
+            this.#candidates.set(key.toLowerCase(), [...others, {
+              part,
+              key,
+              inner,
+              dialect,
+              order,
+            }]);
           }
         });
       }
@@ -110,7 +116,9 @@ export class PartFinder {
   find(pairs: Struct, head?: Head): Parts {
     const plan = this.#planFor(pairs);
     let time: number | undefined, rank: number | undefined, message: string | undefined;
-    let timeSpot: Spot | undefined, levelSpot: Spot | undefined, messageSpot: Spot | undefined;
+    let timeSpot: FoundKey | undefined,
+      levelSpot: FoundKey | undefined,
+      messageSpot: FoundKey | undefined;
     for (const spot of plan.time) {
       time = (spot.dialect.readTime ?? readTime)(valueIn(spot, pairs) ?? null);
       if (time !== undefined && (!head || time === head.time) && (timeSpot = spot)) break;
@@ -145,7 +153,7 @@ export class PartFinder {
     return { time, rank, message, ...withOwnNames(fields, names), original: pairs };
   }
 
-  #rankAt(spot: Spot, pairs: Struct, { level }: Plan): number | undefined {
+  #rankAt(spot: FoundKey, pairs: Struct, { level }: Plan): number | undefined {
     const value = valueIn(spot, pairs);
     if (value === undefined || value instanceof Object) return undefined;
     // `status` is Datadog's name for the level, and everyone else's for something else.
@@ -175,9 +183,9 @@ export class PartFinder {
   #makePlan(keys: readonly string[]): Plan {
     const has = (key: string): boolean => keys.includes(key);
     const dialects = this.#dialects.filter(({ when }) => when?.(has) ?? true);
-    const spots: Record<Part, Spot[]> = { time: [], level: [], message: [] };
+    const spots: Record<Part, FoundKey[]> = { time: [], level: [], message: [] };
     keys.forEach((key, at) => {
-      for (const lead of this.#leads.get(key.toLowerCase()) ?? []) {
+      for (const lead of this.#candidates.get(key.toLowerCase()) ?? []) {
         // A key in the dialect's own letter case comes first.
         const order = lead.order + (key === lead.key ? 0 : 50);
         if (dialects.includes(lead.dialect)) spots[lead.part].push({ ...lead, order, at });
@@ -189,17 +197,17 @@ export class PartFinder {
   }
 }
 
-function messageAt(spot: Spot, pairs: Struct, mayRead: boolean): string | undefined {
+function messageAt(spot: FoundKey, pairs: Struct, mayRead: boolean): string | undefined {
   const value = valueIn(spot, pairs);
   if (value === undefined) return undefined;
   if (mayRead && spot.dialect.readMessage) return spot.dialect.readMessage(value, spot.key, pairs);
   return value instanceof Object ? undefined : String(value ?? "");
 }
 
-const indexOf = (spot: Spot | undefined): number => spot?.inner.length === 0 ? spot.at : -1;
+const indexOf = (spot: FoundKey | undefined): number => spot?.inner.length === 0 ? spot.at : -1;
 
 /** The pairs that are none of the parts. */
-function restOf(pairs: Struct, plan: Plan, spots: readonly (Spot | undefined)[]): Struct {
+function restOf(pairs: Struct, plan: Plan, spots: readonly (FoundKey | undefined)[]): Struct {
   if (!plan.rest?.taken.every((at, part) => at === indexOf(spots[part]))) {
     plan.rest = restWithout(pairs.keys, spots.map(indexOf));
   }

@@ -8,7 +8,7 @@ import type { ReadEntry } from "../read_entry.ts";
 const always = (): boolean => true;
 
 /** The same path under the other name for an error: pino has `err`, and Spillway `error`. */
-function twinOf(path: string): string | undefined {
+function otherErrorPath(path: string): string | undefined {
   const [, name, rest] = /^(err|error)(\..*|$)/.exec(path) ?? [];
   return name && (name === "err" ? "error" : "err") + rest;
 }
@@ -16,11 +16,11 @@ function twinOf(path: string): string | undefined {
 /** A field by its path, wherever an entry has it. */
 export class Field {
   readonly path: string;
-  readonly #twin: string | undefined;
+  readonly #otherErrorPath: string | undefined;
 
   constructor(path: string) {
     this.path = path;
-    this.#twin = twinOf(path);
+    this.#otherErrorPath = otherErrorPath(path);
   }
 
   /** The value that every entry has under this name, if it is the name of one. */
@@ -36,7 +36,7 @@ export class Field {
     if (builtIn !== undefined && test(builtIn)) return true;
     const { own, original } = entry;
     if (someAt(own, this.path, test)) return true;
-    const other = this.#twin !== undefined && someAt(own, this.#twin, test) ||
+    const other = this.#otherErrorPath !== undefined && someAt(own, this.#otherErrorPath, test) ||
       original !== undefined && someAt(original, this.path, test);
     return other && !someAt(own, this.path, always);
   }
@@ -45,7 +45,8 @@ export class Field {
   valueIn(entry: ReadEntry): Value | undefined {
     const builtIn = this.#builtIn(entry);
     if (builtIn !== undefined && this.path !== "source") return builtIn;
-    return valueAt(entry.own, this.path) ?? (this.#twin && valueAt(entry.own, this.#twin)) ??
+    return valueAt(entry.own, this.path) ??
+      (this.#otherErrorPath && valueAt(entry.own, this.#otherErrorPath)) ??
       valueAt(entry.original, this.path) ?? builtIn;
   }
 }

@@ -80,7 +80,7 @@ export class Summary {
   #first = Infinity;
   #last = -Infinity;
   #errors = new Map<string, { error: string; count: number }>();
-  #hasForgotten = false;
+  #hasDroppedRareErrors = false;
   #isWeighted = false;
   readonly #routes = new Table();
   readonly #tasks = new Table();
@@ -109,7 +109,7 @@ export class Summary {
     }
     if (this.#errors.size >= MOST_ERRORS) {
       this.#errors = new Map(this.#commonestErrors(MOST_ERRORS / 2));
-      this.#hasForgotten = true;
+      this.#hasDroppedRareErrors = true;
     }
     this.#errors.set(detach(kind), { error: detach(text), count: 1 });
   }
@@ -153,7 +153,7 @@ export class Summary {
       routes: this.#routes.rows(),
       tasks: this.#tasks.rows(),
       steps: this.#steps.rows(),
-      errors_at_least: this.#hasForgotten,
+      errors_at_least: this.#hasDroppedRareErrors,
       weighted: this.#isWeighted,
     };
   }

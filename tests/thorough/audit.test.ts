@@ -1,12 +1,11 @@
-// @ts-nocheck: Tests have no annotations.
 import { assert, assertEquals, assertMatch, assertRejects } from "@std/assert";
 import fs from "node:fs";
 import * as spillway from "../../mod.ts";
 import { files } from "../../runtime/files.ts";
-import { capture, collector, nextTurn, range, until } from "./helpers/logs.js";
-import { httpCollector } from "./helpers/servers.js";
+import { capture, collector, nextTurn, range, until } from "./helpers/logs.ts";
+import { httpCollector } from "./helpers/servers.ts";
 import { QUICK, recordsIn, segmentsIn, switchable } from "./helpers/spool.ts";
-import { readRecords, readText, systemTest as test, tempFolder } from "./helpers/system.js";
+import { readRecords, readText, systemTest as test, tempFolder } from "./helpers/system.ts";
 
 const { httpOutput, jsonOutput, logAudit, multiOutput } = spillway;
 const outcomes = async (calls) => (await Promise.allSettled(calls)).map(({ status }) => status);

@@ -1,12 +1,11 @@
-// @ts-nocheck: Tests have no annotations.
 import { assert, assertEquals, assertMatch, assertThrows } from "@std/assert";
 import * as fc from "fast-check";
 import { isIP } from "node:net";
 import { test } from "node:test";
 import * as spillway from "../../mod.ts";
-import { capture, collector, linesOf } from "./helpers/logs.js";
+import { capture, collector, linesOf } from "./helpers/logs.ts";
 import { request, TRACE } from "./helpers/requests.ts";
-import { rounds, systemTest, tempFolder } from "./helpers/system.js";
+import { rounds, systemTest, tempFolder } from "./helpers/system.ts";
 
 const { datadogFormat, ecsFormat, googleCloudFormat, journalFormat } = spillway;
 const LEVELS = ["trace", "debug", "info", "warn", "error", "fatal"];

@@ -1,12 +1,11 @@
-// @ts-nocheck: Tests have no annotations.
 import { assert, assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
 import fs from "node:fs";
 import { gzipSync } from "node:zlib";
 import { jsonFormat, logfmtFormat, msgpackFormat } from "../../mod.ts";
 import { access, launch, logOf, numbersFrom, request, spillway } from "./helpers/command.ts";
-import { assertSequence, linesOf, parseLines, range, until } from "./helpers/logs.js";
+import { assertSequence, linesOf, parseLines, range, until } from "./helpers/logs.ts";
 import { NOON, numbered } from "./helpers/reading.ts";
-import { systemTest, testWith } from "./helpers/system.js";
+import { systemTest, testWith } from "./helpers/system.ts";
 
 systemTest(
   "it prints the terminal format, with other text as it is and a line for a new day",

@@ -1,13 +1,12 @@
-// @ts-nocheck: Tests have no annotations.
 import { assert, assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
 import { Buffer } from "node:buffer";
 import { EventEmitter } from "node:events";
 import { Agent } from "node:http";
 import { PassThrough } from "node:stream";
 import { test } from "node:test";
-import { capture, linesOf, logged } from "./helpers/logs.js";
+import { capture, linesOf, logged } from "./helpers/logs.ts";
 import { RUNTIMES } from "./helpers/node.ts";
-import { start, systemTest } from "./helpers/system.js";
+import { start, systemTest } from "./helpers/system.ts";
 
 const MASK = "[Redacted]";
 
@@ -86,6 +85,14 @@ test("an error's toJSON stands in place of its own properties", () => {
 
   const error = Object.assign(new RangeError("Kept"), { toJSON: () => ({ name: 1, stack: 2 }) });
   assertEquals(logged(error).error, { name: "RangeError", message: "Kept", stack: error.stack });
+});
+
+test("an error keeps its code, whether or not its toJSON has it", () => {
+  const withJson = (toJSON) => partsOf({ code: "E_STOCK", hidden: 1, toJSON });
+  assertEquals(withJson(() => ({ shown: 3 })), { shown: 3, code: "E_STOCK" });
+  assertEquals(withJson(() => "text"), { data: "text", code: "E_STOCK" });
+  assertEquals(withJson(() => ({ code: 409 })), { code: 409 });
+  assertEquals(withJson(() => ({ code: undefined })), { code: "E_STOCK" });
 });
 
 test("a long body inside an error is cut, and never in the middle of a secret", () => {

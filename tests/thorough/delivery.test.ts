@@ -1,4 +1,3 @@
-// @ts-nocheck: Tests have no annotations.
 import { encode } from "@msgpack/msgpack";
 import { assert, assertEquals } from "@std/assert";
 import * as fc from "fast-check";
@@ -8,11 +7,11 @@ import { once } from "node:events";
 import { createServer } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { createLogger, SocketWriter, streamOutput } from "../../mod.ts";
-import { contentsOf, namesIn } from "./helpers/backups.js";
-import { linesOf, range } from "./helpers/logs.js";
+import { contentsOf, namesIn } from "./helpers/backups.ts";
+import { linesOf, range } from "./helpers/logs.ts";
 import { messageOf } from "./helpers/messages.ts";
 import { RUNTIMES } from "./helpers/node.ts";
-import { ROOT, rounds, start, systemTest as test, tempFolder } from "./helpers/system.js";
+import { ROOT, rounds, start, systemTest as test, tempFolder } from "./helpers/system.ts";
 
 /** The longest message that a record holds uncut. */
 const LARGEST = 1_030_000;

@@ -1,14 +1,13 @@
-// @ts-nocheck: Tests have no annotations.
 // Logs of other loggers, and Spillway's own in the clouds' formats.
 import { assertEquals, assertMatch } from "@std/assert";
 import { test } from "node:test";
 import * as spillway from "../../mod.ts";
 import { onText } from "./helpers/command.ts";
-import { capture, parseLines } from "./helpers/logs.js";
+import { capture, parseLines } from "./helpers/logs.ts";
 import { NOON, read, readClean, streamOf } from "./helpers/reading.ts";
 import { request } from "./helpers/requests.ts";
-import { httpCollector } from "./helpers/servers.js";
-import { systemTest } from "./helpers/system.js";
+import { httpCollector } from "./helpers/servers.ts";
+import { systemTest } from "./helpers/system.ts";
 
 const ISO = "2026-01-02T12:00:00Z";
 const LOCAL_NOON = new Date(2026, 0, 2, 12).getTime();

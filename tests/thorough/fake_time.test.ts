@@ -1,10 +1,9 @@
-// @ts-nocheck: Tests have no annotations.
 import { assertEquals, assertMatch } from "@std/assert";
 import fs from "node:fs";
 import process from "node:process";
 import { RUNTIMES } from "./helpers/node.ts";
-import { httpCollector, streamCollector } from "./helpers/servers.js";
-import { isDeno, start, systemTest as test, tempFolder } from "./helpers/system.js";
+import { httpCollector, streamCollector } from "./helpers/servers.ts";
+import { isDeno, start, systemTest as test, tempFolder } from "./helpers/system.ts";
 
 async function assertPasses(argv, expected, options) {
   const { status, stdout, stderr } = await start(argv, options).ended;

@@ -1,12 +1,11 @@
-// @ts-nocheck: Tests have no annotations.
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import fs from "node:fs";
 import process from "node:process";
 import { RotatingWriter } from "../../mod.ts";
-import { namesIn, textsIn } from "./helpers/backups.js";
-import { assertSequence, bytesOf, parseLines, range } from "./helpers/logs.js";
+import { namesIn, textsIn } from "./helpers/backups.ts";
+import { assertSequence, bytesOf, parseLines, range } from "./helpers/logs.ts";
 import { RUNTIMES } from "./helpers/node.ts";
-import { start, systemTest as test, tempFolder } from "./helpers/system.js";
+import { start, systemTest as test, tempFolder } from "./helpers/system.ts";
 
 const QUIRKS = [
   "no links",

@@ -1,13 +1,12 @@
-// @ts-nocheck: Tests have no annotations.
 // Spillway inside other people's code: a library, a command-line tool, and code that was written for pino.
 import { assertEquals, assertMatch, assertThrows } from "@std/assert";
 import { once } from "node:events";
 import fs from "node:fs";
 import { createServer } from "node:http";
 import { pinoLogger, RotatingWriter } from "../../mod.ts";
-import { namesIn } from "./helpers/backups.js";
-import { bytesOf, capture, linesOf, parseLines, until } from "./helpers/logs.js";
-import { run, systemTest as test, tempFolder } from "./helpers/system.js";
+import { namesIn } from "./helpers/backups.ts";
+import { bytesOf, capture, linesOf, parseLines, until } from "./helpers/logs.ts";
+import { run, systemTest as test, tempFolder } from "./helpers/system.ts";
 
 test("a library's logger is silent until setLogger, and then has all that it was given", async () => {
   const { stdout, stderr, status } = await run("library.ts");

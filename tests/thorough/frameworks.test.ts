@@ -1,11 +1,10 @@
-// @ts-nocheck: Tests have no annotations.
 import { assert, assertEquals, assertMatch, assertStrictEquals, assertThrows } from "@std/assert";
 import { once } from "node:events";
 import { connect } from "node:net";
 import { elysiaLogger, logNodeRequests, logRoutes } from "../../mod.ts";
-import { capture, parseLines, range, until } from "./helpers/logs.js";
+import { capture, parseLines, range, until } from "./helpers/logs.ts";
 import { RUNTIMES } from "./helpers/node.ts";
-import { isDeno, run, start, systemTest as test } from "./helpers/system.js";
+import { isDeno, run, start, systemTest as test } from "./helpers/system.ts";
 
 /** Where each runs, and whether it tells its `routes`, `throws` its 401s, and has WebSockets. */
 const FRAMEWORKS = {
@@ -39,15 +38,15 @@ async function launch(command, name, mode) {
   });
 }
 
-/** Posts a body that arrives in two parts, the second after the request has been dispatched. */
+/** Posts a body only once the server has dispatched the request, and has asked for the body. */
 async function postSlowly(port, user) {
   const body = JSON.stringify({ user });
   const socket = connect(port, "127.0.0.1");
   const head =
     `Host: localhost\r\nContent-Type: application/json\r\nContent-Length: ${body.length}`;
-  socket.write(`POST /orders/${user} HTTP/1.1\r\n${head}\r\n\r\n{`);
-  await new Promise((resolve) => setTimeout(resolve, 10));
-  socket.write(body.slice(1));
+  socket.write(`POST /orders/${user} HTTP/1.1\r\n${head}\r\nExpect: 100-continue\r\n\r\n`);
+  await once(socket, "data");
+  socket.write(body);
   await once(socket, "data");
   socket.destroy();
 }

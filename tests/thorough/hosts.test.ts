@@ -1,13 +1,20 @@
-// @ts-nocheck: Tests have no annotations.
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import process from "node:process";
 import { test } from "node:test";
 import { gzipSync } from "node:zlib";
 import { createLogger, jsonFormat, jsonOutput, logRequests, sampleOutput } from "../../mod.ts";
-import { assertSequence, collector, linesOf, parseLines, range, until } from "./helpers/logs.js";
+import {
+  assertSequence,
+  collector,
+  linesOf,
+  nextTurn,
+  parseLines,
+  range,
+  until,
+} from "./helpers/logs.ts";
 import { formatted, numbered } from "./helpers/reading.ts";
-import { httpCollector, streamCollector } from "./helpers/servers.js";
-import { command, readText, start, systemTest, tempFolder } from "./helpers/system.js";
+import { httpCollector, streamCollector } from "./helpers/servers.ts";
+import { command, readText, start, systemTest, tempFolder } from "./helpers/system.ts";
 import { workerd } from "./helpers/workerd.ts";
 
 const HOSTS = {
@@ -174,7 +181,7 @@ test("any host's waitUntil gets the delivery, which leaves a sampler's interval 
   for (const _ of range(3)) {
     handler(new Request("http://localhost/"), { waitUntil: (promise) => work.push(promise) });
   }
-  setTimeout(sink.resume, 20);
+  nextTurn().then(sink.resume);
 
   await Promise.all(work);
   assertEquals([work.length, sink.json().map(({ message }) => message)], [3, ["GET / 200"]]);

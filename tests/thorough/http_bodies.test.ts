@@ -1,10 +1,9 @@
-// @ts-nocheck: Tests have no annotations.
 import { assert, assertEquals, assertMatch, assertThrows } from "@std/assert";
 import { decode } from "@msgpack/msgpack";
 import * as spillway from "../../mod.ts";
-import { assertSequence, capture, linesOf, range } from "./helpers/logs.js";
-import { httpCollector } from "./helpers/servers.js";
-import { systemTest as test } from "./helpers/system.js";
+import { assertSequence, capture, linesOf, range } from "./helpers/logs.ts";
+import { httpCollector } from "./helpers/servers.ts";
+import { systemTest as test } from "./helpers/system.ts";
 
 const { httpOutput, msgpackFormat } = spillway;
 

@@ -1,12 +1,11 @@
-// @ts-nocheck: Tests have no annotations.
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import { connect } from "node:net";
 import { log, logRequests, logTask } from "../../mod.ts";
 import { ADAPTERS } from "./helpers/adapters.ts";
-import { streamOf } from "./helpers/http.js";
-import { capture, parseLines, until } from "./helpers/logs.js";
-import { httpCollector } from "./helpers/servers.js";
-import { run, systemTest as test } from "./helpers/system.js";
+import { streamOf } from "./helpers/http.ts";
+import { capture, parseLines, until } from "./helpers/logs.ts";
+import { httpCollector } from "./helpers/servers.ts";
+import { run, systemTest as test } from "./helpers/system.ts";
 
 const ENDINGS = { exit: 3, throw: 1, reject: 1, fatal: 1, signal: "SIGTERM", close: 3 };
 

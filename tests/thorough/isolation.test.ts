@@ -1,4 +1,3 @@
-// @ts-nocheck: Tests have no annotations.
 // No record carries a value from another request or job.
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import * as fc from "fast-check";
@@ -15,9 +14,9 @@ import {
   withLogger,
 } from "../../mod.ts";
 import { ADAPTERS, barrier, call } from "./helpers/adapters.ts";
-import { serve } from "./helpers/http.js";
-import { bytesOf, capture, nextTurn, range, until } from "./helpers/logs.js";
-import { rounds, run, systemTest } from "./helpers/system.js";
+import { serve } from "./helpers/http.ts";
+import { bytesOf, capture, nextTurn, range, until } from "./helpers/logs.ts";
+import { rounds, run, systemTest } from "./helpers/system.ts";
 
 const pick = (records, ...keys) => records.map(({ fields }) => keys.map((key) => fields[key]));
 const inRequest = (logger, fn) =>

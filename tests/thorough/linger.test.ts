@@ -1,9 +1,8 @@
-// @ts-nocheck: Tests have no annotations.
 import { assert, assertEquals, assertMatch, assertThrows } from "@std/assert";
 import { test } from "node:test";
 import { createLogger, FileWriter, jsonOutput, streamOutput } from "../../mod.ts";
-import { assertSequence, collector, linesOf, nextTurn, parseLines, until } from "./helpers/logs.js";
-import { readText, run, systemTest, tempFolder } from "./helpers/system.js";
+import { assertSequence, collector, linesOf, nextTurn, parseLines, until } from "./helpers/logs.ts";
+import { readText, run, systemTest, tempFolder } from "./helpers/system.ts";
 
 const twoTurns = () => nextTurn().then(nextTurn);
 
@@ -24,11 +23,12 @@ test("under sustained traffic records wait, and leave together in one write", as
   const logger = lingering("300ms", sink);
   assertEquals(await sustain(logger), 5);
   for (let n = 0; n < 9; n++) logger.info("Tick"), await nextTurn();
+  const lastRecordAt = performance.now();
   await until(() => logger.stats().queued === 0);
   assertEquals([sink.chunks.length, sink.json().length], [5, 14]);
 
   // The quiet counts from the last record, and so began during the wait.
-  await new Promise((resolve) => setTimeout(resolve, 150));
+  await until(() => performance.now() - lastRecordAt > 320);
   logger.info("After a quiet spell");
   await twoTurns();
   assertEquals(sink.json().at(-1).message, "After a quiet spell");

@@ -1,11 +1,10 @@
-// @ts-nocheck: Tests have no annotations.
 import { assertEquals, assertMatch } from "@std/assert";
 import { otlpOutput, spoolOutput } from "../../mod.ts";
-import { assertSequence, capture, range } from "./helpers/logs.js";
+import { assertSequence, capture, range } from "./helpers/logs.ts";
 import { mockLoki, refusal } from "./helpers/loki.ts";
 import { recordsOf } from "./helpers/otlp.ts";
-import { httpCollector } from "./helpers/servers.js";
-import { systemTest as test, tempFolder } from "./helpers/system.js";
+import { httpCollector } from "./helpers/servers.ts";
+import { systemTest as test, tempFolder } from "./helpers/system.ts";
 
 const lokiOutput = ({ url }, options) =>
   otlpOutput({

@@ -1,4 +1,3 @@
-// @ts-nocheck: Tests have no annotations.
 // The names of credentials, redactCredentials, censor, and paths with brackets.
 import { assert, assertEquals, assertThrows } from "@std/assert";
 import * as fc from "fast-check";
@@ -13,11 +12,11 @@ import {
   withLogger,
 } from "../../mod.ts";
 import { barrier } from "./helpers/adapters.ts";
-import { capture, linesOf, logged } from "./helpers/logs.js";
+import { capture, linesOf, logged } from "./helpers/logs.ts";
 import { RUNTIMES } from "./helpers/node.ts";
 import { HARMLESS_NAMES } from "./helpers/secret_names.ts";
-import { httpCollector } from "./helpers/servers.js";
-import { rounds, start, systemTest } from "./helpers/system.js";
+import { httpCollector } from "./helpers/servers.ts";
+import { rounds, start, systemTest } from "./helpers/system.ts";
 
 const MASK = "[Redacted]";
 const redactCredentials = true;

@@ -1,12 +1,11 @@
-// @ts-nocheck: Tests have no annotations.
 // What a newcomer gets wrong, and what Spillway then says.
 import { assert, assertEquals, assertStringIncludes, assertThrows } from "@std/assert";
 import { IncomingMessage } from "node:http";
 import { Socket } from "node:net";
 import * as spillway from "../../mod.ts";
-import { capture, linesOf } from "./helpers/logs.js";
-import { streamCollector } from "./helpers/servers.js";
-import { run, systemTest as test } from "./helpers/system.js";
+import { capture, linesOf } from "./helpers/logs.ts";
+import { streamCollector } from "./helpers/servers.ts";
+import { run, systemTest as test } from "./helpers/system.ts";
 
 test("a set-up that would leak or lose records gets one warning, and a sound one none", async () => {
   const warnings = {

@@ -1,13 +1,12 @@
-// @ts-nocheck: Tests have no annotations.
 import { assert, assertEquals, assertMatch, assertThrows } from "@std/assert";
 import fs from "node:fs";
 import process from "node:process";
 import { test } from "node:test";
 import * as spillway from "../../mod.ts";
-import { clockAt, namesIn } from "./helpers/backups.js";
-import { bytesOf, capture, collector, linesOf, until } from "./helpers/logs.js";
-import { httpCollector, streamCollector } from "./helpers/servers.js";
-import { readRecords, readText, run, systemTest, tempFolder } from "./helpers/system.js";
+import { clockAt, namesIn } from "./helpers/backups.ts";
+import { bytesOf, capture, collector, linesOf, until } from "./helpers/logs.ts";
+import { httpCollector, streamCollector } from "./helpers/servers.ts";
+import { readRecords, readText, run, systemTest, tempFolder } from "./helpers/system.ts";
 
 const { createLogger, FileWriter, jsonOutput, RotatingWriter } = spillway;
 const DAY = 86_400_000;

@@ -1,12 +1,11 @@
-// @ts-nocheck: Tests have no annotations.
 import { assert, assertEquals, assertMatch, assertThrows } from "@std/assert";
 import * as fc from "fast-check";
 import { multiOutput, otlpOutput } from "../../mod.ts";
-import { capture, range } from "./helpers/logs.js";
+import { capture, range } from "./helpers/logs.ts";
 import { attributesOf, decoded, messages, PROTOBUF, recordsOf } from "./helpers/otlp.ts";
 import { request, TRACE } from "./helpers/requests.ts";
-import { httpCollector } from "./helpers/servers.js";
-import { isDeno, rounds, run, systemTest as test } from "./helpers/system.js";
+import { httpCollector } from "./helpers/servers.ts";
+import { isDeno, rounds, run, systemTest as test } from "./helpers/system.ts";
 
 test("protobuf decodes to just what the JSON says, for any values and lengths", async () => {
   await using server = httpCollector();

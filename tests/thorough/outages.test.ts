@@ -1,11 +1,10 @@
-// @ts-nocheck: Tests have no annotations.
 // Collectors that misbehave, with or without a spool.
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import { createLogger, httpOutput, jsonOutput, log, SocketWriter } from "../../mod.ts";
-import { assertSequence, capture, range, until } from "./helpers/logs.js";
-import { httpCollector, streamCollector } from "./helpers/servers.js";
+import { assertSequence, capture, range, until } from "./helpers/logs.ts";
+import { httpCollector, streamCollector } from "./helpers/servers.ts";
 import { logNumbers, QUICK, switchable } from "./helpers/spool.ts";
-import { command, rounds, start, systemTest as test, tempFolder } from "./helpers/system.js";
+import { command, rounds, start, systemTest as test, tempFolder } from "./helpers/system.ts";
 
 const launch = (options) => start(command("outage.ts", [JSON.stringify(options)]));
 const WAITS =

@@ -1,4 +1,3 @@
-// @ts-nocheck: Tests have no annotations.
 import { assert, assertEquals, assertMatch, assertThrows } from "@std/assert";
 import { test } from "node:test";
 import {
@@ -12,8 +11,8 @@ import {
   terminalFormat,
   withLogger,
 } from "../../mod.ts";
-import { capture, collector } from "./helpers/logs.js";
-import { systemTest } from "./helpers/system.js";
+import { capture, collector } from "./helpers/logs.ts";
+import { systemTest } from "./helpers/system.ts";
 
 const MASK = "[Redacted]";
 const LEVELS = { trace: 10, debug: 20, info: 30, warn: 40, error: 50, fatal: 60 };

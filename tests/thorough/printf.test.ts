@@ -1,4 +1,3 @@
-// @ts-nocheck: Tests have no annotations.
 import { assertEquals } from "@std/assert";
 import { sprintf } from "deno-std/fmt/printf.js";
 import { test } from "node:test";

@@ -1,14 +1,13 @@
-// @ts-nocheck: Tests have no annotations.
 // contextHeaders, logTask's `from`, and logFetch.
 import { assert, assertEquals, assertRejects, assertStrictEquals, assertThrows } from "@std/assert";
 import { Buffer } from "node:buffer";
 import { test } from "node:test";
 import { contextHeaders, logFetch, logRequests, logTask, withFields } from "../../mod.ts";
 import { ADAPTERS, call } from "./helpers/adapters.ts";
-import { serve } from "./helpers/http.js";
-import { capture, range, until } from "./helpers/logs.js";
+import { serve } from "./helpers/http.ts";
+import { capture, range, until } from "./helpers/logs.ts";
 import { TRACE } from "./helpers/requests.ts";
-import { systemTest } from "./helpers/system.js";
+import { systemTest } from "./helpers/system.ts";
 
 const traceparent = `00-${TRACE.trace_id}-${TRACE.span_id}-03`;
 const tracestate = "shop=a b:1, 7@vendor=x";

@@ -1,4 +1,3 @@
-// @ts-nocheck: Tests have no annotations.
 import { assert, assertEquals, assertThrows } from "@std/assert";
 import * as fc from "fast-check";
 import fs from "node:fs";
@@ -13,9 +12,9 @@ import { parseQuery, QueryError } from "../../read/query/parse_query.ts";
 import { Search } from "../../read/search.ts";
 import { Summary } from "../../read/stats/summary.ts";
 import { onText } from "./helpers/command.ts";
-import { range } from "./helpers/logs.js";
+import { range } from "./helpers/logs.ts";
 import { formatted, NOON, numbered, numbersOf, readClean, streamOf } from "./helpers/reading.ts";
-import { rounds, systemTest, tempFolder } from "./helpers/system.js";
+import { rounds, systemTest, tempFolder } from "./helpers/system.ts";
 
 const RECORDS = [
   { url: "/pay/7", duration: 0.0024, size: 2000, user: { id: 7 }, took_ms: 30 },

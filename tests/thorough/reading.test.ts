@@ -1,4 +1,3 @@
-// @ts-nocheck: Tests have no annotations.
 import { encode } from "@msgpack/msgpack";
 import { assert, assertEquals, assertMatch, assertThrows } from "@std/assert";
 import * as fc from "fast-check";
@@ -17,7 +16,7 @@ import {
   readLogs,
   terminalFormat,
 } from "../../mod.ts";
-import { bytesOf, concat, range } from "./helpers/logs.js";
+import { bytesOf, concat, range } from "./helpers/logs.ts";
 import {
   formatted,
   NOON,
@@ -27,7 +26,7 @@ import {
   readClean,
   streamOf,
 } from "./helpers/reading.ts";
-import { rounds, systemTest } from "./helpers/system.js";
+import { rounds, systemTest } from "./helpers/system.ts";
 
 const check = (property, numRuns = rounds(200, 10_000)) =>
   fc.assert(property, { seed: 20261221, numRuns });

@@ -1,4 +1,3 @@
-// @ts-nocheck: Tests have no annotations.
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import { stub } from "@std/testing/mock";
 import { execFileSync } from "node:child_process";
@@ -16,8 +15,8 @@ import {
   RotatingWriter,
 } from "../../mod.ts";
 import { files } from "../../runtime/files.ts";
-import { serve } from "./helpers/http.js";
-import { assertSequence, concat, range, until } from "./helpers/logs.js";
+import { serve } from "./helpers/http.ts";
+import { assertSequence, concat, range, until } from "./helpers/logs.ts";
 import {
   formatted,
   NOON,
@@ -36,7 +35,7 @@ import {
   systemTest,
   tempFolder,
   testWith,
-} from "./helpers/system.js";
+} from "./helpers/system.ts";
 
 const lines = (...numbers) => formatted(numbers.map(numbered), jsonFormat());
 const backupName = (second) => `app-2026-01-02T12-00-${String(second).padStart(2, "0")}.500.log`;

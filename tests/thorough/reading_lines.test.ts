@@ -1,4 +1,3 @@
-// @ts-nocheck: Tests have no annotations.
 // Records that are not one plain line each, and what the reader says when it cannot be sure.
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import process from "node:process";
@@ -6,7 +5,7 @@ import { test } from "node:test";
 import { gzipSync, zstdCompressSync } from "node:zlib";
 import { jsonFormat } from "../../mod.ts";
 import { launch, onText } from "./helpers/command.ts";
-import { assertSequence, bytesOf, concat, linesOf, range, until } from "./helpers/logs.js";
+import { assertSequence, bytesOf, concat, linesOf, range, until } from "./helpers/logs.ts";
 import {
   formatted,
   NOON,
@@ -16,7 +15,7 @@ import {
   readClean,
   streamOf,
 } from "./helpers/reading.ts";
-import { systemTest } from "./helpers/system.js";
+import { systemTest } from "./helpers/system.ts";
 
 const stamp = (second) => new Date(NOON + 1000 * second).toISOString().replace("Z", "000000Z");
 const text = (lines) => lines.map((line) => `${line}\n`).join("");

@@ -1,4 +1,3 @@
-// @ts-nocheck: Tests have no annotations.
 import { assert, assertEquals, assertMatch, assertThrows } from "@std/assert";
 import * as fc from "fast-check";
 import * as spillway from "../../mod.ts";
@@ -11,9 +10,9 @@ import {
   parseLines,
   range,
   until,
-} from "./helpers/logs.js";
-import { httpCollector, streamCollector } from "./helpers/servers.js";
-import { command, rounds, start, systemTest as test } from "./helpers/system.js";
+} from "./helpers/logs.ts";
+import { httpCollector, streamCollector } from "./helpers/servers.ts";
+import { command, rounds, start, systemTest as test } from "./helpers/system.ts";
 
 /** The bytes that `log` writes through an output with `options`. */
 async function written(options, log) {

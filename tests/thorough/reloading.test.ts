@@ -1,12 +1,11 @@
-// @ts-nocheck: Tests have no annotations.
 import { assert, assertEquals } from "@std/assert";
 import fs from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
 import { SocketWriter } from "../../mod.ts";
-import { namesIn } from "./helpers/backups.js";
-import { assertSequence, bytesOf, parseLines, range, until } from "./helpers/logs.js";
-import { httpCollector, streamCollector } from "./helpers/servers.js";
+import { namesIn } from "./helpers/backups.ts";
+import { assertSequence, bytesOf, parseLines, range, until } from "./helpers/logs.ts";
+import { httpCollector, streamCollector } from "./helpers/servers.ts";
 import {
   isDeno,
   readRecords,
@@ -15,7 +14,7 @@ import {
   start,
   systemTest as test,
   tempFolder,
-} from "./helpers/system.js";
+} from "./helpers/system.ts";
 
 const numbers = (records) => records.map(({ n }) => n);
 

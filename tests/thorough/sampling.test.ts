@@ -1,12 +1,11 @@
-// @ts-nocheck: Tests have no annotations.
 // The options `sample` and `accessLevel`.
 import { assert, assertAlmostEquals, assertEquals, assertMatch, assertThrows } from "@std/assert";
 import { test } from "node:test";
 import * as spillway from "../../mod.ts";
 import { ADAPTERS, barrier, call } from "./helpers/adapters.ts";
-import { serve } from "./helpers/http.js";
-import { capture, nextTurn, range, until } from "./helpers/logs.js";
-import { run, systemTest, tempFolder } from "./helpers/system.js";
+import { serve } from "./helpers/http.ts";
+import { capture, nextTurn, range, until } from "./helpers/logs.ts";
+import { run, systemTest, tempFolder } from "./helpers/system.ts";
 
 const { annotate, log, logRequests, logTask } = spillway;
 const messagesOf = (records) => records.map(({ message }) => message);

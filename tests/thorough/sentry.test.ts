@@ -1,11 +1,10 @@
-// @ts-nocheck: Tests have no annotations.
 import { assert, assertEquals, assertMatch, assertNotEquals } from "@std/assert";
 import { hostname } from "node:os";
 import { sentryOutput } from "../../mod.ts";
-import { capture, range } from "./helpers/logs.js";
+import { capture, range } from "./helpers/logs.ts";
 import { request } from "./helpers/requests.ts";
-import { httpCollector } from "./helpers/servers.js";
-import { systemTest as test } from "./helpers/system.js";
+import { httpCollector } from "./helpers/servers.ts";
+import { systemTest as test } from "./helpers/system.ts";
 
 /** The events that `log` leads to, as Sentry's own parser reads them, each with its size. */
 async function eventsOf(log) {

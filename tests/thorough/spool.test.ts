@@ -1,4 +1,3 @@
-// @ts-nocheck: Tests have no annotations.
 import { assert, assertEquals, assertMatch, assertThrows } from "@std/assert";
 import * as fc from "fast-check";
 import fs from "node:fs";
@@ -13,9 +12,9 @@ import {
   range,
   total,
   until,
-} from "./helpers/logs.js";
+} from "./helpers/logs.ts";
 import { request } from "./helpers/requests.ts";
-import { httpCollector, streamCollector } from "./helpers/servers.js";
+import { httpCollector, streamCollector } from "./helpers/servers.ts";
 import {
   leaveBacklog,
   logNumbers,
@@ -25,7 +24,7 @@ import {
   spooled,
   switchable,
 } from "./helpers/spool.ts";
-import { ROOT, rounds, run, systemTest as test, tempFolder } from "./helpers/system.js";
+import { ROOT, rounds, run, systemTest as test, tempFolder } from "./helpers/system.ts";
 
 const { memoryOutput, multiOutput, spoolOutput } = spillway;
 const numbersIn = (memory) => memory.records.flatMap(({ fields }) => fields.n ?? []);

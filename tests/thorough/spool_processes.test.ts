@@ -1,11 +1,10 @@
-// @ts-nocheck: Tests have no annotations.
 // A spool across the ends of processes, and shared between them.
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import * as fc from "fast-check";
 import fs from "node:fs";
-import { assertSequence, linesOf, range, until } from "./helpers/logs.js";
+import { assertSequence, linesOf, range, until } from "./helpers/logs.ts";
 import { RUNTIMES } from "./helpers/node.ts";
-import { streamCollector } from "./helpers/servers.js";
+import { streamCollector } from "./helpers/servers.ts";
 import { segmentsIn, switchable } from "./helpers/spool.ts";
 import {
   command,
@@ -15,7 +14,7 @@ import {
   start,
   systemTest as test,
   tempFolder,
-} from "./helpers/system.js";
+} from "./helpers/system.ts";
 
 const launch = (options, how, permissions) =>
   start(command("spooling.ts", [JSON.stringify(options)], permissions), how);
@@ -199,8 +198,7 @@ test("a process that stood still while another took over loses no later record",
   await until(() => frozen.stdout);
   frozen.child.kill("SIGSTOP");
   server.status = 200;
-  await new Promise((resolve) => setTimeout(resolve, 10_500));
-  assert((await drain(options))[1].written > 0);
+  await until(async () => (await drain(options))[1].written > 0, 60_000);
   frozen.child.kill("SIGCONT");
   await until(() => frozen.stdout.includes("ready") && fs.readdirSync(folder.path).length === 0);
   assertSequence([...new Set(server.numbers())].sort((a, b) => a - b), 4000);

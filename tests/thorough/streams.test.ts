@@ -1,4 +1,3 @@
-// @ts-nocheck: Tests have no annotations.
 import { assert, assertEquals, assertMatch, assertRejects } from "@std/assert";
 import { test } from "node:test";
 import {
@@ -19,8 +18,8 @@ import {
   nextTurn,
   range,
   until,
-} from "./helpers/logs.js";
-import { run, systemTest } from "./helpers/system.js";
+} from "./helpers/logs.ts";
+import { run, systemTest } from "./helpers/system.ts";
 
 const record = (n) => ({ time: n, level: "info", message: "Piped", fields: { n } });
 const recordsUpTo = (count) => ReadableStream.from(range(count).map(record));

@@ -1,11 +1,10 @@
-// @ts-nocheck: Tests have no annotations.
 import { assert, assertEquals, assertMatch, assertThrows } from "@std/assert";
 import { test } from "node:test";
 import { msgpackFormat, syslogOutput } from "../../mod.ts";
-import { capture } from "./helpers/logs.js";
-import { rsyslog } from "./helpers/servers.js";
+import { capture } from "./helpers/logs.ts";
+import { rsyslog } from "./helpers/servers.ts";
 import { syslogNg } from "./helpers/syslog_ng.ts";
-import { testWith } from "./helpers/system.js";
+import { testWith } from "./helpers/system.ts";
 
 const FORGED = "<8>1 2026-01-02T03:04:05Z host root 1 - - forged";
 const LENGTHS = [7000, 7700, 8096, 9000, 70_000, 500_000];

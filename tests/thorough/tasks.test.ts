@@ -1,4 +1,3 @@
-// @ts-nocheck: Tests have no annotations.
 // logTask, annotate and timeStep.
 import {
   assert,
@@ -11,9 +10,9 @@ import {
 import { test } from "node:test";
 import * as spillway from "../../mod.ts";
 import { ADAPTERS, barrier, call } from "./helpers/adapters.ts";
-import { capture, collector, linesOf, nextTurn, range, until } from "./helpers/logs.js";
-import { httpCollector } from "./helpers/servers.js";
-import { systemTest } from "./helpers/system.js";
+import { capture, collector, linesOf, nextTurn, range, until } from "./helpers/logs.ts";
+import { httpCollector } from "./helpers/servers.ts";
+import { systemTest } from "./helpers/system.ts";
 
 const { annotate, log, logRequests, logTask, timeStep, withFields, withLogger } = spillway;
 

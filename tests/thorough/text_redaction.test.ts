@@ -1,10 +1,9 @@
-// @ts-nocheck: Tests have no annotations.
 import { assert, assertEquals, assertThrows } from "@std/assert";
 import * as fc from "fast-check";
 import { test } from "node:test";
 import { logRequests } from "../../mod.ts";
-import { capture, logged } from "./helpers/logs.js";
-import { rounds, run, systemTest } from "./helpers/system.js";
+import { capture, logged } from "./helpers/logs.ts";
+import { rounds, run, systemTest } from "./helpers/system.ts";
 
 const MASK = "[Redacted]";
 const redact = ["password", "token"];

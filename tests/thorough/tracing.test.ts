@@ -1,11 +1,10 @@
-// @ts-nocheck: Tests have no annotations.
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import { test } from "node:test";
 import { logRequests, otlpOutput } from "../../mod.ts";
-import { capture, parseLines } from "./helpers/logs.js";
+import { capture, parseLines } from "./helpers/logs.ts";
 import { RUNTIMES } from "./helpers/node.ts";
-import { httpCollector } from "./helpers/servers.js";
-import { start, systemTest } from "./helpers/system.js";
+import { httpCollector } from "./helpers/servers.ts";
+import { start, systemTest } from "./helpers/system.ts";
 
 const REMOTE = { traceId: "a".repeat(32), spanId: "b".repeat(16) };
 const idsOf = ({ trace_id, span_id }) => ({ traceId: trace_id, spanId: span_id });

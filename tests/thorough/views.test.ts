@@ -1,13 +1,12 @@
-// @ts-nocheck: Tests have no annotations.
 // What the command shows of several logs, around a match, and as counts.
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import fs from "node:fs";
 import { gzipSync } from "node:zlib";
 import { jsonFormat, logfmtFormat } from "../../mod.ts";
 import { access, launch, logOf, numbersFrom, onText, spillway } from "./helpers/command.ts";
-import { assertSequence, linesOf, parseLines, range, until } from "./helpers/logs.js";
+import { assertSequence, linesOf, parseLines, range, until } from "./helpers/logs.ts";
 import { formatted, NOON, numbered, numbersOf, read, readClean } from "./helpers/reading.ts";
-import { systemTest as test, tempFolder, testWith } from "./helpers/system.js";
+import { systemTest as test, tempFolder, testWith } from "./helpers/system.ts";
 
 const json = (records) => formatted(records, jsonFormat());
 const linesFrom = async (records, ...args) =>

@@ -1,8 +1,7 @@
-// @ts-nocheck: Tests have no annotations.
 import { once } from "node:events";
 import { createServer } from "node:http";
 import * as spillway from "../../../mod.ts";
-import { serve } from "./http.js";
+import { serve } from "./http.ts";
 
 async function listen(handler) {
   const server = createServer(handler).listen(0, "127.0.0.1");

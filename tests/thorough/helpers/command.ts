@@ -1,11 +1,10 @@
-// @ts-nocheck: Tests have no annotations.
 import { assertEquals } from "@std/assert";
 import fs from "node:fs";
 import { gzipSync } from "node:zlib";
 import { jsonFormat } from "../../../mod.ts";
-import { parseLines } from "./logs.js";
+import { parseLines } from "./logs.ts";
 import { formatted, numbered } from "./reading.ts";
-import { command, start, tempFolder } from "./system.js";
+import { command, start, tempFolder } from "./system.ts";
 
 export const launch = (args, { env, ...options } = {}) =>
   start(command("./cli.ts", args, ["--allow-read"]), { ...options, env: { TZ: "UTC", ...env } });

@@ -1,4 +1,3 @@
-// @ts-nocheck: Tests have no annotations.
 const WORDS = String.raw`a = : \ " ' { [ @ token= token: ;token=a token=" token={ "token": "token",
   ["token"," "token",\\" "token":{" "token:a token.a:1 ://a: ://a:b/ ://a:b@ //a:b a-token:a
   eyJ -eyJ eyJaaaaaaaaa. sk- sk-a AKIA ghp_ SG. LS0tLS1CRUdJT %3F %3Fa%3D %3Ftoken%3D %26a aKey aPass=`;

@@ -1,7 +1,6 @@
-// @ts-nocheck: Tests have no annotations.
-import { bytesOf, concat } from "./logs.js";
+import { bytesOf, concat } from "./logs.ts";
 import { decoded } from "./otlp.ts";
-import { httpCollector } from "./servers.js";
+import { httpCollector } from "./servers.ts";
 
 const STREAM = '{service_name="api"}';
 

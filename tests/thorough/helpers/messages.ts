@@ -1,4 +1,3 @@
-// @ts-nocheck: Tests have no annotations.
 /** A message of exactly `size` bytes in UTF-8, in which no stretch looks like another. */
 export function messageOf(size, index, separator = " ") {
   const words = [];

@@ -1,8 +1,7 @@
-// @ts-nocheck: Tests have no annotations.
 import { execFileSync } from "node:child_process";
 import { renameSync } from "node:fs";
 import { join } from "node:path";
-import { command, isDeno, ROOT } from "./system.js";
+import { command, isDeno, ROOT } from "./system.ts";
 
 const built = new Set();
 

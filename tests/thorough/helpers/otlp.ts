@@ -1,4 +1,3 @@
-// @ts-nocheck: Tests have no annotations.
 import { assertEquals } from "@std/assert";
 import { Buffer } from "node:buffer";
 import { createRequire } from "node:module";

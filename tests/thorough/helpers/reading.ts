@@ -1,6 +1,5 @@
-// @ts-nocheck: Tests have no annotations.
 import { readLogs } from "../../../mod.ts";
-import { bytesOf, concat } from "./logs.js";
+import { bytesOf, concat } from "./logs.ts";
 
 export const NOON = Date.parse("2026-01-02T12:00:00.000Z");
 

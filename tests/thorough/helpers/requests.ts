@@ -1,4 +1,3 @@
-// @ts-nocheck: Tests have no annotations.
 import { honoLogger } from "../../../mod.ts";
 
 export const TRACE = { trace_id: "0af7651916cd43dd8448eb211c80319c", span_id: "b7ad6b7169203331" };

@@ -1,8 +1,7 @@
-// @ts-nocheck: Tests have no annotations.
 import fs from "node:fs";
 import { httpOutput, spoolOutput } from "../../../mod.ts";
-import { capture, parseLines } from "./logs.js";
-import { httpCollector } from "./servers.js";
+import { capture, parseLines } from "./logs.ts";
+import { httpCollector } from "./servers.ts";
 
 export const QUICK = { retry: { minDelay: 2, maxDelay: 10 }, batch: { age: 2 } };
 

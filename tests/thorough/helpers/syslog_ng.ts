@@ -1,8 +1,7 @@
-// @ts-nocheck: Tests have no annotations.
 import fs from "node:fs";
-import { linesOf, until } from "./logs.js";
-import { streamCollector } from "./servers.js";
-import { locate, readText, start, tempFolder } from "./system.js";
+import { linesOf, until } from "./logs.ts";
+import { streamCollector } from "./servers.ts";
+import { locate, readText, start, tempFolder } from "./system.ts";
 
 async function releasedPort() {
   await using collector = await streamCollector();

@@ -1,17 +1,16 @@
-// @ts-nocheck: Tests have no annotations.
 import { execFileSync } from "node:child_process";
 import fs from "node:fs";
 import { createRequire } from "node:module";
 import { join } from "node:path";
-import { until } from "./logs.js";
-import { ROOT, start, tempFolder } from "./system.js";
+import { until } from "./logs.ts";
+import { ROOT, start, tempFolder } from "./system.ts";
 
 /** Runs `programs/edge.ts` on the real workerd, which can reach nothing but loopback. */
 export async function workerd({ date = "2026-12-01", flags = [], ...constants }) {
   using folder = tempFolder();
   execFileSync(join(ROOT, "node_modules/.bin/esbuild"), [
     join(ROOT, "tests/thorough/programs/edge.ts"),
-    `--outfile=${folder.file("worker.js")}`,
+    `--outfile=${folder.file("worker.ts")}`,
     "--bundle",
     "--format=esm",
     "--log-level=error",
@@ -24,7 +23,7 @@ export async function workerd({ date = "2026-12-01", flags = [], ...constants })
     const config :Workerd.Config = (
       services = [
         (name = "main", worker = (
-          modules = [(name = "worker.js", esModule = embed "worker.js")],
+          modules = [(name = "worker.ts", esModule = embed "worker.ts")],
           compatibilityDate = "${date}", compatibilityFlags = ${JSON.stringify(flags)})),
         (name = "internet", network = (allow = ["127.0.0.1/32"])),
       ],

@@ -1,7 +1,7 @@
 // Fills a stalled buffer with records whose keys never recur, and prints its memory over its high-water mark.
 import process from "node:process";
 import { createLogger, jsonOutput } from "../../../mod.ts";
-import { heldMemory } from "../helpers/memory.js";
+import { heldMemory } from "../helpers/memory.ts";
 
 const fields = {
   flat: (n) => ({ [`k${n}`]: n }),

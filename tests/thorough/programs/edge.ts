@@ -1,4 +1,3 @@
-// @ts-nocheck: Tests have no annotations.
 // A Worker, with its loggers made once at the top, as people write one.
 import { Hono } from "hono";
 import * as spillway from "../../../mod.ts";

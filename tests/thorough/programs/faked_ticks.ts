@@ -1,4 +1,3 @@
-// @ts-nocheck: Tests have no annotations.
 // Logs to the network while Sinon fakes everything, `process.nextTick` too, and prints what came of it.
 import FakeTimers from "@sinonjs/fake-timers";
 import process from "node:process";

@@ -1,4 +1,3 @@
-// @ts-nocheck: Tests have no annotations.
 // Logs while a library's fake timers are on, and then after they have gone.
 import assert from "node:assert/strict";
 

@@ -1,4 +1,3 @@
-// @ts-nocheck: Tests have no annotations.
 import { jest, test } from "bun:test";
 import process from "node:process";
 import { logUnderFakes } from "./faked_time.ts";

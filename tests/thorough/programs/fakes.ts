@@ -1,4 +1,3 @@
-// @ts-nocheck: Tests have no annotations.
 // Runs `faked_time.ts` under the named fake timers, with Spillway loaded before them or after.
 import process from "node:process";
 import { logUnderFakes } from "./faked_time.ts";

@@ -1,4 +1,3 @@
-// @ts-nocheck: Tests have no annotations.
 import { test, vi } from "vitest";
 import { logUnderFakes } from "./faked_time.ts";
 

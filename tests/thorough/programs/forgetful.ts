@@ -1,4 +1,3 @@
-// @ts-nocheck: Tests have no annotations.
 // Logs through `log` and `fromRequest`, after a set-up that may have left a step out.
 import process from "node:process";
 import * as spillway from "../../../mod.ts";

@@ -1,9 +1,8 @@
-// @ts-nocheck: Tests have no annotations.
 // A server that freezes as soon as it has a response, until the test wakes it.
 import { createServer } from "node:http";
 import process from "node:process";
 import { createLogger, jsonOutput, logNodeRequests, logRequests } from "../../../mod.ts";
-import { serve } from "../helpers/http.js";
+import { serve } from "../helpers/http.ts";
 
 const options = {
   default: () => ({}),

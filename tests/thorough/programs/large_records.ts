@@ -1,4 +1,3 @@
-// @ts-nocheck: Tests have no annotations.
 // Writes large records to stdout, which other processes may share.
 import process from "node:process";
 import { createLogger, jsonOutput, stdout } from "../../../mod.ts";

@@ -1,4 +1,3 @@
-// @ts-nocheck: Tests have no annotations.
 // Uses a library's logger in every way, before the application has set its logger and after.
 import { createLogger, jsonOutput, libraryLogger, logTask, setLogger } from "../../../mod.ts";
 

@@ -1,4 +1,3 @@
-// @ts-nocheck: Tests have no annotations.
 // Logs a record a turn until some wait for others, and then ends in the given way.
 import process from "node:process";
 import { createLogger, FileWriter, flushOnSignals, jsonOutput, stdout } from "../../../mod.ts";

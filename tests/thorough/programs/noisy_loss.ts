@@ -1,4 +1,3 @@
-// @ts-nocheck: Tests have no annotations.
 // Causes more reports than stderr gets, and then exits with records queued for each given port.
 import process from "node:process";
 import { createLogger, jsonOutput, SocketWriter } from "../../../mod.ts";

@@ -1,4 +1,3 @@
-// @ts-nocheck: Tests have no annotations.
 // Two writers share a rotating log on a file system whose `stat` says less than usual, or wrong.
 import fs from "node:fs";
 import process from "node:process";

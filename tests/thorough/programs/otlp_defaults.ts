@@ -1,4 +1,3 @@
-// @ts-nocheck: Tests have no annotations.
 // Logs to `otlpOutput` with the given options, and so by the variables where those have no address.
 import process from "node:process";
 import { createLogger, otlpOutput } from "../../../mod.ts";

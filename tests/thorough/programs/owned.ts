@@ -1,4 +1,3 @@
-// @ts-nocheck: Tests have no annotations.
 // Rotates and compresses a log, as the user and in the groups that it is given.
 import process from "node:process";
 import { RotatingWriter } from "../../../mod.ts";

@@ -1,6 +1,6 @@
 // Pipes a million records into a small, slow output, and prints what arrived and the memory held.
 import { jsonOutput } from "../../../mod.ts";
-import { heldMemory } from "../helpers/memory.js";
+import { heldMemory } from "../helpers/memory.ts";
 
 let arrived = 0;
 const slow = new WritableStream({

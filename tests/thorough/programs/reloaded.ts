@@ -1,4 +1,3 @@
-// @ts-nocheck: Tests have no annotations.
 // A service that is saved again and again. Each run logs, and says what the process then holds.
 import process from "node:process";
 import * as spillway from "../../../mod.ts";

@@ -1,4 +1,3 @@
-// @ts-nocheck: Tests have no annotations.
 // A user's tests under Deno's sanitizers. None flushes or closes anything.
 import * as spillway from "../../../mod.ts";
 

@@ -1,6 +1,6 @@
 // Logs keys that are slices of long texts, and prints the share of those texts that stays in memory.
 import { createLogger, ecsFormat, streamOutput } from "../../../mod.ts";
-import { heldMemory } from "../helpers/memory.js";
+import { heldMemory } from "../helpers/memory.ts";
 
 const [TEXTS, LENGTH] = [200, 200_000];
 const logger = createLogger({ output: streamOutput({ writeSync() {} }, { format: ecsFormat() }) });

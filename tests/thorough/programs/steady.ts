@@ -1,4 +1,3 @@
-// @ts-nocheck: Tests have no annotations.
 // Logs numbered records, a few each millisecond, to a file that it or someone else rotates.
 import process from "node:process";
 import * as spillway from "../../../mod.ts";

@@ -1,4 +1,3 @@
-// @ts-nocheck: Tests have no annotations.
 // Makes two writers with the given options, and logs to them.
 import process from "node:process";
 import { createLogger, jsonOutput, RotatingWriter } from "../../../mod.ts";

@@ -1,0 +1,93 @@
+// Checks the manual: its links, the types of its examples, and what those print on Deno and on Bun.
+// The JSDoc's examples are type-checked and run.
+import { assert, assertEquals } from "@std/assert";
+import { execFileSync } from "node:child_process";
+import fs from "node:fs";
+import { dirname, join } from "node:path";
+import process from "node:process";
+import { test } from "node:test";
+import { readText, ROOT, start, tempFolder } from "../tests/thorough/helpers/system.ts";
+import { blocksOf, pathsOf } from "./docs/blocks.ts";
+import { isAsShown } from "./docs/printed.ts";
+import { Reader } from "./docs/reader.ts";
+import { writeSampleLogs } from "./docs/sample_logs.ts";
+
+const BUN = String(execFileSync("npx", ["-y", "bun@1.5.0", "--print", "process.execPath"])).trim();
+const RUNTIMES = { Deno: `${process.execPath} run --quiet -A`, Bun: BUN };
+const PAGES = pathsOf(".md");
+
+// Examples are saved inside the project, so that they find the package and its test dependencies.
+const folderInProject = () => tempFolder(ROOT);
+
+test("the comparison allows for times and ids, and for nothing else", () => {
+  const shown = "12:00:00.120 INFO  9ae9c0 Paid 2 ms …\n12:00:00.121 INFO  9ae9c0 Sent order=42";
+  const printed =
+    "01:02:03.004 INFO  1b2c3g Paid 1.1 s a=1\n01:02:03.005 INFO  1b2c3g Sent order=42";
+  assert(isAsShown(printed, shown));
+  assert(!isAsShown(printed, shown, true));
+  assert(!isAsShown(printed.replace("42", "43"), shown));
+  assert(!isAsShown(printed.replace("1b2c3g", "1b2c40"), shown));
+  assert(!isAsShown(`${printed}\nMore`, shown));
+});
+
+test("each link in the manual leads to a file, and to a heading in it", () => {
+  const anchorsOf = (path: string) =>
+    [...readText(path).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+      title!.toLowerCase().replace(/[^\w -]/g, "").replaceAll(" ", "-")
+    );
+  const broken = PAGES.flatMap((page) =>
+    [...readText(join(ROOT, page)).matchAll(/\]\((?!https:)([^)#]*)(?:#([^)]*))?\)/g)]
+      .filter(([, to, anchor]) => {
+        const path = join(ROOT, to ? join(dirname(page), to) : page);
+        return !fs.existsSync(path) || (anchor && !anchorsOf(path).includes(anchor));
+      })
+      .map(([link]) => `${page}: ${link}`)
+  );
+  assertEquals(broken, []);
+});
+
+test("every example has the right types", async () => {
+  using folder = folderInProject();
+  const files = [...PAGES, ...pathsOf(".ts")].flatMap((path) => {
+    const own = folder.file(path.replace(/\W/g, "_"));
+    fs.mkdirSync(own);
+    return blocksOf(path).filter(({ language }) => language === "ts").map(({ text, place }) => {
+      const file = join(own, /^\/\/ (\w+\.ts)\n/.exec(text)?.[1] ?? `${place.split(":")[1]}.ts`);
+      // A later block of the same name is another version of the file.
+      const unused = fs.existsSync(file) ? `${file}.${place.split(":")[1]}.ts` : file;
+      fs.writeFileSync(unused, text);
+      return unused;
+    });
+  });
+  const { status, stderr } = await start([process.execPath, "check", "--quiet", ...files]).ended;
+  assert(files.length > 50);
+  assertEquals(status, 0, stderr);
+});
+
+test("the JSDoc's examples run", async () => {
+  using folder = folderInProject();
+  const blocks = pathsOf(".ts").flatMap(blocksOf)
+    .filter(({ language, marks }) => language === "ts" && marks.length === 0);
+  assert(blocks.length > 10);
+  for (const { text, place } of blocks) {
+    fs.writeFileSync(folder.file("example.ts"), text);
+    const { status, stderr } = await start([process.execPath, "run", "-A", "example.ts"], {
+      cwd: folder.path,
+    }).ended;
+    assertEquals(status, 0, `${place}\n${stderr}`);
+  }
+});
+
+for (const page of PAGES) {
+  for (const [name, runtime] of Object.entries(RUNTIMES)) {
+    // A block that is marked `deno` or `bun` is for that runtime alone.
+    const other = name === "Deno" ? "bun" : "deno";
+    const blocks = blocksOf(page).filter(({ marks }) => !marks.includes(other));
+    if (blocks.length === 0) continue;
+    test(`on ${name}, ${page} prints what it shows`, async () => {
+      using folder = folderInProject();
+      if (blocks.some(({ marks }) => marks.includes("exact"))) writeSampleLogs(folder.path);
+      await new Reader(folder.path, runtime).follow(blocks);
+    });
+  }
+}

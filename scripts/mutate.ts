@@ -1,0 +1,102 @@
+// Breaks the streams, the drain, the writes, the masking, the escaping and the shared keys on
+// purpose, one at a time, and expects a test to fail.
+import { spawnSync } from "node:child_process";
+import fs from "node:fs";
+import process from "node:process";
+
+const QUEUE = "outputs/pipeline/queue.ts";
+const LEDGER = "outputs/pipeline/byte_count.ts";
+const PIPELINE = "outputs/pipeline/pipeline.ts";
+
+/** The file, what to replace and with what, and the tests that must then fail. */
+const MUTATIONS = [
+  [LEDGER, "size: (batch) => batch!.size", "size: () => 1", "streams"],
+  [
+    LEDGER,
+    "highWaterMark: this.#highWaterMark",
+    "highWaterMark: 2 * this.#highWaterMark",
+    "streams",
+  ],
+  [LEDGER, "this.#highWaterMark - room + ", "", "streams"],
+  [LEDGER, "this.#outsideStream += size;", "", "pipeline"],
+  [QUEUE, "this.size + entry.size <= this.#limitFor(entry)", "true", "pipeline"],
+  [QUEUE, "this.open === this.batches[0] && ", "", "streams"],
+  [QUEUE, "if (this.batches.length > 0) this.continueDelivery();\n    else ", "", "pipeline"],
+  [QUEUE, "const last = this.batches.at(-1);", "const [last] = this.batches;", "model"],
+  [QUEUE, " || this.#bytes.isStreamFull", "", "volume"],
+  [PIPELINE, "}, strategy);", "});", "streams"],
+  [PIPELINE, "}, strategy);", "}, strategy, { highWaterMark: 99 });", "streams"],
+  [
+    "outputs/pipeline/encode.ts",
+    "encoder.encode(entries[index]!, out)",
+    "encoder.encode(entries.at(-1 - index)!, out)",
+    "model",
+  ],
+  [PIPELINE, "(next) => this.#write(", "(next) => void this.#write(", "streams"],
+  [QUEUE, " && !endsWait", "", "linger"],
+  [
+    "outputs/pipeline/scheduler.ts",
+    "this.#streak + 1 : 0",
+    "this.#streak + 1 : this.#streak",
+    "linger",
+  ],
+  [
+    PIPELINE,
+    " || !sink.makeDurable) writeToStderr(error)",
+    " || true) writeToStderr(error)",
+    "audit",
+  ],
+  [QUEUE, " && !batch.receipts", "", "audit"],
+  ["outputs/spool/sender.ts", "this.attempt(() => this.#folder.save());", "", "spool_processes"],
+  ["outputs/spool/line_format.ts", "if (isIntact(line)) return line;", "return line;", "spool"],
+  ["outputs/network/http_sink.ts", " && !chunk.isSpooled;", ";", "spool"],
+  ["record/attachments.ts", "(outer.inner = null)", "(outer.inner = inner)", "isolation"],
+  ["outputs/pipeline/channel.ts", "}, strategy);", "});", "streams"],
+  ["outputs/pipeline/counts.ts", "this.dropped += count;", "", "model"],
+  ["outputs/base/output_node.ts", "!this.hasRoom(entry.size, 0, waits > 0)", "false", "streams"],
+  ["outputs/base/ending.ts", "holder.drainAtExit();", "void holder;", "ending"],
+  ["runtime/handle.ts", "deno ? atomicSize : Infinity", "Infinity", "delivery"],
+  ["runtime/deno_stdio.ts", "held = piece;", ";", "delivery"],
+  ["record/snapshot.ts", "credentials().value(copy())", "copy()", "credentials"],
+  ["runtime/process_end.ts", "listenForUncaught(exit);", "", "ending"],
+  ["outputs/destinations/sink.ts", "if (torn && ", "if (false && ", "pipeline"],
+  ["outputs/formats/json_value.ts", " && unit !== QUOTE", "", "formats"],
+  ["outputs/formats/json_value.ts", " && !UNSAFE.test(text)", "", "formats"],
+  ["outputs/formats/logfmt.ts", "unit === EQUALS || ", "", "formats"],
+  ["record/shape.ts", "> MOST_WEIGHT", "> Infinity", "volume"],
+  ["record/shape.ts", "id === this.#apartFrom ||", "this.#apartFrom > 0 ||", "formats"],
+  ["record/unions.ts", "> MOST_UNIONS", "> Infinity", "volume"],
+  ["record/value.ts", "values[shape.keys.indexOf(key)]", "values[index]", "formats"],
+  ["support/text.ts", "unit < 0x20 || unit >= 0x7f", "unit < 0x20", "formats"],
+];
+
+// The breaking is done in a copy, so that an interrupted run cannot leave it in the source.
+const copy = Deno.makeTempDirSync();
+const testFile = (suite) =>
+  ["js", "ts"].map((ending) => `tests/thorough/${suite}.test.${ending}`).find(fs.existsSync);
+const passes = (suite) =>
+  spawnSync(
+    process.execPath,
+    ["test", "-P", "--no-check", "--fail-fast", testFile(suite)],
+    { cwd: copy, timeout: 300_000, killSignal: "SIGKILL" },
+  ).status === 0;
+try {
+  fs.cpSync(".", copy, {
+    recursive: true,
+    filter: (path) => !/(^|\/)(\.git|node_modules)$/.test(path),
+  });
+  for (const suite of new Set(MUTATIONS.map((mutation) => mutation[3]))) {
+    if (!passes(suite)) throw new Error(`The ${suite} tests fail even with nothing broken`);
+  }
+  for (const [path, from, to, suite] of MUTATIONS) {
+    const source = fs.readFileSync(path, "utf8");
+    if (!source.includes(from)) throw new Error(`${path} no longer has ${from}`);
+    fs.writeFileSync(`${copy}/${path}`, source.replace(from, to));
+    const survived = passes(suite);
+    fs.writeFileSync(`${copy}/${path}`, source);
+    console.log(`${survived ? "SURVIVED" : "caught  "} ${path}: ${from}`);
+    if (survived) process.exitCode = 1;
+  }
+} finally {
+  fs.rmSync(copy, { recursive: true });
+}

@@ -1,0 +1,95 @@
+import { assert, assertEquals } from "@std/assert";
+import fs from "node:fs";
+import { get } from "node:http";
+import { join } from "node:path";
+import process from "node:process";
+import { namesIn, textsIn } from "./helpers/backups.ts";
+import { assertSequence, parseLines, range, until } from "./helpers/logs.ts";
+import { streamCollector } from "./helpers/servers.ts";
+import {
+  isDeno,
+  readRecords,
+  ROOT,
+  run,
+  start,
+  systemTest as test,
+  tempFolder,
+} from "./helpers/system.ts";
+
+function assertEachWriter(records, writers, count) {
+  const groups = Object.values(Object.groupBy(records, ({ writer }) => writer));
+  assertEquals(groups.length, writers);
+  for (const group of groups) assertSequence(group.map(({ n }) => n), count);
+}
+
+test("two copies of the package lose nothing, even with each other's outputs", async () => {
+  // The copy lies inside the project, so that it finds @std as the original does.
+  using copy = tempFolder(join(ROOT, "tests"));
+  for (
+    const name of [
+      "mod.ts",
+      "handlers",
+      "logger",
+      "outputs",
+      "read",
+      "record",
+      "rotate",
+      "runtime",
+      "support",
+    ]
+  ) {
+    fs.cpSync(join(ROOT, name), copy.file(name), { recursive: true });
+  }
+  const { stdout, stderr } = await run("copies.ts", [copy.file("mod.ts"), copy.file("app.log")]);
+  assertSequence(readRecords(copy.file("app.log")).map(({ n }) => n), 4);
+  assertEquals(stderr, "");
+  assertEachWriter(parseLines(stdout), 4, 500);
+});
+
+test("a logger in a Worker shares a file or a pipe with the main thread", async () => {
+  using folder = tempFolder();
+  const toFile = await run("worker.ts", [folder.file("app.log")]);
+  const toPipe = await run("worker.ts", [], { shell: '"$@" | cat' });
+  const toParent = await run("worker.ts");
+  assertEquals([toFile, toPipe, toParent].map(({ stderr }) => stderr), ["", "", ""]);
+  assertEachWriter(readRecords(folder.file("app.log")), 2, 200);
+  for (const { stdout } of [toPipe, toParent]) assertEachWriter(parseLines(stdout), 2, 200);
+});
+
+test("10,000 loggers made and closed leave no listener, memory or warning", async () => {
+  using folder = tempFolder();
+  const { stdout, stderr } = await run("many_loggers.ts", [folder.file("app.log")]);
+  const { bytesEach, listeners } = JSON.parse(stdout);
+  assertEquals([stderr, listeners], ["", 0]);
+  assert(bytesEach < 100, stdout);
+  assertSequence(readRecords(folder.file("app.log")).map(({ n }) => n), 10_000);
+});
+
+test("the workers of deno serve --parallel share one rotating file", async () => {
+  using folder = tempFolder();
+  const { port, stop } = await streamCollector();
+  await stop();
+  const flags = ["-A", "--parallel", "--host=127.0.0.1", `--port=${port}`];
+  const argv = [
+    process.execPath,
+    "serve",
+    ...flags,
+    "tests/thorough/programs/parallel.ts",
+    folder.file("app.log"),
+  ];
+  await using server = start(argv, { env: { DENO_JOBS: "4" } });
+  await until(() => server.stderr.includes("Listening"));
+
+  // Each request has a connection of its own, so that they spread over the workers.
+  const request = (n) =>
+    new Promise((resolve, reject) => {
+      get(`http://127.0.0.1:${port}/${n}`, { agent: false }, (reply) =>
+        reply.resume().on("end", resolve)).on("error", reject);
+    });
+  for (const round of range(100)) await Promise.all(range(20).map((n) => request(20 * round + n)));
+  await until(() => namesIn(folder).filter((name) => !name.endsWith(".gz")).length === 1);
+
+  const records = textsIn(folder).flatMap(parseLines);
+  assertSequence(records.map(({ url }) => Number(url.slice(1))).sort((a, b) => a - b), 2000);
+  assert(new Set(records.map(({ worker }) => worker)).size > 1);
+}, { skip: !isDeno });

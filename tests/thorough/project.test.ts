@@ -1,0 +1,127 @@
+import { assert, assertEquals, assertMatch } from "@std/assert";
+import fs from "node:fs";
+import { dirname, join } from "node:path";
+import { test } from "node:test";
+import * as spillway from "../../mod.ts";
+import { readText, ROOT, run, systemTest } from "./helpers/system.ts";
+
+test("the public names are these, and each is permanent", () => {
+  const names = `
+    FileWriter FormatStream RotatingWriter SocketWriter accessHandler annotate attachFields captureConsole
+    chain consoleOutput contextHeaders createLogger datadogFormat discardOutput ecsFormat elysiaLogger
+    filterOutput flushOnSignals fromContext
+    fromRequest getLogger googleCloudFormat grpcLogger headerHandler honoLogger httpOutput idFromContext idFromRequest
+    journalFormat jsonFormat
+    jsonOutput lazy levelOutput libraryLogger log logAudit logFetch logNodeRequests logRequests logRoutes logTask
+    logfmtFormat logfmtOutput loggerHandler
+    logstashFormat logstashOutput memoryOutput methodHandler minLevelOutput mockLogger msgpackFormat
+    msgpackOutput multiOutput newId nopLogger nsqOutput otlpOutput outputChannel parseLevel
+    pinoLogger readLogs refererHandler remoteAddrHandler requestHandler requestIdHandler sampleOutput sentryOutput
+    setLogger spoolOutput stderr stdout streamOutput syslogOutput terminalFormat timeStep traceHandler trimOutput
+    typedLogger uidOutput untilErrorOutput urlHandler userAgentHandler withFields withLogger`;
+  assertEquals(Object.keys(spillway).sort(), names.trim().split(/\s+/));
+});
+
+systemTest("each public name is used in an example", () => {
+  const examples = fs.readdirSync(join(ROOT, "tests")).filter((name) => name.endsWith(".test.ts"));
+  const imported = examples.flatMap((name) =>
+    /import {([^}]+)} from "\.\.\/mod\.ts"/.exec(readText(join(ROOT, "tests", name)))[1].match(
+      /\w+/g,
+    )
+  );
+  // The linter refuses an import that is not used.
+  assertEquals(Object.keys(spillway).filter((name) => !imported.includes(name)), []);
+});
+
+/** A folder may import only from those before it. */
+const LAYERS = [
+  "runtime",
+  "support",
+  "record",
+  "outputs",
+  "rotate",
+  "read",
+  "logger",
+  "handlers",
+  "command",
+];
+
+/** So may a folder inside outputs/, where `"."` stands for the files at its top. */
+const OUTPUT_LAYERS = ["formats", "base", "destinations", "pipeline", ".", "network", "spool"];
+
+function sources() {
+  const paths = LAYERS.flatMap((layer) =>
+    fs.readdirSync(join(ROOT, layer), { recursive: true }).map((name) => join(layer, name))
+  );
+  return new Map(
+    paths.filter((path) => path.endsWith(".ts")).map((path) => {
+      const code = readText(join(ROOT, path)).replace(/\/\*[^]*?\*\/|^\s*\/\/.*$/gm, "");
+      const imports = [...code.matchAll(/from "(\.[^"]+)"/g)].map(([, to]) =>
+        join(dirname(path), to)
+      );
+      return [path, { code, imports }];
+    }),
+  );
+}
+
+systemTest("imports point one way, and only runtime/ names a runtime", () => {
+  const files = sources();
+  const layerOf = (path) => LAYERS.indexOf(path.split("/")[0]);
+  const innerLayerOf = (path) => OUTPUT_LAYERS.indexOf(dirname(path.replace("outputs/", "")));
+  for (const [path, { code, imports }] of files) {
+    for (const to of imports) assert(layerOf(to) <= layerOf(path), `${path} imports ${to}`);
+    for (
+      const to of imports.filter((to) => [path, to].every((each) => each.startsWith("outputs/")))
+    ) {
+      assert(
+        innerLayerOf(to) >= 0 && innerLayerOf(to) <= innerLayerOf(path),
+        `${path} imports ${to}`,
+      );
+    }
+    assert(!/from "node:/.test(code), `${path} has a static node: import`);
+    assert(layerOf(path) === 0 || !/\b(Deno|Bun|process)\.\w|"node:/.test(code), path);
+  }
+  while (files.size > 0) {
+    const leaves = [...files].filter(([, { imports }]) => !imports.some((to) => files.has(to)));
+    assert(leaves.length > 0, `There is a cycle among ${[...files.keys()]}`);
+    for (const [path] of leaves) files.delete(path);
+  }
+});
+
+systemTest("importing the library loads nothing of the command", () => {
+  const files = sources();
+  const entry = [...readText(join(ROOT, "mod.ts")).matchAll(/from "\.\/([^"]+)"/g)];
+  const loaded = new Set(entry.map(([, path]) => path));
+  for (const path of loaded) files.get(path).imports.forEach((to) => loaded.add(to));
+  assert(loaded.has("read/frames.ts"));
+  assertEquals([...loaded].filter((path) => path.includes("command")), []);
+});
+
+systemTest(
+  "the demo finds one purchase by its id, drops only where it should, and ends",
+  async () => {
+    const shell = '{ "$@" 2>&1 >&3 | cat >&2; } 3>&1 | cat';
+    const { status, stdout, stderr } = await run("examples/demo.ts", [], { shell });
+    const [, folder] = /dropped=0 failed=0 queued=\d+ folder=(\S+) files=[3-9]/.exec(stdout);
+    const [command, , ...lines] = stdout.slice(stdout.indexOf("  spillway ")).trim().split("\n");
+    const byCommand = await run("./cli.ts", [...command.split(" ").slice(1), "--logfmt"]);
+    fs.rmSync(folder, { recursive: true });
+    assertMatch(
+      stderr,
+      /message="The slow output dropped and counted" .*written=\d+ dropped=[1-9]/,
+    );
+    assertMatch(stderr, /message="POST \/checkout 502" .*user=8/);
+
+    const messages = lines.map((line) => /message=("[^"]+"|\S+)/.exec(line)[1].replace(/:\d+/, ""));
+    assertEquals([status, messages.sort()], [0, [
+      '"POST /checkout 201"',
+      '"POST /reservations 200"',
+      '"Receipt sent"',
+      '"fetch POST http://127.0.0.1/reservations 200"',
+      '"send-receipt ok"',
+      '"track-order ok"',
+      "Reserved",
+    ]]);
+    assertEquals(byCommand.stdout.trim().split("\n").sort(), lines.sort());
+  },
+);
