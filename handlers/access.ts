@@ -28,7 +28,7 @@ class Access extends AccessRecord implements Answered, Pending {
   readonly #measureBody: boolean;
   readonly #then: Answered;
   /** Whether the request's signal can be asked without listening to it first. */
-  #signalKnows = false;
+  #canReadSignal = false;
   #answered = false;
   #sentCode: number | undefined;
 
@@ -44,9 +44,10 @@ class Access extends AccessRecord implements Answered, Pending {
 
   /** Notes that the handler answers later. Only then can its client leave first. */
   expectLater(): void {
-    this.#signalKnows = !isDenoServe(this.#server);
-    // A framework may keep the arguments of `Deno.serve` to itself.
-    if (this.#signalKnows) expectSignalNotice();
+    this.#canReadSignal = !isDenoServe(this.#server);
+    // A framework may hide the arguments of `Deno.serve`, so this can still be a Deno request,
+    // whose signal causes a warning when it is read.
+    if (this.#canReadSignal) expectSignalNotice();
     watchSoon(this);
   }
 
@@ -61,13 +62,13 @@ class Access extends AccessRecord implements Answered, Pending {
       this.write(this.#departure()!, CLIENT_LEFT);
       extendLifetime(this.#log);
     };
-    this.#signalKnows = true;
+    this.#canReadSignal = true;
     if (signal.aborted) left();
     else signal.addEventListener("abort", left, { once: true });
   }
 
   #departure(): Status | undefined {
-    if (!this.#signalKnows || !this.#request.signal?.aborted) return undefined;
+    if (!this.#canReadSignal || !this.#request.signal?.aborted) return undefined;
     return errorName(this.#request.signal.reason) === "TimeoutError" ? "timeout" : "canceled";
   }
 

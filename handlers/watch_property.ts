@@ -4,9 +4,10 @@ interface Watch<Value> {
 }
 
 /**
- * Makes a function that has `onSet` told of each value that an object's property `name` is given. All
- * objects share one getter and one setter: V8 keeps a pair of its own, and with it the whole request,
- * until its next full collection.
+ * Makes a function that calls `onSet` with the current value of an object's property `name`, and
+ * with each value that is assigned later. All watched objects share one getter and one setter. V8
+ * would keep a separate pair for each object alive until its next full garbage collection, and the
+ * whole request with it.
  */
 export function propertyWatcher<Value>(
   name: string,

@@ -42,7 +42,7 @@ export interface CallingLogger {
 /** What the caller knows of a record, beyond or in place of what the current context says. */
 export interface KnownContext {
   readonly scope?: Scope;
-  /** It stands in for the active span, even as `null`. */
+  /** The span to use in place of calling `activeSpan`. `null` means that there is no active span. */
   readonly span?: SpanContext | null;
   /** The place of the log call. */
   readonly file?: string;
@@ -52,8 +52,11 @@ export interface KnownContext {
 /** The estimated bytes of `trace_id` and `span_id`. */
 const TRACE_SIZE = 80;
 
-/** Goes from one log call to the next. A call inside another finds it taken, and makes its own. */
-let spare: Snapshot | undefined;
+/**
+ * One `Snapshot` is reused by all log calls, to save an allocation. This is `undefined` while a
+ * call uses it, so a nested log call, as from a getter, makes a new one.
+ */
+let reusableSnapshot: Snapshot | undefined;
 
 /** What a logger and all its children share. It turns log calls into records. */
 export class Core {
@@ -107,8 +110,8 @@ export class Core {
       let span = known?.span;
       let bound = logger.bound(scope);
       if (bound.deferred) bound = bound.resolve();
-      const snapshot = spare ?? new Snapshot();
-      spare = undefined;
+      const snapshot = reusableSnapshot ?? new Snapshot();
+      reusableSnapshot = undefined;
       snapshot.size = ENTRY_OVERHEAD + bound.size;
       snapshot.serializers = serializers;
       let message: string;
@@ -147,13 +150,14 @@ export class Core {
           receipt,
         }
         : this.#origin;
-      spare = snapshot.cleared();
+      reusableSnapshot = snapshot.cleared();
       const entry = new Entry(time, rank, message, bound, own, snapshot.size, origin);
       const gate = scope?.work?.gate;
       if (gate && !receipt) this.#passThrough(gate, entry);
       else this.output.accept(entry);
     } catch (error) {
-      // Little but a full call stack leads here, and then the report may not fit on it either.
+      // This is almost always a stack overflow, in which case reporting it may overflow the stack
+      // too.
       this.#dropped++;
       try {
         this.#outage.note(failure("log a record", error), this.report);
@@ -209,8 +213,9 @@ export class Core {
   }
 
   /**
-   * Delivers what is queued, ahead of the process's end: before returning, wherever it can. If the
-   * end `isCertain`, the requests and tasks that are still under way then get their closing records.
+   * Flushes the queued records before the process ends. It finishes synchronously if the outputs
+   * allow that, and otherwise returns a promise. If `isCertain` says that the process will end, it
+   * then writes and flushes the closing records of the requests and tasks that are still running.
    */
   deliverAll(isCertain = true): Outcome {
     const wait = new Wait({}, this.report);

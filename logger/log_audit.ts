@@ -2,7 +2,7 @@ import { CountingReceipt } from "../outputs/base/counting_receipt.ts";
 import type { Entry } from "../record/entry.ts";
 import { INFO } from "../record/level.ts";
 import type { AnyFields } from "../record/log_record.ts";
-import type { RecordTaker } from "../record/receipt.ts";
+import type { CustomWriter } from "../record/receipt.ts";
 import { Struct } from "../record/value.ts";
 import { within } from "../runtime/timers.ts";
 import { Check } from "../support/options.ts";
@@ -30,7 +30,7 @@ class AuditReceipt extends CountingReceipt {
     this.#onDone = onDone;
   }
 
-  async writeTo(output: RecordTaker<Entry>, entry: Entry): Promise<void> {
+  async writeTo(output: CustomWriter<Entry>, entry: Entry): Promise<void> {
     try {
       await output.call(entry);
       await output.confirm?.();

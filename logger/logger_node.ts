@@ -37,7 +37,10 @@ import type { RecordSettings } from "./record_settings.ts";
 export abstract class LoggerNode implements Logger, CallingLogger {
   /** The name that `named` gave, or `""`. */
   readonly name: string;
-  /** The fields that beat the context's. */
+  /**
+   * The fields that were added with `child`, `named` or a child's `setField`. They override context
+   * fields of the same name.
+   */
   fields: BoundFields;
   /** Where it stands among the loggers whose levels it inherits. */
   readonly levels: LevelNode;
@@ -131,7 +134,10 @@ export abstract class LoggerNode implements Logger, CallingLogger {
     core.log(this, rank, call, fields, file === undefined ? undefined : { file });
   }
 
-  /** The lowest rank that is on. */
+  /**
+   * The rank of the lowest enabled level. A rank is a level as a number, and a higher rank is more
+   * severe.
+   */
   threshold(): number {
     return this.levels.threshold(this.name);
   }

@@ -8,7 +8,10 @@ export abstract class LoggerSource {
   abstract readonly logger: Logger;
   /** The logger that `log` stands for. */
   abstract readonly owner: OwnLogger;
-  /** One that writes the same records in this context, and may be cheaper to get. */
+  /**
+   * A logger that writes the same records as `owner` in this context. Log calls use it, because it
+   * can save creating the request's or task's own logger.
+   */
   abstract readonly target: OwnLogger;
 }
 

@@ -9,8 +9,11 @@ import type { LevelSpec, Logger } from "./logger.ts";
 import { LoggerNode } from "./logger_node.ts";
 import { NO_SETTINGS, type RecordSettings } from "./record_settings.ts";
 
-/** Where an {@linkcode OwnLogger} stands. */
-export interface Place {
+/**
+ * What an {@linkcode OwnLogger} passes on to its children: its core, the root's fields, and its
+ * request or task.
+ */
+export interface LoggerBase {
   readonly core: Core;
   /** The fields of the root logger, which the context's beat. */
   readonly root: BoundFields;
@@ -26,12 +29,16 @@ const SHARED_FIELD = "setField on the logger from createLogger changes the recor
 
 /** A logger with an output of its own: one from `createLogger`, or a descendant of one. */
 export class OwnLogger extends LoggerNode {
-  place: Place;
-  /** Where `setField` puts a field: beneath the context, in the unit's, or above them. */
+  place: LoggerBase;
+  /**
+   * Decides where `setField` stores a field. A "root" logger stores it in the root's fields, which
+   * the context overrides. A "unit" logger stores it in the context of its request or task. A
+   * "child" stores it in its own fields, which override the context.
+   */
   readonly #role: "root" | "unit" | "child";
 
   constructor(
-    place: Place,
+    place: LoggerBase,
     role: "root" | "unit" | "child",
     levels: LevelNode = new LevelNode(),
     name = "",

@@ -9,8 +9,10 @@ export function isOptionOfPinoHttp(name: string): boolean {
 }
 
 /**
- * A prototype that answers for two of pino's private symbols, which only their descriptions can tell. With them
- * pino-http asks whether `customProps` are bound already. The answer is always no, since no key is written twice.
+ * Makes a prototype that provides two of pino's private symbol properties. The symbols are not
+ * imported, so they are recognised by their descriptions. pino-http reads them to check whether the
+ * logger already has the `customProps` fields. These values make that check say no, which is safe
+ * because Spillway never writes a key twice.
  */
 export function privateSymbols(): object {
   const answers = new Map<unknown, unknown>([["pino.stringify", () => "props"], [

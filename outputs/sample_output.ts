@@ -53,7 +53,7 @@ class Sampler extends OutputNode implements Unfinished {
 
   accept(entry: Entry): void {
     const isAudit = entry.origin.receipt?.isSpooled === false;
-    const passes = entry.rank >= ERROR || isAudit || ending.now || this.#passes(entry);
+    const passes = entry.rank >= ERROR || isAudit || ending.isDrained || this.#passes(entry);
     if (passes) this.children[0]!.accept(entry);
   }
 

@@ -10,7 +10,7 @@ import type { PartFinder } from "./dialects/part_finder.ts";
 import { entryStream } from "./entries.ts";
 import { frameStream, type Splitter } from "./frames.ts";
 import { Input, type Source } from "./input.ts";
-import type { Skimmer } from "./lines/head.ts";
+import type { SkipTest } from "./lines/head.ts";
 import { LogFiles, type Walk } from "./log_files.ts";
 import type { Batches } from "./read_entry.ts";
 
@@ -23,7 +23,7 @@ export interface ReadSettings extends Walk {
   /** No record from before this time is wanted. */
   readonly since: number;
   readonly split?: Splitter;
-  readonly skim?: Skimmer;
+  readonly skim?: SkipTest;
 }
 
 /** A stream of bytes as something to read. `name` is for messages. */

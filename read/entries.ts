@@ -7,7 +7,7 @@ import type { PartFinder } from "./dialects/part_finder.ts";
 import type { Frame } from "./frames.ts";
 import { DEEPEST_NESTING, type Input } from "./input.ts";
 import { Assembler, MOST_STREAMS } from "./lines/assembler.ts";
-import { type Head, headAt, type Skimmer } from "./lines/head.ts";
+import { type Head, headAt, type SkipTest } from "./lines/head.ts";
 import { JsonJoiner } from "./lines/json_joiner.ts";
 import { hasParts, recordIn, recordOf } from "./lines/record_text.ts";
 import { continues, readTextLine, startsTrace } from "./lines/text_line.ts";
@@ -30,7 +30,7 @@ class EntryMaker {
   readonly assembler: Assembler;
   readonly #input: Input;
   readonly #finder: PartFinder;
-  readonly #skim: Skimmer | undefined;
+  readonly #skim: SkipTest | undefined;
   /** For each stream since the last line with a head: what a stack trace would belong to, and its length so far. */
   readonly #traces = new Map<string, { parent: ReadEntry; length: number }>();
   /** The entry of that line. */
@@ -39,7 +39,7 @@ class EntryMaker {
   #time: number | undefined;
   #made: ReadEntry[] = [];
 
-  constructor(input: Input, finder: PartFinder, skim: Skimmer | undefined) {
+  constructor(input: Input, finder: PartFinder, skim: SkipTest | undefined) {
     this.assembler = new Assembler(input, (line, object) => this.#addWhole(line, object));
     this.#input = input;
     this.#finder = finder;
@@ -224,7 +224,7 @@ class EntryMaker {
 export function entryStream(
   input: Input,
   finder: PartFinder,
-  skim?: Skimmer,
+  skim?: SkipTest,
 ): TransformStream<Frame[], ReadEntry[]> {
   const maker = new EntryMaker(input, finder, skim);
   return new TransformStream({

@@ -1,7 +1,7 @@
 /**
  * A search, from logs to the entries that are wanted:
  *
- *     each log ─▶ sieve ─▶ parse ─▶ filter ─▶ merge ─▶ neighbours ─▶ last matches
+ *     each log ─▶ prefilter ─▶ parse ─▶ filter ─▶ merge ─▶ neighbours ─▶ last matches
  */
 
 import type { Report } from "../support/report.ts";
@@ -14,7 +14,7 @@ import { type Around, Neighbours } from "./neighbours.ts";
 import { between } from "./query/conditions.ts";
 import { Filter, type Needs } from "./query/filter.ts";
 import { allOf, conditionsOf, type Query } from "./query/query.ts";
-import { sieveFor, skimmerFor } from "./query/sieve.ts";
+import { prefilterFor, skipTestFor } from "./query/prefilter.ts";
 import { UnseenFields } from "./query/unseen_fields.ts";
 import type { Batches } from "./read_entry.ts";
 
@@ -101,15 +101,15 @@ export class Search {
     ];
   }
 
-  /** The matches in a log, or all its entries if neighbours are wanted. The sieve keeps `margin` lines. */
+  /** The matches in a log, or all its entries if neighbours are wanted. The prefilter keeps `margin` lines. */
   async *#filtered(log: Log, extent: Extent, margin: number, source?: string): Batches {
     const { around, finder, needs = [], only, onBatch } = this.#settings;
     const filter = new Filter(this.#query, source ? [...needs, "time"] : needs);
     this.#filters.set(log, filter);
     const split = finder.isUsual && margin < Infinity
-      ? sieveFor(this.#query, margin, () => this.#unseen.paths)
+      ? prefilterFor(this.#query, margin, () => this.#unseen.paths)
       : undefined;
-    const skim = only && skimmerFor(this.#query, only);
+    const skim = only && skipTestFor(this.#query, only);
     for await (const batch of readBatches(log, { ...this.#settings, ...extent, split, skim })) {
       onBatch?.();
       if (source) { for (const entry of batch) entry.source = source; }

@@ -7,7 +7,7 @@ import { NO_FIELDS, type Struct } from "./value.ts";
 const BOUND_LIMIT = RECORD_LIMIT / 2;
 
 /** A stretch of the bytes that an encoder wrote during one use of a buffer. */
-export interface Span {
+export interface ByteRange {
   readonly encoder: object;
   readonly use: number;
   readonly start: number;
@@ -26,7 +26,7 @@ export class BoundFields {
   readonly deferred: boolean;
 
   /** Where a formatter last wrote these fields, for it to copy them from. */
-  written: Span | undefined;
+  written: ByteRange | undefined;
 
   #under: BoundFields | undefined;
   #merged: BoundFields | undefined;

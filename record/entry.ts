@@ -20,7 +20,10 @@ export interface Origin {
   readonly report: Report;
   /** The request or job that logged it. */
   readonly unit: Unit | undefined;
-  /** How many outputs, each called by the last one's logging, led to it. */
+  /**
+   * How deeply the log call was nested in logging. It is 0 for an ordinary call, and 1 more for
+   * each time that code which logging ran, such as a getter or an output, logged again.
+   */
   readonly reentryDepth: number;
   /** The active span, or else the one in its request's `traceparent`. */
   readonly span?: SpanContext;
@@ -32,7 +35,10 @@ export interface Origin {
 
 export const NO_ORIGIN: Origin = { report: reportToStderr, unit: undefined, reentryDepth: 0 };
 
-/** Lets a record that passes through a caller's output come back without being copied again. */
+/**
+ * Maps each public `LogRecord` to its entry. If a caller's output passes the record on to one of
+ * Spillway's outputs, the entry is reused and the fields are not copied again.
+ */
 const entries = new WeakMap<LogRecord, Entry>();
 
 /**

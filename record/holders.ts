@@ -12,7 +12,7 @@ const OF_REQUEST = /^(?:url|query|params|searchParams|body|json|data|auth|passwo
 const MAY_HOLD_HEADERS = /headers?(?:distinct)?$|^(?:user-agent|set-cookie)$/i;
 
 /** Masks the credentials in the headers that `copy` has or is, and in what describes their request. */
-export function guardHeaders(copy: Struct): Struct {
+export function maskHeaders(copy: Struct): Struct {
   const { shape, keys } = copy;
   if (!(shape.mayHoldHeaders ??= keys.some((key) => MAY_HOLD_HEADERS.test(key)))) return copy;
   const has = (key: string): boolean => keys.includes(key);
@@ -34,7 +34,7 @@ export function guardHeaders(copy: Struct): Struct {
  * Treats the `copy` of an ordinary object as a summary, if `source` turns out to be Elysia's context
  * or the response of a client such as axios or undici.
  */
-export function guardHolder(source: object, copy: Struct): Struct {
+export function maskIfRequestLike(source: object, copy: Struct): Struct {
   const has = (key: string): boolean => copy.keys.includes(key);
   const hasRequest = isHttpMessage(Object.getOwnPropertyDescriptor(source, "request")?.value);
   const set = copy.get("set");

@@ -1,7 +1,7 @@
 import { failure } from "../support/report.ts";
 
 /** A caller's own output, as a receipt drives it. `Record` is the entry that it takes. */
-export interface RecordTaker<Record> {
+export interface CustomWriter<Record> {
   /** Calls its `write`, and returns the promise that this gave, if any. */
   call(record: Record): PromiseLike<unknown> | undefined;
   /** Calls its `flush`, and throws if that fails. Only an output that has `flush` has this. */
@@ -23,9 +23,12 @@ export interface Receipt<Record> {
   /** Is told that a try has failed, and that another will follow. */
   noteRetry?(): void;
   /** Gives the record to a caller's own output, and settles that output's part. */
-  writeTo(output: RecordTaker<Record>, record: Record): Promise<void>;
-  /** This is {@linkcode followRun}. A pipeline gets it from here, so that only a bundle with receipts has it. */
-  readonly follow: typeof followRun;
+  writeTo(output: CustomWriter<Record>, record: Record): Promise<void>;
+  /**
+   * Always {@linkcode trackReceipts}. The pipeline calls it through the receipt and does not import it,
+   * so that a bundle without `logAudit` or a spool leaves that code out.
+   */
+  readonly follow: typeof trackReceipts;
 }
 
 /** Where the records of a run are written. */
@@ -35,7 +38,7 @@ interface Store {
 }
 
 /** The receipts of records that are formatted together, and then written in order. */
-export interface Run {
+export interface ReceiptGroup {
   /** Settles the record at `index`, which the format gave no bytes for. */
   readonly leaveOut: (index: number, error?: Error) => void;
   /** Notes that formatting is over. */
@@ -45,7 +48,7 @@ export interface Run {
 }
 
 /** Follows a run of records. One that is not on a spool's disk already is settled only once it is synced. */
-export function followRun<Record>(all: readonly Receipt<Record>[], store: Store): Run {
+export function trackReceipts<Record>(all: readonly Receipt<Record>[], store: Store): ReceiptGroup {
   const leftOut = new Set<number>();
   let open: Receipt<Record>[] = [];
   return {

@@ -56,7 +56,11 @@ export class Scope {
   readonly outside: Scope | undefined;
   /** The scopes that an error passes on its way out of this one, nearest first. */
   readonly ancestors: readonly ScopeId[];
-  /** The fields of a request or task. For any other scope, what was added inside that. */
+  /**
+   * In the scope of a request or task, these are its fields. In any other scope, they are only the
+   * fields that `withFields` and `log.setField` added, without those of the enclosing request or
+   * task.
+   */
   own: BoundFields;
   /** The names of the fields that `log.setField` has put in `own`. */
   assigned: readonly string[] | undefined;
@@ -64,13 +68,19 @@ export class Scope {
   source: unknown;
   /** On the scope of a request or task that is sampled, what its records go through. */
   gate: Gate | undefined;
-  /** How many outputs, each called by the last one's logging, led here. */
+  /**
+   * The reentry depth that records logged in this scope have at least. It is above 0 only in async
+   * code that an output started. See `support/reentry.ts`.
+   */
   reentryDepth: number;
 
   readonly #serial = ++lastSerial;
   #id: ScopeId | undefined;
 
-  /** With `fields`, it starts a unit unless it lies in one. A request or a task always starts one. */
+  /**
+   * `"request"` and `"task"` always start a new `Unit`. Bound fields, as from `withFields`, start a
+   * `Unit` only if `parent` has none.
+   */
   constructor(parent: Scope | undefined, fields?: BoundFields | "request" | "task") {
     this.reentryDepth = parent?.reentryDepth ?? 0;
     // A request lies in the server's own context, and never in another request's or a task's.
@@ -126,8 +136,8 @@ export function runUnscoped<Result>(task: () => Result): Result {
   return slot?.getStore() ? slot.run(undefined, task) : task();
 }
 
-/** As `onBehalfOf`, for async code: what it logs after an await lies deeper than `depth` too. */
-export function onBehalfOfAsync<Result>(depth: number, task: () => Result): Result {
+/** As `runDeeper`, for async code: what it logs after an await lies deeper than `depth` too. */
+export function runDeeperAsync<Result>(depth: number, task: () => Result): Result {
   const scope = new Scope(currentScope());
   scope.reentryDepth = depth + 1;
   return runInScope(scope, task);

@@ -1,7 +1,7 @@
 import { isObject } from "../support/options.ts";
 import { readEach } from "./properties.ts";
 
-/** Functions that give what is logged in place of a field's value, by the field's name. */
+/** Functions that give what is logged in place of a field's value, by the field's name. One for `err` also serves `error`. */
 // deno-lint-ignore no-explicit-any
 export type Serializers = Readonly<Record<string, (value: any) => unknown>>;
 

@@ -11,7 +11,7 @@ import {
 } from "./builtins.ts";
 import { credentials, maskBytes, readWithShortBodies } from "./credentials.ts";
 import { partsOf, sparingFrames } from "./error_parts.ts";
-import { guardHeaders, guardHolder } from "./holders.ts";
+import { maskHeaders, maskIfRequestLike } from "./holders.ts";
 import { LazyValue } from "./lazy.ts";
 import { emitterSummaryOf, nodeSummaryOf } from "./node_summaries.ts";
 import { read, readEach, readLiteral, remaining, unreadable } from "./properties.ts";
@@ -24,7 +24,10 @@ import { webSummaryOf } from "./web_summaries.ts";
 /** The most that one record holds, in estimated bytes. */
 export const RECORD_LIMIT = 1024 * 1024;
 const DEPTH_LIMIT = 32;
-/** What one field leaves for those after it, so that a huge value does not cost the small ones. */
+/**
+ * The bytes that a top-level field must leave free, so that one huge value does not crowd out the
+ * later fields.
+ */
 const RESERVE = 16 * 1024;
 /** Text up to this length is measured by its length alone. Longer text is measured as written. */
 const SHORT_TEXT = 2048;
@@ -56,8 +59,12 @@ export class Snapshot {
   /** The objects that lead to the value that is being copied. */
   #path: object[] | undefined;
   /** Whether that value lies in an error or a summary, whose credentials are to be masked. */
-  #guarded = false;
-  /** Whether a summary has been made, which the objects around it may then have to do with. */
+  #isMasking = false;
+  /**
+   * Whether a request, a response or a Node object has been replaced by its summary. If so,
+   * `maskIfRequestLike` checks the objects around it, which may be a framework's context or an HTTP
+   * client's response.
+   */
   #metSummary = false;
   readonly #defer: boolean;
 
@@ -128,7 +135,7 @@ export class Snapshot {
   #object(source: object, depth: number): Value | undefined {
     const path = this.#path ??= [];
     if (path.includes(source)) return this.text("[Circular]");
-    if (source instanceof LazyValue && this.#defer && !this.#guarded) {
+    if (source instanceof LazyValue && this.#defer && !this.#isMasking) {
       this.deferred = true;
       return source as unknown as Value;
     }
@@ -136,19 +143,22 @@ export class Snapshot {
     if (depth > DEPTH_LIMIT || path.length > 3 * DEPTH_LIMIT) return this.text(TRUNCATED);
     path.push(source);
     try {
-      if (isPlain(source) && !this.#guarded) return this.#properties(source, depth);
-      return this.#exotic(source, depth);
+      if (isPlain(source) && !this.#isMasking) return this.#properties(source, depth);
+      return this.#nonPlainObject(source, depth);
     } finally {
       path.pop();
     }
   }
 
-  #exotic(source: object, depth: number): Value | undefined {
+  #nonPlainObject(source: object, depth: number): Value | undefined {
     const { toJSON } = source as { toJSON?: unknown };
     if (Array.isArray(source) && !toJSON) return this.#list(source, source.length, depth);
-    if (isError(source)) return this.#guard(() => this.#error(source, depth));
+    if (isError(source)) return this.#masked(() => this.#error(source, depth));
     if (source instanceof Struct) {
-      return this.#guardIfHolder(source, this.#pairs(source.entries(), source.keys.length, depth));
+      return this.#maskIfRequestLike(
+        source,
+        this.#pairs(source.entries(), source.keys.length, depth),
+      );
     }
     if (source instanceof LazyValue) return this.value(source.compute(), depth);
     if (source instanceof Serialized) return this.#serialized(source, depth);
@@ -159,22 +169,22 @@ export class Snapshot {
     let standIn = standInFor(source, kind);
     const summary = standIn === source && (webSummaryOf(source) ?? nodeSummaryOf(source));
     if (summary) {
-      const copy = this.#guard(() => this.value(summary, depth)!);
+      const copy = this.#masked(() => this.value(summary, depth)!);
       this.#metSummary = true;
       return copy;
     }
     if (standIn === source && typeof toJSON === "function") standIn = toJSON.call(source);
-    if (standIn === source && this.#guarded) standIn = emitterSummaryOf(source) ?? source;
+    if (standIn === source && this.#isMasking) standIn = emitterSummaryOf(source) ?? source;
     if (standIn !== source) return this.value(standIn, depth);
 
     const collection = source as Map<unknown, unknown> & Set<unknown>;
     if (isCollection(source, kind, Map)) {
-      return this.#guardIfHolder(source, this.#pairs(collection, collection.size, depth));
+      return this.#maskIfRequestLike(source, this.#pairs(collection, collection.size, depth));
     }
     if (isCollection(source, kind, Set)) {
       return this.#list(collection, collection.size, depth);
     }
-    const copy = this.#properties(source, depth, this.#guarded ? readWithShortBodies : readEach);
+    const copy = this.#properties(source, depth, this.#isMasking ? readWithShortBodies : readEach);
     const label = copy.values.length === 0 && classLabel(source, kind);
     return label ? this.text(label) : copy;
   }
@@ -184,24 +194,24 @@ export class Snapshot {
     const copy = (): Value => this.value(serializer(source), depth)!;
     if (isError(source)) (this.errors ??= []).push(source);
     else if (!isObject(source) || !(webSummaryOf(source) ?? nodeSummaryOf(source))) return copy();
-    return this.#guard(copy);
+    return this.#masked(copy);
   }
 
   /** Masks the credentials in what `copy` makes: once, however deep errors and summaries nest. */
-  #guard(copy: () => Value): Value {
-    if (this.#guarded) return copy();
-    this.#guarded = true;
+  #masked(copy: () => Value): Value {
+    if (this.#isMasking) return copy();
+    this.#isMasking = true;
     try {
       return credentials().value(copy());
     } finally {
-      this.#guarded = false;
+      this.#isMasking = false;
     }
   }
 
   #bytes(bytes: Uint8Array): string {
     const room = Math.max(Math.floor((this.#limit - this.size) / 4) * 3, 48);
     const kept = bytes.subarray(0, room);
-    const text = toBase64(this.#guarded ? maskBytes(kept) : kept);
+    const text = toBase64(this.#isMasking ? maskBytes(kept) : kept);
     this.size += text.length;
     return bytes.length > room ? `${text}[Truncated: ${bytes.length - room} more bytes]` : text;
   }
@@ -228,28 +238,29 @@ export class Snapshot {
       else if (typeof value !== "boolean" && !Number.isFinite(value)) size = SMALL_RECORD;
     }
     if (size > SHORT_TEXT || this.size + size >= SMALL_RECORD || this.#metSummary) {
-      return this.#guardIfHolder(source, this.#members(source, keys, values, 0));
+      return this.#maskIfRequestLike(source, this.#members(source, keys, values, 0));
     }
     this.size += size;
-    return guardHeaders(new Struct(Shape.of(keys), values as Value[]));
+    return maskHeaders(new Struct(Shape.of(keys), values as Value[]));
   }
 
   #properties(source: object, depth: number, readValues = readEach): Struct {
     const keys = Object.keys(source);
-    return this.#guardIfHolder(
+    return this.#maskIfRequestLike(
       source,
       this.#members(source, keys, readValues(source, keys), depth),
     );
   }
 
-  #guardIfHolder(source: object, copy: Struct): Struct {
-    if (this.#guarded) return copy;
-    return guardHeaders(this.#metSummary ? guardHolder(source, copy) : copy);
+  #maskIfRequestLike(source: object, copy: Struct): Struct {
+    if (this.#isMasking) return copy;
+    return maskHeaders(this.#metSummary ? maskIfRequestLike(source, copy) : copy);
   }
 
   /**
-   * Turns `values` into the copy in place, and allocates nothing for a value that
-   * is a primitive. Values that it is not given, and any that may not fit, take the slow path.
+   * Copies an object's properties. It reuses the array `values` for the copy, and allocates nothing
+   * for a primitive. `#pairs` copies the remaining properties more slowly if `values` is shorter
+   * than `keys`, if a key is very long, or once the record reaches `SMALL_RECORD`.
    */
   #members(source: object, keys: string[], values: unknown[], depth: number): Struct {
     let kept = 0;

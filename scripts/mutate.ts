@@ -5,20 +5,20 @@ import fs from "node:fs";
 import process from "node:process";
 
 const QUEUE = "outputs/pipeline/queue.ts";
-const LEDGER = "outputs/pipeline/byte_count.ts";
+const BYTE_COUNT = "outputs/pipeline/byte_count.ts";
 const PIPELINE = "outputs/pipeline/pipeline.ts";
 
 /** The file, what to replace and with what, and the tests that must then fail. */
 const MUTATIONS = [
-  [LEDGER, "size: (batch) => batch!.size", "size: () => 1", "streams"],
+  [BYTE_COUNT, "size: (batch) => batch!.size", "size: () => 1", "streams"],
   [
-    LEDGER,
+    BYTE_COUNT,
     "highWaterMark: this.#highWaterMark",
     "highWaterMark: 2 * this.#highWaterMark",
     "streams",
   ],
-  [LEDGER, "this.#highWaterMark - room + ", "", "streams"],
-  [LEDGER, "this.#outsideStream += size;", "", "pipeline"],
+  [BYTE_COUNT, "this.#highWaterMark - room + ", "", "streams"],
+  [BYTE_COUNT, "this.#outsideStream += size;", "", "pipeline"],
   [QUEUE, "this.size + entry.size <= this.#limitFor(entry)", "true", "pipeline"],
   [QUEUE, "this.open === this.batches[0] && ", "", "streams"],
   [QUEUE, "if (this.batches.length > 0) this.continueDelivery();\n    else ", "", "pipeline"],
@@ -41,13 +41,18 @@ const MUTATIONS = [
     "linger",
   ],
   [
-    PIPELINE,
-    " || !sink.makeDurable) writeToStderr(error)",
-    " || true) writeToStderr(error)",
+    "record/receipt.ts",
+    " || !store.makeDurable)",
+    " || true)",
     "audit",
   ],
   [QUEUE, " && !batch.receipts", "", "audit"],
-  ["outputs/spool/sender.ts", "this.attempt(() => this.#folder.save());", "", "spool_processes"],
+  [
+    "outputs/spool/sender.ts",
+    "this.attempt(() => this.#folder.save(this.#folder.gap + this.onlyInMemory));",
+    "",
+    "spool_processes",
+  ],
   ["outputs/spool/line_format.ts", "if (isIntact(line)) return line;", "return line;", "spool"],
   ["outputs/network/http_sink.ts", " && !chunk.isSpooled;", ";", "spool"],
   ["record/attachments.ts", "(outer.inner = null)", "(outer.inner = inner)", "isolation"],
@@ -72,8 +77,7 @@ const MUTATIONS = [
 
 // The breaking is done in a copy, so that an interrupted run cannot leave it in the source.
 const copy = Deno.makeTempDirSync();
-const testFile = (suite) =>
-  ["js", "ts"].map((ending) => `tests/thorough/${suite}.test.${ending}`).find(fs.existsSync);
+const testFile = (suite) => `tests/thorough/${suite}.test.ts`;
 const passes = (suite) =>
   spawnSync(
     process.execPath,

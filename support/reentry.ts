@@ -9,8 +9,8 @@ export const REENTRY_LIMIT = 2;
 /** The depth that a record logged right now would have. */
 export const reentry: { depth: number } = { depth: 0 };
 
-/** Runs a caller's code on behalf of a record that lies at `depth`. */
-export function onBehalfOf<Result>(depth: number, task: () => Result): Result {
+/** Runs a caller's code for a record of the depth `depth`. What that code logs is one level deeper. */
+export function runDeeper<Result>(depth: number, task: () => Result): Result {
   const outer = reentry.depth;
   reentry.depth = Math.max(outer, depth + 1);
   try {

@@ -6,7 +6,7 @@ import { processWide } from "../runtime/process_wide.ts";
 import { now } from "../runtime/real_time.ts";
 import { openStdio } from "../runtime/stdio.ts";
 import { soon } from "../runtime/timers.ts";
-import { onBehalfOf } from "./reentry.ts";
+import { runDeeper } from "./reentry.ts";
 import { isThenable } from "./options.ts";
 import { escapeUnsafe, messageOf } from "./text.ts";
 
@@ -97,7 +97,7 @@ export function reportTo(onError: ((error: Error) => void) | undefined): Report 
   return (error) => {
     if (busy) return reportToStderr(error);
     busy = true;
-    callSafely(() => onBehalfOf(0, () => onError(error)), (cause) => {
+    callSafely(() => runDeeper(0, () => onError(error)), (cause) => {
       reportToStderr(error);
       reportToStderr(failure("run onError", cause));
     });

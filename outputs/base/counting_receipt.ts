@@ -1,9 +1,9 @@
 import type { Entry } from "../../record/entry.ts";
-import { followRun, type Receipt, type RecordTaker } from "../../record/receipt.ts";
+import { type CustomWriter, type Receipt, trackReceipts } from "../../record/receipt.ts";
 
 /** A receipt that is done once every output that expected its record has settled it. */
 export abstract class CountingReceipt implements Receipt<Entry> {
-  readonly follow = followRun;
+  readonly follow = trackReceipts;
   abstract readonly isSpooled: boolean;
   isWithdrawn = false;
   /** How many outputs have taken the record. */
@@ -12,7 +12,7 @@ export abstract class CountingReceipt implements Receipt<Entry> {
   #open = 1;
   #error: Error | undefined;
 
-  abstract writeTo(output: RecordTaker<Entry>, entry: Entry): Promise<void>;
+  abstract writeTo(output: CustomWriter<Entry>, entry: Entry): Promise<void>;
 
   /** Is called once, with the first error of any output. */
   protected abstract done(error: Error | undefined): void;

@@ -1,7 +1,7 @@
-import { onBehalfOf } from "../../support/reentry.ts";
+import { runDeeper } from "../../support/reentry.ts";
 import type { Entry } from "../../record/entry.ts";
-import type { RecordTaker } from "../../record/receipt.ts";
-import { onBehalfOfAsync } from "../../record/scope.ts";
+import type { CustomWriter } from "../../record/receipt.ts";
+import { runDeeperAsync } from "../../record/scope.ts";
 import { within } from "../../runtime/timers.ts";
 import { type Check, isObject, isThenable } from "../../support/options.ts";
 import { failure } from "../../support/report.ts";
@@ -11,7 +11,7 @@ import type { Output, OutputLike, Stats } from "./output.ts";
 import { type Outcome, OutputNode, type Wait } from "./output_node.ts";
 
 /** A caller's output or function, kept from harming the log call or the outputs beside it. */
-export class CustomOutput extends OutputNode implements RecordTaker<Entry> {
+export class CustomOutput extends OutputNode implements CustomWriter<Entry> {
   /** Whether `write` is known to return promises. */
   isAsync: boolean;
   readonly confirm: (() => Promise<void>) | undefined;
@@ -35,7 +35,7 @@ export class CustomOutput extends OutputNode implements RecordTaker<Entry> {
   call(entry: Entry): PromiseLike<unknown> | undefined {
     const write = (): unknown => this.#output.write(entry.record);
     const depth = entry.origin.reentryDepth;
-    const result = onBehalfOf(depth, () => this.isAsync ? onBehalfOfAsync(depth, write) : write());
+    const result = runDeeper(depth, () => this.isAsync ? runDeeperAsync(depth, write) : write());
     if (!isThenable(result)) return undefined;
     this.isAsync = true;
     return result;
@@ -66,7 +66,10 @@ export class CustomOutput extends OutputNode implements RecordTaker<Entry> {
     return this.#writes;
   }
 
-  /** Log calls may keep it busy for ever, so one wait is enough. */
+  /**
+   * Reports room if no write is pending, or once the caller has waited one time. Log calls may keep
+   * adding writes, so waiting until none is pending could take for ever.
+   */
   override hasRoom(_size: number, _ahead: number, hasWaited: boolean): boolean {
     return hasWaited || this.#writes.size === 0;
   }

@@ -21,9 +21,9 @@ let listening = false;
 
 interface Ending {
   /** Whether the drain at the program's end has started. */
-  begun: boolean;
+  hasBegun: boolean;
   /** Whether that drain is done. There is no later turn, so each record is written as it is logged. */
-  now: boolean;
+  isDrained: boolean;
   /**
    * Writes the closing records of the requests and tasks that are under way, or of those that log
    * through the core `only`, and says whether there were any. The first of them to start sets it.
@@ -31,17 +31,17 @@ interface Ending {
   interrupt?: (only?: object) => boolean;
 }
 
-export const ending: Ending = { begun: false, now: false };
+export const ending: Ending = { hasBegun: false, isDrained: false };
 
 /** Delivers all that can be delivered without awaiting, because the program ends. */
 export function drainAtExit(): void {
-  ending.begun = true;
+  ending.hasBegun = true;
   ending.interrupt?.();
   // One output may drain into another, which joins the set and is reached by this same loop.
   for (const holder of unfinished) holder.drainAtExit();
-  ending.now = true;
+  ending.isDrained = true;
   // The program lives on if a later listener handles the error that was to end it.
-  nextTurn(() => ending.begun = ending.now = false);
+  nextTurn(() => ending.hasBegun = ending.isDrained = false);
 }
 
 /** Finishes the deliveries that the drain at exit could not make. */

@@ -18,7 +18,7 @@ export interface Delivery {
 /** How long the wait for a delivery lasts. */
 export interface Limits {
   /** The wait ends once the destination has taken nothing for this many milliseconds. */
-  readonly patience: number;
+  readonly stallTimeout: number;
   /** It ends after this many in any case. */
   readonly longest: number;
   /** When the destination stopped answering, if that was before the wait began. */
@@ -37,14 +37,14 @@ export async function waitAtEnd(delivery: Delivery, limits: Limits): Promise<boo
   let movedAt = silentSince ?? start;
   let taken = delivery.progress().written;
   let hasAnnounced = false;
-  while (now() - movedAt < limits.patience && now() - start < longest) {
+  while (now() - movedAt < limits.stallTimeout && now() - start < longest) {
     if (await within(POLL_MS, done)) return true;
     const { written, queued } = delivery.progress();
     if (written > taken) [taken, movedAt] = [written, now()];
     if (hasAnnounced || now() - start < ANNOUNCE_MS) continue;
     hasAnnounced = true;
     const rule = `up to ${longest / 1000} s, or until it takes none for ${
-      limits.patience / 1000
+      limits.stallTimeout / 1000
     } s`;
     reportToStderr(
       new Error(

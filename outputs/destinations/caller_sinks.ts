@@ -101,10 +101,10 @@ class SyncWriterSink extends SyncSink {
     chunk.advance(reached(sent, bytes.length, count));
   }
 
-  override writeSync(chunk: Chunk, patience: number): void {
+  override writeSync(chunk: Chunk, stallTimeout: number): void {
     // While the program can still await the write in flight, that is better than a guess.
-    if (!this.pendingWrite || patience === Infinity || ending.begun) {
-      super.writeSync(chunk, patience);
+    if (!this.pendingWrite || stallTimeout === Infinity || ending.hasBegun) {
+      super.writeSync(chunk, stallTimeout);
     }
   }
 

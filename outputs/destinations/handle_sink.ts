@@ -1,6 +1,6 @@
 import { type Handle, writeTo } from "../../runtime/handle.ts";
 import { now } from "../../runtime/real_time.ts";
-import { onBehalfOf } from "../../support/reentry.ts";
+import { runDeeper } from "../../support/reentry.ts";
 import type { Chunk } from "./chunk.ts";
 import { SyncSink } from "./sync_sink.ts";
 
@@ -38,16 +38,16 @@ export abstract class HandleSink extends SyncSink {
   /** Is called after each write, before its records count as written. It returns false to repeat the write. */
   protected wrote?(count: number): boolean;
 
-  override writeFor(depth: number, chunk: Chunk): Promise<void> {
-    return onBehalfOf(depth, () => this.write(chunk));
+  override writeAtDepth(depth: number, chunk: Chunk): Promise<void> {
+    return runDeeper(depth, () => this.write(chunk));
   }
 
   protected writeSome(chunk: Chunk): void | Promise<void> {
     return this.#slowWrites > 0 ? this.#writeOnAnotherThread(chunk) : this.writeSomeSync(chunk);
   }
 
-  override writeSync(chunk: Chunk, patience: number): void {
-    if (patience > 0 || now() >= this.#noSyncWritesUntil) super.writeSync(chunk, patience);
+  override writeSync(chunk: Chunk, stallTimeout: number): void {
+    if (stallTimeout > 0 || now() >= this.#noSyncWritesUntil) super.writeSync(chunk, stallTimeout);
   }
 
   protected writeSomeSync(chunk: Chunk): void {

@@ -6,7 +6,11 @@ import { HandleSink, type Placement } from "./handle_sink.ts";
 import { type FileSettings, makeFolderFor } from "./log_path.ts";
 import { SharedSync } from "./shared_sync.ts";
 
-/** A direct write says nothing of its format, and binary data can end in a newline too. */
+/**
+ * Whether the chunk's next record looks like a line of text. `chunk.lines` is not enough: for bytes
+ * given straight to a writer's `write`, it only means that they end in a newline, as binary data
+ * can too.
+ */
 function startsLineOfText(chunk: Chunk): boolean {
   if (!chunk.lines || chunk.midRecord) return false;
   const bytes = chunk.record(chunk.next);

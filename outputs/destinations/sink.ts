@@ -1,13 +1,16 @@
-import { onBehalfOfAsync } from "../../record/scope.ts";
+import { runDeeperAsync } from "../../record/scope.ts";
 import { detached } from "../../runtime/detached.ts";
 import { now } from "../../runtime/real_time.ts";
 import { nextTurn, sleep } from "../../runtime/timers.ts";
-import { onBehalfOf } from "../../support/reentry.ts";
+import { runDeeper } from "../../support/reentry.ts";
 import { failure } from "../../support/report.ts";
 import type { Delivery } from "../base/last_wait.ts";
 import { Chunk } from "./chunk.ts";
 
-/** A full pipe is tried again each turn for this long, and then on a timer up to the next figure. */
+/**
+ * A write to a full pipe is retried on every turn of the event loop for this many milliseconds.
+ * After that, it is retried on a timer whose delay grows up to `LONGEST_RETRY_MS`.
+ */
 export const EAGER_MS = 2;
 const LONGEST_RETRY_MS = 50;
 /** Spooled records are also tried again after a failure, and can wait longer. */
@@ -67,14 +70,15 @@ export abstract class Sink implements SinkTraits {
   }
 
   /** Writes a chunk and blocks, if the destination can be written without awaiting. */
-  writeSync?(chunk: Chunk, patience: number): void;
+  writeSync?(chunk: Chunk, stallTimeout: number): void;
 
   /**
-   * Writes a chunk of records that lie at the reentry `depth`. The write can run the program's code,
-   * such as its stream or a wrapper around `fetch`, and what that code logs lies deeper.
+   * Writes a chunk whose records have the reentry depth `depth`. The write can run the program's
+   * code, such as its stream or a wrapper around `fetch`. Records that this code logs get the depth
+   * `depth + 1`, so that a logging loop is stopped.
    */
-  writeFor(depth: number, chunk: Chunk): Promise<void> {
-    return detached(() => onBehalfOfAsync(depth, () => onBehalfOf(depth, () => this.write(chunk))));
+  writeAtDepth(depth: number, chunk: Chunk): Promise<void> {
+    return detached(() => runDeeperAsync(depth, () => runDeeper(depth, () => this.write(chunk))));
   }
 
   /** Writes all of a chunk, without blocking the event loop. A failure goes to the chunk. */

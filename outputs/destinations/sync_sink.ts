@@ -20,8 +20,8 @@ export abstract class SyncSink extends Sink {
    */
   protected abstract finishPendingWrite(waited: number): boolean;
 
-  /** Writes a chunk and blocks, until the destination has taken nothing for `patience` milliseconds. */
-  override writeSync(chunk: Chunk, patience: number): void {
+  /** Writes a chunk and blocks, until the destination has taken nothing for `stallTimeout` milliseconds. */
+  override writeSync(chunk: Chunk, stallTimeout: number): void {
     this.enqueue(chunk);
     if (this.isWriting) return;
     const start = now();
@@ -30,13 +30,13 @@ export abstract class SyncSink extends Sink {
         this.pendingWrite = undefined;
       }
       const moved = !this.pendingWrite && this.step((next) => this.writeSomeSync(next));
-      if (chunk.done || (!moved && (patience === 0 || this.oldest()?.isSpooled))) break;
+      if (chunk.done || (!moved && (stallTimeout === 0 || this.oldest()?.isSpooled))) break;
       time = now();
       if (moved) movedAt = time;
       const oldest = this.oldest()!;
       const gaveUp = this.#gaveUpAt?.chunk === oldest && this.#gaveUpAt.sent === oldest.sent;
-      const isStalled = !moved && (gaveUp || time - movedAt > patience);
-      if (patience < Infinity && (isStalled || time - start > LONGEST_DRAIN_MS)) {
+      const isStalled = !moved && (gaveUp || time - movedAt > stallTimeout);
+      if (stallTimeout < Infinity && (isStalled || time - start > LONGEST_DRAIN_MS)) {
         this.#gaveUpAt = { chunk: oldest, sent: oldest.sent };
         break;
       }

@@ -133,12 +133,12 @@ export class ByteBuffer {
 }
 
 // Fresh memory costs more than formatting into it, so one buffer goes from batch to batch.
-let spare: ByteBuffer | undefined;
+let reusable: ByteBuffer | undefined;
 
 /** An empty buffer, which is the caller's alone until it gives it back. It need not do so. */
 export function borrowBuffer(): ByteBuffer {
-  const buffer = spare ?? new ByteBuffer();
-  spare = undefined;
+  const buffer = reusable ?? new ByteBuffer();
+  reusable = undefined;
   buffer.rewind(0);
   return buffer;
 }
@@ -146,7 +146,7 @@ export function borrowBuffer(): ByteBuffer {
 /** Lets another use have a buffer. Nothing may read its bytes after this. */
 export function returnBuffer(buffer: ByteBuffer): void {
   const size = buffer.bytes.length;
-  if (size <= KEPT_SIZE && size > (spare?.bytes.length ?? 0)) spare = buffer;
+  if (size <= KEPT_SIZE && size > (reusable?.bytes.length ?? 0)) reusable = buffer;
 }
 
 /** The bytes that `write` makes. */

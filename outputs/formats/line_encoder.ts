@@ -14,7 +14,10 @@ export interface Syntax {
   /** Writes the start of a line, up to where the value of `messageKey` goes. */
   open(out: ByteBuffer, head: Struct, messageKey: string): void;
   message(out: ByteBuffer, message: string): void;
-  /** Writes fields, each after a separator. Returns false if their keys need `whole`'s care. */
+  /**
+   * Writes fields, each after a separator. It returns false if their keys could clash, and the
+   * encoder then writes the line again with `whole`.
+   */
   fields(out: ByteBuffer, fields: Struct): boolean;
   close(out: ByteBuffer): void;
   /** Writes a whole line from a record's pairs, whatever their keys. */

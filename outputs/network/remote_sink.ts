@@ -21,7 +21,11 @@ export abstract class RemoteSink extends Sink {
   #silentSince: number | undefined;
 
   waitAtEnd(delivery: Delivery): Promise<boolean> {
-    return waitAtEnd(delivery, { patience: 5000, longest: 30_000, silentSince: this.#silentSince });
+    return waitAtEnd(delivery, {
+      stallTimeout: 5000,
+      longest: 30_000,
+      silentSince: this.#silentSince,
+    });
   }
 
   /**

@@ -45,14 +45,20 @@ export class Batch {
   notice: Entry | undefined;
   /** Its bytes, once it has been formatted. A notice goes apart, so that no record fails with it. */
   chunks: readonly Chunk[] = [];
-  /** The least reentry depth of its entries, once it has started. Its write is in no loop if one is not. */
+  /**
+   * The lowest reentry depth among the entries, which `start` computes. The write runs at this
+   * depth, so it counts as part of a logging loop only if all the entries are part of one.
+   */
   leastDepth: number;
   /** The receipts of its entries, in order, until whatever delivers the entries takes them. */
   readonly receipts: Receipt<Entry>[] | undefined;
 
   readonly #counts: Counts;
   readonly #onFreed: (batch: Batch, bytes: number) => void;
-  /** The length at which it was last seen to hold only errors. */
+  /**
+   * The number of entries when `evict` last found only errors left, or -1. Until that number
+   * changes, an eviction that spares errors can skip this batch.
+   */
   #onlyErrorsAt = -1;
 
   /** `onFreed` is told each time that entries are evicted, and when it is done. */

@@ -13,7 +13,7 @@ import { IsolatedQueue } from "./isolated_queue.ts";
 import { type Consumer, Queue } from "./queue.ts";
 
 /** How long the drain at exit waits for a destination that takes nothing, in milliseconds. */
-const EXIT_PATIENCE = 3000;
+const EXIT_STALL_TIMEOUT = 3000;
 
 /** Where each delivery needs a connection of its own, records wait for others as over HTTP. */
 const GATHER = { count: Infinity, size: Infinity, age: 1000 };
@@ -36,7 +36,7 @@ export abstract class BufferedOutput extends OutputNode implements Consumer, Unf
   protected readonly queue: Queue;
   protected isClosed = false;
   readonly #destination: SinkTraits;
-  readonly #patience: number;
+  readonly #stallTimeout: number;
   #lostAtFlush = 0;
   #cancelSendNow: Cancel | undefined;
 
@@ -48,12 +48,12 @@ export abstract class BufferedOutput extends OutputNode implements Consumer, Unf
       destination.isRemote ? destination.name : undefined,
     );
     this.#destination = destination;
-    this.#patience = settings.overflow === "block" ? Infinity : EXIT_PATIENCE;
+    this.#stallTimeout = settings.overflow === "block" ? Infinity : EXIT_STALL_TIMEOUT;
     if (!settings.sync) watchForEnd();
   }
 
   abstract openStream(strategy: QueuingStrategy<Batch>): WritableStream<Batch>;
-  abstract deliverSync(batch: Batch, patience: number): void;
+  abstract deliverSync(batch: Batch, stallTimeout: number): void;
   abstract interrupt(): void;
 
   /** Lets go of the destination. */
@@ -110,7 +110,7 @@ export abstract class BufferedOutput extends OutputNode implements Consumer, Unf
       this.#lostAtFlush = counts.failed + counts.dropped;
       return arrived === true && this.#lostAtFlush === lostBefore;
     };
-    if (urgent) queue.drain(this.#patience);
+    if (urgent) queue.drain(this.#stallTimeout);
     if (!queue.isBusy) return finish(true);
     if (urgent && this.#destination.writesInstantly) return finish(false);
 
@@ -155,7 +155,7 @@ export abstract class BufferedOutput extends OutputNode implements Consumer, Unf
   drainAtExit(): void {
     const { queue } = this;
     queue.abandon(new Loss("The program is ending"), ({ isSpooled }) => isSpooled);
-    queue.drain(this.#patience);
+    queue.drain(this.#stallTimeout);
     queue.counts.callOnDrop();
     if (queue.count > 0) {
       queue.counts.report(this.#undelivered(queue.count, "the program is ending"));

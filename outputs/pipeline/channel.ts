@@ -2,7 +2,7 @@ import type { Entry } from "../../record/entry.ts";
 import { detached } from "../../runtime/detached.ts";
 import { now } from "../../runtime/real_time.ts";
 import { nextTurn } from "../../runtime/timers.ts";
-import { onBehalfOf } from "../../support/reentry.ts";
+import { runDeeper } from "../../support/reentry.ts";
 import { failure } from "../../support/report.ts";
 import { CustomOutput } from "../base/custom_output.ts";
 import type { OutputNode } from "../base/output_node.ts";
@@ -49,8 +49,8 @@ export class Channel extends BufferedOutput {
   }
 
   /** Passes entries on for as long as the target takes them synchronously, however slowly. */
-  deliverSync(batch: Batch, patience: number): void {
-    if (patience === 0) return;
+  deliverSync(batch: Batch, stallTimeout: number): void {
+    if (stallTimeout === 0) return;
     while (batch.state !== "done" && !this.#pending && !this.#isCalling) this.#passNext(batch);
   }
 
@@ -72,7 +72,7 @@ export class Channel extends BufferedOutput {
     this.#isCalling = true;
     try {
       const receipt = notice ? undefined : batch.receipts?.shift();
-      const result = onBehalfOf(batch.origin.reentryDepth, () => this.#pass(entry));
+      const result = runDeeper(batch.origin.reentryDepth, () => this.#pass(entry));
       receipt?.settle(); // The target has a part in the receipt by now.
       if (result) this.#pending = Promise.resolve(result).then(() => settle(), fail);
       else settle();

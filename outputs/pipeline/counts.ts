@@ -34,7 +34,7 @@ export class Counts {
     this.#onDrop = onDrop;
   }
 
-  get hasGap(): boolean {
+  get needsDropNotice(): boolean {
     return this.#gap > 0;
   }
 

@@ -1,6 +1,6 @@
 /** From the queue to the sink: the stream that formats batches, and the output that pipes it. */
 
-import { onBehalfOf } from "../../support/reentry.ts";
+import { runDeeper } from "../../support/reentry.ts";
 import type { Chunk, Settle } from "../destinations/chunk.ts";
 import type { Sink } from "../destinations/sink.ts";
 import type { Encoder } from "../formats/format.ts";
@@ -20,18 +20,22 @@ function encodeEntries(batch: Batch, formatting: Formatting, sink: Sink, settle:
   return chunk;
 }
 
-/** Gives a batch's chunks, and makes them the first time. It has none while it is being formatted. */
+/**
+ * Returns a batch's chunks, and formats the batch on the first call. A nested call during that
+ * formatting gets an empty list.
+ */
 function format(batch: Batch, formatting: Formatting, sink: Sink): readonly Chunk[] {
   if (!batch.isWaiting) return batch.chunks;
   batch.start();
   const { notice, entries, origin } = batch;
-  // Settling can run `onError`, which can log and so come back here. It waits for the chunks.
+  // Settling a record can call `onError`, which can log and so re-enter this function. Records that
+  // fail during formatting are therefore settled only after `batch.chunks` is set.
   let early: (() => void)[] | undefined = [];
   const settling = (how: "settle" | "settleNotice"): Settle => (count, error) => {
     if (early) early.push(() => batch[how](count, error));
     else batch[how](count, error);
   };
-  batch.chunks = onBehalfOf(origin.reentryDepth, () => [
+  batch.chunks = runDeeper(origin.reentryDepth, () => [
     ...notice ? [encode([notice], formatting, settling("settleNotice"))] : [],
     encodeEntries(batch, formatting, sink, settling("settle")),
   ]);
@@ -74,15 +78,15 @@ export class Pipeline extends BufferedOutput {
   #write(chunk: Chunk, batch: Batch): Promise<void> | undefined {
     if (chunk.done) return; // The synchronous path has finished it meanwhile.
     if (this.#writesSyncFirst) this.deliverSync(batch, Infinity);
-    return this.#sink.writeFor(batch.leastDepth, chunk);
+    return this.#sink.writeAtDepth(batch.leastDepth, chunk);
   }
 
-  deliverSync(batch: Batch, patience: number): void {
+  deliverSync(batch: Batch, stallTimeout: number): void {
     const sink = this.#sink;
     // A caller's `writeSync` may block, so it is no use to a log call that must not wait.
-    if (!sink.writeSync || (patience === 0 && !sink.writesInstantly)) return;
+    if (!sink.writeSync || (stallTimeout === 0 && !sink.writesInstantly)) return;
     for (const chunk of format(batch, this.#formatting, this.#sink)) {
-      onBehalfOf(batch.origin.reentryDepth, () => sink.writeSync!(chunk, patience));
+      runDeeper(batch.origin.reentryDepth, () => sink.writeSync!(chunk, stallTimeout));
       if (!chunk.done) return;
     }
   }

@@ -8,7 +8,7 @@ import type { BufferSettings } from "./buffer_options.ts";
 import { ByteCount, MOST_IN_STREAM } from "./byte_count.ts";
 import { LINGER, LINGER_SIZE, MICROTASK, Scheduler, TURN } from "./scheduler.ts";
 import { Counts } from "./counts.ts";
-import { weighedInFull } from "./weight.ts";
+import { withFullSize } from "./weight.ts";
 import { Waiters } from "./waiters.ts";
 
 /** A batch is sealed at this size, or once it is half of all that is queued if that is more. */
@@ -24,8 +24,8 @@ const CATCH_UP_PAUSE = 64 * 1024;
 export interface Consumer {
   /** Makes the stream that batches are written to, with the queue's `strategy`. */
   openStream(strategy: QueuingStrategy<Batch>): WritableStream<Batch>;
-  /** Writes `batch` without awaiting, until nothing has moved for `patience` milliseconds. */
-  deliverSync(batch: Batch, patience: number): void;
+  /** Writes `batch` without awaiting, until nothing has moved for `stallTimeout` milliseconds. */
+  deliverSync(batch: Batch, stallTimeout: number): void;
   /** Forgets a write that will never end, because the request that made it is over. */
   interrupt(): void;
   /** Is told when the queue comes to hold batches, and when it no longer does. */
@@ -35,22 +35,30 @@ export interface Consumer {
 }
 
 /**
- * The one bounded queue. Log calls add to an open batch, which is later handed over to a
- * `WritableStream`. That stream's high-water mark is the bound: an entry is let in if it fits in the
- * writer's `desiredSize`, less the bytes that are before the stream or have passed it.
+ * The bounded queue that every buffered output uses. Log calls add entries to the open batch, which
+ * is later written to a `WritableStream`. An entry is accepted if it fits under the stream's
+ * high-water mark. The count includes the batches in the stream, those not yet written to it, and
+ * those that have left it but are not done.
  *
- * This class decides what is let in. The `ByteCount` counts the bytes, and the `Scheduler` says when.
+ * This class decides which entries are accepted. `ByteCount` counts the bytes, and `Scheduler`
+ * decides when a batch is written to the stream.
  */
 export class Queue {
   readonly counts: Counts;
 
   protected readonly consumer: Consumer;
   readonly #settings: BufferSettings;
-  /** Past this many queued bytes, log calls stop counting on the event loop to come round. */
+  /**
+   * Above this many queued bytes, a log call writes synchronously what the destination takes
+   * without waiting, because the program may be in a loop that never awaits.
+   */
   readonly #flushThreshold: number;
   /** The batches that are not done, oldest first. The synchronous path finds them here. */
   protected readonly batches: Batch[] = [];
-  /** The batch that log calls add to, until it starts, and the bytes that are sure to fit in it. */
+  /**
+   * The batch that log calls add to. `#knownRoom` is the number of bytes that `add` can still put
+   * in it without checking any limit.
+   */
   protected open: Batch | undefined;
   #knownRoom = 0;
   /** By how much one oversized entry passed the limit. It must not use up the reserve. */
@@ -80,7 +88,10 @@ export class Queue {
     else this.#addChecked(entry);
   }
 
-  /** Adds an entry however full the queue is. Its sender waits for it, which is what bounds these. */
+  /**
+   * Adds an entry even if the queue is full. `logAudit` or the spool waits for the receipt, which
+   * limits how many such entries are queued.
+   */
   #addWithReceipt(entry: Entry, receipt: Receipt<Entry>): void {
     const { sync, batching } = this.#settings;
     // A collector may refuse a part of a request without saying which, so an audit record goes alone.
@@ -93,7 +104,7 @@ export class Queue {
     if (goesAlone) this.seal();
     if (receipt.isSpooled) return this.#schedule(MICROTASK);
     if (sync) this.drain(Infinity);
-    else if (ending.now) this.consumer.drainAtExit();
+    else if (ending.isDrained) this.consumer.drainAtExit();
     if (this.isBusy) this.#schedule(MICROTASK);
   }
 
@@ -102,7 +113,7 @@ export class Queue {
     const { sync, overflow, batching } = this.#settings;
     this.#knownRoom = 0;
     this.counts.report = entry.origin.report;
-    if (this.size > BATCH_SIZE) entry = weighedInFull(entry);
+    if (this.size > BATCH_SIZE) entry = withFullSize(entry);
     if (overflow === "block" && !this.#fits(entry)) this.drain(Infinity);
     else if (!sync && this.size + entry.size > this.#flushThreshold) this.#catchUp(entry);
     if (overflow === "drop-oldest" && !this.#fits(entry)) this.#evictFor(entry);
@@ -112,31 +123,34 @@ export class Queue {
       this.#batchFor(entry).push(entry);
     } else {
       // The notice of the drop goes at the start of the next batch, which is where the gap is.
-      if (!this.counts.hasGap) this.seal();
+      if (!this.counts.needsDropNotice) this.seal();
       this.counts.dropBefore(this.#batchFor(entry));
     }
 
     if (sync) this.drain(Infinity);
-    else if (ending.now) this.consumer.drainAtExit();
+    else if (ending.isDrained) this.consumer.drainAtExit();
     if (this.batches.length === 0) return;
-    const spare = this.#flushThreshold - this.size;
-    this.#schedule(spare < 0 ? MICROTASK : this.#mayLinger(entry) ? LINGER : TURN);
+    const roomBelowThreshold = this.#flushThreshold - this.size;
+    this.#schedule(roomBelowThreshold < 0 ? MICROTASK : this.#mayLinger(entry) ? LINGER : TURN);
     // A drain that is under way may start this batch, and then nothing more can be added to it.
     const canGrow = this.open?.state === "open" && !this.#isDraining;
-    if (!canGrow || sync || batching || ending.begun) return;
+    if (!canGrow || sync || batching || ending.hasBegun) return;
     const largest = Math.min(
       this.#largestBatch,
       this.#scheduler.isLingering ? LINGER_SIZE : Infinity,
     );
-    this.#knownRoom = Math.min(spare, largest - this.open!.size);
+    this.#knownRoom = Math.min(roomBelowThreshold, largest - this.open!.size);
   }
 
-  /** Whether `entry` has opened the only batch, and can wait for more. Any other ends the wait. */
+  /**
+   * Whether the batch may wait for more records. That requires sustained traffic, and `entry` must
+   * be below warn and the first entry of the only batch.
+   */
   #mayLinger({ rank }: Entry): boolean {
     const open = this.open;
     if (open !== this.batches[0] || open?.entries.length !== 1) return false;
     return this.#scheduler.noteOpened() && rank < WARN && open.size < LINGER_SIZE &&
-      !this.counts.hasGap;
+      !this.counts.needsDropNotice;
   }
 
   /** The estimated bytes that are queued, those in flight included. */
@@ -225,11 +239,14 @@ export class Queue {
 
   /** Whether the open batch should leave now. */
   protected isDue(open: Batch): boolean {
-    return !this.#waiters.isEmpty || this.counts.hasGap ||
+    return !this.#waiters.isEmpty || this.counts.needsDropNotice ||
       !this.#scheduler.holdsBack(open, this.#onOld);
   }
 
-  /** Gives back the room of entries that are evicted or done, and goes on after a batch that is. */
+  /**
+   * Frees the bytes of entries that were evicted or settled. If the batch is done, this also
+   * removes it from the queue and schedules the next batch.
+   */
   readonly #onFreed = (batch: Batch, bytes: number): void => {
     if (batch === this.open && batch.state === "done") this.seal();
     if (batch !== this.open) this.#bytes.free(bytes);
@@ -247,16 +264,18 @@ export class Queue {
   }
 
   /**
-   * The synchronous path, for when streams cannot run: at exit, in a loop that never yields, and for
-   * `"block"` and `sync`. A batch that it finishes later passes through the stream as nothing.
+   * Writes the batches synchronously, for when streams cannot run: at exit, in a loop that never
+   * awaits, and for `"block"` and `sync`. It stops once the destination has taken nothing for
+   * `stallTimeout` milliseconds. A batch that is finished here may still be in the stream, where it
+   * produces no chunks.
    */
-  drain(patience: number): void {
+  drain(stallTimeout: number): void {
     if (this.#isDraining) return;
     this.#isDraining = true;
     this.#knownRoom = 0;
     try {
       for (let batch; (batch = this.batches[0]);) {
-        this.consumer.deliverSync(batch, patience);
+        this.consumer.deliverSync(batch, stallTimeout);
         if (batch.state !== "done") break;
       }
     } finally {

@@ -5,7 +5,10 @@ import { byTick, type Cancel, later, nextTurn, soon } from "../../runtime/timers
 import type { Batch } from "./batch.ts";
 import type { Batching } from "./buffer_options.ts";
 
-/** When a handover is to be: once others have joined, on the next turn, or once the caller awaits. */
+/**
+ * When the open batch is written to the stream: after the linger time, on the next turn of the
+ * event loop, or in a microtask. A higher number is sooner.
+ */
 export const LINGER = 1;
 export const TURN = 2;
 export const MICROTASK = 3;
@@ -55,7 +58,10 @@ export class Scheduler {
     this.#soonest = when;
   }
 
-  /** The lingering may have been ended long since. */
+  /**
+   * The linger timer is never canceled, so it can fire after the batch has already been handed
+   * over.
+   */
   readonly #onLingered = (): void => {
     if (this.isLingering) this.#onDue();
   };
@@ -72,7 +78,11 @@ export class Scheduler {
     return this.#streak >= SUSTAINED;
   }
 
-  /** Notes that the open batch is leaving. After a large one, the next shows whether a turn alone fills it. */
+  /**
+   * Notes that the open batch is about to be handed over. After a large batch, the streak is
+   * shortened so that the next batch does not linger. If one turn is enough to fill that batch,
+   * lingering would gain nothing.
+   */
   noteLeaving({ size, entries }: Batch): void {
     if (this.#lingerMs === 0) return;
     if (size >= LINGER_SIZE) this.#streak = Math.min(this.#streak, SUSTAINED - 2);

@@ -15,7 +15,7 @@ function ownShapesIn(value: Value): number {
  * `entry` with a size that also counts the memory of keys that never recur. That is too slow to work out
  * for each record, and matters only in a long queue.
  */
-export function weighedInFull(entry: Entry): Entry {
+export function withFullSize(entry: Entry): Entry {
   const { time, rank, message, bound, own, size, origin } = entry;
   const extra = OWN_SHAPE * ownShapesIn(own);
   return extra === 0 ? entry : new Entry(time, rank, message, bound, own, size + extra, origin);

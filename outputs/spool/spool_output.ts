@@ -38,9 +38,9 @@ const LARGEST_SEGMENT = 4_000_000;
 /** This often the spool gives a sign of life, tidies up, and looks for the records of dead processes. */
 const TICK_MS = 1000;
 /** The records are safe on the disk, so the program's end waits far less than it does without a spool. */
-const PATIENCE_MS = 700;
+const STALL_TIMEOUT_MS = 700;
 /** If earlier runs have left records and no try has failed, the collector may only be slow to answer. */
-const PATIENCE_WITH_BACKLOG_MS = 3000;
+const STALL_TIMEOUT_WITH_BACKLOG_MS = 3000;
 const LONGEST_WAIT_MS = 5000;
 
 class Spool extends OutputNode implements Unfinished {
@@ -202,8 +202,8 @@ class Spool extends OutputNode implements Unfinished {
     const hasBacklog = this.#folder.inherited > 0;
     const limits = {
       longest: LONGEST_WAIT_MS,
-      get patience(): number {
-        return hasBacklog && !sender.isRetrying ? PATIENCE_WITH_BACKLOG_MS : PATIENCE_MS;
+      get stallTimeout(): number {
+        return hasBacklog && !sender.isRetrying ? STALL_TIMEOUT_WITH_BACKLOG_MS : STALL_TIMEOUT_MS;
       },
     };
     const progress = (): Stats => this.stats();

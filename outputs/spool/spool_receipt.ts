@@ -1,5 +1,5 @@
 import type { Entry } from "../../record/entry.ts";
-import type { RecordTaker } from "../../record/receipt.ts";
+import type { CustomWriter } from "../../record/receipt.ts";
 import { now } from "../../runtime/real_time.ts";
 import { sleep } from "../../runtime/timers.ts";
 import { Outage } from "../../support/outage.ts";
@@ -42,23 +42,23 @@ export class SpoolReceipt extends CountingReceipt {
     if (!this.isWithdrawn) this.#listener.onDone();
   }
 
-  writeTo(output: RecordTaker<Entry>, entry: Entry): Promise<void> {
+  writeTo(output: CustomWriter<Entry>, entry: Entry): Promise<void> {
     const lane = lanes.get(output) ?? new SerialWriter(output);
     lanes.set(output, lane);
     return lane.add(entry);
   }
 }
 
-const lanes = /* @__PURE__ */ new WeakMap<RecordTaker<Entry>, SerialWriter>();
+const lanes = /* @__PURE__ */ new WeakMap<CustomWriter<Entry>, SerialWriter>();
 
 /** Gives spooled records to a caller's output one at a time, and tries again for as long as it throws. */
 class SerialWriter {
-  readonly #output: RecordTaker<Entry>;
+  readonly #output: CustomWriter<Entry>;
   readonly #outage = new Outage();
   #waiting: Entry[] = [];
   #running: Promise<void> | undefined;
 
-  constructor(output: RecordTaker<Entry>) {
+  constructor(output: CustomWriter<Entry>) {
     this.#output = output;
   }
 

@@ -13,7 +13,7 @@ export interface Head {
 }
 
 /** Says whether a line's head is all that is needed of it. */
-export type Skimmer = (line: string, head: Head) => boolean;
+export type SkipTest = (line: string, head: Head) => boolean;
 
 /** Spillway's own JSON, whose parts are at fixed places. Reading them there halves the time of a search. */
 const OWN = /* @__PURE__ */ new RegExp(

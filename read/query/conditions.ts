@@ -4,7 +4,7 @@ import { shortId } from "../../outputs/formats/terminal_requests.ts";
 import { isList, Struct, type Value } from "../../record/value.ts";
 import { parseSize } from "../../support/units.ts";
 import { MOMENTS, readMoment, readRank } from "../spellings.ts";
-import { cluesFor } from "./clues.ts";
+import { requiredPatterns } from "./required_patterns.ts";
 import { Field } from "./fields.ts";
 import { type Condition, not, type Query } from "./query.ts";
 
@@ -90,8 +90,10 @@ function equality(key: string, given: string, { ignoreCase }: Context): Conditio
       (hasUnit && compare(value) === 0);
   }
   // The name of a log is in none of its lines.
-  const clues = hasUnit || /^source(_log)?$/.test(key) ? [] : cluesFor(given, ignoreCase, key);
-  return { key, clues, holds: (entry) => field.some(entry, test) };
+  const patterns = hasUnit || /^source(_log)?$/.test(key)
+    ? []
+    : requiredPatterns(given, ignoreCase, key);
+  return { key, patterns, holds: (entry) => field.some(entry, test) };
 }
 
 function pattern(key: string, source: string, { ignoreCase }: Context): Condition {
@@ -106,7 +108,7 @@ function pattern(key: string, source: string, { ignoreCase }: Context): Conditio
   const isLiteral = /^\^?[\w /:=-]*\$?$/.test(source) && !/^(level|source(_log)?)$/.test(key);
   return {
     key,
-    clues: isLiteral ? cluesFor(source, ignoreCase, key) : [],
+    patterns: isLiteral ? requiredPatterns(source, ignoreCase, key) : [],
     holds: (entry) => field.some(entry, test),
   };
 }
@@ -137,13 +139,13 @@ export function comparison(
   }
   const [field, compare] = [new Field(key), comparerFor(given, key)];
   const test = (value: Value): boolean => isInOrder(compare(value));
-  return asQuery({ key, clues: [], holds: (entry) => field.some(entry, test) });
+  return asQuery({ key, patterns: [], holds: (entry) => field.some(entry, test) });
 }
 
 /** The record has the field `key`. */
 export function presence(key: string): Query {
   const field = new Field(key);
-  return asQuery({ key, clues: [], holds: (entry) => field.some(entry) });
+  return asQuery({ key, patterns: [], holds: (entry) => field.some(entry) });
 }
 
 /** The message or a field's value has `text` in it. */
@@ -152,7 +154,7 @@ export function containing(text: string, { ignoreCase }: Context): Query {
   const test = (found: string): boolean =>
     ignoreCase ? found.toLowerCase().includes(lower) : found.includes(text);
   return asQuery({
-    clues: cluesFor(text, ignoreCase),
+    patterns: requiredPatterns(text, ignoreCase),
     holds: (entry) =>
       test(entry.text ?? entry.message) || someText(entry.fields, test) ||
       (!!entry.text && test(entry.message)),

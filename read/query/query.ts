@@ -17,7 +17,7 @@ export interface ValueCondition {
   /** The field that it names, if it names one. */
   readonly key?: string;
   /** It can hold for a line that has a head only if one of these is in the line. With none, it always can. */
-  readonly clues: readonly RegExp[];
+  readonly patterns: readonly RegExp[];
   holds(entry: ReadEntry): boolean;
 }
 

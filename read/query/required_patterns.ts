@@ -8,18 +8,20 @@ const ODD_NUMBER = "-?[\\d.]+[eE]|-?[\\d.]{17}";
 const MADE_UP = "text truncated -infinity";
 
 /** Patterns of which one is sure to be in such a line, or none if nothing is sure. `key` names the value. */
-export function cluesFor(text: string, ignoreCase: boolean, key?: string): RegExp[] {
+export function requiredPatterns(text: string, ignoreCase: boolean, key?: string): RegExp[] {
   const words = text.match(/[\w-]{3,}/g)?.filter((word) => !MADE_UP.includes(word.toLowerCase()));
   const word = words?.sort((a, b) => b.length - a.length)[0]?.slice(0, 100);
   if (!word) return [];
   // The Kelvin sign and the Turkish İ have ASCII letters as their lower case.
-  const clues = ignoreCase ? [new RegExp(word, "gi"), /[\u212a\u0130]/g] : [new RegExp(word, "g")];
-  if (!/^[\de-]+$/i.test(word)) return [...clues, ESCAPE];
+  const patterns = ignoreCase
+    ? [new RegExp(word, "gi"), /[\u212a\u0130]/g]
+    : [new RegExp(word, "g")];
+  if (!/^[\de-]+$/i.test(word)) return [...patterns, ESCAPE];
   const name = key && !/^(message|msg)$/.test(key) && nameIn(key);
   const odd = name
     ? `${name}\\w*"?\\s*[:=]\\s*(?:[[{]|"\\[|${ODD_NUMBER})`
     : `[:,[]\\s*(?:${ODD_NUMBER})`;
-  return [...clues, ESCAPE, new RegExp(odd, "g")];
+  return [...patterns, ESCAPE, new RegExp(odd, "g")];
 }
 
 /** The end of a field's path, which is in the line of each record that has the field. */

@@ -8,8 +8,8 @@
 
 import { WARN } from "../../record/level.ts";
 import type { Splitter } from "../frames.ts";
-import { type Head, headAt, type Skimmer } from "../lines/head.ts";
-import { namePattern } from "./clues.ts";
+import { type Head, headAt, type SkipTest } from "../lines/head.ts";
+import { namePattern } from "./required_patterns.ts";
 import { type Condition, conditionsOf, MAYBE, NO, type Query, truthOf, YES } from "./query.ts";
 
 /** Finds a pattern in a chunk, and searches no part of that chunk twice. */
@@ -35,25 +35,25 @@ class Finder {
  * Makes the splitter for `query`, which keeps `margin` lines on each side. It also keeps the lines that may have one of
  * the fields that are still `unseen`, so that a message can say if no record has it.
  */
-export function sieveFor(
+export function prefilterFor(
   query: Query,
   margin: number,
   unseen: () => readonly string[],
 ): Splitter | undefined {
   const conditions = conditionsOf(query);
-  if (!conditions.some((each) => each.part || each.clues.length > 0)) return undefined;
+  if (!conditions.some((each) => each.part || each.patterns.length > 0)) return undefined;
   const finders = new Map<RegExp, Finder>();
-  const finderOf = (clue: RegExp): Finder =>
-    finders.get(clue) ?? finders.set(clue, new Finder(clue)).get(clue)!;
-  const clues = new Map(
-    conditions.map((each) => [each, each.part ? [] : each.clues.map(finderOf)]),
+  const finderOf = (pattern: RegExp): Finder =>
+    finders.get(pattern) ?? finders.set(pattern, new Finder(pattern)).get(pattern)!;
+  const patterns = new Map(
+    conditions.map((each) => [each, each.part ? [] : each.patterns.map(finderOf)]),
   );
 
   let [text, start, end] = ["", 0, 0];
   const isInLine = (finder: Finder): boolean => finder.isIn(text, start, end);
   function judge(condition: Condition, head: Head): number {
     if (condition.part) return condition.holds(head) ? YES : NO;
-    return condition.clues.length === 0 || clues.get(condition)!.some(isInLine) ? MAYBE : NO;
+    return condition.patterns.length === 0 || patterns.get(condition)!.some(isInLine) ? MAYBE : NO;
   }
 
   return (chunk) => {
@@ -92,7 +92,7 @@ export function sieveFor(
  * Makes the test for a line that need not be parsed, because its head says all that is used of it. Of a record
  * below warn, only the fields at `paths` are used.
  */
-export function skimmerFor(query: Query, paths: readonly string[]): Skimmer | undefined {
+export function skipTestFor(query: Query, paths: readonly string[]): SkipTest | undefined {
   const usesMessage = paths.includes("message") || paths.includes("msg");
   if (usesMessage || conditionsOf(query).some(({ part }) => !part)) return undefined;
   const names = namePattern(paths.filter((path) => path !== "level"));
