@@ -71,12 +71,14 @@ export const evenlyLoaded = (runtime: Runtime, rate: number): Enter => async (en
   const address = { hostname: "127.0.0.1", port: server.port };
   const connect = () =>
     Promise.all(Array.from({ length: CONNECTIONS }, () => Deno.connect(address)));
+  // Express makes garbage that is collected in a few long runs, which a short turn would catch by chance.
+  const loadMs = entry.framework === "Express" ? 4 * LOAD_MS : LOAD_MS;
   const sums = { ms: 0, cpu: 0, served: 0 };
   async function measure(): Promise<[before: Figures, after: Figures, ms: number]> {
     await sleep(MARGIN_MS);
     const before = await server.usage();
     const start = performance.now();
-    await sleep(LOAD_MS);
+    await sleep(loadMs);
     return [before, await server.usage(), performance.now() - start];
   }
   return {
@@ -91,7 +93,7 @@ export const evenlyLoaded = (runtime: Runtime, rate: number): Enter => async (en
       const idle = await connect();
       await sleep(2);
       const [, [before, after, ms]] = await Promise.all([
-        inTime(sendEvenly(idle, rate, LOAD_MS + 2 * MARGIN_MS), "A server"),
+        inTime(sendEvenly(idle, rate, loadMs + 2 * MARGIN_MS), "A server"),
         measure(),
       ]);
       sums.ms += ms;

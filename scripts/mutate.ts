@@ -54,7 +54,7 @@ const MUTATIONS = [
     "spool_processes",
   ],
   ["outputs/spool/line_format.ts", "if (isIntact(line)) return line;", "return line;", "spool"],
-  ["outputs/network/http_sink.ts", " && !chunk.isSpooled;", ";", "spool"],
+  ["outputs/network/http_sink.ts", "retry.attempts && !isSpooled;", "retry.attempts;", "spool"],
   ["record/attachments.ts", "(outer.inner = null)", "(outer.inner = inner)", "isolation"],
   ["outputs/pipeline/channel.ts", "}, strategy);", "});", "streams"],
   ["outputs/pipeline/counts.ts", "this.dropped += count;", "", "model"],
