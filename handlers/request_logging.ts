@@ -73,20 +73,16 @@ export class RequestLogging<Incoming> {
     const id = requestLog.id ??= chooseId(request, this.#reusesId ? this.idHeader : undefined);
     const span = joinTrace(requestLog, request.headers);
     requestLog.idHeader = this.idHeader ?? false;
-    const fields: Record<string, unknown> = {
+    scope.own = scope.own.with(BoundFields.of({
       req_id: id,
       method: request.method,
       url: urlOf(request),
-    };
-    // A field that is `undefined` would be left out too, but on the slow path of the copy.
-    const ip = this.#clientAddress(request, peer);
-    if (ip !== undefined) fields.ip = ip;
-    const agent = request.headers.get("user-agent");
-    if (agent !== null) fields.user_agent = agent;
-    const referer = refererOf(request);
-    if (referer !== undefined) fields.referer = referer;
-    if (span) [fields.trace_id, fields.span_id] = [span.traceId, span.spanId];
-    scope.own = scope.own.with(BoundFields.of(fields));
+      ip: this.#clientAddress(request, peer),
+      user_agent: request.headers.get("user-agent") ?? undefined,
+      referer: refererOf(request),
+      trace_id: span?.traceId,
+      span_id: span?.spanId,
+    }));
     return id;
   }
 
