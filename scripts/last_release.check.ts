@@ -29,8 +29,17 @@ execFileSync("tar", ["-x", "-C", folder.path], {
 // This file checks the layout of that checkout, and that it had no more public names than it did.
 fs.rmSync(folder.file("tests/thorough/project.test.js"));
 
-const inFolder = (...argv: string[]) =>
-  start(argv, { cwd: folder.path, env: { DENO_JOBS: "3", NO_COLOR: "1" } }).ended;
+// The release's tests limit the size of a file, which kills a Deno whose cache has grown larger than
+// that. So they get an empty cache, which shares only the packages that were downloaded.
+const cache = tempFolder();
+after(() => cache[Symbol.dispose]());
+fs.symlinkSync(
+  JSON.parse(String(execFileSync(DENO, ["info", "--json"]))).npmCache,
+  cache.file("npm"),
+);
+
+const env = { DENO_DIR: cache.path, DENO_JOBS: "3", NO_COLOR: "1" };
+const inFolder = (...argv: string[]) => start(argv, { cwd: folder.path, env }).ended;
 
 const SUITES = {
   Deno: [DENO, "test", "--no-check", "-P", "--parallel", "--junit-path=report.xml", "tests"],

@@ -98,8 +98,9 @@ async function deliver(command, { to, via, shell = '"$@"', permissions }, plan) 
   if (server) await once(server, "listening");
   const place = server?.address().port ?? folder.file("app.log");
   const argv = command("delivery.ts", [JSON.stringify({ ...plan, to, place })], permissions);
-  // The limits end a runaway that writes without end.
-  const script = `ulimit -t 20 -f 50000; PLACE=${place}; ${shell}`;
+  // The limits end a runaway that writes without end. The signal for a file that is too large is
+  // ignored, since Deno's own cache may be larger than the limit.
+  const script = `ulimit -t 20 -f 50000; trap "" XFSZ; PLACE=${place}; ${shell}`;
   const child = spawn("bash", ["--norc", "-o", "pipefail", "-c", script, "bash", ...argv]);
   const connection = server && once(server, "connection").finally(() => server.close());
   const [[status], stderr, streamed] = await Promise.all([
