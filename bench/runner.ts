@@ -78,8 +78,11 @@ export function command(runtime: Runtime, name: string, entry: Entry, folder: st
   const path = entry.pipe ? undefined : join(folder, "app.log");
   const warmUpPath = entry.isCold ? undefined : join(folder, "warm");
   const given = JSON.stringify({ ...entry, path, warmUpPath });
+  // Deno has one import map for a whole program, and another checkout's code needs its own.
+  const importMap = runtime === "Deno" && entry.module && new URL("deno.json", entry.module);
   const argv = [
     ...RUNTIMES[runtime],
+    ...importMap ? [`--import-map=${importMap}`] : [],
     pathOf(`programs/${name}.ts`),
     given,
     join(folder, "channel"),
