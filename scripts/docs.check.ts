@@ -1,7 +1,6 @@
 // Checks the manual: its links, the types of its examples, and what those print on Deno and on Bun.
 // The JSDoc's examples are type-checked and run.
 import { assert, assertEquals } from "@std/assert";
-import { execFileSync } from "node:child_process";
 import fs from "node:fs";
 import { dirname, join } from "node:path";
 import process from "node:process";
@@ -11,9 +10,9 @@ import { blocksOf, pathsOf } from "./docs/blocks.ts";
 import { isAsShown } from "./docs/printed.ts";
 import { Reader } from "./docs/reader.ts";
 import { writeSampleLogs } from "./docs/sample_logs.ts";
+import { fetchBun } from "./fetch_runtime.ts";
 
-const BUN = String(execFileSync("npx", ["-y", "bun@1.5.0", "--print", "process.execPath"])).trim();
-const RUNTIMES = { Deno: `${process.execPath} run --quiet -A`, Bun: BUN };
+const RUNTIMES = { Deno: `${process.execPath} run --quiet -A`, Bun: fetchBun() };
 const PAGES = pathsOf(".md");
 
 // Examples are saved inside the project, so that they find the package and its test dependencies.

@@ -1,4 +1,4 @@
-// Gets other versions of the runtimes: Deno and Bun from their makers' packages on npm, and Node,
+// Gets versions of the runtimes: Deno and Bun from their makers' packages on npm, and Node,
 // whose makers publish none there, from conda-forge. DuckDB comes from there too.
 import { execFileSync } from "node:child_process";
 import fs from "node:fs";
@@ -6,6 +6,11 @@ import { join } from "node:path";
 import { ROOT } from "../tests/thorough/helpers/system.ts";
 
 const CACHE = join(ROOT, "node_modules/.cache/runtimes");
+
+/** Installs the Bun that the tests use, the first time, and returns the program's path. */
+export function fetchBun(): string {
+  return String(execFileSync("npx", ["-y", "bun@1.5.0", "--print", "process.execPath"])).trim();
+}
 
 /** Unpacks the package that `spec` names, the first time, and returns the path of its `file`. */
 export function fetchRuntime(spec: string, file: string): string {

@@ -7,9 +7,10 @@ import process from "node:process";
 import { after, test } from "node:test";
 import * as spillway from "../mod.ts";
 import { readText, ROOT, start, tempFolder } from "../tests/thorough/helpers/system.ts";
+import { fetchBun } from "./fetch_runtime.ts";
 import { CORRECTED, LAST_RELEASE } from "./last_release.ts";
 
-const BUN = String(execFileSync("npx", ["-y", "bun@1.5.0", "--print", "process.execPath"])).trim();
+const BUN = fetchBun();
 const DENO = process.execPath;
 
 /** Today's source, with the release's tests, examples and manual. */

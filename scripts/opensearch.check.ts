@@ -1,7 +1,6 @@
 // Proves the manual's recipe for Elastic against a real OpenSearch, on Deno and on Bun.
 // `deno task check:opensearch` runs it. It needs micromamba, and 1 GB in the temporary folder.
 import { assert, assertEquals, assertRejects } from "@std/assert";
-import { execFileSync } from "node:child_process";
 import fs from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
@@ -9,10 +8,13 @@ import { test } from "node:test";
 import { pathToFileURL } from "node:url";
 import { assertSequence, range } from "../tests/thorough/helpers/logs.ts";
 import { readText, ROOT, start, tempFolder } from "../tests/thorough/helpers/system.ts";
+import { fetchBun } from "./fetch_runtime.ts";
 import { openSearch } from "./opensearch_server.ts";
 
-const BUN = String(execFileSync("npx", ["-y", "bun@1.5.0", "--print", "process.execPath"])).trim();
-const RUNTIMES = Object.entries({ deno: [process.execPath, "run", "--quiet", "-A"], bun: [BUN] });
+const RUNTIMES = Object.entries({
+  deno: [process.execPath, "run", "--quiet", "-A"],
+  bun: [fetchBun()],
+});
 const RECIPE = /## Elastic\n[^]*?```ts no-run\n([^]*?)```/
   .exec(readText(join(ROOT, "docs/destinations.md")))[1];
 

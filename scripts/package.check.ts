@@ -1,40 +1,17 @@
-// Installs the package as a user would, outside the checkout, and runs it everywhere it should run.
-// `deno task check:package` packs it first. It needs npm's registry, git, Node and Chromium.
-import { assert, assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
-import { execFileSync } from "node:child_process";
+// Installs the package as a user would, outside the checkout, and runs it on Deno, Bun and Node.
+// `deno task check:package` packs it first. It needs npm's registry, git and Node.
+import { assert, assertEquals } from "@std/assert";
 import fs from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
 import { test } from "node:test";
-import { gunzipSync, gzipSync } from "node:zlib";
 import { VERSION } from "../support/version.ts";
 import { namesIn, textsIn } from "../tests/thorough/helpers/backups.ts";
-import { serve } from "../tests/thorough/helpers/http.ts";
-import { parseLines, range, until } from "../tests/thorough/helpers/logs.ts";
-import { readText, ROOT, start, tempFolder, testWith } from "../tests/thorough/helpers/system.ts";
+import { parseLines, range } from "../tests/thorough/helpers/logs.ts";
+import { readText, ROOT, start, tempFolder } from "../tests/thorough/helpers/system.ts";
+import { BUN, project, sh, TARBALL, version } from "./user_project.ts";
 
-const { version } = JSON.parse(readText(join(ROOT, "package.json")));
-const TARBALL = join(ROOT, `spillway-log-${version}.tgz`);
 const DENO = process.execPath;
-const BUN = String(execFileSync("npx", ["-y", "bun@1.5.0", "--print", "process.execPath"])).trim();
-
-/** Runs a command that must succeed, and returns what it printed. */
-async function sh(folder, ...argv) {
-  // `npx`, which starts this check, leaves its own name in these. A user's shell does not have them.
-  const launcher = ["env", "-u", "npm_config_user_agent", "-u", "npm_execpath"];
-  const ended = await start([...launcher, ...argv], { cwd: folder.path }).ended;
-  assertEquals(ended.status, 0, `${argv.join(" ")}\n${ended.stdout}${ended.stderr}`);
-  return ended;
-}
-
-/** An empty project with the consumers' programs, after the given install command. */
-async function project(...install) {
-  const folder = tempFolder();
-  fs.cpSync(join(ROOT, "scripts/consumers"), folder.path, { recursive: true });
-  fs.writeFileSync(folder.file("package.json"), '{ "type": "module" }');
-  await sh(folder, ...install);
-  return folder;
-}
 
 /** Reads the folder's rotated log back with the installed command, started in each of these ways. */
 async function assertReads(folder, commands) {
@@ -234,124 +211,3 @@ test(
     await assertRotates(elsewhere, ["./service"]);
   },
 );
-
-/** Text that only these parts of the library have. */
-const LEFT_OUT = {
-  files: ["maxBackups", "O_APPEND"],
-  network: ["retry-after", "node:dgram", "sentry"],
-  adapters: [
-    "traceparent",
-    "routeIndex",
-    "aot: false",
-    "log Node requests",
-    "log routes",
-    "msgPrefix",
-  ],
-  work: ["sample_rate"],
-  spool: ["create spool", "an audit record"],
-  clouds: ["googleapis", "ecs.version", "bytes_written", "create journal format"],
-  reader: ["bzip2", "asctime"],
-};
-/** The small bundle's size with gzip, which must not grow. */
-const MOST_BYTES = 44_000;
-
-async function smallBundle(folder) {
-  return (await sh(folder, BUN, "build", "--minify", "--target=browser", "small.mjs")).stdout;
-}
-
-test("a small bundle leaves out what it does not use", async () => {
-  using folder = await project("npm", "install", TARBALL);
-  const whole = readText(folder.file("node_modules/@spillway/log/mod.js"));
-  const bundle = await smallBundle(folder);
-  for (const [part, texts] of Object.entries(LEFT_OUT)) {
-    for (const text of texts) {
-      assertEquals(
-        [whole.includes(text), bundle.includes(text)],
-        [true, false],
-        `${part}: ${text}`,
-      );
-    }
-  }
-  const { length } = gzipSync(bundle);
-  console.log(`Bundle: ${bundle.length} bytes, ${length} with gzip`);
-  assert(length <= MOST_BYTES, `The bundle has grown to ${length} bytes with gzip`);
-});
-
-test("a bundle of one small function is small", async () => {
-  using folder = await project("npm", "install", TARBALL);
-  for (const [name, most] of [["newId", 2000], ["libraryLogger", 3000]]) {
-    fs.writeFileSync(
-      folder.file("small.mjs"),
-      `import { ${name} } from "@spillway/log"; console.log(${name}("a"));`,
-    );
-    const { length } = await smallBundle(folder);
-    assert(length <= most, `${name} takes ${length} bytes`);
-  }
-});
-
-function chromium(folder, ...args) {
-  const quiet = ["gpu", "quic", "background-networking", "component-update", "sync"];
-  return [
-    "chromium",
-    "--headless",
-    "--no-first-run",
-    ...quiet.map((name) => `--disable-${name}`),
-    ...process.getuid() === 0 ? ["--no-sandbox"] : [],
-    `--user-data-dir=${folder.file("profile")}`,
-    "--enable-logging=stderr",
-    ...args,
-  ];
-}
-
-testWith("chromium", "chromium", "a small bundle logs in a browser", async () => {
-  using folder = await project("npm", "install", TARBALL);
-  const bundle = await smallBundle(folder);
-  await using server = serve(({ url }) =>
-    url.endsWith(".js")
-      ? new Response(bundle, { headers: { "Content-Type": "text/javascript" } })
-      : new Response('<script type="module" src="bundle.js"></script>', {
-        headers: { "Content-Type": "text/html" },
-      })
-  );
-  const argv = chromium(folder, "--virtual-time-budget=2000", "--dump-dom", server.url);
-  const { stdout, stderr } = await sh(folder, ...argv);
-  assertStringIncludes(stdout, "<title>arrived true</title>");
-  assertMatch(
-    stderr,
-    /CONSOLE.*"message":"From a bundle","at":"http:\/\/ada:\[Redacted\]@localhost\/"/,
-  );
-});
-
-testWith("chromium", "chromium", "a page that leaves still sends its last records", async () => {
-  using folder = await project("npm", "install", TARBALL);
-  const { stdout: bundle } = await sh(folder, BUN, "build", "--target=browser", "page.mjs");
-  const numbers = { plain: [], gzip: [], slow: [], busy: [] };
-  let tries = 0;
-  const end = Promise.withResolvers();
-  await using server = serve(async (request) => {
-    const name = new URL(request.url).pathname.split("/").at(-1);
-    if (name === "busy" && tries++ === 0) return new Response(null, { status: 503 });
-    if (request.method === "POST") {
-      const body = new Uint8Array(await request.arrayBuffer());
-      const bytes = request.headers.has("content-encoding") ? gunzipSync(body) : body;
-      numbers[name].push(...parseLines(new TextDecoder().decode(bytes)).map(({ n }) => n));
-      if (name === "slow" && numbers.slow.length === 1) await end.promise;
-      return new Response();
-    }
-    const page = name ? "Left" : '<script type="module" src="page.js"></script>';
-    const [body, type] = name === "page.js" ? [bundle, "javascript"] : [page, "html"];
-    // A page that is kept for the Back button could go on sending, with or without keepalive.
-    return new Response(body, {
-      headers: { "Content-Type": `text/${type}`, "Cache-Control": "no-store" },
-    });
-  });
-  const browser = start(chromium(folder, "--remote-debugging-port=0", server.url));
-  try {
-    await until(() => Object.values(numbers).every(({ length }) => length >= 100));
-  } finally {
-    end.resolve();
-    browser.child.kill();
-    await browser.ended;
-  }
-  for (const sent of Object.values(numbers)) assertEquals(sent.sort((a, b) => a - b), range(100));
-});
