@@ -9,7 +9,6 @@ import type * as Spillway from "../../mod.ts";
 import { given, tell } from "./channel.ts";
 import { type Fetch, Floor } from "./floor.ts";
 import { SUBJECTS } from "./subjects.ts";
-import { wideEvent } from "./wide_event.ts";
 
 const options = given();
 const subject = await SUBJECTS[options.subject!]?.(options);
@@ -66,6 +65,7 @@ const SERVERS = {
     return listen(pino ? withPino(pino) : floor?.wrap(handler) ?? handler);
   },
   async wide(): Promise<number> {
+    const { wideEvent } = await import("./wide_event.ts");
     return listen(await wideEvent(options.subject!, lib, logger, () => served++));
   },
   async Hono(): Promise<number> {
