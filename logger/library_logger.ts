@@ -25,20 +25,19 @@ function silence(): Partial<Record<keyof Logger, Method>> {
   };
 }
 
-/** A logger that is silent until there is a default logger, and from then on is what `derive` makes of that. */
-function deferred(derive: Derive): Logger {
+/** A logger that is silent until there is a default logger, and from then on is what `initial` makes of that. */
+function deferred(initial: Derive): Logger {
   let real: Logger | undefined;
   // `callSite` must skip the frame of the method that forwards.
   const current = (): Logger | undefined =>
     real ??= shared().log ? derive(shared().log as Logger).child({}, { callDepth: 1 }) : undefined;
   /** The latest level, and the latest value of each field, that it was given. */
   const changes = new Map<string | undefined, (logger: Logger) => void>();
-  const initial = derive;
-  derive = (log) => {
+  function derive(log: Logger): Logger {
     const logger = initial(log);
     changes.forEach((change) => change(logger));
     return logger;
-  };
+  }
   function change(key: string | undefined, apply: (logger: Logger) => void): void {
     changes.set(key, apply);
     if (real) apply(real);

@@ -13,7 +13,7 @@ export function rankAt(number: number): number {
   return number === Infinity ? OFF : Math.max(TRACE, Math.min(Math.floor(number / 10) - 1, FATAL));
 }
 
-function valuesOf(entries: Iterable<readonly [string, number]>): LevelValues {
+export function valuesOf(entries: Iterable<readonly [string, number]>): LevelValues {
   return Object.defineProperty(Object.fromEntries(entries), "silent", { value: Infinity });
 }
 

@@ -19,7 +19,14 @@ import type { ChildOptions, Logger } from "./logger.ts";
 import type { LoggerNode } from "./logger_node.ts";
 import { pinoReader } from "./pino_arguments.ts";
 import { isOptionOfPinoHttp, privateSymbols } from "./pino_http.ts";
-import { type LevelValues, numberOf, rankAt, STANDARD, withCustomLevels } from "./pino_levels.ts";
+import {
+  type LevelValues,
+  numberOf,
+  rankAt,
+  STANDARD,
+  valuesOf,
+  withCustomLevels,
+} from "./pino_levels.ts";
 import { censoringSettings, hasCensor, type PinoRedact } from "./pino_redact.ts";
 
 /** Logs `(message, ...args)` or `(fields, message?, ...args)`, with `%s`, `%d`, `%o` and `%j`. */
@@ -162,7 +169,7 @@ class PinoAdapter {
   get levels(): PinoLogger["levels"] {
     const entries = Object.entries(this.values);
     return {
-      values: Object.defineProperty({ ...this.values }, "silent", { value: Infinity }),
+      values: valuesOf(entries),
       labels: Object.fromEntries(entries.map(([name, number]) => [number, name])),
     };
   }

@@ -29,7 +29,7 @@ const GENERATION = 2048;
 /** Messages that agree in this many characters count as one. */
 const KEY_LENGTH = 256;
 
-interface Counts {
+interface MessageCounts {
   readonly rank: number;
   readonly message: string;
   readonly report: Report;
@@ -39,9 +39,9 @@ interface Counts {
 
 class Sampler extends OutputNode implements Unfinished {
   readonly #options: SampleSettings;
-  /** Two generations of tallies: a message that recurs moves to the newer, and so is not forgotten. */
-  #newer = new Map<string, Counts>();
-  #older = new Map<string, Counts>();
+  /** Two generations of counts: a message that recurs moves to the newer, and so is not forgotten. */
+  #newer = new Map<string, MessageCounts>();
+  #older = new Map<string, MessageCounts>();
   #intervalStart = -Infinity;
   #timer: Cancel | undefined;
 
@@ -62,7 +62,7 @@ class Sampler extends OutputNode implements Unfinished {
     const elapsed = entry.time - this.#intervalStart;
     if (Math.abs(elapsed) >= interval) this.#startInterval(entry.time);
 
-    const counts = this.#tallyOf(entry);
+    const counts = this.#countsOf(entry);
     const past = ++counts.seen - first;
     if (past <= 0 || past % thereafter === 0) return true;
     counts.leftOut++;
@@ -81,7 +81,7 @@ class Sampler extends OutputNode implements Unfinished {
     this.#older.clear();
   }
 
-  #tallyOf({ rank, message, origin }: Entry): Counts {
+  #countsOf({ rank, message, origin }: Entry): MessageCounts {
     const key = rank + head(message, KEY_LENGTH);
     let counts = this.#newer.get(key);
     if (counts) return counts;
@@ -107,8 +107,8 @@ class Sampler extends OutputNode implements Unfinished {
     this.#summarize(this.#newer);
   }
 
-  #summarize(tallies: Map<string, Counts>): void {
-    for (const counts of tallies.values()) {
+  #summarize(generation: Map<string, MessageCounts>): void {
+    for (const counts of generation.values()) {
       const { rank, message, report, leftOut } = counts;
       if (leftOut === 0) continue;
       counts.leftOut = 0;

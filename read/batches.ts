@@ -23,7 +23,7 @@ export interface ReadSettings extends Walk {
   /** No record from before this time is wanted. */
   readonly since: number;
   readonly split?: Splitter;
-  readonly skim?: SkipTest;
+  readonly canSkip?: SkipTest;
 }
 
 /** A stream of bytes as something to read. `name` is for messages. */
@@ -41,7 +41,7 @@ export function streamSource(chunks: AsyncIterable<Uint8Array>, name: string): S
 
 /** The entries of a log, in the order of its files. */
 export async function* readBatches(log: Log, settings: ReadSettings): Batches {
-  const { since, until, finder, split, skim, report, signal } = settings;
+  const { since, until, finder, split, canSkip, report, signal } = settings;
   const files = typeof log === "string" ? new LogFiles(log, settings) : undefined;
 
   let failure: Error | undefined;
@@ -56,7 +56,7 @@ export async function* readBatches(log: Log, settings: ReadSettings): Batches {
     const bytes = await (files ? within(Infinity, opening, signal) : opening);
     if (!bytes) return;
     const batches = bytes.pipeThrough(frameStream(input, split)).pipeThrough(
-      entryStream(input, finder, skim),
+      entryStream(input, finder, canSkip),
     );
     let isReported = false;
     const reportDamage = (): void => {

@@ -30,7 +30,7 @@ class EntryMaker {
   readonly assembler: Assembler;
   readonly #input: Input;
   readonly #finder: PartFinder;
-  readonly #skim: SkipTest | undefined;
+  readonly #canSkip: SkipTest | undefined;
   /** For each stream since the last line with a head: what a stack trace would belong to, and its length so far. */
   readonly #traces = new Map<string, { parent: ReadEntry; length: number }>();
   /** The entry of that line. */
@@ -39,11 +39,11 @@ class EntryMaker {
   #time: number | undefined;
   #made: ReadEntry[] = [];
 
-  constructor(input: Input, finder: PartFinder, skim: SkipTest | undefined) {
+  constructor(input: Input, finder: PartFinder, canSkip: SkipTest | undefined) {
     this.assembler = new Assembler(input, (line, object) => this.#addWhole(line, object));
     this.#input = input;
     this.#finder = finder;
-    this.#skim = skim;
+    this.#canSkip = canSkip;
   }
 
   make(frames: readonly Frame[]): ReadEntry[] {
@@ -102,7 +102,7 @@ class EntryMaker {
 
   /** The record in a line that has a head, unless it is torn. */
   #partsAfter(head: Head, text: string): Parts | undefined {
-    if (this.#skim?.(text, head)) {
+    if (this.#canSkip?.(text, head)) {
       return { time: head.time, rank: head.rank, message: "", fields: NO_FIELDS };
     }
     // The comma is that of an array with a record on each line.
@@ -224,9 +224,9 @@ class EntryMaker {
 export function entryStream(
   input: Input,
   finder: PartFinder,
-  skim?: SkipTest,
+  canSkip?: SkipTest,
 ): TransformStream<Frame[], ReadEntry[]> {
-  const maker = new EntryMaker(input, finder, skim);
+  const maker = new EntryMaker(input, finder, canSkip);
   return new TransformStream({
     transform(frames, controller) {
       const entries = maker.make(frames);

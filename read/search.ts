@@ -109,8 +109,8 @@ export class Search {
     const split = finder.isUsual && margin < Infinity
       ? prefilterFor(this.#query, margin, () => this.#unseen.paths)
       : undefined;
-    const skim = only && skipTestFor(this.#query, only);
-    for await (const batch of readBatches(log, { ...this.#settings, ...extent, split, skim })) {
+    const canSkip = only && skipTestFor(this.#query, only);
+    for await (const batch of readBatches(log, { ...this.#settings, ...extent, split, canSkip })) {
       onBatch?.();
       if (source) { for (const entry of batch) entry.source = source; }
       this.#unseen.note(batch);

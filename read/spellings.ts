@@ -42,25 +42,21 @@ const CLOCK =
   /^(\d\d?):(\d\d)(?::(\d\d)(?:[.,:](\d+))?)?(?: ?([AP])M)? ?(Z|UTC|GMT|[A-Z]{2,3}T)?(?:([+-]\d\d):?(\d\d)?(?: [A-Z]{3,5})?)?$/i;
 /** The names of zones that mean only one offset. CST, IST and BST do not. */
 const ZONES: Readonly<Record<string, string>> = {
-  ...{
-    Z: "Z",
-    UTC: "Z",
-    GMT: "Z",
-    WET: "Z",
-    CET: "+01:00",
-    CEST: "+02:00",
-    EET: "+02:00",
-    EEST: "+03:00",
-  },
-  ...{
-    EST: "-05:00",
-    EDT: "-04:00",
-    MST: "-07:00",
-    MDT: "-06:00",
-    PST: "-08:00",
-    PDT: "-07:00",
-    JST: "+09:00",
-  },
+  Z: "Z",
+  UTC: "Z",
+  GMT: "Z",
+  WET: "Z",
+  CET: "+01:00",
+  CEST: "+02:00",
+  EET: "+02:00",
+  EEST: "+03:00",
+  EST: "-05:00",
+  EDT: "-04:00",
+  MST: "-07:00",
+  MDT: "-06:00",
+  PST: "-08:00",
+  PDT: "-07:00",
+  JST: "+09:00",
 };
 const MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec";
 /** A weekday before a date, and after it a zone's long name or Go's monotonic clock. */

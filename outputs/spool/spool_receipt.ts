@@ -43,13 +43,13 @@ export class SpoolReceipt extends CountingReceipt {
   }
 
   writeTo(output: CustomWriter<Entry>, entry: Entry): Promise<void> {
-    const lane = lanes.get(output) ?? new SerialWriter(output);
-    lanes.set(output, lane);
-    return lane.add(entry);
+    const writer = writers.get(output) ?? new SerialWriter(output);
+    writers.set(output, writer);
+    return writer.add(entry);
   }
 }
 
-const lanes = /* @__PURE__ */ new WeakMap<CustomWriter<Entry>, SerialWriter>();
+const writers = /* @__PURE__ */ new WeakMap<CustomWriter<Entry>, SerialWriter>();
 
 /** Gives spooled records to a caller's output one at a time, and tries again for as long as it throws. */
 class SerialWriter {
@@ -62,7 +62,7 @@ class SerialWriter {
     this.#output = output;
   }
 
-  /** Resolves once the lane is empty. */
+  /** Resolves once no record is waiting. */
   add(entry: Entry): Promise<void> {
     this.#waiting.push(entry);
     return this.#running ??= Promise.resolve().then(() => this.#run());

@@ -41,7 +41,7 @@ interface Plan extends Record<Part, readonly FoundKey[]> {
   rest?: { readonly taken: readonly number[]; readonly shape: Shape; readonly indexes: number[] };
 }
 
-/** The value that a spot leads to, and its path as the record spells it. */
+/** The value that a found key leads to, and its path as the record spells it. */
 function follow({ at, inner }: FoundKey, pairs: Struct): [Value | undefined, string] {
   let [value, path]: [Value | undefined, string] = [pairs.values[at], pairs.keys[at]!];
   for (const step of inner) {
@@ -52,8 +52,8 @@ function follow({ at, inner }: FoundKey, pairs: Struct): [Value | undefined, str
   return [value, path];
 }
 
-const valueIn = (spot: FoundKey, pairs: Struct): Value | undefined =>
-  spot.inner.length === 0 ? pairs.values[spot.at] : follow(spot, pairs)[0];
+const valueIn = (foundKey: FoundKey, pairs: Struct): Value | undefined =>
+  foundKey.inner.length === 0 ? pairs.values[foundKey.at] : follow(foundKey, pairs)[0];
 
 export class PartFinder {
   /** Whether the user has said nothing, so that the start of a line can be read by itself. */
@@ -116,33 +116,35 @@ export class PartFinder {
   find(pairs: Struct, head?: Head): Parts {
     const plan = this.#planFor(pairs);
     let time: number | undefined, rank: number | undefined, message: string | undefined;
-    let timeSpot: FoundKey | undefined,
-      levelSpot: FoundKey | undefined,
-      messageSpot: FoundKey | undefined;
-    for (const spot of plan.time) {
-      time = (spot.dialect.readTime ?? readTime)(valueIn(spot, pairs) ?? null);
-      if (time !== undefined && (!head || time === head.time) && (timeSpot = spot)) break;
+    let timeKey: FoundKey | undefined,
+      levelKey: FoundKey | undefined,
+      messageKey: FoundKey | undefined;
+    for (const foundKey of plan.time) {
+      time = (foundKey.dialect.readTime ?? readTime)(valueIn(foundKey, pairs) ?? null);
+      if (time !== undefined && (!head || time === head.time) && (timeKey = foundKey)) break;
     }
-    for (const spot of plan.level) {
-      rank = this.#rankAt(spot, pairs, plan);
-      if (rank !== undefined && (!head || rank === head.rank) && (levelSpot = spot)) break;
+    for (const foundKey of plan.level) {
+      rank = this.#rankAt(foundKey, pairs, plan);
+      if (rank !== undefined && (!head || rank === head.rank) && (levelKey = foundKey)) break;
     }
     // Spillway writes the message right after the level, and any field that is called `msg` later.
-    const next = (levelSpot?.at ?? -1) + 1;
-    for (const spot of plan.message) {
-      const isNext = spot.at === next && spot.dialect === USUAL;
-      const text = messageSpot && !isNext ? undefined : messageAt(spot, pairs, !head);
-      if (text !== undefined) [message, messageSpot] = [text, spot];
+    const next = (levelKey?.at ?? -1) + 1;
+    for (const foundKey of plan.message) {
+      const isNext = foundKey.at === next && foundKey.dialect === USUAL;
+      const text = messageKey && !isNext ? undefined : messageAt(foundKey, pairs, !head);
+      if (text !== undefined) [message, messageKey] = [text, foundKey];
     }
 
-    const spots = [timeSpot, levelSpot, messageSpot];
-    let fields = restOf(pairs, plan, spots);
+    const foundKeys = [timeKey, levelKey, messageKey];
+    let fields = restOf(pairs, plan, foundKeys);
     let original: Struct | undefined;
-    for (const spot of spots) {
+    for (const foundKey of foundKeys) {
       if (
-        !spot || (spot.dialect === USUAL && spot.key === pairs.keys[spot.at] && !spot.inner.length)
+        !foundKey ||
+        (foundKey.dialect === USUAL && foundKey.key === pairs.keys[foundKey.at] &&
+          !foundKey.inner.length)
       ) continue;
-      if (spot.inner.length > 0) fields = withoutPath(fields, follow(spot, pairs)[1]);
+      if (foundKey.inner.length > 0) fields = withoutPath(fields, follow(foundKey, pairs)[1]);
       original = pairs;
     }
     if (head) return { time: head.time, rank: head.rank, message, fields, original };
@@ -153,23 +155,25 @@ export class PartFinder {
     return { time, rank, message, ...withOwnNames(fields, names), original: pairs };
   }
 
-  #rankAt(spot: FoundKey, pairs: Struct, { level }: Plan): number | undefined {
-    const value = valueIn(spot, pairs);
+  #rankAt(foundKey: FoundKey, pairs: Struct, { level }: Plan): number | undefined {
+    const value = valueIn(foundKey, pairs);
     if (value === undefined || value instanceof Object) return undefined;
     // `status` is Datadog's name for the level, and everyone else's for something else.
-    if (spot.key === "status" && spot.dialect === USUAL) {
-      const hasOther = level.some((other) => other !== spot && valueIn(other, pairs) !== undefined);
+    if (foundKey.key === "status" && foundKey.dialect === USUAL) {
+      const hasOther = level.some((other) =>
+        other !== foundKey && valueIn(other, pairs) !== undefined
+      );
       if (hasOther || pairs.keys.includes("status_code") || !/^[a-z]+$/i.test(String(value))) {
         return undefined;
       }
     }
     const labels = this.#labels;
-    if (labels.size === 0) return (spot.dialect.readRank ?? readRank)(value);
+    if (labels.size === 0) return (foundKey.dialect.readRank ?? readRank)(value);
     const label = String(value);
     // A log that has its own small numbers does not have syslog's.
     const isOwnScale = /^\d$/.test(label) && [...labels.keys()].some((each) => /^\d$/.test(each));
     return labels.get(label) ??
-      (isOwnScale ? undefined : (spot.dialect.readRank ?? readRank)(value));
+      (isOwnScale ? undefined : (foundKey.dialect.readRank ?? readRank)(value));
   }
 
   #planFor({ shape }: Struct): Plan {
@@ -183,33 +187,38 @@ export class PartFinder {
   #makePlan(keys: readonly string[]): Plan {
     const has = (key: string): boolean => keys.includes(key);
     const dialects = this.#dialects.filter(({ when }) => when?.(has) ?? true);
-    const spots: Record<Part, FoundKey[]> = { time: [], level: [], message: [] };
+    const foundKeys: Record<Part, FoundKey[]> = { time: [], level: [], message: [] };
     keys.forEach((key, at) => {
-      for (const lead of this.#candidates.get(key.toLowerCase()) ?? []) {
+      for (const candidate of this.#candidates.get(key.toLowerCase()) ?? []) {
         // A key in the dialect's own letter case comes first.
-        const order = lead.order + (key === lead.key ? 0 : 50);
-        if (dialects.includes(lead.dialect)) spots[lead.part].push({ ...lead, order, at });
+        const order = candidate.order + (key === candidate.key ? 0 : 50);
+        if (dialects.includes(candidate.dialect)) {
+          foundKeys[candidate.part].push({ ...candidate, order, at });
+        }
       }
     });
-    for (const part of PARTS) spots[part].sort((a, b) => a.order - b.order);
+    for (const part of PARTS) foundKeys[part].sort((a, b) => a.order - b.order);
     const isSpecial = dialects.some(({ names, split, usualRank }) => names || split || usualRank);
-    return { ...spots, dialects, isSpecial, rest: undefined };
+    return { ...foundKeys, dialects, isSpecial, rest: undefined };
   }
 }
 
-function messageAt(spot: FoundKey, pairs: Struct, mayRead: boolean): string | undefined {
-  const value = valueIn(spot, pairs);
+function messageAt(foundKey: FoundKey, pairs: Struct, mayRead: boolean): string | undefined {
+  const value = valueIn(foundKey, pairs);
   if (value === undefined) return undefined;
-  if (mayRead && spot.dialect.readMessage) return spot.dialect.readMessage(value, spot.key, pairs);
+  if (mayRead && foundKey.dialect.readMessage) {
+    return foundKey.dialect.readMessage(value, foundKey.key, pairs);
+  }
   return value instanceof Object ? undefined : String(value ?? "");
 }
 
-const indexOf = (spot: FoundKey | undefined): number => spot?.inner.length === 0 ? spot.at : -1;
+const indexOf = (foundKey: FoundKey | undefined): number =>
+  foundKey?.inner.length === 0 ? foundKey.at : -1;
 
 /** The pairs that are none of the parts. */
-function restOf(pairs: Struct, plan: Plan, spots: readonly (FoundKey | undefined)[]): Struct {
-  if (!plan.rest?.taken.every((at, part) => at === indexOf(spots[part]))) {
-    plan.rest = restWithout(pairs.keys, spots.map(indexOf));
+function restOf(pairs: Struct, plan: Plan, foundKeys: readonly (FoundKey | undefined)[]): Struct {
+  if (!plan.rest?.taken.every((at, part) => at === indexOf(foundKeys[part]))) {
+    plan.rest = restWithout(pairs.keys, foundKeys.map(indexOf));
   }
   const { shape, indexes } = plan.rest;
   return new Struct(shape, indexes.map((at) => pairs.values[at]!));

@@ -42,9 +42,10 @@ export function headAt(text: string, at: number): Head | undefined {
   pattern.lastIndex = at;
   const match = pattern.exec(text);
   if (!match) return undefined;
+  // A numeric level after the time may be Python's, whose 40 is an error, where pino's is a warning.
+  // Only the rest of the line can show which it is.
+  if (!isLevelFirst && /^\d/.test(match[2]!)) return undefined;
   const time = readTime(match[isLevelFirst ? 2 : 1]);
   const rank = readRank(match[isLevelFirst ? 1 : 2]);
-  // Python's `"level":40` is not pino's, and only the rest of its line tells.
-  if (!isLevelFirst && /^\d/.test(match[2]!)) return undefined;
   return time === undefined || rank === undefined ? undefined : { time, rank };
 }
