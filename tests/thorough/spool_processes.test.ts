@@ -166,6 +166,8 @@ test("processes share a folder, and a survivor takes over from one that dies, wi
   await using first = launch({ ...options, run: 1 }, {}, few);
   await using second = launch({ ...options, run: 2 });
   await until(() => dying.stdout && first.stdout && second.stdout);
+  // SIGKILL loses what is still in the buffer, so it comes once the last records are in files.
+  await until(() => range(3).every((run) => isOnDisk(folder, `"run":${run},"n":999`)));
   dying.child.kill("SIGKILL");
   await dying.ended;
   server.status = 200;
