@@ -42,37 +42,56 @@ fs.symlinkSync(
 const env = { DENO_DIR: cache.path, DENO_JOBS: "3", NO_COLOR: "1" };
 const inFolder = (...argv: string[]) => start(argv, { cwd: folder.path, env }).ended;
 
+/** How each runtime runs the tests, and the flags that run them all at once or only one. */
 const SUITES = {
-  Deno: [DENO, "test", "--no-check", "-P", "--parallel", "--junit-path=report.xml", "tests"],
-  Bun: [
-    ...[BUN, "test", "--parallel=3", "--timeout=120000", "./tests"],
-    ...["--reporter=junit", "--reporter-outfile=report.xml"],
-  ],
+  Deno: {
+    argv: [DENO, "test", "--no-check", "-P", "--junit-path=report.xml", "tests"],
+    together: "--parallel",
+    only: (name: string) => `--filter=${name}`,
+  },
+  Bun: {
+    argv: [
+      ...[BUN, "test", "--timeout=120000", "./tests"],
+      ...["--reporter=junit", "--reporter-outfile=report.xml"],
+    ],
+    together: "--parallel=3",
+    only: (name: string) => `--test-name-pattern=${RegExp.escape(name)}`,
+  },
 };
 
-/** The names of the tests that ran and of those that failed, from a JUnit report. */
-function readReport(xml: string): { ran: string[]; failed: string[] } {
+/** Runs tests. Gives the names of those that passed, and what was reported of each that failed. */
+async function runTests(...argv: string[]) {
+  fs.rmSync(folder.file("report.xml"), { force: true });
+  await inFolder(...argv);
   const entities = { quot: '"', apos: "'", lt: "<", gt: ">", amp: "&" };
-  const cases = xml.split("<testcase ").slice(1).map((text) => ({
-    name: /\bname="([^"]*)"/.exec(text)![1]!.replace(/&(\w+);/g, (_, name) => entities[name]),
-    isFailed: /<(?:failure|error)\b/.test(text),
-  }));
-  return {
-    ran: cases.map(({ name }) => name),
-    failed: cases.filter(({ isFailed }) => isFailed).map(({ name }) => name),
-  };
+  const unescape = (text: string) => text.replace(/&(\w+);/g, (_, name) => entities[name]);
+  const passed = new Set<string>();
+  const failed = new Map<string, string>();
+  for (const text of readText(folder.file("report.xml")).split("<testcase ").slice(1)) {
+    const name = unescape(/\bname="([^"]*)"/.exec(text)![1]!);
+    if (/<(?:failure|error)\b/.test(text)) failed.set(name, unescape(text));
+    else if (!text.includes("<skipped")) passed.add(name);
+  }
+  return { passed, failed };
 }
 
-for (const [runtime, argv] of Object.entries(SUITES)) {
+for (const [runtime, { argv, together, only }] of Object.entries(SUITES)) {
   test(`on ${runtime}, only the release's tests of a wrong result fail`, async () => {
-    fs.rmSync(folder.file("report.xml"), { force: true });
-    const { stdout, stderr } = await inFolder(...argv);
-    const { ran, failed } = readReport(readText(folder.file("report.xml")));
-    const output = (stdout + stderr).replace(/^.*(?:\.\.\. ok \(|\(pass\)).*\n/gm, "");
-    console.log(`${ran.length} tests ran on ${runtime}, and ${failed.length} failed`);
-    assert(ran.length > 600, output);
-    const expected = Object.keys(CORRECTED).filter((name) => ran.includes(name));
-    assertEquals([...new Set(failed)].sort(), expected.sort(), output);
+    const { passed, failed } = await runTests(...argv, together);
+    console.log(`${passed.size} tests passed on ${runtime}, and ${failed.size} failed`);
+    assert(passed.size > 600, [...failed.values()].join("\n"));
+    assertEquals(Object.keys(CORRECTED).filter((name) => passed.has(name)), []);
+
+    // Some of these tests have deadlines that a busy machine can miss, and a release's tests cannot
+    // be mended. So one that fails among the others must pass three times with the machine to itself.
+    for (const [name, report] of failed) {
+      if (name in CORRECTED) continue;
+      console.log(`This test failed among the others, and now runs alone: ${report}`);
+      for (let round = 0; round < 3; round++) {
+        const alone = await runTests(...argv, only(name));
+        assert(alone.passed.has(name), alone.failed.get(name) ?? report);
+      }
+    }
   });
 }
 

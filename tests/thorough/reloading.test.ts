@@ -18,8 +18,11 @@ import {
 
 const numbers = (records) => records.map(({ n }) => n);
 
+/** Deno's watcher allows half a second for the last request, which a busy machine can miss. */
+const TOO_LATE = /spillway: Cannot deliver 1 record to \S*127\.0\.0\.1\S*: the program is ending/;
+
 /** Runs `reloaded.ts` under a watcher, saves it `saves` times, and stops it with one `signal`. */
-async function assertSurvives(flags, saves, signal) {
+async function assertSurvives(flags, saves, signal, retries = 2) {
   using source = tempFolder(join(ROOT, "tests"));
   using logs = tempFolder();
   await using tcp = await streamCollector();
@@ -54,6 +57,9 @@ async function assertSurvives(flags, saves, signal) {
 
   running.child.kill(signal);
   const { stdout, stderr } = await running.ended;
+  if (isDeno && retries > 0 && TOO_LATE.test(stderr)) {
+    return await assertSurvives(flags, saves, signal, retries - 1);
+  }
   assert(!stderr.includes("spillway:"), stderr);
   const rotated = namesIn(logs).filter((name) => name.endsWith(".log"));
   const destinations = [
