@@ -55,7 +55,7 @@ async function show(flags: Flags): Promise<number> {
     ...flags,
     needs: view.needs,
     fields: view.fields,
-    only: view.only,
+    usage: view.usage,
     finder: new PartFinder(flags.hints),
     report: complain,
     signal: new AbortController().signal,

@@ -20,7 +20,7 @@ import { recordsPrinter } from "./records_view.ts";
 import { summaryText } from "./summary_text.ts";
 import { countText, type Screen } from "./table.ts";
 
-export interface View extends Pick<SearchSettings, "needs" | "fields" | "only"> {
+export interface View extends Pick<SearchSettings, "needs" | "fields" | "usage"> {
   show(entries: readonly ReadEntry[]): void;
   end?(): void;
 }
@@ -46,7 +46,11 @@ function summaryView(isJson: boolean, screen: Screen): View {
   const summary = new Summary();
   const text = (): string =>
     isJson ? jsonLines([summary.result()]) : summaryText(summary.result(), screen);
-  return { ...counting(summary, text), needs: ["level"], only: ["type"] };
+  return {
+    ...counting(summary, text),
+    needs: ["level"],
+    usage: summary.usage,
+  };
 }
 
 function histogramView(isJson: boolean, screen: Screen): View {
@@ -58,7 +62,7 @@ function histogramView(isJson: boolean, screen: Screen): View {
       bars.map((bar) => ({ ...bar, time: new Date(Math.max(bar.time, -8.64e15)).toISOString() })),
     );
   }
-  return { ...counting(histogram, text), needs: ["time", "level"], only: [] };
+  return { ...counting(histogram, text), needs: ["time", "level"], usage: { fields: [] } };
 }
 
 function groupsView({ grouping, format }: Flags, screen: Screen): View {
@@ -93,12 +97,7 @@ function groupsView({ grouping, format }: Flags, screen: Screen): View {
     ...compare === undefined ? [] : ["time" as const],
     ...by.includes("level") ? ["level" as const] : [],
   ];
-  return {
-    ...counting(groups, text),
-    needs,
-    fields,
-    only: [...fields, "sample_rate", ...by.length > 0 ? [] : ["type"]],
-  };
+  return { ...counting(groups, text), needs, fields, usage: groups.usage };
 }
 
 /** The view that the flags ask for. `sources` are the names of the logs, if they are merged. */

@@ -5,14 +5,15 @@
  */
 
 import { within } from "../runtime/timers.ts";
-import { CHUNK_SIZE, chunksOf, contentsOf } from "./contents.ts";
+import { chunksOf, contentsOf } from "./contents.ts";
 import type { PartFinder } from "./dialects/part_finder.ts";
 import { entryStream } from "./entries.ts";
 import { frameStream, type Splitter } from "./frames.ts";
 import { Input, type Source } from "./input.ts";
-import type { SkipTest } from "./lines/head.ts";
+import type { Skimmer } from "./lines/head.ts";
 import { LogFiles, type Walk } from "./log_files.ts";
 import type { Batches } from "./read_entry.ts";
+import { CHUNK_SIZE } from "./spare_chunks.ts";
 
 /** A path, which includes its backups, or a stream. */
 export type Log = string | Source;
@@ -23,7 +24,7 @@ export interface ReadSettings extends Walk {
   /** No record from before this time is wanted. */
   readonly since: number;
   readonly split?: Splitter;
-  readonly canSkip?: SkipTest;
+  readonly skim?: Skimmer;
 }
 
 /** A stream of bytes as something to read. `name` is for messages. */
@@ -41,7 +42,7 @@ export function streamSource(chunks: AsyncIterable<Uint8Array>, name: string): S
 
 /** The entries of a log, in the order of its files. */
 export async function* readBatches(log: Log, settings: ReadSettings): Batches {
-  const { since, until, finder, split, canSkip, report, signal } = settings;
+  const { since, until, finder, split, skim, report, signal } = settings;
   const files = typeof log === "string" ? new LogFiles(log, settings) : undefined;
 
   let failure: Error | undefined;
@@ -56,7 +57,7 @@ export async function* readBatches(log: Log, settings: ReadSettings): Batches {
     const bytes = await (files ? within(Infinity, opening, signal) : opening);
     if (!bytes) return;
     const batches = bytes.pipeThrough(frameStream(input, split)).pipeThrough(
-      entryStream(input, finder, canSkip),
+      entryStream(input, finder, skim),
     );
     let isReported = false;
     const reportDamage = (): void => {

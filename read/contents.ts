@@ -7,8 +7,6 @@ import type { Input } from "./input.ts";
 /** Bytes in order. An empty chunk says that a followed file has no more for now, and is passed on. */
 export type Bytes = ReadableStream<Uint8Array>;
 
-/** No stage is given more than this at once. */
-export const CHUNK_SIZE = 256 * 1024;
 /** An archive is expanded in pieces of this size, which bounds what damage in one can cost. */
 export const ARCHIVE_CHUNK_SIZE = 64 * 1024;
 /** gzip cannot make this much of one piece, but zstd can. */

@@ -1,13 +1,13 @@
 /** The last stage: from frames to entries. It gives each entry a time, and each stack trace its record. */
 
 import { WARN } from "../record/level.ts";
-import { fromPlain, NO_FIELDS, Struct } from "../record/value.ts";
+import { fromPlain, Struct } from "../record/value.ts";
 import { detach } from "../support/text.ts";
 import type { PartFinder } from "./dialects/part_finder.ts";
 import type { Frame } from "./frames.ts";
 import { DEEPEST_NESTING, type Input } from "./input.ts";
 import { Assembler, MOST_STREAMS } from "./lines/assembler.ts";
-import { type Head, headAt, type SkipTest } from "./lines/head.ts";
+import { type Head, headAt, type Skimmer } from "./lines/head.ts";
 import { JsonJoiner } from "./lines/json_joiner.ts";
 import { hasParts, recordIn, recordOf } from "./lines/record_text.ts";
 import { continues, readTextLine, startsTrace } from "./lines/text_line.ts";
@@ -30,7 +30,7 @@ class EntryMaker {
   readonly assembler: Assembler;
   readonly #input: Input;
   readonly #finder: PartFinder;
-  readonly #canSkip: SkipTest | undefined;
+  readonly #skim: Skimmer | undefined;
   /** For each stream since the last line with a head: what a stack trace would belong to, and its length so far. */
   readonly #traces = new Map<string, { parent: ReadEntry; length: number }>();
   /** The entry of that line. */
@@ -39,11 +39,11 @@ class EntryMaker {
   #time: number | undefined;
   #made: ReadEntry[] = [];
 
-  constructor(input: Input, finder: PartFinder, canSkip: SkipTest | undefined) {
+  constructor(input: Input, finder: PartFinder, skim: Skimmer | undefined) {
     this.assembler = new Assembler(input, (line, object) => this.#addWhole(line, object));
     this.#input = input;
     this.#finder = finder;
-    this.#canSkip = canSkip;
+    this.#skim = skim;
   }
 
   make(frames: readonly Frame[]): ReadEntry[] {
@@ -102,11 +102,8 @@ class EntryMaker {
 
   /** The record in a line that has a head, unless it is torn. */
   #partsAfter(head: Head, text: string): Parts | undefined {
-    if (this.#canSkip?.(text, head)) {
-      return { time: head.time, rank: head.rank, message: "", fields: NO_FIELDS };
-    }
     // The comma is that of an array with a record on each line.
-    return recordIn(text, this.#finder, head) ??
+    return this.#skim?.(text, head) ?? recordIn(text, this.#finder, head) ??
       recordIn(text.trimEnd().replace(/\} ?[,\]]$/, "}"), this.#finder, head);
   }
 
@@ -224,9 +221,9 @@ class EntryMaker {
 export function entryStream(
   input: Input,
   finder: PartFinder,
-  canSkip?: SkipTest,
+  skim?: Skimmer,
 ): TransformStream<Frame[], ReadEntry[]> {
-  const maker = new EntryMaker(input, finder, canSkip);
+  const maker = new EntryMaker(input, finder, skim);
   return new TransformStream({
     transform(frames, controller) {
       const entries = maker.make(frames);

@@ -4,6 +4,7 @@ import { borrowBuffer, returnBuffer } from "../outputs/formats/byte_buffer.ts";
 import { decodeMsgpack } from "../support/std.ts";
 import { DEEPEST_NESTING, type Input, LONGEST_RECORD, TOO_LONG } from "./input.ts";
 import { extentOf, startsRecord } from "./msgpack_extent.ts";
+import { returnChunk } from "./spare_chunks.ts";
 
 /** A line without its newline, a last line that had none, or a decoded map and its size. */
 export type Frame = string | { readonly unended: string } | {
@@ -189,6 +190,7 @@ export function frameStream(
     transform(chunk, controller) {
       const frames = chunk.length > 0 ? framer.push(chunk) : [];
       if (frames.length > 0 || chunk.length === 0) controller.enqueue(frames);
+      returnChunk(chunk);
       if (input.failure) controller.terminate();
     },
     flush(controller) {

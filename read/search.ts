@@ -9,12 +9,14 @@ import { type Log, readBatches } from "./batches.ts";
 import type { PartFinder } from "./dialects/part_finder.ts";
 import { MOST_VALUES } from "./input.ts";
 import { endsOf, type Extent, LastMatches, WHOLE } from "./last_matches.ts";
+import type { Skimmer } from "./lines/head.ts";
 import { Cursor, merge } from "./merge.ts";
 import { type Around, Neighbours } from "./neighbours.ts";
 import { between } from "./query/conditions.ts";
 import { Filter, type Needs } from "./query/filter.ts";
 import { allOf, conditionsOf, type Query } from "./query/query.ts";
-import { prefilterFor, skipTestFor } from "./query/prefilter.ts";
+import { prefilterFor } from "./query/prefilter.ts";
+import { skimmerFor, type Usage } from "./query/skimmer.ts";
 import { UnseenFields } from "./query/unseen_fields.ts";
 import type { Batches } from "./read_entry.ts";
 
@@ -31,8 +33,8 @@ export interface SearchSettings {
   /** The parts and the fields that are used once the entries are found. */
   readonly needs?: Needs;
   readonly fields?: readonly string[];
-  /** The only fields that are used of a record below warn, if the records are counted and not shown. */
-  readonly only?: readonly string[];
+  /** What is used of the records, if they are counted and not shown. */
+  readonly usage?: Usage;
   readonly finder: PartFinder;
   readonly report: Report;
   readonly signal: AbortSignal;
@@ -103,14 +105,17 @@ export class Search {
 
   /** The matches in a log, or all its entries if neighbours are wanted. The prefilter keeps `margin` lines. */
   async *#filtered(log: Log, extent: Extent, margin: number, source?: string): Batches {
-    const { around, finder, needs = [], only, onBatch } = this.#settings;
+    const { around, finder, needs = [], usage, onBatch } = this.#settings;
     const filter = new Filter(this.#query, source ? [...needs, "time"] : needs);
     this.#filters.set(log, filter);
     const split = finder.isUsual && margin < Infinity
-      ? prefilterFor(this.#query, margin, () => this.#unseen.paths)
+      ? prefilterFor(this.#query, this.#settings, margin, () => this.#unseen.paths)
       : undefined;
-    const canSkip = only && skipTestFor(this.#query, only);
-    for await (const batch of readBatches(log, { ...this.#settings, ...extent, split, canSkip })) {
+    const skimmer = usage && skimmerFor(this.#query, usage, finder);
+    // While a field has not been seen, the names of all the others are needed to offer the nearest.
+    const skim: Skimmer | undefined = skimmer &&
+      ((line, head) => this.#unseen.isEmpty ? skimmer(line, head) : undefined);
+    for await (const batch of readBatches(log, { ...this.#settings, ...extent, split, skim })) {
       onBatch?.();
       if (source) { for (const entry of batch) entry.source = source; }
       this.#unseen.note(batch);

@@ -3,7 +3,7 @@
 import { LAST_TIME } from "../record/entry.ts";
 import { DEBUG, ERROR, FATAL, INFO, TRACE, WARN } from "../record/level.ts";
 import { Struct, type Value } from "../record/value.ts";
-import { withoutStyles } from "../support/text.ts";
+import { unitAt, withoutStyles } from "../support/text.ts";
 import { isBare, parseDuration } from "../support/units.ts";
 
 const RANKS: ReadonlyMap<string, number> = /* @__PURE__ */ new Map(
@@ -34,8 +34,7 @@ export function readRank(value: Value | undefined): number | undefined {
 }
 
 /** A time as Spillway writes it. */
-export const ISO_TIME = "\\d{4}-\\d\\d-\\d\\dT[0-2]\\d:[0-5]\\d:[0-5]\\d\\.\\d{3}Z";
-const ISO = /* @__PURE__ */ new RegExp(`^${ISO_TIME}$`);
+const ISO = /^\d{4}-\d\d-\d\dT[0-2]\d:[0-5]\d:[0-5]\d\.\d{3}Z$/;
 const DATE = /^(\d{4}|[+-]\d{6})[-/.](\d\d?)[-/.](\d\d?)(?:[T _](.+))?$/i;
 /** Go writes a zone's name after its offset, and JavaScript writes GMT before it. */
 const CLOCK =
@@ -112,9 +111,9 @@ function fromDate(text: string): number {
 const lastDay = { digits: NaN, time: NaN };
 
 const twoDigits = (text: string, at: number): number =>
-  10 * text.charCodeAt(at) + text.charCodeAt(at + 1) - 11 * 0x30;
+  10 * unitAt(text, at) + unitAt(text, at + 1) - 11 * 0x30;
 
-/** The time of the {@linkcode ISO_TIME} that starts at `at`. This is several times as fast as `Date.parse`. */
+/** The time of the {@linkcode ISO} text that starts at `at`. This is several times as fast as `Date.parse`. */
 export function isoTimeAt(text: string, at: number): number {
   const digits = twoDigits(text, at) * 1e6 + twoDigits(text, at + 2) * 1e4 +
     twoDigits(text, at + 5) * 100 + twoDigits(text, at + 8);
@@ -123,7 +122,7 @@ export function isoTimeAt(text: string, at: number): number {
   }
   const seconds = twoDigits(text, at + 11) * 3600 + twoDigits(text, at + 14) * 60 +
     twoDigits(text, at + 17);
-  return lastDay.time + seconds * 1000 + twoDigits(text, at + 20) * 10 + text.charCodeAt(at + 22) -
+  return lastDay.time + seconds * 1000 + twoDigits(text, at + 20) * 10 + unitAt(text, at + 22) -
     0x30;
 }
 

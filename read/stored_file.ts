@@ -2,8 +2,9 @@ import { unless } from "../outputs/destinations/regular_file.ts";
 import type { FileInfo, OpenFile } from "../runtime/file_system.ts";
 import { files } from "../runtime/files.ts";
 import { failure } from "../support/report.ts";
-import { ARCHIVE_CHUNK_SIZE, CHUNK_SIZE, chunksOf, expanded } from "./contents.ts";
+import { ARCHIVE_CHUNK_SIZE, chunksOf, expanded } from "./contents.ts";
 import { Input, type Source } from "./input.ts";
+import { borrowChunk } from "./spare_chunks.ts";
 
 /** A file is known by this many of its first bytes, whatever it is renamed or copied to. */
 const HEAD_SIZE = 1024;
@@ -12,7 +13,9 @@ export const ARCHIVE_ENDINGS: readonly string[] = [".gz", ".zst", ".xz", ".bz2"]
 
 /** Whether `bytes` go on from `head`, or are the same. */
 export function startsWith(bytes: Uint8Array, head: Uint8Array): boolean {
-  return head.length > 0 && head.every((byte, at) => bytes[at] === byte);
+  let at = 0;
+  while (at < head.length && bytes[at] === head[at]) at++;
+  return at > 0 && at === head.length;
 }
 
 /** A file that is open for reading. It stays the same file when it is renamed or deleted. */
@@ -65,7 +68,7 @@ export class StoredFile {
     if (this.#isClosed) return new Uint8Array();
     // Often only the start of a file is wanted, or there is little more than at the last look.
     const isBulk = position > 0 && position < this.info.size;
-    const bytes = new Uint8Array(isBulk ? CHUNK_SIZE : ARCHIVE_CHUNK_SIZE);
+    const bytes = isBulk ? borrowChunk() : new Uint8Array(ARCHIVE_CHUNK_SIZE);
     const read = (): Promise<number> =>
       this.#file.read(bytes, this.info.kind === "file" ? position : undefined);
     const reading = this.#reading?.then(read, read) ?? read();

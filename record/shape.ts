@@ -106,7 +106,7 @@ export class Shape {
 export const NO_KEYS: Shape = /* @__PURE__ */ new Shape([], true);
 
 /** A copy, since a slice keeps its whole text alive, as a property's name, which compares quickly. */
-function asPropertyName(key: string): string {
+export function asPropertyName(key: string): string {
   return Object.keys({ [detach(key)]: 0 })[0]!;
 }
 

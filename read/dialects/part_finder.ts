@@ -95,6 +95,12 @@ export class PartFinder {
     });
   }
 
+  /** Whether `key` may have the time, the level or the message in a line that has a head. */
+  mayBePart(key: string): boolean {
+    // Such a line has the key `level`, beside which `status` is always a field.
+    return key !== "status" && this.#candidates.has(key.toLowerCase());
+  }
+
   /** The records in `pairs`, if they are a request of many. */
   split(pairs: Struct): Struct[] | undefined {
     const plan = this.#planFor(pairs);
@@ -128,7 +134,7 @@ export class PartFinder {
       if (rank !== undefined && (!head || rank === head.rank) && (levelKey = foundKey)) break;
     }
     // Spillway writes the message right after the level, and any field that is called `msg` later.
-    const next = (levelKey?.at ?? -1) + 1;
+    const next = (head ? pairs.keys.indexOf("level") : levelKey?.at ?? -1) + 1;
     for (const foundKey of plan.message) {
       const isNext = foundKey.at === next && foundKey.dialect === USUAL;
       const text = messageKey && !isNext ? undefined : messageAt(foundKey, pairs, !head);

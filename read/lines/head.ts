@@ -3,8 +3,11 @@
  * with its values as they are written, whatever comes before or after it. The shortcuts rely on that.
  */
 
+import { LAST_TIME } from "../../record/entry.ts";
 import { LEVELS } from "../../record/level.ts";
-import { ISO_TIME, isoTimeAt, readRank, readTime } from "../spellings.ts";
+import { unitAt } from "../../support/text.ts";
+import type { Parts } from "../read_entry.ts";
+import { isoTimeAt, readRank, readTime } from "../spellings.ts";
 
 /** The time and the level at the start of a line. */
 export interface Head {
@@ -12,14 +15,21 @@ export interface Head {
   readonly rank: number;
 }
 
-/** Says whether a line's head is all that is needed of it. */
-export type SkipTest = (line: string, head: Head) => boolean;
+/** Gives as much of a line's record as is needed, unless the line must be parsed for that. */
+export type Skimmer = (line: string, head: Head) => Parts | undefined;
 
-/** Spillway's own JSON, whose parts are at fixed places. Reading them there halves the time of a search. */
-const OWN = /* @__PURE__ */ new RegExp(
-  `\\{"time":"${ISO_TIME}","level":"(?:${/* @__PURE__ */ LEVELS.join("|")})",`,
-  "y",
-);
+/** A month and a day that every year has. */
+const DAY =
+  "(?:(?:0[1-9]|1[0-2])-(?:0[1-9]|1\\d|2[0-8])|(?:0[13-9]|1[0-2])-(?:29|30)|(?:0[13578]|1[02])-31)";
+const TIME = `\\d\\d\\d\\d-${DAY}T(?:[01]\\d|2[0-3]):[0-5]\\d:[0-5]\\d\\.\\d\\d\\dZ`;
+
+/** The head of Spillway's own JSON, with one of `levels`, and a time that starts with `start`. */
+function ownHead(levels: readonly string[], start?: string): string {
+  return `\\{"time":"${start ? `(?=${start})` : ""}${TIME}","level":"(?:${levels.join("|")})",`;
+}
+
+/** Its parts are at fixed places. Reading them there halves the time of a search. */
+const OWN = /* @__PURE__ */ new RegExp(/* @__PURE__ */ ownHead(LEVELS), "y");
 const [TIME_AT, LEVEL_AT] = [9, 44];
 /** The first letters of the levels, in their order. */
 const INITIALS = /* @__PURE__ */ LEVELS.map((level) => level.charCodeAt(0));
@@ -30,12 +40,37 @@ const LEVEL_FIRST =
   /\{"level": ?"?(\w{1,12})"?, ?"(?:time|ts|timestamp)": ?"?([^"\\\n,]{9,40}?)"?[,}]/y;
 const LOGFMT = /(?:time|ts)=([^\s"]{9,40}) level=(\w{1,12}) /y;
 
+const NOTHING = "(?!)";
+
+/** Matches the start of each time in Spillway's own JSON that is on one `side` of `time`. */
+function timesBeyond(time: number, side: "before" | "after"): string {
+  // Only years of four digits sort as text.
+  const iso = Math.abs(time) <= LAST_TIME ? new Date(time).toISOString() : "";
+  return [...iso.length === 24 ? iso : ""].reduceRight((rest, character) => {
+    if (!/\d/.test(character)) return `[${character}]${rest}`;
+    return `(?:[^${side === "before" ? `${character}-9` : `0-${character}`}]|${character}${rest})`;
+  }, NOTHING);
+}
+
+/**
+ * A sticky pattern for each head of Spillway's own JSON that has one of `levels`, or a time before `since`
+ * or after `until`. To test it takes half as long as to read the head.
+ */
+export function headPattern(levels: readonly string[], since: number, until: number): RegExp {
+  const heads = [
+    since > -Infinity && ownHead(LEVELS, timesBeyond(Math.floor(since), "before")),
+    until < Infinity && ownHead(LEVELS, timesBeyond(Math.ceil(until), "after")),
+    levels.length > 0 && ownHead(levels),
+  ];
+  return new RegExp(heads.filter(Boolean).join("|") || NOTHING, "y");
+}
+
 /** The head of the line that starts at `at`, if it has one. */
 export function headAt(text: string, at: number): Head | undefined {
   OWN.lastIndex = at;
-  const ownTime = OWN.test(text) ? isoTimeAt(text, at + TIME_AT) : NaN;
-  if (!Number.isNaN(ownTime)) {
-    return { time: ownTime, rank: INITIALS.indexOf(text.charCodeAt(at + LEVEL_AT)) };
+  if (OWN.test(text)) {
+    const rank = INITIALS.indexOf(unitAt(text, at + LEVEL_AT));
+    return { time: isoTimeAt(text, at + TIME_AT), rank };
   }
   const isLevelFirst = text.charCodeAt(at + 2) === 0x6c;
   const pattern = isLevelFirst ? LEVEL_FIRST : text.charCodeAt(at) === 0x7b ? TIME_FIRST : LOGFMT;

@@ -6,9 +6,9 @@
  *   still gets that of its neighbour, and a stack trace still finds its record.
  */
 
-import { WARN } from "../../record/level.ts";
+import { LEVELS } from "../../record/level.ts";
 import type { Splitter } from "../frames.ts";
-import { type Head, headAt, type SkipTest } from "../lines/head.ts";
+import { type Head, headAt, headPattern } from "../lines/head.ts";
 import { namePattern } from "./required_patterns.ts";
 import { type Condition, conditionsOf, MAYBE, NO, type Query, truthOf, YES } from "./query.ts";
 
@@ -31,12 +31,24 @@ class Finder {
   }
 }
 
+/** The levels at which a line that has none of the query's patterns cannot match, whatever its time. */
+function ruledOutLevels(query: Query): string[] {
+  function judge(condition: Condition, rank: number): number {
+    if (!condition.part) return condition.patterns.length === 0 ? MAYBE : NO;
+    if (condition.part === "time") return MAYBE;
+    return condition.holds({ time: NaN, rank }) ? YES : NO;
+  }
+  return LEVELS.filter((_, rank) => truthOf(query, rank, judge) === NO);
+}
+
 /**
- * Makes the splitter for `query`, which keeps `margin` lines on each side. It also keeps the lines that may have one of
- * the fields that are still `unseen`, so that a message can say if no record has it.
+ * Makes the splitter for `query`, which matches nothing before `since` or after `until`. It keeps `margin` lines
+ * on each side. It also keeps the lines that may have one of the fields that are still `unseen`, so that a
+ * message can say if no record has it.
  */
 export function prefilterFor(
   query: Query,
+  { since, until }: { readonly since: number; readonly until: number },
   margin: number,
   unseen: () => readonly string[],
 ): Splitter | undefined {
@@ -49,16 +61,25 @@ export function prefilterFor(
     conditions.map((each) => [each, each.part ? [] : each.patterns.map(finderOf)]),
   );
 
+  const allFinders = [...finders.values()];
+  const ruledOut = headPattern(ruledOutLevels(query), since, until);
+
   let [text, start, end] = ["", 0, 0];
   const isInLine = (finder: Finder): boolean => finder.isIn(text, start, end);
   function judge(condition: Condition, head: Head): number {
     if (condition.part) return condition.holds(head) ? YES : NO;
     return condition.patterns.length === 0 || patterns.get(condition)!.some(isInLine) ? MAYBE : NO;
   }
+  function mayMatch(): boolean {
+    ruledOut.lastIndex = start;
+    if (ruledOut.test(text) && !allFinders.some(isInLine)) return false;
+    const head = headAt(text, start);
+    return !head || truthOf(query, head, judge) !== NO;
+  }
 
   return (chunk) => {
     text = chunk;
-    for (const finder of finders.values()) finder.next = -1;
+    for (const finder of allFinders) finder.next = -1;
     const names = unseen().length > 0 ? new Finder(namePattern(unseen(), "g")) : undefined;
     const lines: string[] = [];
     /** The lines from `skipped` up to `start` have been left out so far. */
@@ -76,8 +97,7 @@ export function prefilterFor(
     for (start = 0; start <= text.length; start = end + 1) {
       end = text.indexOf("\n", start);
       if (end < 0) end = text.length;
-      const head = headAt(text, start);
-      if (!head || truthOf(query, head, judge) !== NO || (names && isInLine(names))) after = margin;
+      if (mayMatch() || (names && isInLine(names))) after = margin;
       else if (after-- <= 0) continue;
       keepMargin();
       lines.push(text.slice(start, end));
@@ -86,17 +106,4 @@ export function prefilterFor(
     keepMargin();
     return lines;
   };
-}
-
-/**
- * Makes the test for a line that need not be parsed, because its head says all that is used of it. Of a record
- * below warn, only the fields at `paths` are used.
- */
-export function skipTestFor(query: Query, paths: readonly string[]): SkipTest | undefined {
-  const usesMessage = paths.includes("message") || paths.includes("msg");
-  if (usesMessage || conditionsOf(query).some(({ part }) => !part)) return undefined;
-  const names = namePattern(paths.filter((path) => path !== "level"));
-  // A line that was torn has no end, or has the start of the next record in it.
-  return (line, { rank }) =>
-    rank < WARN && !names.test(line) && line.endsWith("}") && !line.includes("{", 1);
 }

@@ -56,6 +56,10 @@ export class UnseenFields {
     this.#fields = [...new Set(paths)].map((path) => new Field(path));
   }
 
+  get isEmpty(): boolean {
+    return this.#fields.length === 0;
+  }
+
   get paths(): string[] {
     return this.#fields.map(({ path }) => path);
   }

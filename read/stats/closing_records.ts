@@ -2,6 +2,7 @@
 
 import { errorKeyOf, isErrorValue, isList, Struct, type Value } from "../../record/value.ts";
 import { head } from "../../support/text.ts";
+import type { Usage } from "../query/skimmer.ts";
 import type { ReadEntry } from "../read_entry.ts";
 
 const LONGEST_NAME = 120;
@@ -19,6 +20,16 @@ export function isAccess({ own }: ReadEntry): boolean {
   return own.get("type") === "access" &&
     (typeof own.get("status_code") === "number" || own.get("status") === "interrupted");
 }
+
+/** What is used of records to count those that close a request or a task. */
+export const CLOSING_USAGE: Required<Usage> = {
+  fields: ["type", "status_code", "duration", "route", "sample_rate"],
+  more(fields) {
+    const type = fields.get("type");
+    if (type === "access" && typeof fields.get("status_code") === "number") return "message";
+    return type === "access" || type === "task" ? "all" : undefined;
+  },
+};
 
 /** The name of the task that a record closes, if it closes one. */
 export function taskOf({ own }: ReadEntry): string | undefined {

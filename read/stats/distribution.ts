@@ -39,7 +39,7 @@ export interface Percentiles {
 export class Distribution {
   readonly #precision: Precision;
   #digits = 7;
-  #weights = new Map<number, { weight: number }>();
+  #weights = new Map<number, number>();
 
   constructor(precision: Precision) {
     this.#precision = precision;
@@ -50,20 +50,19 @@ export class Distribution {
     if (this.#digits !== this.#precision.digits) this.#coarsen();
     const key = keyOf(value, this.#digits);
     const known = this.#weights.get(key);
-    if (known) return void (known.weight += weight);
-    this.#precision.grow(1);
-    this.#weights.set(key, { weight });
+    if (known === undefined) this.#precision.grow(1);
+    this.#weights.set(key, (known ?? 0) + weight);
   }
 
   #coarsen(): void {
     const finer = this.#weights;
     [this.#weights, this.#digits] = [new Map(), this.#precision.digits];
     this.#precision.grow(-finer.size);
-    finer.forEach(({ weight }, key) => this.add(valueOf(key), weight));
+    finer.forEach((weight, key) => this.add(valueOf(key), weight));
   }
 
   percentiles(): Percentiles {
-    const sorted = [...this.#weights].map(([key, { weight }]) => ({ value: valueOf(key), weight }))
+    const sorted = [...this.#weights].map(([key, weight]) => ({ value: valueOf(key), weight }))
       .sort((a, b) => a.value - b.value);
     const total = sorted.reduce((sum, { weight }) => sum + weight, 0);
     function at(percent: number): number | null {

@@ -5,8 +5,9 @@ import { isErrorValue, type Value } from "../../record/value.ts";
 import { detach, head } from "../../support/text.ts";
 import { amountOf } from "../query/conditions.ts";
 import { Field } from "../query/fields.ts";
+import type { Usage } from "../query/skimmer.ts";
 import type { ReadEntry } from "../read_entry.ts";
-import { isAccess, routeOf, shortened } from "./closing_records.ts";
+import { CLOSING_USAGE, isAccess, routeOf, shortened } from "./closing_records.ts";
 import { Distribution, type Percentiles, Precision } from "./distribution.ts";
 import { OTHERS } from "./summary.ts";
 
@@ -53,6 +54,7 @@ function labelOf(value: Value | undefined): Label {
 }
 
 export class Groups {
+  readonly usage: Usage;
   readonly #names: readonly string[];
   readonly #fields: readonly Field[];
   readonly #stat: Field | undefined;
@@ -69,6 +71,8 @@ export class Groups {
     this.#fields = by.map((path) => new Field(path));
     this.#stat = stat === undefined ? undefined : new Field(stat);
     this.#compare = compare;
+    const usage = by.length > 0 ? { fields: [...by, "sample_rate"] } : CLOSING_USAGE;
+    this.usage = { ...usage, fields: usage.fields.concat(stat ?? []) };
   }
 
   /** Whether there were more groups than the bound. */

@@ -3,8 +3,18 @@
 import { ERROR, LEVELS } from "../../record/level.ts";
 import { Struct } from "../../record/value.ts";
 import { detach } from "../../support/text.ts";
+import type { Usage } from "../query/skimmer.ts";
 import type { ReadEntry } from "../read_entry.ts";
-import { faultOf, ID, isAccess, routeOf, shortened, taskOf, weightOf } from "./closing_records.ts";
+import {
+  CLOSING_USAGE,
+  faultOf,
+  ID,
+  isAccess,
+  routeOf,
+  shortened,
+  taskOf,
+  weightOf,
+} from "./closing_records.ts";
 import { Distribution, type Percentiles, Precision } from "./distribution.ts";
 
 const SHOWN_ERRORS = 10;
@@ -75,6 +85,10 @@ export interface SummaryResult {
 }
 
 export class Summary {
+  readonly usage: Usage = {
+    fields: CLOSING_USAGE.fields,
+    more: (fields, rank) => rank >= ERROR ? "all" : CLOSING_USAGE.more(fields, rank),
+  };
   readonly #levels = LEVELS.map(() => 0);
   #textLines = 0;
   #first = Infinity;

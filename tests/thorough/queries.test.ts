@@ -7,8 +7,10 @@ import { readBatches } from "../../read/batches.ts";
 import { PartFinder } from "../../read/dialects/part_finder.ts";
 import { LastMatches } from "../../read/last_matches.ts";
 import { Neighbours } from "../../read/neighbours.ts";
+import { between } from "../../read/query/conditions.ts";
 import { Filter } from "../../read/query/filter.ts";
 import { parseQuery, QueryError } from "../../read/query/parse_query.ts";
+import { allOf } from "../../read/query/query.ts";
 import { Search } from "../../read/search.ts";
 import { Summary } from "../../read/stats/summary.ts";
 import { onText } from "./helpers/command.ts";
@@ -181,8 +183,8 @@ const EXAMPLES = WRITERS.slice(11).flatMap((write) =>
     const odd = write({ ...numbered(2), message: a === 1000 ? "Tick" : a, fields: { a } });
     const text = json(numbered(0)) + odd.repeat(Math.ceil(40_000 / odd.length));
     return [
-      [plain + odd + plain, `a = ${a}`, a === "kelvin", undefined, undefined],
-      ...a === "alpha" ? [[text, "level >= info", false, undefined, 2]] : [],
+      [plain + odd + plain, `a = ${a}`, a === "kelvin", undefined, undefined, {}],
+      ...a === "alpha" ? [[text, "level >= info", false, undefined, 2, {}]] : [],
     ];
   })
 );
@@ -217,6 +219,7 @@ systemTest("each shortcut gives the answer of the plain path", async () => {
     freq: 2,
   });
   const last = fc.option(fc.nat(6), { nil: undefined, freq: 2 });
+  const moment = second.map((each) => NOON + 1000 * each);
   const shown = (entries) =>
     entries.map((entry, index) => [entry.record, entry.isMatch, index > 0 && entry.followsGap]);
   const summaryOf = (entries) =>
@@ -228,18 +231,24 @@ systemTest("each shortcut gives the answer of the plain path", async () => {
       fc.boolean(),
       around,
       last,
-      async (text, given, ignoreCase, around, last) => {
+      fc.record({ since: moment, until: moment }, { requiredKeys: [] }),
+      async (text, given, ignoreCase, around, last, period) => {
         fs.writeFileSync(path, text);
         const parsed = parseQuery(given, { ignoreCase, now: NOON });
-        const { entries, unread } = await plainAnswer(path, parsed, around, last);
-        const search = new Search({ ...SETTINGS, queries: [parsed], around, last });
+        const { since, until } = { ...SETTINGS, ...period };
+        const whole = "since" in period || "until" in period
+          ? allOf([between(since, until), parsed])
+          : parsed;
+        const { entries, unread } = await plainAnswer(path, whole, around, last);
+        const settings = { ...SETTINGS, since, until, queries: [parsed], last };
+        const search = new Search({ ...settings, around });
         assertEquals(shown((await Array.fromAsync(search.read(path))).flat()), shown(entries));
         for (const part of unread ? ["time", "level"] : []) {
           const said = new RegExp(`the ${part} of (\\d+)`).exec(search.notices("").join());
           assertEquals(Number(said?.[1] ?? 0), unread[part]);
         }
         if (around) return;
-        const skimming = new Search({ ...SETTINGS, queries: [parsed], last, only: ["type"] });
+        const skimming = new Search({ ...settings, usage: new Summary().usage });
         assertEquals(
           summaryOf((await Array.fromAsync(skimming.read(path))).flat()),
           summaryOf(entries),
