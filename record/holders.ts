@@ -11,10 +11,18 @@ const HEADERS = /headers?(?:distinct)?$/i;
 const OF_REQUEST = /^(?:url|query|params|searchParams|body|json|data|auth|password)$/;
 const MAY_HOLD_HEADERS = /headers?(?:distinct)?$|^(?:user-agent|set-cookie)$/i;
 
+function suggestsHeaders(key: string): boolean {
+  return MAY_HOLD_HEADERS.test(key);
+}
+
 /** Masks the credentials in the headers that `copy` has or is, and in what describes their request. */
 export function maskHeaders(copy: Struct): Struct {
-  const { shape, keys } = copy;
-  if (!(shape.mayHoldHeaders ??= keys.some((key) => MAY_HOLD_HEADERS.test(key)))) return copy;
+  // Every object comes here, so this function has no closure, for which each call would allocate.
+  return (copy.shape.mayHoldHeaders ??= copy.keys.some(suggestsHeaders)) ? maskHolder(copy) : copy;
+}
+
+function maskHolder(copy: Struct): Struct {
+  const { keys } = copy;
   const has = (key: string): boolean => keys.includes(key);
   const isAllHeaders = has("set-cookie") || (has("user-agent") && has("host"));
   const isAxiosConfig = has("headers") && has("transformRequest");

@@ -135,7 +135,10 @@ export class Redactor {
 
   /** Masks the secrets in `text`. All are sought in it as it came, so no mask hides another's name. */
   text(text: string): string {
-    if (this.#clue?.test(text) === false) return text;
+    return this.#clue?.test(text) === false ? text : this.#search(text);
+  }
+
+  #search(text: string): string {
     if (text.length <= CACHED_KEY_LENGTH && this.#cleanTexts.has(text)) return text;
     const { texts, credentials, tokens } = this.#rules;
     const found: Secret[] = [];
@@ -155,7 +158,11 @@ export class Redactor {
   #value(value: Value, paths: Paths, name: string): Value {
     if (typeof value === "string") return this.text(value);
     if (typeof value !== "object") return value;
-    if (!isList(value)) return value instanceof Struct ? this.#struct(value, paths) : value;
+    if (isList(value)) return this.#list(value, paths, name);
+    return value instanceof Struct ? this.#struct(value, paths) : value;
+  }
+
+  #list(value: readonly Value[], paths: Paths, name: string): Value {
     return mapValues(value, (item, index) => {
       // A pair, a flat list of them such as Node's `rawHeaders`, or an option on a command line.
       const previous = index > 0 ? value[index - 1] : undefined;
@@ -171,18 +178,27 @@ export class Redactor {
   }
 
   #struct(struct: Struct, paths: Paths): Struct {
+    const { shape, values } = struct;
+    if (paths.length > 0 || !(this.#plainShapes.get(shape) ?? this.#judgeShape(shape))) {
+      return this.#structByKeys(struct, paths);
+    }
+    let masked: Value[] | undefined;
+    for (let index = 0; index < values.length; index++) {
+      const given = values[index]!;
+      if (typeof given === "number" || typeof given === "boolean") continue;
+      const value = this.#value(given, paths, shape.keys[index]!);
+      if (value !== given) (masked ??= values.slice())[index] = value;
+    }
+    return masked ? new Struct(shape, masked) : struct;
+  }
+
+  #structByKeys(struct: Struct, paths: Paths): Struct {
     const { keys, values } = struct;
-    const isPlain = paths.length === 0 && this.#isPlain(struct.shape);
     let masked: (Value | undefined)[] | undefined;
     let renamed: string[] | undefined;
     for (let index = 0; index < keys.length; index++) {
       const key = keys[index]!;
       const given = values[index]!;
-      if (isPlain) {
-        const value = typeof given === "number" ? given : this.#value(given, paths, key);
-        if (value !== given) (masked ??= values.slice())[index] = value;
-        continue;
-      }
       const { parts, match, shown } = this.#verdictOn(key);
       const name = isSecret(match, given) ? key : this.#secretNameBeside(struct, key, given);
       const value = name !== undefined
@@ -199,11 +215,10 @@ export class Redactor {
     return renamed ? result.renamed(renamed) : result;
   }
 
-  #isPlain(shape: Shape): boolean {
+  /** Notes whether a shape is plain, and says so. One that is not shared is not worth it. */
+  #judgeShape(shape: Shape): boolean {
     if (!shape.isShared) return false;
-    let isPlain = this.#plainShapes.get(shape);
-    if (isPlain !== undefined) return isPlain;
-    isPlain = shape.keys.every((key) => {
+    const isPlain = shape.keys.every((key) => {
       const { match, shown } = this.#verdictOn(key);
       return match === NO_MATCH && shown === key && !isValueKey(key);
     });

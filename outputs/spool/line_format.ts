@@ -7,7 +7,7 @@
 import { BoundFields, UNBOUND } from "../../record/bound_fields.ts";
 import { Entry, type Origin } from "../../record/entry.ts";
 import { rankOf } from "../../record/level.ts";
-import type { Shape } from "../../record/shape.ts";
+import { Shape } from "../../record/shape.ts";
 import { fromPlain, NO_FIELDS, Struct } from "../../record/value.ts";
 import { Check } from "../../support/options.ts";
 import type { ByteBuffer } from "../formats/byte_buffer.ts";
@@ -35,6 +35,7 @@ const FIXED = ["time", "level", "message", "$spool"];
 const OF_REQUEST = ["url", "method", "ip"];
 /** These name the machine that logs if they are the logger's, and another one if they are a call's. */
 const HOSTS = ["host", "hostname"];
+const FIXED_SHAPE = /* @__PURE__ */ new Shape(FIXED);
 const DEEPEST = 128;
 /** The sum's eight digits, a quote and two braces end each line. */
 const TAIL = 11;
@@ -64,6 +65,13 @@ function sumOf(view: DataView, start: number, end: number): number {
   return mix(mix(mix(mix(0, a), b), c), d);
 }
 
+/** The four hexadecimal digits of 16 bits, as bytes. A branch on each digit would often be guessed wrong. */
+function hexOf(bits: number): number {
+  const digits = (bits & 0xf000) << 12 | (bits & 0xf00) << 8 | (bits & 0xf0) << 4 | bits & 0xf;
+  const letters = (digits + 0x06060606) >> 4 & 0x01010101;
+  return digits + 0x30303030 + 0x27 * letters;
+}
+
 /** Writes spooled records. */
 export class SpoolEncoder implements Encoder {
   readonly #line = new LineEncoder(new Layout({}, new Check("create spool")), JSON_SYNTAX);
@@ -84,7 +92,7 @@ export class SpoolEncoder implements Encoder {
     const start = out.length;
     const { own, bound, origin: { span, file, reentryDepth } } = entry;
     const isUsual = !span && !file && reentryDepth === 0 && this.#isPlain(own) &&
-      !own.overlaps(bound.struct) && !bound.struct.keys.includes("$spool");
+      !own.overlaps(bound.struct) && !bound.struct.shape.overlaps(FIXED_SHAPE);
     if (isUsual && (this.#line.open(entry, out), this.#line.writeBound(bound, out))) {
       writeMembers(out, own);
       out.append(ENDING);
@@ -92,12 +100,10 @@ export class SpoolEncoder implements Encoder {
       if (out.length > start) out.rewind(start);
       this.#encodeWithExtras(entry, out);
     }
-    let at = out.length - 1 - TAIL;
+    const at = out.length - 1 - TAIL;
     const sum = sumOf(out.view, start, at);
-    for (let shift = 28; shift >= 0; shift -= 4) {
-      const digit = sum >>> shift & 15;
-      out.bytes[at++] = digit + (digit < 10 ? 0x30 : 0x57);
-    }
+    out.view.setInt32(at, hexOf(sum >>> 16));
+    out.view.setInt32(at + 4, hexOf(sum & 0xffff));
   }
 
   #encodeWithExtras(entry: Entry, out: ByteBuffer): void {
