@@ -158,15 +158,19 @@ export async function spool(settings: Settings): Promise<void> {
     }
   });
   if (chosen(["Backlog"], settings).length === 0) return;
-  const sizes = ["100 MB, MiB", "1 GB, MiB", "Growth", "Records sent a second"];
-  await table("Peak memory while a backlog is stored and sent", sizes, async (runtime, print) => {
-    const cases = { small: { count: 100 }, large: { count: 1000 } };
-    const over = await inRounds(1, cases, takingTurns(runtime, "backlog"));
-    print(
-      ...["small", "large"].map((name) => plain(over((of) => of(name, "peak")))),
-      ratio(over((of) => of("large", "peak") / of("small", "peak"))),
-      plain(over((of) => of("large", "rate"))),
-    );
+  const sizes = ["Memory", "100 MB, MiB", "1 GB, MiB", "Growth", "Records sent a second"];
+  await table("Memory while a backlog is stored and sent", sizes, async (runtime, print) => {
+    for (const [title, figure] of [["The peak", "peak"], ["In use", "held"]] as const) {
+      const collects = figure === "held";
+      const cases = { small: { count: 100, collects }, large: { count: 1000, collects } };
+      const over = await inRounds(1, cases, takingTurns(runtime, "backlog"));
+      print(
+        title,
+        ...["small", "large"].map((name) => plain(over((of) => of(name, figure)), 1)),
+        ratio(over((of) => of("large", figure) / of("small", figure))),
+        plain(over((of) => of("large", "rate"))),
+      );
+    }
   });
 }
 

@@ -2,10 +2,11 @@
 import process from "node:process";
 import { createLogger, httpOutput, spoolOutput } from "../../mod.ts";
 import { serve } from "../../examples/serve.ts";
-import { peakMemory } from "../../tests/thorough/helpers/memory.ts";
+import { collectGarbage } from "../../runtime/command_line.ts";
+import { heldMemory, peakMemory } from "../../tests/thorough/helpers/memory.ts";
 import { given, tell, waitForTurn } from "./channel.ts";
 
-const { count = 0, warmUpPath } = given();
+const { count = 0, warmUpPath, collects } = given();
 let status = 503;
 const collector = serve(async (
   request,
@@ -21,9 +22,16 @@ for (let n = 0; n < records; n++) {
   logger.info("Numbered", { n, text });
   if (n % 1000 === 0) await new Promise((resolve) => setImmediate(resolve));
 }
+let held = 0;
+if (collects) {
+  Object.assign(globalThis, { gc: collectGarbage });
+  held = heldMemory();
+  setInterval(() => held = Math.max(held, heldMemory()), 500);
+}
 status = 200;
 const start = performance.now();
 await logger.close({ timeout: "100s" });
 if (logger.stats().written !== records) throw new Error(JSON.stringify(logger.stats()));
-tell({ peak: peakMemory(), rate: 1000 * records / (performance.now() - start), lines: 0 });
+const rate = 1000 * records / (performance.now() - start);
+tell({ peak: peakMemory(), held: held / 2 ** 20, rate, lines: 0 });
 process.exit(0);

@@ -13,6 +13,8 @@ export interface Case {
   rotating?: boolean;
   /** Logs through a spool, to an output that takes nothing. */
   spool?: boolean;
+  /** Collects all garbage now and then, to see what is in use. That lowers the peak. */
+  collects?: boolean;
   redactCredentials?: boolean;
   workload?: string;
   count?: number;
