@@ -13,6 +13,8 @@ import { isoTimeAt, readRank, readTime } from "../spellings.ts";
 export interface Head {
   readonly time: number;
   readonly rank: number;
+  /** How many characters at the start of the line are known to be whole members of a JSON object. */
+  readonly checked?: number;
 }
 
 /** Gives as much of a line's record as is needed, unless the line must be parsed for that. */
@@ -70,7 +72,7 @@ export function headAt(text: string, at: number): Head | undefined {
   OWN.lastIndex = at;
   if (OWN.test(text)) {
     const rank = INITIALS.indexOf(unitAt(text, at + LEVEL_AT));
-    return { time: isoTimeAt(text, at + TIME_AT), rank };
+    return { time: isoTimeAt(text, at + TIME_AT), rank, checked: OWN.lastIndex - at - 1 };
   }
   const isLevelFirst = text.charCodeAt(at + 2) === 0x6c;
   const pattern = isLevelFirst ? LEVEL_FIRST : text.charCodeAt(at) === 0x7b ? TIME_FIRST : LOGFMT;

@@ -29,8 +29,8 @@ const ESCAPE = '\\\\(?:["\\\\/bfnrt]|u[\\da-fA-F]{4})';
 const NO_TEXT = "-?(?:0|[1-9]\\d*)(?:\\.\\d+)?(?:[eE][+-]?\\d+)?|true|false|null";
 
 /**
- * Matches a valid JSON object with nothing nested in it, and with no more members called `names` than there are
- * names. For each of those members it has one group for each name, and the right one captures the value.
+ * Matches a valid JSON object with nothing nested in it, from its start or from the end of a member. It may have
+ * as many members called `names` as there are names. For each of those members it has one group for each name, and the right one captures the value.
  */
 function flatObjectPattern(names: readonly string[]): RegExp {
   const plain = `"${CHARACTERS}"|${NO_TEXT}`;
@@ -39,7 +39,7 @@ function flatObjectPattern(names: readonly string[]): RegExp {
   const wanted = `"(?:${names.map((name) => `${name}":(${plain})`).join("|")})`;
   // A group that repeats keeps only its last capture, so the members are spelt out.
   const rest = names.reduce((later) => `(?:,${wanted}(?:,${other})*${later})?`, "");
-  return new RegExp(`^\\{${other}(?:,${other})*${rest}\\}$`);
+  return new RegExp(`(?:^\\{${other})?(?:,${other})*${rest}\\}$`, "y");
 }
 
 /** The value of JSON that has no escapes. An integer that a double would change is left to the parser. */
@@ -52,14 +52,15 @@ function valueOf(json: string): Value | undefined {
 }
 
 /** Takes the fields called `names` from a line of flat JSON. */
-function picker(names: readonly string[]): (line: string) => Struct | undefined {
+function picker(names: readonly string[]): (line: string, from: number) => Struct | undefined {
   const pattern = flatObjectPattern(names);
   /** By a bit for each name that a line has. */
   const shapes = Array.from(
     { length: 1 << names.length },
     (_, bits) => new Shape(names.filter((_, index) => bits >> index & 1).map(asPropertyName)),
   );
-  return (line) => {
+  return (line, from) => {
+    pattern.lastIndex = from;
     const match = line.length <= LONGEST_LINE && pattern.exec(line);
     if (!match) return undefined;
     let bits = 0;
@@ -99,8 +100,8 @@ export function skimmerFor(query: Query, usage: Usage, finder: PartFinder): Skim
   const others = paths.filter((path) => !names.includes(path));
   const mayHaveOthers = others.length > 0 ? namePattern(others) : undefined;
   const pick = picker(names);
-  return (line, { time, rank }) => {
-    const fields = mayHaveOthers?.test(line) ? undefined : pick(line);
+  return (line, { time, rank, checked = 0 }) => {
+    const fields = mayHaveOthers?.test(line) ? undefined : pick(line, checked);
     const more = fields && usage.more?.(fields, rank);
     if (!fields || more === "all") return undefined;
     const message = more === "message" ? messageIn(line) : "";
