@@ -24,8 +24,8 @@ export interface LoggerBase {
 /** The levels of the requests and tasks that have their own. Most programs never have one. */
 let unitLevels: WeakMap<Scope, LevelNode> | undefined;
 
-const SHARED_FIELD = "setField on the logger from createLogger changes the records of every " +
-  "request and job; for a field of this one alone, call log.setField";
+const SHARED_FIELD = "setField on the logger from createLogger changes every request and task; " +
+  "for only this one, use log.setField";
 
 /** A logger with an output of its own: one from `createLogger`, or a descendant of one. */
 export class OwnLogger extends LoggerNode {

@@ -22,8 +22,7 @@ export function maskHeaders(copy: Struct): Struct {
 }
 
 function maskHolder(copy: Struct): Struct {
-  const { keys } = copy;
-  const has = (key: string): boolean => keys.includes(key);
+  const has = (key: string): boolean => copy.keys.includes(key);
   const isAllHeaders = has("set-cookie") || (has("user-agent") && has("host"));
   const isAxiosConfig = has("headers") && has("transformRequest");
   if (isAllHeaders || isAxiosConfig) return credentials().fields(copy);

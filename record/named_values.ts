@@ -1,6 +1,6 @@
 /**
  * Finds values in text by the names before them: in JSON, queries, forms, connection strings,
- * cookies and header lines.
+ * cookies, header lines and command lines.
  *
  * The time is linear in the text. From each separator a name is read backwards, for a bounded way.
  * A value is read only if its name is secret, and the search then goes on behind it.
@@ -47,6 +47,9 @@ const QUOTED_LINE_END = /[\r\n]|\\[rn]|(?<!\\)["'](?![\w+/=-])/g;
 const LIKE_A_SECRET = /^(?:(?:bearer|basic) |\S{20}|(?=\S{6})\S*\d)/i;
 const SCHEME = /(?:bearer|basic|token) +/iy;
 
+/** An option on a command line, whose value is the next word. */
+const OPTION = /--(\w[\w.-]{0,63}) +(?=[^\s-])/g;
+
 /** A parameter of a URL that is itself a parameter's value, as in `?next=%2Freset%3Ftoken%3Dx`. */
 const ENCODED_PARAMETER = /%(?:3F|26|23)([\w.-]{1,64})%3D/gi;
 const ENCODED_PARAMETER_END = /[\s"&#]|%2[36]/g;
@@ -71,7 +74,16 @@ export function findNamedValues(
     found.push(secret);
     SEPARATOR.lastIndex = Math.max(secret.end, at + 1);
   }
-  if (!text.includes("%3")) return;
+  for (let option; (option = OPTION.exec(text));) {
+    const match = matchOf(option[1]!);
+    const start = OPTION.lastIndex;
+    // A guess leaves "--token is missing" alone.
+    if (match === RULED || (match && LIKE_A_SECRET.test(text.slice(start, start + 48)))) {
+      const secret = quotedAt(text, start) ?? word(text, start, WORD_END);
+      found.push(secret);
+      OPTION.lastIndex = secret.end;
+    }
+  }
   for (let parameter; (parameter = ENCODED_PARAMETER.exec(text));) {
     if (!matchOf(parameter[1]!)) continue;
     const start = ENCODED_PARAMETER.lastIndex;

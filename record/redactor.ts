@@ -44,10 +44,11 @@ interface Verdict {
   readonly shown: string;
 }
 
-/** What follows a name that has a value. */
-const NAME = /[=:]|["'],|%3D/;
+/** What stands beside a name that has a value. */
+const NAME = /[=:]|["'],|%3D|--/;
 const NAME_OR_BEARER = /* @__PURE__ */ new RegExp(`${NAME.source}|Bearer `);
 const ANY_CLUE = /* @__PURE__ */ new RegExp(`${NAME.source}|${MAY_HAVE_TOKEN.source}`);
+const VALUE_KEYS = ["value", "Value"];
 const NO_PATHS: Paths = [];
 const CACHED_KEYS = 2048;
 const CACHED_KEY_LENGTH = 128;
@@ -61,10 +62,6 @@ function isHarmless(value: Value): boolean {
   return typeof value === "boolean" ||
     (value instanceof Struct && value.keys.length === 2 && value.keys[0] === "count" &&
       typeof value.values[0] === "number" && typeof value.get("duration") === "number");
-}
-
-function isValueKey(key: string): boolean {
-  return key === "value" || key === "Value";
 }
 
 function isSecret(match: Match, value: Value): boolean {
@@ -157,7 +154,6 @@ export class Redactor {
   /** `name` is the key of the nearest field. */
   #value(value: Value, paths: Paths, name: string): Value {
     if (typeof value === "string") return this.text(value);
-    if (typeof value !== "object") return value;
     if (isList(value)) return this.#list(value, paths, name);
     return value instanceof Struct ? this.#struct(value, paths) : value;
   }
@@ -185,7 +181,7 @@ export class Redactor {
     let masked: Value[] | undefined;
     for (let index = 0; index < values.length; index++) {
       const given = values[index]!;
-      if (typeof given === "number" || typeof given === "boolean") continue;
+      if (typeof given === "number") continue;
       const value = this.#value(given, paths, shape.keys[index]!);
       if (value !== given) (masked ??= values.slice())[index] = value;
     }
@@ -220,7 +216,7 @@ export class Redactor {
     if (!shape.isShared) return false;
     const isPlain = shape.keys.every((key) => {
       const { match, shown } = this.#verdictOn(key);
-      return match === NO_MATCH && shown === key && !isValueKey(key);
+      return match === NO_MATCH && shown === key && !VALUE_KEYS.includes(key);
     });
     this.#plainShapes.set(shape, isPlain);
     return isPlain;
@@ -269,7 +265,7 @@ export class Redactor {
 
   /** The secret's name, if `struct` is like `{ name: "Authorization", value }` or a validator's `{ path, value }`. */
   #secretNameBeside(struct: Struct, key: string, value: Value): string | undefined {
-    if (!isValueKey(key)) return undefined;
+    if (!VALUE_KEYS.includes(key)) return undefined;
     const path = struct.get("path");
     const last = typeof path === "string" ? path.slice(-128).split(/[./]/).at(-1) : undefined;
     return [...["name", "Name", "key", "Key"].map((each) => struct.get(each)), last]

@@ -69,7 +69,6 @@ export function findTokens(text: string, found: Secret[]): void {
     // A full stop at the end belongs to the sentence.
     found.push({ start: index, end: index + token.length - Number(token.endsWith(".")) });
   }
-  if (!text.includes("PRIVATE KEY")) return;
   PRIVATE_KEY.lastIndex = 0;
   for (let match; (match = PRIVATE_KEY.exec(text));) {
     const footer = text.indexOf("-----END ", match.index);

@@ -36,6 +36,7 @@ test("a named secret is masked inside any text, and the text around it stays", (
     "a=1; token=«x» was refused",
     "Failed (token=«x»), as before",
     "run --password=«x» --db.password=«y» --verbose",
+    "run --user ada --password «x» --token '«a b»' --verbose",
     "Token: «x»",
     "Host: a\r\ntoken:«Bearer x y»\r\nAccept: */*",
     "db:\n  password: «a b»\n  host: db",
@@ -53,6 +54,12 @@ test("a named secret is masked inside any text, and the text around it stays", (
   );
 });
 
+test("a failed command's credential is masked with no set-up, and advice about an option is not", () => {
+  const messageOf = (text) => logged({ error: new Error(text) }).error.message;
+  assertEquals(messageOf("mysql --password hunter2 shop"), `mysql --password ${MASK} shop`);
+  assertEquals(messageOf("--token is missing"), "--token is missing");
+});
+
 test("text that only mentions a name is left alone", () => {
   const texts = [
     "The token expired, and the password is wrong",
@@ -60,6 +67,7 @@ test("text that only mentions a name is left alone", () => {
     '{"type":"password","user":"ada"}',
     "at verify (file:///app/token:12:3) token.ts:12 http://token:8080/@me",
     "Token:\nHost: a",
+    "run --password --verbose",
     "if (token === undefined) Unexpected token: } GET /api/token: 200",
     "postgres://db:5432/shop?user=a@b",
   ];

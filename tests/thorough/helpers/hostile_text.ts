@@ -4,6 +4,9 @@ const WORDS = String.raw`a = : \ " ' { [ @ token= token: ;token=a token=" token=
 const PHRASES = [
   " ",
   "token ",
+  "-",
+  "--token a1b2c3 ",
+  "--token 'a1b2c3 ",
   ";token=a b",
   "Basic ",
   "Bearer ",
