@@ -44,14 +44,15 @@ interface Verdict {
   readonly shown: string;
 }
 
-/** What stands beside a name that has a value. */
-const NAME = /[=:]|["'],|%3D|--/;
-const NAME_OR_BEARER = /* @__PURE__ */ new RegExp(`${NAME.source}|Bearer `);
+/** What stands beside a name that has a value, or before a bearer's token. */
+const NAME = /[=:]|["'],|%3D|--|Bearer /;
 const ANY_CLUE = /* @__PURE__ */ new RegExp(`${NAME.source}|${MAY_HAVE_TOKEN.source}`);
 const VALUE_KEYS = ["value", "Value"];
 const NO_PATHS: Paths = [];
 const CACHED_KEYS = 2048;
 const CACHED_KEY_LENGTH = 128;
+/** One in this many texts with no clue is remembered. That favours those that recur over ids. */
+const REMEMBER_EVERY = 13;
 /** Text that switches something on or off, as a header's "true" and fetch's `credentials` do. */
 const SWITCH = /^(?:true|false|include|omit|same-origin)$/;
 
@@ -82,16 +83,16 @@ export class Redactor {
   #uncensored: Redactor | undefined;
   readonly #verdicts = new Map<string, Verdict>();
   readonly #namesInText = new Map<string, Match>();
-  /** Texts that had a clue and yet no secret, as the same few user agents and URLs do again and again. */
+  /** Texts that had no secret. The same messages and user agents come again and again. */
   readonly #cleanTexts = new Map<string, true>();
+  #misses = 0;
 
   constructor(rules: Rules) {
     const names = rules.keys.filter((rule) => typeof rule === "string");
     this.#rules = rules;
     this.#names = new Set(names);
     this.#hasKeys = rules.keys.length > 0;
-    const clue = rules.tokens ? ANY_CLUE : rules.credentials ? NAME_OR_BEARER : NAME;
-    this.#clue = rules.texts.length === 0 ? clue : undefined;
+    if (rules.texts.length === 0) this.#clue = rules.tokens ? ANY_CLUE : NAME;
     this.#patterns = rules.keys.filter((rule) => rule instanceof RegExp);
     this.#paths = names.filter((name) => name.includes(".") || name === "*")
       .flatMap(withBothErrorKeys).map((path) => path.split("."));
@@ -132,11 +133,13 @@ export class Redactor {
 
   /** Masks the secrets in `text`. All are sought in it as it came, so no mask hides another's name. */
   text(text: string): string {
-    return this.#clue?.test(text) === false ? text : this.#search(text);
+    if (text.length <= CACHED_KEY_LENGTH && this.#cleanTexts.has(text)) return text;
+    if (this.#clue?.test(text) !== false) return this.#search(text);
+    if (++this.#misses % REMEMBER_EVERY === 0) remember(this.#cleanTexts, text, true);
+    return text;
   }
 
   #search(text: string): string {
-    if (text.length <= CACHED_KEY_LENGTH && this.#cleanTexts.has(text)) return text;
     const { texts, credentials, tokens } = this.#rules;
     const found: Secret[] = [];
     const beforeFrames = text.slice(0, startOfFrames(text));

@@ -29,9 +29,8 @@ const JWT = /^eyJ[\w-]{8,}\.[\w-]*\./;
 /** "PRIVATE" in base64, at each of the three places where it can start. */
 const ENCODED_PRIVATE = /UFJJVkFU|BSSVZBVE|QUklWQVRF/;
 const PRIVATE_KEY = /-----BEGIN [A-Z\d ]{0,20}PRIVATE KEY/g;
-/** Text with any of the shapes, or with a `Bearer` token, matches this quicker pattern. */
-export const MAY_HAVE_TOKEN =
-  /eyJ|B(?:earer|asic) |IA[A-Z\d]{16}|AIza|LS0t|PRIVATE|[_.-][\w+/-]{10}/;
+/** Text with any of the shapes matches this quicker pattern. */
+export const MAY_HAVE_TOKEN = /eyJ|Basic |IA[A-Z\d]{16}|AIza|LS0t|PRIVATE|[_.-][\w+/-]{10}/;
 
 /** Finds each match of a global pattern. */
 export function findMatches(text: string, pattern: RegExp, found: Secret[]): void {
