@@ -18,7 +18,8 @@ function suggestsHeaders(key: string): boolean {
 /** Masks the credentials in the headers that `copy` has or is, and in what describes their request. */
 export function maskHeaders(copy: Struct): Struct {
   // Every object comes here, so this function has no closure, for which each call would allocate.
-  return (copy.shape.mayHoldHeaders ??= copy.keys.some(suggestsHeaders)) ? maskHolder(copy) : copy;
+  const mayHold = copy.shape.mayHoldHeaders ??= copy.keys.some(suggestsHeaders);
+  return mayHold ? maskHolder(copy) : copy;
 }
 
 function maskHolder(copy: Struct): Struct {
