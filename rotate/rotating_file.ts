@@ -97,12 +97,17 @@ export class RotatingFile extends LogFile {
 
   /** A write is repeated if its file had been deleted, as a backup is once it has been compressed. */
   protected override wrote(count: number): boolean {
-    const isDeleted = this.#countsLinks && this.file?.stat().links === 0 && !this.#isStillAtPath();
+    // Some mounts show no links now and then, and a file that was only moved would get its records twice.
+    const isDeleted = this.#hasNoLinks() && this.#hasNoLinks() && !this.#isStillAtPath();
     this.#rewrites = isDeleted ? this.#rewrites + 1 : 0;
     if (!isDeleted) return super.wrote(count);
     this.closeFile();
     if (this.#rewrites > MOST_REWRITES) throw new Error("the file keeps being deleted");
     return false;
+  }
+
+  #hasNoLinks(): boolean {
+    return this.#countsLinks && this.file?.stat().links === 0;
   }
 
   /** Rotates now, unless there is nothing to back up. */

@@ -1,11 +1,12 @@
 import { assert, assertEquals, assertMatch } from "@std/assert";
+import { stub } from "@std/testing/mock";
 import fs from "node:fs";
 import process from "node:process";
 import { RotatingWriter } from "../../mod.ts";
 import { namesIn, textsIn } from "./helpers/backups.ts";
 import { assertSequence, bytesOf, parseLines, range } from "./helpers/logs.ts";
 import { RUNTIMES } from "./helpers/node.ts";
-import { start, systemTest as test, tempFolder } from "./helpers/system.ts";
+import { readText, start, systemTest as test, tempFolder } from "./helpers/system.ts";
 
 const QUIRKS = [
   "no links",
@@ -94,4 +95,29 @@ test("a rotation that keeps failing is reported once, and costs no record", asyn
   await using writer = new RotatingWriter(folder.file(`${"a".repeat(240)}.log`), options);
   for (const _ of range(20)) writer.writeSync(bytesOf("one\n"));
   assertEquals([errors.length, textsIn(folder)], [1, ["one\n".repeat(20)]]);
+});
+
+test("a write to a file that is moved meanwhile is not repeated for one wrong count of links", async () => {
+  using folder = tempFolder();
+  await using writer = new RotatingWriter(folder.file("app.log"), { maxSize: "1MB" });
+  writer.writeSync(bytesOf("one\n"));
+  const owner = globalThis.Deno?.FsFile.prototype ?? fs;
+  const name = globalThis.Deno ? "statSync" : "fstatSync";
+  const real = owner[name];
+  let isMoved = false;
+  {
+    using _stat = stub(owner, name, function (...args) {
+      const info = real.apply(this, args);
+      if (isMoved || info.size === "one\n".length) return info;
+      fs.renameSync(folder.file("app.log"), folder.file("moved"));
+      isMoved = true;
+      return Object.assign(info, { nlink: 0 });
+    });
+    writer.writeSync(bytesOf("two\n"));
+  }
+  writer.writeSync(bytesOf("three\n"));
+  assertEquals([readText(folder.file("moved")), readText(folder.file("app.log"))], [
+    "one\ntwo\n",
+    "three\n",
+  ]);
 });
