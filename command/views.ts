@@ -46,11 +46,7 @@ function summaryView(isJson: boolean, screen: Screen): View {
   const summary = new Summary();
   const text = (): string =>
     isJson ? jsonLines([summary.result()]) : summaryText(summary.result(), screen);
-  return {
-    ...counting(summary, text),
-    needs: ["level"],
-    usage: summary.usage,
-  };
+  return { ...counting(summary, text), needs: ["level"], usage: summary.usage };
 }
 
 function histogramView(isJson: boolean, screen: Screen): View {

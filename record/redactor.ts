@@ -51,7 +51,7 @@ const VALUE_KEYS = ["value", "Value"];
 const NO_PATHS: Paths = [];
 const CACHED_KEYS = 2048;
 const CACHED_KEY_LENGTH = 128;
-/** One in this many texts with no clue is remembered. That favours those that recur over ids. */
+/** One in this many plainly harmless texts is remembered, so that ids seldom fill the cache. */
 const REMEMBER_EVERY = 13;
 /** Text that switches something on or off, as a header's "true" and fetch's `credentials` do. */
 const SWITCH = /^(?:true|false|include|omit|same-origin)$/;
@@ -214,7 +214,7 @@ export class Redactor {
     return renamed ? result.renamed(renamed) : result;
   }
 
-  /** Notes whether a shape is plain, and says so. One that is not shared is not worth it. */
+  /** Whether no key of `shape` needs masking. Only a shared shape recurs, so only that is judged and stored. */
   #judgeShape(shape: Shape): boolean {
     if (!shape.isShared) return false;
     const isPlain = shape.keys.every((key) => {

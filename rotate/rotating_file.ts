@@ -97,7 +97,8 @@ export class RotatingFile extends LogFile {
 
   /** A write is repeated if its file had been deleted, as a backup is once it has been compressed. */
   protected override wrote(count: number): boolean {
-    // Some mounts show no links now and then, and a file that was only moved would get its records twice.
+    // Some mounts wrongly show no links now and then, so this looks twice. Otherwise a file that was only
+    // moved could pass for deleted, and its last records would be written again.
     const isDeleted = this.#hasNoLinks() && this.#hasNoLinks() && !this.#isStillAtPath();
     this.#rewrites = isDeleted ? this.#rewrites + 1 : 0;
     if (!isDeleted) return super.wrote(count);

@@ -30,7 +30,7 @@ function ownHead(levels: readonly string[], start?: string): string {
   return `\\{"time":"${start ? `(?=${start})` : ""}${TIME}","level":"(?:${levels.join("|")})",`;
 }
 
-/** Its parts are at fixed places. Reading them there halves the time of a search. */
+/** Spillway's own JSON has its time and its level at fixed places, where they are quick to read. */
 const OWN = /* @__PURE__ */ new RegExp(/* @__PURE__ */ ownHead(LEVELS), "y");
 const [TIME_AT, LEVEL_AT] = [9, 44];
 /** The first letters of the levels, in their order. */
@@ -56,7 +56,7 @@ function timesBeyond(time: number, side: "before" | "after"): string {
 
 /**
  * A sticky pattern for each head of Spillway's own JSON that has one of `levels`, or a time before `since`
- * or after `until`. To test it takes half as long as to read the head.
+ * or after `until`. Testing it is quicker than reading the head.
  */
 export function headPattern(levels: readonly string[], since: number, until: number): RegExp {
   const heads = [

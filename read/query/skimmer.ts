@@ -1,8 +1,9 @@
 /**
  * Where records are counted and not shown, few of their fields are used. Most lines can then be skimmed,
- * which is several times as fast as parsing them and gives the same counts.
+ * which is faster than parsing them and gives the same counts.
  */
 
+import { QUOTE } from "../../outputs/formats/json_value.ts";
 import { asPropertyName, Shape } from "../../record/shape.ts";
 import { NO_FIELDS, Struct, type Value } from "../../record/value.ts";
 import { unitAt } from "../../support/text.ts";
@@ -22,15 +23,19 @@ export interface Usage {
 const LONGEST_LINE = 10_000;
 const MOST_FIELDS = 6;
 
-const [QUOTE, NINE] = [0x22, 0x39];
+/** Of the values that are not text, only `true`, `false` and `null` start with a later character. */
+const NINE = 0x39;
 
 const CHARACTERS = '[^"\\\\\\0-\\x1f]*';
 const ESCAPE = '\\\\(?:["\\\\/bfnrt]|u[\\da-fA-F]{4})';
 const NO_TEXT = "-?(?:0|[1-9]\\d*)(?:\\.\\d+)?(?:[eE][+-]?\\d+)?|true|false|null";
 
 /**
- * Matches a valid JSON object with nothing nested in it, from its start or from the end of a member. It may have
- * as many members called `names` as there are names. For each of those members it has one group for each name, and the right one captures the value.
+ * Matches a valid JSON object with nothing nested in it, from its start or from the end of a member.
+ *
+ * The members called `names` can come in any order. So the pattern has a row of groups for the first
+ * such member, another row for the second, and so on. Each row has one group for each name, and the
+ * group of the member's own name captures its value.
  */
 function flatObjectPattern(names: readonly string[]): RegExp {
   const plain = `"${CHARACTERS}"|${NO_TEXT}`;
@@ -54,7 +59,7 @@ function valueOf(json: string): Value | undefined {
 /** Takes the fields called `names` from a line of flat JSON. */
 function picker(names: readonly string[]): (line: string, from: number) => Struct | undefined {
   const pattern = flatObjectPattern(names);
-  /** By a bit for each name that a line has. */
+  /** The shape for each subset of the names. Its index has one bit set for each name in it. */
   const shapes = Array.from(
     { length: 1 << names.length },
     (_, bits) => new Shape(names.filter((_, index) => bits >> index & 1).map(asPropertyName)),
@@ -94,7 +99,7 @@ export function skimmerFor(query: Query, usage: Usage, finder: PartFinder): Skim
   const asked = conditionsOf(query).flatMap((each) => each.part ? [] : each.key ?? "message");
   const paths = [...new Set([...usage.fields.filter((path) => path !== "level"), ...asked])];
   if (paths.includes("message") || paths.includes("msg")) return undefined;
-  // A line is parsed if it may have any field but these, which are found under their own names alone.
+  // Only a plain key can be picked. A line that may have one of the other paths is left to the parser.
   const names = paths.filter((path) => /^(?!err$|error$)\w+$/.test(path) && !finder.mayBePart(path))
     .slice(0, MOST_FIELDS);
   const others = paths.filter((path) => !names.includes(path));
