@@ -13,8 +13,9 @@ const SECRET_HEADER = /^(?:(?:proxy-)?authorization|(?:set-)?cookie2?)$/i;
 
 /** The path and query that a request asks for. Parsing the whole URL would cost more than logging. */
 export function targetOf({ url }: RequestHead): string {
+  if (url[0] === "/") return url;
   const start = url.indexOf("/", url.indexOf("//") + 2);
-  return start < 0 || url[0] === "/" ? url : url.slice(start);
+  return start < 0 ? url : url.slice(start);
 }
 
 /** The path and query, with their credentials masked. */

@@ -49,6 +49,7 @@ export class NodeAccess extends AccessRecord {
 
   #ended(isFinished: boolean): void {
     const log = this.#log;
+    if (log.isOver) return; // A response that has finished also closes.
     const response = this.#response;
     const isUploadCut = isCutOff(this.#request);
     if ((!isFinished || isUploadCut) && isAbort(log.fault?.error)) log.fault = undefined;

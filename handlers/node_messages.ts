@@ -41,8 +41,8 @@ interface Routed {
 type Method = (this: unknown, ...args: unknown[]) => unknown;
 
 export function headOf(request: NodeRequest): RequestHead {
-  const get = (name: string): string | null =>
-    request.headers[name.toLowerCase()]?.toString() ?? null;
+  const { headers } = request;
+  const get = (name: string): string | null => headers[name.toLowerCase()]?.toString() ?? null;
   const url = (request as Routed).originalUrl ?? request.url ?? "";
   return { method: request.method ?? "", url, headers: { get } };
 }
@@ -136,8 +136,9 @@ export function watchQueuedResponse(
   response: NodeResponse,
   closed: () => void,
 ): void {
+  if ((response as { socket?: unknown }).socket !== null) return;
   const connection = request.socket as Partial<Connection> | null | undefined;
-  if ((response as { socket?: unknown }).socket !== null || !connection?.once) return;
+  if (!connection?.once) return;
   const waiting = queued.get(connection as Connection) ?? new Set();
   if (!queued.has(connection as Connection)) {
     queued.set(connection as Connection, waiting);

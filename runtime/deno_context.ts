@@ -22,7 +22,9 @@ function slotIn<T>({ getAsyncContext, setAsyncContext }: Carrier): AsyncSlot<T> 
     getStore: () => getAsyncContext()?.[key] as T | undefined,
     run(value, task) {
       const outer = getAsyncContext();
-      setAsyncContext({ ...outer, [key]: value });
+      const inner = { ...outer };
+      inner[key] = value; // V8 is slower with the key in the literal.
+      setAsyncContext(inner);
       try {
         return task();
       } finally {

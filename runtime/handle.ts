@@ -38,8 +38,10 @@ export function unlessFull(write: () => number): number {
   }
 }
 
+let nodeFs: typeof import("node:fs") | undefined;
+
 export function writeDescriptor(fd: number, bytes: Uint8Array): number {
-  return unlessFull(() => requireBuiltin("node:fs").writeSync(fd, bytes));
+  return unlessFull(() => (nodeFs ??= requireBuiltin("node:fs")).writeSync(fd, bytes));
 }
 
 /** A handle on a non-blocking pipe or socket. */
