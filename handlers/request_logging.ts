@@ -73,16 +73,20 @@ export class RequestLogging<Incoming> {
     const id = requestLog.id ??= chooseId(request, this.#reusesId ? this.idHeader : undefined);
     const span = joinTrace(requestLog, request.headers);
     requestLog.idHeader = this.idHeader ?? false;
-    scope.own = scope.own.with(BoundFields.of({
+    const ip = this.#clientAddress(request, peer);
+    const userAgent = request.headers.get("user-agent");
+    const referer = refererOf(request);
+    // An `undefined` among the fields would take them off the snapshot's fast path.
+    const fields: Record<string, string> = {
       req_id: id,
       method: request.method,
       url: urlOf(request),
-      ip: this.#clientAddress(request, peer),
-      user_agent: request.headers.get("user-agent") ?? undefined,
-      referer: refererOf(request),
-      trace_id: span?.traceId,
-      span_id: span?.spanId,
-    }));
+    };
+    if (ip !== undefined) fields.ip = ip;
+    if (userAgent !== null) fields.user_agent = userAgent;
+    if (referer !== undefined) fields.referer = referer;
+    if (span) Object.assign(fields, { trace_id: span.traceId, span_id: span.spanId });
+    scope.own = scope.own.with(BoundFields.of(fields));
     return id;
   }
 
