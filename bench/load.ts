@@ -2,7 +2,7 @@
 import process from "node:process";
 import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
 import type { Figures } from "./programs/channel.ts";
-import { type Enter, inTime, launch, Program, type Runtime } from "./runner.ts";
+import { type Enter, type Entry, inTime, launch, Program, type Runtime } from "./runner.ts";
 
 const AGENT = "User-Agent: Mozilla/5.0 (X11; Linux x86_64; rv:140.0) Gecko/20100101 Firefox/140.0";
 const REQUEST = new TextEncoder().encode(
@@ -17,8 +17,10 @@ const MARGIN_MS = 12;
 /** `programs/server.ts`, warmed up. */
 async function startServer(runtime: Runtime, ...[entry, folder]: Parameters<Enter>) {
   const program = new Program(runtime, "server", entry, folder);
-  const { port, pid } = await program.hear();
-  const wrk = (time: string) =>
+  const { pid } = await program.hear();
+  const ports: number[] = [];
+  while (ports.length < (entry.applications?.length ?? 1)) ports.push((await program.hear()).port!);
+  const wrk = (time: string, port = ports[0]) =>
     launch([
       "wrk",
       "-t1",
@@ -28,10 +30,16 @@ async function startServer(runtime: Runtime, ...[entry, folder]: Parameters<Ente
       AGENT,
       `http://127.0.0.1:${port}/cart`,
     ]);
-  await inTime(wrk(entry.framework === "Express" ? "3s" : "1s").ended, "wrk");
+  for (const port of ports) {
+    await inTime(wrk(entry.framework === "Express" ? "3s" : "1s", port).ended, "wrk");
+  }
   return {
-    port: port!,
     wrk,
+    /** Opens connections to one of its applications. */
+    connect(index = 0): Promise<Deno.Conn[]> {
+      const address = { hostname: "127.0.0.1", port: ports[index]! };
+      return Promise.all(Array.from({ length: CONNECTIONS }, () => Deno.connect(address)));
+    },
     /** How many requests it has served, and its CPU time in microseconds. */
     usage: (): Promise<Figures> => (process.kill(pid!, "SIGHUP"), program.hear()),
     async stop(): Promise<void> {
@@ -65,12 +73,15 @@ async function sendEvenly(idle: Deno.Conn[], rate: number, ms: number): Promise<
   await Promise.all(asked);
 }
 
+/** An even load takes other paths than wrk's, and compiling those is no cost of a request. */
+async function warmUp(idle: Deno.Conn[]): Promise<void> {
+  await inTime(sendEvenly(idle, 8000, 750), "A server");
+  for (const connection of idle) connection.close();
+}
+
 /** Enters a server, and gives its CPU time for a request at `rate` a second, and what rate it reached. */
 export const evenlyLoaded = (runtime: Runtime, rate: number): Enter => async (entry, folder) => {
   const server = await startServer(runtime, entry, folder);
-  const address = { hostname: "127.0.0.1", port: server.port };
-  const connect = () =>
-    Promise.all(Array.from({ length: CONNECTIONS }, () => Deno.connect(address)));
   // Express makes garbage that is collected in a few long runs, which a short turn would catch by chance.
   const loadMs = entry.framework === "Express" ? 4 * LOAD_MS : LOAD_MS;
   const sums = { ms: 0, cpu: 0, served: 0 };
@@ -82,15 +93,10 @@ export const evenlyLoaded = (runtime: Runtime, rate: number): Enter => async (en
     return [before, await server.usage(), performance.now() - start];
   }
   return {
-    // This load takes other paths than wrk's, and compiling those is no cost of a request.
-    async warmUp() {
-      const idle = await connect();
-      await inTime(sendEvenly(idle, 8000, 750), "A server");
-      for (const connection of idle) connection.close();
-    },
+    warmUp: async () => warmUp(await server.connect()),
     async turn() {
       // A server may close a connection that is idle for a few seconds.
-      const idle = await connect();
+      const idle = await server.connect();
       await sleep(2);
       const [, [before, after, ms]] = await Promise.all([
         inTime(sendEvenly(idle, rate, loadMs + 2 * MARGIN_MS), "A server"),
@@ -107,6 +113,56 @@ export const evenlyLoaded = (runtime: Runtime, rate: number): Enter => async (en
     },
   };
 };
+
+/** The mean of `values` without the lowest and the highest tenth. */
+function trimmedMean(values: number[]): number {
+  const cut = Math.floor(values.length / 10);
+  const kept = values.toSorted((a, b) => a - b).slice(cut, values.length - cut);
+  return kept.reduce((sum, value) => sum + value) / kept.length;
+}
+
+/**
+ * Enters one server that has an application for each of `cases`. It gives, by name, the CPU time that
+ * each adds to a request of the case `bare`. Two processes that run the same code can differ by a
+ * fifth, which would hide a small change. The extreme turns are left out, since a full garbage
+ * collection or a pause of the machine falls on one application by chance.
+ */
+export function sideBySide(runtime: Runtime, rate: number, cases: Record<string, Entry>): Enter {
+  const names = Object.keys(cases);
+  return async (entry, folder) => {
+    names.push(...names.splice(1).reverse()); // The rounds take turns in which is loaded first.
+    const applications = names.map((name) => cases[name]!);
+    const server = await startServer(runtime, { ...entry, applications }, folder);
+    const order = [...names.keys()];
+    const times = names.map((): number[] => []);
+    return {
+      async warmUp() {
+        for (const index of order) await warmUp(await server.connect(index));
+      },
+      async turn() {
+        const idle = await Promise.all(names.map((_, index) => server.connect(index)));
+        await sleep(MARGIN_MS);
+        let before = await server.usage();
+        order.push(order.shift()!);
+        const others = [order[0]!, ...order.slice(1).reverse()]; // This varies who follows whom.
+        for (const index of [...order, ...others, ...order, ...others]) {
+          await inTime(sendEvenly(idle[index]!, rate, LOAD_MS), "A server");
+          await sleep(MARGIN_MS); // The last records are written after the last response.
+          const after = await server.usage();
+          times[index]!.push((after.cpu! - before.cpu!) / (after.served! - before.served!));
+          before = after;
+        }
+        for (const connection of idle.flat()) connection.close();
+      },
+      async finish() {
+        await server.stop();
+        const bare = times[names.indexOf("bare")]!;
+        const added = times.map((each) => trimmedMean(each.map((time, at) => time - bare[at]!)));
+        return Object.fromEntries(names.map((name, index) => [name, added[index]!]));
+      },
+    };
+  };
+}
 
 /** Enters a server, whose own wrk runs only in its turns, and gives its requests a second. */
 export const saturated = (runtime: Runtime): Enter => async (entry, folder) => {

@@ -1,7 +1,7 @@
 // deno task bench [all | SECTION…] [--rounds=N] [--only=ROW]… [--chart=FILE] [--against=CHECKOUT]
 // Prints Markdown tables. With no section it prints the headline ones, in about five minutes.
 // --chart draws the manual's picture, and --against adds the Spillway of another checkout,
-// which for `frameworks` must have the adapters.
+// which for `frameworks` and `requestChange` must have the adapters.
 import os from "node:os";
 import { resolve } from "node:path";
 import process from "node:process";

@@ -1,6 +1,6 @@
 // What logging costs a server.
 import { drawChart } from "./chart.ts";
-import { evenlyLoaded, saturated } from "./load.ts";
+import { evenlyLoaded, saturated, sideBySide } from "./load.ts";
 import {
   type Entry,
   inRounds,
@@ -95,11 +95,26 @@ export async function request(settings: Settings): Promise<void> {
   if (settings.chart) fs.writeFileSync(settings.chart, drawChart(title, "µs", bars));
 }
 
-/** This checkout beside another. With no pino to run, it has time for the many rounds that this needs. */
+/** This checkout beside another in one process, which can show a change of a few percent. */
 export async function requestChange(settings: Settings): Promise<void> {
   if (!settings.against) return;
-  const rows = { "To a pipe": rowOf(RATE, [], { pipe: true }, settings) };
-  await compare("The CPU of a request, against the other checkout", [], rows, settings);
+  const rows = { "No framework": "fetch", Hono: "Hono", Express: "Express" } as const;
+  const cases = casesOf(["bare", "Spillway"], {}, settings);
+  const title = "The CPU that logging adds to a request, against the other checkout";
+  const columns = ["", "Spillway, µs", "other, µs", "Spillway against it"];
+  await table(title, columns, async (runtime, print) => {
+    for (const label of chosen(Object.keys(rows), settings)) {
+      const framework = rows[label as keyof typeof rows];
+      const enter = sideBySide(runtime, framework === "fetch" ? RATE : FRAMEWORK_RATE, cases);
+      const over = await inRounds(settings.rounds, { server: { framework, pipe: true } }, enter);
+      print(
+        label,
+        plain(over((of) => of("server", "Spillway"))),
+        plain(over((of) => of("server", "other"))),
+        ratio(over((of) => of("server", "Spillway") / of("server", "other"))),
+      );
+    }
+  });
 }
 
 export function frameworks(settings: Settings): Promise<void> {

@@ -73,13 +73,31 @@ export function launch([file, ...args]: string[]): { child: ChildProcess; ended:
   return { child, ended };
 }
 
+/** The `imports` of the checkout that has the file `module`, as absolute addresses. */
+function importsOf(module: string): Record<string, string> {
+  const config = new URL("deno.json", module);
+  const imports: Record<string, string> = JSON.parse(fs.readFileSync(config, "utf8")).imports;
+  return Object.fromEntries(
+    Object.entries(imports).map(([name, target]) => [name, new URL(target, config).href]),
+  );
+}
+
+/** Deno has one import map for a whole program, so this writes one that suits both checkouts. */
+function writeImportMap(other: string, folder: string): string {
+  const path = join(folder, "imports.json");
+  const imports = importsOf(import.meta.resolve("../mod.ts"));
+  const scopes = { [new URL(".", other).href]: importsOf(other) };
+  fs.writeFileSync(path, JSON.stringify({ imports, scopes }));
+  return path;
+}
+
 /** The command for one of `programs/`, which logs into `folder`. */
 export function command(runtime: Runtime, name: string, entry: Entry, folder: string): string[] {
   const path = entry.pipe ? undefined : join(folder, "app.log");
   const warmUpPath = entry.isCold ? undefined : join(folder, "warm");
   const given = JSON.stringify({ ...entry, path, warmUpPath });
-  // Deno has one import map for a whole program, and another checkout's code needs its own.
-  const importMap = runtime === "Deno" && entry.module && new URL("deno.json", entry.module);
+  const other = entry.module ?? entry.applications?.find(({ module }) => module)?.module;
+  const importMap = runtime === "Deno" && other && writeImportMap(other, folder);
   const argv = [
     ...RUNTIMES[runtime],
     ...importMap ? [`--import-map=${importMap}`] : [],

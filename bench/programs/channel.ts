@@ -25,6 +25,8 @@ export interface Case {
   framework?: "fetch" | "Hono" | "Express" | "wide";
   /** The share of requests that Spillway keeps. */
   sampleRate?: number;
+  /** For a server with several applications, what is different in each. */
+  applications?: Case[];
 }
 
 /** What a program tells the runner. */
