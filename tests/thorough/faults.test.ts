@@ -95,17 +95,21 @@ test("lines of up to 4 KiB never tear when console.log shares the pipe", async (
   }
 });
 
-testWith(
-  "strace",
-  "strace",
-  "a slow disk holds up the event loop once, and loses nothing at exit",
-  async () => {
-    using folder = tempFolder();
-    const path = folder.file("app.log");
-    const shell = `strace -fqq -o /dev/null -P ${path} -e inject=write:delay_enter=300000 "$@"`;
-    const { slowTurns, stats, reports } = await chatty({ path, turns: 300 }, { shell });
-    assert(slowTurns <= 2 && stats.queued > 0, JSON.stringify({ slowTurns, stats }));
-    assertSequence(readRecords(path).map(({ n }) => n), 15_000);
-    assertEquals(reports, []);
-  },
-);
+// The first write shows that the disk is slow, and a pause of the machine may slow one more turn.
+// With a large backlog, log calls try to catch up: for three slow writes, and again after a pause.
+for (const [backlog, perTurn, mostSlowTurns] of [["small", 5, 2], ["large", 50, 4]]) {
+  testWith(
+    "strace",
+    "strace",
+    `a slow disk with a ${backlog} backlog seldom holds up the event loop, and loses nothing at exit`,
+    async () => {
+      using folder = tempFolder();
+      const path = folder.file("app.log");
+      const shell = `strace -fqq -o /dev/null -P ${path} -e inject=write:delay_enter=300000 "$@"`;
+      const { slowTurns, stats, reports } = await chatty({ path, turns: 300, perTurn }, { shell });
+      assert(slowTurns <= mostSlowTurns && stats.queued > 0, JSON.stringify({ slowTurns, stats }));
+      assertSequence(readRecords(path).map(({ n }) => n), 300 * perTurn);
+      assertEquals(reports, []);
+    },
+  );
+}

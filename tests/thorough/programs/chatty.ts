@@ -2,13 +2,13 @@
 import process from "node:process";
 import { createLogger, FileWriter, jsonOutput, log } from "../../../mod.ts";
 
-const { turns = 200, size = 100, mixed, direct, path } = JSON.parse(process.argv[2]);
+const { turns = 200, perTurn = 50, size = 100, mixed, direct, path } = JSON.parse(process.argv[2]);
 const logger = direct ? log : createLogger({ output: jsonOutput(path && new FileWriter(path)) });
 let n = 0;
 let slowTurns = 0;
 for (let turn = 0; turn < turns; turn++) {
   const start = performance.now();
-  for (let i = 0; i < 50; i++) {
+  for (let i = 0; i < perTurn; i++) {
     logger.info("x".repeat(size), { n: n++ });
     if (mixed && i % 10 === 0) console.log(`console ${"y".repeat(100)}`);
   }
