@@ -49,7 +49,8 @@ export class NodeAccess extends AccessRecord {
 
   #ended(isFinished: boolean): void {
     const log = this.#log;
-    if (log.isOver) return; // A response that has finished also closes.
+    // Node emits "close" after "finish", by which time the record has been written.
+    if (log.isOver) return;
     const response = this.#response;
     const isUploadCut = isCutOff(this.#request);
     if ((!isFinished || isUploadCut) && isAbort(log.fault?.error)) log.fault = undefined;

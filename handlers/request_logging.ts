@@ -76,7 +76,7 @@ export class RequestLogging<Incoming> {
     const ip = this.#clientAddress(request, peer);
     const userAgent = request.headers.get("user-agent");
     const referer = refererOf(request);
-    // An `undefined` among the fields would take them off the snapshot's fast path.
+    // Missing fields are left out, because `Snapshot` is slower to copy an object with `undefined`.
     const fields: Record<string, string> = {
       req_id: id,
       method: request.method,

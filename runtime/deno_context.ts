@@ -22,8 +22,9 @@ function slotIn<T>({ getAsyncContext, setAsyncContext }: Carrier): AsyncSlot<T> 
     getStore: () => getAsyncContext()?.[key] as T | undefined,
     run(value, task) {
       const outer = getAsyncContext();
+      // In V8, these two steps are faster than `{ ...outer, [key]: value }`.
       const inner = { ...outer };
-      inner[key] = value; // V8 is slower with the key in the literal.
+      inner[key] = value;
       setAsyncContext(inner);
       try {
         return task();
