@@ -3,7 +3,6 @@ import { checkLogger, log, resolveLogger, serverLogger } from "../logger/default
 import type { Logger } from "../logger/logger.ts";
 import type { LoggerNode } from "../logger/logger_node.ts";
 import { sourceOf } from "../logger/logger_source.ts";
-import { nopLogger } from "../logger/nop_logger.ts";
 import type { OwnLogger } from "../logger/own_logger.ts";
 import { shareUnits } from "../logger/work/shared_units.ts";
 import { currentUnit, UnitOfWork } from "../logger/work/unit_of_work.ts";
@@ -12,7 +11,6 @@ import { currentScope, Scope } from "../record/scope.ts";
 import { errorCode } from "../runtime/host.ts";
 import { isUploadCutOff } from "../runtime/server.ts";
 import { Check, isObject } from "../support/options.ts";
-import { warnOnce } from "../support/report.ts";
 import { type Exchange, type Middleware, middleware, type Reply } from "./handler.ts";
 import type { NodeRequest } from "./node_messages.ts";
 import { type Lifetime, withLifetime } from "./wait_until.ts";
@@ -165,18 +163,21 @@ export function loggerHandler(logger: Logger = log): Middleware {
   return openingRequest(checked, (exchange) => exchange.next());
 }
 
+/** The loggers of the requests that no adapter has seen. */
+const unseen = /* @__PURE__ */ new WeakMap<object, Logger>();
+
 /**
  * The request's logger. Its `setField` reaches every later record of the request, from any logger.
  * Its `setLevel` applies, inside this request alone, to the adapter's logger and all its relatives.
- * It stays valid after the request has ended. Outside the middleware it is `nopLogger`, with one
- * warning on stderr.
+ * It stays valid after the request has ended.
+ *
+ * For a request that no adapter has seen, it is a child of `log`. Its records have no request id, and
+ * its fields and its level apply to its own records only.
  */
 export function fromRequest(request: Request | NodeRequest): Logger {
   const requestLog = RequestLogField.get(request) ?? currentRequestLog();
   if (requestLog) return requestLog.logger;
-  warnOnce(
-    "fromRequest discards the records of a request that no adapter has seen; " +
-      "put logRequests, honoLogger or the like before the routes",
-  );
-  return nopLogger;
+  const logger = unseen.get(request) ?? log.child({});
+  if (isObject(request)) unseen.set(request, logger);
+  return logger;
 }

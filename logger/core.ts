@@ -18,12 +18,14 @@ import { outdatedRuntime } from "../runtime/versions.ts";
 import { isObject, isThenable } from "../support/options.ts";
 import { callSafely, failure, type Report, warnOnce } from "../support/report.ts";
 import type { MessageOrCall } from "./call_arguments.ts";
-import type { RecordSettings } from "./record_settings.ts";
+import { NO_SETTINGS, type RecordSettings } from "./record_settings.ts";
 
 /** A logger's checked options. */
 export interface CoreSettings {
   readonly output: OutputNode;
   readonly report: Report;
+  /** Gives what the root logger masks. Only the initial logger's can change. */
+  readonly settings?: () => RecordSettings;
   readonly callSite?: boolean;
   readonly activeSpan?: () => Span | null | undefined;
   readonly enrichers?: readonly (() => AnyFields | undefined | void)[];
@@ -62,6 +64,7 @@ let reusableSnapshot: Snapshot | undefined;
 export class Core {
   readonly callSite: boolean;
   readonly report: Report;
+  readonly settings: () => RecordSettings;
 
   readonly output: OutputNode;
   readonly #activeSpan: CoreSettings["activeSpan"];
@@ -73,8 +76,10 @@ export class Core {
   #closed = false;
   #dropped = 0;
 
-  constructor({ output, report, callSite = false, activeSpan, enrichers, exit }: CoreSettings) {
+  constructor(given: CoreSettings) {
+    const { output, report, callSite = false, activeSpan, enrichers, exit } = given;
     this.callSite = callSite;
+    this.settings = given.settings ?? (() => NO_SETTINGS);
     this.report = report;
     this.output = output;
     output.reportTo(report);
@@ -123,7 +128,7 @@ export class Core {
 
       if (snapshot.errors) {
         // The message is often the error's own, or quotes it.
-        message = credentials().text(message);
+        if (!redactor?.rules.credentials) message = credentials().text(message);
         if (attachedTo) own = snapshot.fields(attachedTo(snapshot.errors, scope)).merge(own);
       }
       if (this.#activeSpan && (span = span === undefined ? this.activeSpan() : span)) {

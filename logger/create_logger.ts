@@ -2,21 +2,30 @@ import { consoleOutput } from "../outputs/console_output.ts";
 import { toNode } from "../outputs/base/custom_output.ts";
 import type { OutputLike } from "../outputs/base/output.ts";
 import { BoundFields } from "../record/bound_fields.ts";
+import { credentials } from "../record/credentials.ts";
 import type { AnyFields } from "../record/log_record.ts";
-import { readRedactor, REDACT_OPTIONS, type RedactOptions } from "../record/redact_rules.ts";
+import {
+  readRules,
+  REDACT_OPTIONS,
+  type RedactOptions,
+  redactorFor,
+} from "../record/redact_rules.ts";
 import type { Span } from "../record/trace.ts";
 import { Check, isObject, unlessEmpty } from "../support/options.ts";
 import { reportTo } from "../support/report.ts";
 import { Core } from "./core.ts";
-import { noteRules } from "./initial_logger.ts";
-import { parseLevelRules } from "./level_rules.ts";
+import { adoptRules } from "./initial_logger.ts";
+import { levelFromEnvironment, parseLevelRules } from "./level_rules.ts";
 import type { LevelSpec, Logger } from "./logger.ts";
 import { OwnLogger } from "./own_logger.ts";
 import { RecordSettings } from "./record_settings.ts";
 
 /** Options for {@linkcode createLogger}. */
 export interface LoggerOptions extends RedactOptions {
-  /** A level, or levels by name as in `"info,db=debug"`. If absent or empty, it is `"info"`. */
+  /**
+   * A level, or levels by name as in `"info,db=debug"`. If absent or empty, it is the variable
+   * `LOG_LEVEL`, or else `"info"`. Deno reads that variable only if it has the permission already.
+   */
   level?: LevelSpec;
   /** Fields for every record. */
   fields?: AnyFields;
@@ -71,7 +80,8 @@ const OPTIONS = [
 export function createLogger(options?: LoggerOptions): Logger;
 export function createLogger(options: LoggerOptions = {}, destination?: unknown): Logger {
   const logger = rootLogger(options);
-  if (logger.settings.redactor) noteRules();
+  const { redactor } = logger.settings;
+  if (redactor) adoptRules(redactor.rules);
   if (isObject(destination) || typeof destination === "string") {
     logger.core.report(
       new TypeError("Cannot use createLogger's second argument: pass it in the option output"),
@@ -84,12 +94,14 @@ export function createLogger(options: LoggerOptions = {}, destination?: unknown)
 export function rootLogger(options: LoggerOptions): OwnLogger {
   const check = new Check("create logger");
   const { fields = {}, callSite = false, enrichers = [] } = check.options(options, OPTIONS);
-  const level = unlessEmpty(options.level) ?? "info";
+  const mask = (text: string): string => (settings.redactor ?? credentials()).text(text);
+  const report = reportTo(check.optionalFunction("onError", options.onError), mask);
+  const settings = new RecordSettings(redactorFor(readRules(options, check, report)));
+  const level = unlessEmpty(options.level) ?? levelFromEnvironment(report);
   parseLevelRules(level, check);
   const root = BoundFields.of(check.object("fields", fields));
-  const report = reportTo(check.optionalFunction("onError", options.onError));
-  const redactor = readRedactor(options, check, report);
   const core = new Core({
+    settings: () => settings,
     callSite: check.boolean("callSite", callSite),
     activeSpan: check.optionalFunction("activeSpan", options.activeSpan),
     enrichers: check.array("enrichers", enrichers)
@@ -99,7 +111,6 @@ export function rootLogger(options: LoggerOptions): OwnLogger {
     output: toNode(options.output === undefined ? consoleOutput() : options.output, check),
   });
   const logger = new OwnLogger({ core, root }, "root");
-  logger.ownSettings = new RecordSettings(redactor);
   logger.setLevel(level);
   return logger;
 }

@@ -5,12 +5,7 @@ import { toPlain } from "../record/value.ts";
 import { Check } from "../support/options.ts";
 import type { Core } from "./core.ts";
 import { adopt } from "./foreign_logger.ts";
-import {
-  bufferInitialLogger,
-  initialLogger,
-  isInitialLogger,
-  noteChoice,
-} from "./initial_logger.ts";
+import { bufferInitialLogger, initialLogger, isInitialLogger } from "./initial_logger.ts";
 import { LevelNode } from "./level_node.ts";
 import { REPLAY } from "./library_logger.ts";
 import type { LevelSpec, Logger } from "./logger.ts";
@@ -42,8 +37,8 @@ export function taskLogger(): OwnLogger {
   const here = sourceOf(currentScope())?.target ?? usual;
   if (here.core !== usual.core) return bareLogger(here);
   // What the logger in context masks stays masked.
-  const isAlike = here.settings === usual.settings;
-  return isAlike ? usual : adoptedChild(usual, usual.name, UNBOUND, undefined, here.settings);
+  if (here.ownSettings === usual.ownSettings) return usual;
+  return adoptedChild(usual, usual.name, UNBOUND, undefined, here.ownSettings);
 }
 
 function followed(role: "target" | "owner" = "target"): OwnLogger {
@@ -174,8 +169,8 @@ export function resolveLogger(
  * Its `setField` sets a field of the innermost `withFields`, task or request, and outside them one
  * of the program. Its `setLevel` always sets the program's level.
  *
- * A bad `LOG_LEVEL` gets one warning. So does writing to the console while a logger with `redact`
- * rules exists that was not given to `setLogger`.
+ * It masks credentials. Until `setLogger` is called, it also masks by the `redact` and `redactText`
+ * rules of every logger that the program has created.
  */
 export const log: Logger = /* @__PURE__ */ new DefaultLogger(
   /* @__PURE__ */ new LevelNode(),
@@ -191,8 +186,8 @@ export function setLogger(logger: Logger): void {
   Object.assign(shared(), {
     log,
     logger: logger instanceof LoggerNode || REPLAY in logger ? node : logger,
+    rules: undefined,
   });
-  noteChoice();
 }
 
 /** The logger that was given to {@linkcode setLogger}, or else the one that serves until then. */

@@ -1,36 +1,45 @@
 import { bufferedConsole, directConsole } from "../outputs/console_output.ts";
 import { OutputNode } from "../outputs/base/output_node.ts";
 import { UNBOUND } from "../record/bound_fields.ts";
+import { type PlainRules, shared } from "../record/copies.ts";
 import type { Entry } from "../record/entry.ts";
-import { readEnv } from "../runtime/host.ts";
-import { Check } from "../support/options.ts";
-import { reportToStderr, warnOnce } from "../support/report.ts";
+import { redactorFor } from "../record/redact_rules.ts";
+import { reportToStderr } from "../support/report.ts";
 import { Core } from "./core.ts";
-import { parseLevelRules } from "./level_rules.ts";
+import { levelFromEnvironment } from "./level_rules.ts";
 import { OwnLogger } from "./own_logger.ts";
+import { RecordSettings } from "./record_settings.ts";
 
-const UNMASKED = "`log` is writing to the console without the redact rules of your logger; " +
-  "call setLogger(logger) first";
+const NO_RULES: PlainRules = { keys: [], texts: [] };
 
-/** Whether the program has made a logger that masks, and may wrongly think that `log` is that one. */
-let hasUnusedRules = false;
-let isChosen = false;
-
-/** Notes that the program has made a logger with rules for masking. */
-export function noteRules(): void {
-  hasUnusedRules = !isChosen;
+/** `known`, and those of `added` that it lacks. A pattern is compared by how it is written. */
+function union<Rule>(known: readonly Rule[], added: readonly Rule[]): Rule[] {
+  return [...new Map([...known, ...added].map((rule) => [String(rule), rule])).values()];
 }
 
-/** Notes that the program has said which logger `log` stands for. */
-export function noteChoice(): void {
-  isChosen = true;
-  hasUnusedRules = false;
+/**
+ * Makes `log` mask by a new logger's rules too, until `setLogger` is called. The program may
+ * believe that `log` is that logger.
+ */
+export function adoptRules({ keys, texts }: PlainRules): void {
+  if (shared().log || keys.length + texts.length === 0) return;
+  const known = shared().rules ?? NO_RULES;
+  shared().rules = { keys: union(known.keys, keys), texts: union(known.texts, texts) };
+}
+
+let adopted: { rules: PlainRules; settings: RecordSettings } | undefined;
+
+function currentSettings(): RecordSettings {
+  const { rules = NO_RULES } = shared();
+  if (adopted?.rules !== rules) {
+    adopted = { rules, settings: new RecordSettings(redactorFor({ ...rules, credentials: true })) };
+  }
+  return adopted.settings;
 }
 
 /** The console: written directly at first, and through a buffer once a server needs one. */
 class InitialConsole extends OutputNode {
   accept(entry: Entry): void {
-    if (hasUnusedRules) warnOnce(UNMASKED);
     this.children.at(-1)!.accept(entry);
   }
 
@@ -45,9 +54,9 @@ let initial: { logger: OwnLogger; output: InitialConsole } | undefined;
 export function initialLogger(): OwnLogger {
   if (initial) return initial.logger;
   const output = new InitialConsole([directConsole()]);
-  const core = new Core({ output, report: reportToStderr });
+  const core = new Core({ output, report: reportToStderr, settings: currentSettings });
   const logger = new OwnLogger({ core, root: UNBOUND }, "root");
-  logger.setLevel(levelFromEnvironment());
+  logger.setLevel(levelFromEnvironment(reportToStderr));
   initial = { logger, output };
   return logger;
 }
@@ -61,15 +70,4 @@ export function isInitialLogger(logger: OwnLogger): boolean {
 export function bufferInitialLogger(): void {
   initialLogger();
   initial!.output.buffer();
-}
-
-function levelFromEnvironment(): string {
-  const spec = readEnv("LOG_LEVEL")?.trim() || "info";
-  try {
-    parseLevelRules(spec, new Check("read the level, so info is used"), "LOG_LEVEL");
-    return spec;
-  } catch (error) {
-    reportToStderr(error as Error);
-    return "info";
-  }
 }

@@ -1,6 +1,7 @@
 import { LEVEL_NAMES, rankOf } from "../record/level.ts";
-import type { Check } from "../support/options.ts";
-import { warnOnce } from "../support/report.ts";
+import { readEnv } from "../runtime/host.ts";
+import { Check } from "../support/options.ts";
+import { type Report, warnOnce } from "../support/report.ts";
 
 /** The levels that one call of `setLevel` gave. */
 export interface LevelRules {
@@ -30,6 +31,21 @@ export function parseLevelRules(spec: unknown, check: Check, option = "level"): 
     else named.set(name, rank);
   }
   return { general, named };
+}
+
+/**
+ * The spec in `LOG_LEVEL`, or else info. A bad one is reported and does not throw, because the
+ * variable may be meant for another logger.
+ */
+export function levelFromEnvironment(report: Report): string {
+  const spec = readEnv("LOG_LEVEL")?.trim() || "info";
+  try {
+    parseLevelRules(spec, new Check("read the level, so info is used"), "LOG_LEVEL");
+    return spec;
+  } catch (error) {
+    report(error as Error);
+    return "info";
+  }
 }
 
 /** The rank that `rules` give to a logger: that of its name's longest match, or the general one. */

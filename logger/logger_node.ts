@@ -44,7 +44,7 @@ export abstract class LoggerNode implements Logger, CallingLogger {
   fields: BoundFields;
   /** Where it stands among the loggers whose levels it inherits. */
   readonly levels: LevelNode;
-  /** The settings that it was given, on top of its parent's. */
+  /** The settings that it and its ancestors were given as children. The root's are in the core. */
   ownSettings: RecordSettings;
 
   constructor(levels: LevelNode, name: string, fields: BoundFields, settings: RecordSettings) {
@@ -56,7 +56,7 @@ export abstract class LoggerNode implements Logger, CallingLogger {
 
   /** The settings that apply to a record now. */
   get settings(): RecordSettings {
-    return this.ownSettings;
+    return this.ownSettings.over(this.core.settings());
   }
 
   /** What turns this logger's calls into records. */

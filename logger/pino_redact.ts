@@ -83,6 +83,7 @@ export function censoringSettings(redact: PinoRedact, report: Report): RecordSet
       keys: [],
       texts: [],
       message: masker.hasRuleFor("msg"),
+      markers: typeof redact.censor === "string" ? [redact.censor] : [],
       first: (value) => censored(value, masker.value(withStandIns(value)), [], censor)!,
     }),
   );

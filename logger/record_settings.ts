@@ -21,6 +21,7 @@ export class RecordSettings {
   /** These settings on top of `under`, remembered for as long as that stays the same. */
   over(under: RecordSettings): RecordSettings {
     if (this === NO_SETTINGS) return under;
+    if (under === NO_SETTINGS) return this;
     if (under !== this.#under) {
       const [lower, upper] = [under.serializers, this.serializers];
       this.#under = under;

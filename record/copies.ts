@@ -23,11 +23,19 @@ export interface SharedContext {
   contextHeaders?(): Record<string, string>;
 }
 
+/** The options `redact` and `redactText`, once they have been checked. */
+export interface PlainRules {
+  readonly keys: readonly (string | RegExp)[];
+  readonly texts: readonly RegExp[];
+}
+
 interface Copies {
   /** The logger that `log` stands for, in whichever copy that was last decided. */
   logger?: unknown;
   /** The `log` of the copy in which `setLogger` was last called. */
   log?: unknown;
+  /** What the loggers that were made before `setLogger` mask. Until then, `log` masks that too. */
+  rules?: PlainRules;
   /** Those of the copies that have opened a context. */
   readonly contexts: SharedContext[];
 }

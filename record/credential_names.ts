@@ -3,6 +3,8 @@
  * `password-hash` are the same two words. The last words say what a value is, so they are read first.
  */
 
+import { isRandom } from "./random_text.ts";
+
 const oneOf = (words: string): RegExp => new RegExp(`^(?:${words.replaceAll(" ", "|")})$`);
 
 /** Every name that the rules below accept has one of these, and most other names have none. */
@@ -15,7 +17,7 @@ const SECRET_IF_LAST =
   /(?:authorization|authentication|cookies?|token|signature|(?<!o)auth)$|^(?:jwt|pwd?|sig|t?otp|creds|bearer|mnemonic|pepper|psk)$/;
 /** The same for words that name a secret only together. */
 const SECRET_PHRASE =
-  /(?:sess(?:ion)?id|(?:accesskey|secret)id|codeverifier|(?:client|saml)assertion)$/;
+  /(?:(?:j|php|asp\.?net)sess(?:ion)?id|(?:accesskey|secret)id|codeverifier|(?:client|saml)assertion)$/;
 /** Words for a form of a secret, as in `cookieHeader` and `authorization_code`. */
 const FORM = /* @__PURE__ */ oneOf(
   "base b code confirm confirmation digest hash header hex json new old pem raw string v value",
@@ -31,11 +33,20 @@ const SECRET_KEY =
   /(?:access|account|admin|api|app|application|auth|client|consumer|crypt(?:o|ion)?|functions|hmac|jwt|licen[cs]e|master|priv(?:ate)?|refresh|role|secret|service|session|shared|sign(?:ing)?|ssh|ssl|subscription|tls)$/;
 /** What makes a key or a pass harmless, as in `SORT_KEY` and `boardingPass`. */
 const HARMLESS = /* @__PURE__ */ oneOf(
-  "cache dup.* foreign idempotency invalid missing object partition primary pub.* routing s sort " +
+  "cache dup.* foreign idempotency invalid missing object partition primary pub.* queue routing s sort " +
     "boarding by (?:en)?com day first last next over render second single sur tres under",
 );
 /** In an environment variable or a custom header, a key is a service's, as in `STRIPE_KEY`. */
 const VARIABLE_OR_HEADER = /^(?:[A-Z][A-Z\d]*_[A-Z\d_]*$|[xX]-)/;
+
+/** A token that only marks a place in a list. Facebook's "page token" is a credential. */
+const CURSOR =
+  /(?:(?<!(?:fb|facebook)[_-]?)page|paging|pagination|continuation|continue|cursor|next|prev(?:ious)?page|skip|sync|delta)[_-]?token$/i;
+/** Elsewhere a session's id only ties records together. In a URL, a cookie or a header it signs someone in. */
+const SESSION_ID = /sess(?:ion)?[_.-]?id$/i;
+/** Parameters that hold a token as often as they hold an ordinary word. */
+const TOKEN_OR_WORD =
+  /^(?:session|(?:(?:activation|confirm(?:ation)?|device|invit(?:e|ation)|login|oob|reset|verif(?:y|ication))[_-]?)?(?:code|key))$/i;
 
 /** Endings whose capitals would split them wrongly, as in `PassWord`. */
 const RUN_TOGETHER = /(?:pass(?:word|wd|phrase)|secret|token|cookie|authorization|apikey)$/i;
@@ -60,18 +71,18 @@ function isSecretIfLast(words: string[], index: number): boolean {
   const [word, before = ""] = [words[index]!, words[index - 1]];
   if (word.endsWith("pass")) return !HARMLESS.test(word.slice(0, -4) || before);
   return SECRET_IF_LAST.test(word) ||
-    SECRET_PHRASE.test(words.slice(Math.max(index - 2, 0), index + 1).join(""));
+    SECRET_PHRASE.test(words.slice(Math.max(index - 4, 0), index + 1).join(""));
 }
 
 /** Whether a credential's name could stand anywhere in `text`, even percent-encoded. */
 export function mayNameCredential(text: string): boolean {
-  return STEMS.test(text) || text.includes("%");
+  return STEMS.test(text) || /%|code=/i.test(text);
 }
 
 /** Whether `name` is that of a credential. `passenger`, `max_tokens` and `keyboard` are not. */
 export function isCredentialName(name: string): boolean {
-  if (!STEMS.test(name)) return false;
-  if (RUN_TOGETHER.test(name)) return true;
+  if (!STEMS.test(name) || CURSOR.test(name)) return false;
+  if (RUN_TOGETHER.test(name) || (/^x-/i.test(name) && SESSION_ID.test(name))) return true;
   // What stands before a dot, a slash or a space is another name, as in "secrets.example.com".
   const words = name.replace(/([a-z\d]|[A-Z]{2}(?=[A-Z][a-z]))(?=[A-Z])/g, "$1_").toLowerCase()
     .replace(/[\s./]+/g, "_._").match(/[a-z.]+/g) ?? [];
@@ -82,4 +93,24 @@ export function isCredentialName(name: string): boolean {
     isLast &&= FORM.test(words[index]!);
   }
   return false;
+}
+
+/** Whether `name` can be a credential's as a parameter of a URL, a cookie or a header. */
+export function isParameterName(name: string): boolean {
+  return SESSION_ID.test(name) || TOKEN_OR_WORD.test(name);
+}
+
+/** Whether a parameter that has such a name is a credential, given its `value`. */
+export function isSecretParameter(name: string, value: string): boolean {
+  return SESSION_ID.test(name) || isRandom(value);
+}
+
+/** Whether `name` is `tokens` or the like, which can be credentials, a lexer's words or a model's counts. */
+export function isTokensName(name: string): boolean {
+  return /tokens$/i.test(name);
+}
+
+/** Whether a text among such tokens is a credential. `key` is the nearest key, as in `tokens: { access }`. */
+export function isSecretToken(key: string, text: string): boolean {
+  return /^(?:access|api|bearer|csrf|id|refresh|session)$/i.test(key) || isRandom(text);
 }

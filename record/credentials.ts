@@ -1,4 +1,4 @@
-/** What is masked, with no set-up, in errors, URLs, headers and the summaries of requests. */
+/** The built-in rules. Errors, URLs, headers and requests get them even with `redactCredentials: false`. */
 
 import { detach, head } from "../support/text.ts";
 import { readEach } from "./properties.ts";
@@ -14,9 +14,9 @@ export function credentials(): Redactor {
   return redactor ??= new Redactor({ keys: [], texts: [], credentials: true });
 }
 
-/** Masks the password of a URL, or of a path with a query, and the credentials among its parameters. */
+/** Masks the credentials in a URL, or in a path with a query. */
 export function maskUrl(url: string): string {
-  return url.includes("=") || url.includes("@") ? credentials().text(url) : url;
+  return credentials().text(url);
 }
 
 /** Masks the credentials in bytes that are text, as the raw packet on an HTTP parser's error is. */

@@ -1,4 +1,4 @@
-/** Ordinary objects that turn out to hold a request's credentials, and so are masked with no set-up. */
+/** Ordinary objects that turn out to hold a request's credentials, and so are always masked. */
 
 import { isCredentialName } from "./credential_names.ts";
 import { credentials, shortened } from "./credentials.ts";

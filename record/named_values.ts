@@ -6,13 +6,26 @@
  * A value is read only if its name is secret, and the search then goes on behind it.
  */
 
+import { isSecretParameter, isSecretToken } from "./credential_names.ts";
+import { areNames, isHarmlessText } from "./harmless_values.ts";
 import { indexFrom, type Secret } from "./masking.ts";
 
-/** How a name matches: not at all, as one that is guessed to be a credential's, or by a user's rule. */
-export type Match = typeof NO_MATCH | typeof GUESSED | typeof RULED;
+/** How a name matches. A higher number is more certain. */
+export type Match =
+  | typeof NO_MATCH
+  | typeof TOKENS
+  | typeof PARAMETER
+  | typeof GUESSED
+  | typeof RULED;
 export const NO_MATCH = 0;
-export const GUESSED = 1;
-export const RULED = 2;
+/** A name such as `tokens`, some of whose members may be credentials. */
+export const TOKENS = 1;
+/** A name such as `code`, which can be a credential's only in a URL, a cookie or a header. */
+export const PARAMETER = 2;
+/** A credential's name, by the built-in rules. */
+export const GUESSED = 3;
+/** A name that one of the user's rules matches. */
+export const RULED = 4;
 
 interface Name {
   readonly text: string;
@@ -45,6 +58,11 @@ const WORD_END = /[\s"]|,(?=[\w-]{1,64}:)/g;
 const LINE_END = /[\r\n]|\\[rn]/g;
 const QUOTED_LINE_END = /[\r\n]|\\[rn]|(?<!\\)["'](?![\w+/=-])/g;
 const LIKE_A_SECRET = /^(?:(?:bearer|basic) |\S{20}|(?=\S{6})\S*\d)/i;
+/** A label that names a subject more often than a value, as in "credentials: docker_config". */
+const SUBJECT = /^(?:auth|authentication|cookies|credentials|secrets|signature)$/i;
+const PLAIN_WORDS = /^(?!bearer |basic |token )[a-z]{1,16}(?:_[a-z]{1,16})*[,.;)]?(?:\s|$)/;
+/** A quoted text in an object or a list, with its key if it has one. */
+const MEMBER = /(?:\b(\w{1,64})\\{0,7}["']? ?: ?\\{0,7})?["']([^"'\\]+)\\{0,7}["'](?! ?:)/g;
 const SCHEME = /(?:bearer|basic|token) +/iy;
 
 /** An option on a command line, whose value is the next word. */
@@ -63,35 +81,70 @@ export function findNamedValues(
   matchOf: (name: string) => Match,
   found: Secret[],
 ): void {
+  // A value that is spared is read again for the names inside it. Past this budget it is masked
+  // instead, which keeps the time linear for a text that nests such values without end.
+  let rereadable = 4 * text.length;
   for (SEPARATOR.lastIndex = 0; SEPARATOR.test(text);) {
     const at = SEPARATOR.lastIndex - 1;
     const name = nameBefore(text, at);
     const match = name && matchOf(name.text);
     if (!name || !match) continue;
     if (match === GUESSED && text[at] === ":" && isProse(text, at, name)) continue;
-    const secret = valueAfter(text, at, name);
-    if (!secret) continue;
-    found.push(secret);
-    SEPARATOR.lastIndex = Math.max(secret.end, at + 1);
+    if (match === PARAMETER && text[at] !== "=") continue;
+    if (match === TOKENS && !/^ ?[[{]/.test(text.slice(at + 1, at + 3))) continue;
+    const value = valueAfter(text, at, name);
+    if (!value) continue;
+    if (!isSecret(text, value, name, match) && (rereadable -= value.end - value.start) > 0) {
+      continue;
+    }
+    found.push(value);
+    SEPARATOR.lastIndex = Math.max(value.end, at + 1);
   }
   for (let option; (option = OPTION.exec(text));) {
     const match = matchOf(option[1]!);
     const start = OPTION.lastIndex;
     // A guess leaves "--token is missing" alone.
-    if (match === RULED || (match && LIKE_A_SECRET.test(text.slice(start, start + 48)))) {
+    if (
+      match === RULED || (match === GUESSED && LIKE_A_SECRET.test(text.slice(start, start + 48)))
+    ) {
       const secret = quotedAt(text, start) ?? word(text, start, WORD_END);
       found.push(secret);
       OPTION.lastIndex = secret.end;
     }
   }
   for (let parameter; (parameter = ENCODED_PARAMETER.exec(text));) {
-    if (!matchOf(parameter[1]!)) continue;
+    const match = matchOf(parameter[1]!);
+    if (match < PARAMETER) continue;
     const start = ENCODED_PARAMETER.lastIndex;
-    found.push({
-      start,
-      end: ENCODED_PARAMETER.lastIndex = indexFrom(text, ENCODED_PARAMETER_END, start),
-    });
+    const end = indexFrom(text, ENCODED_PARAMETER_END, start);
+    if (match === PARAMETER && !isSecretParameter(parameter[1]!, text.slice(start, end))) {
+      if ((rereadable -= end - start) > 0) continue;
+    }
+    found.push({ start, end });
+    ENCODED_PARAMETER.lastIndex = end;
   }
+}
+
+/** Whether the value that was found after `name` is to be masked. */
+function isSecret(text: string, { start, end }: Secret, name: Name, match: Match): boolean {
+  if (match === RULED) return true;
+  const value = text.slice(start, end);
+  const lead = leadOf(text, name);
+  if (match === TOKENS) {
+    return [...value.matchAll(MEMBER)].some(([, key = "", member]) => isSecretToken(key, member!));
+  }
+  if (match === PARAMETER) {
+    const isInUrlOrCookie = /(?:[?&#;]|; )$/.test(lead) || /[&;]/.test(text[end] ?? "");
+    return isInUrlOrCookie && isSecretParameter(name.text, value);
+  }
+  // In a list of pairs, the second item is a value even if it looks like a name.
+  const isLonePair = text[name.start + name.text.length + 2 * name.quote.length] === "," &&
+    !/[[\]],?\s*\[\s*$/.test(lead);
+  if (isLonePair && areNames([name.text, value])) return false;
+  // In a connection string, `PWD` is a password even if it looks like a folder.
+  if (lead.endsWith(";") && /^pwd$/i.test(name.text)) return true;
+  // A label's value runs to the line's end, where more counts may follow, as in "pass: 2, fail: 0".
+  return !isHarmlessText(name.text, value.replace(/^(\d+),? .*/s, "$1"));
 }
 
 /** Where the frames that end a stack start. Their many colons would triple the cost of an error. */
@@ -141,6 +194,7 @@ function isHeaderName(name: string): boolean {
 /** Whether a word comes before the name, or several words after it, and the first is an ordinary one. */
 function isProse(text: string, colon: number, name: Name): boolean {
   const value = text.slice(colon + 1, colon + 48).trimStart();
+  if (!name.quote && SUBJECT.test(name.text) && PLAIN_WORDS.test(value)) return true;
   if (isHeaderName(name.text) || LIKE_A_SECRET.test(value)) return false;
   const hasWordsAfter = /^\w+ \S*\w/.test(value);
   // A password can be any word, as in "Signed in with password: swordfish".

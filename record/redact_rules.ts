@@ -2,6 +2,7 @@
 
 import { type Check, isThenable } from "../support/options.ts";
 import type { Report } from "../support/report.ts";
+import { credentials } from "./credentials.ts";
 import { REDACTED } from "./masking.ts";
 import { Redactor, type Rules } from "./redactor.ts";
 import { Snapshot } from "./snapshot.ts";
@@ -17,8 +18,9 @@ export type Censor = (value: any, name: string) => unknown;
 /** The options of `createLogger` that say what to mask. */
 export interface RedactOptions {
   /**
-   * Masks credentials in every field and message: values with a credential's name, the passwords of
-   * URLs, JWTs, private keys and the tokens of well-known services. Turn it on in production.
+   * Whether to mask credentials in every field and message: values with a credential's name, the
+   * secrets in URLs, JWTs, private keys and the tokens of well-known services. Defaults to true. With
+   * `false`, they are still masked in errors, requests, headers and `URL` objects.
    */
   redactCredentials?: boolean;
   /**
@@ -31,8 +33,8 @@ export interface RedactOptions {
   redactText?: readonly RegExp[];
   /**
    * Gives what to write in place of `"[Redacted]"` for a field that a rule masks. If it throws, the
-   * value is `"[Redacted]"`. It is not asked about a part of a text, nor about a credential that is
-   * masked with no set-up.
+   * value is `"[Redacted]"`. It is not asked about a part of a text. It is asked about a credential
+   * that no rule of yours names only if you also pass `redactCredentials: true`.
    */
   censor?: Censor;
 }
@@ -73,13 +75,9 @@ function safeCensor(censor: Censor, report: Report): Rules["censor"] {
   };
 }
 
-/** Checks the options, and gives their redactor, if they need one. */
-export function readRedactor(
-  { redactCredentials = false, redact = [], redactText = [], censor }: RedactOptions,
-  check: Check,
-  report: Report,
-): Redactor | undefined {
-  check.boolean("redactCredentials", redactCredentials);
+/** Checks the options, and gives their rules. */
+export function readRules(options: RedactOptions, check: Check, report: Report): Rules {
+  const { redactCredentials = true, redact = [], redactText = [], censor } = options;
   check.optionalFunction("censor", censor);
   const keys = check.array("redact", redact)
     .map((rule, index) => readKeyRule(rule, `redact[${index}]`, check));
@@ -88,7 +86,18 @@ export function readRedactor(
     if (!(rule instanceof RegExp)) check.refuse(`redactText[${index}] must be a RegExp`);
     return new RegExp(rule, `${rule.flags.replace(/[gy]/g, "")}g`);
   });
-  if (keys.length + texts.length === 0 && !redactCredentials && !censor) return undefined;
-  const builtIn = { credentials: redactCredentials, tokens: redactCredentials };
-  return new Redactor({ keys, texts, ...builtIn, censor: censor && safeCensor(censor, report) });
+  return {
+    keys,
+    texts,
+    credentials: check.boolean("redactCredentials", redactCredentials),
+    censor: censor && safeCensor(censor, report),
+    // A censor that shows the end of a card's number must not show the end of a password unasked.
+    censorsCredentials: options.redactCredentials === true,
+  };
+}
+
+/** The redactor for a logger's `rules`, if they need one. */
+export function redactorFor(rules: Rules): Redactor | undefined {
+  if (rules.keys.length + rules.texts.length > 0 || rules.censor) return new Redactor(rules);
+  return rules.credentials ? credentials() : undefined;
 }

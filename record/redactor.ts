@@ -1,17 +1,28 @@
 import { detach } from "../support/text.ts";
-import { isCredentialName, mayNameCredential } from "./credential_names.ts";
+import {
+  isCredentialName,
+  isParameterName,
+  isSecretParameter,
+  isSecretToken,
+  isTokensName,
+  mayNameCredential,
+} from "./credential_names.ts";
+import { areNames, isHarmless } from "./harmless_values.ts";
 import { mask, REDACTED, type Secret } from "./masking.ts";
 import {
   findNamedValues,
   GUESSED,
   type Match,
   NO_MATCH,
+  PARAMETER,
   RULED,
   startOfFrames,
+  TOKENS,
 } from "./named_values.ts";
+import { findQueryParameters } from "./query_parameters.ts";
 import type { Shape } from "./shape.ts";
 import { findMatches, findQuotedCredentials, findTokens, MAY_HAVE_TOKEN } from "./token_shapes.ts";
-import { findUrlPasswords } from "./url_passwords.ts";
+import { findPathTokens, findUrlPasswords, MAY_HAVE_PATH_TOKEN } from "./url_secrets.ts";
 import { isList, mapValues, Struct, type Value } from "./value.ts";
 
 /** The rest of each dotted path that matches so far. */
@@ -23,16 +34,18 @@ export interface Rules {
   readonly keys: readonly (string | RegExp)[];
   /** Global patterns for text. */
   readonly texts: readonly RegExp[];
-  /** Whether to mask values that have a credential's name, and the credentials that errors quote. */
+  /** Whether to mask the credentials that can be recognised by their name, their place or their shape. */
   readonly credentials?: boolean;
-  /** Whether to mask text that has the shape of a well-known token. */
-  readonly tokens?: boolean;
   /** Whether to mask every message. */
   readonly message?: boolean;
   /** Changes the fields, or a value that is put into a message, before any rule applies. */
   readonly first?: (value: Value) => Value;
   /** Gives what stands for a masked field, or `undefined` to leave it out. It never throws. */
   readonly censor?: (value: Value, name: string) => Value | undefined;
+  /** The fixed values that `first` puts in place of secrets, which the built-in rules leave. */
+  readonly markers?: readonly Value[];
+  /** Whether `censor` is given credentials too, and not only the fields that `keys` match. */
+  readonly censorsCredentials?: boolean;
 }
 
 /** What is known of a key. */
@@ -42,36 +55,40 @@ interface Verdict {
   readonly match: Match;
   /** The key itself, masked if it holds a secret, as a URL can. */
   readonly shown: string;
+  /** Whether the key is one such as `query` or `headers`, whose members came from a request. */
+  readonly holdsParameters: boolean;
 }
 
 /** What stands beside a name that has a value, or before a bearer's token. */
-const NAME = /[=:]|["'],|%3D|--|Bearer /;
-const ANY_CLUE = /* @__PURE__ */ new RegExp(`${NAME.source}|${MAY_HAVE_TOKEN.source}`);
+const NAME = /[=:]|["'],|%3D|--|earer |EARER /;
+const ANY_CLUE = /* @__PURE__ */ new RegExp(
+  [NAME, MAY_HAVE_TOKEN, MAY_HAVE_PATH_TOKEN].map(({ source }) => source).join("|"),
+);
+const HOLDS_PARAMETERS = /(?:headers|query|params)$/i;
 const VALUE_KEYS = ["value", "Value"];
 const NO_PATHS: Paths = [];
 const CACHED_KEYS = 2048;
 const CACHED_KEY_LENGTH = 128;
 /** One in this many plainly harmless texts is remembered, so that ids seldom fill the cache. */
 const REMEMBER_EVERY = 13;
-/** Text that switches something on or off, as a header's "true" and fetch's `credentials` do. */
-const SWITCH = /^(?:true|false|include|omit|same-origin)$/;
 
-/** Whether a value cannot be a credential, whatever its name: a switch, a fraction, or a step's times. */
-function isHarmless(value: Value): boolean {
-  if (typeof value === "string") return SWITCH.test(value);
-  if (typeof value === "number") return !Number.isInteger(value);
-  return typeof value === "boolean" ||
-    (value instanceof Struct && value.keys.length === 2 && value.keys[0] === "count" &&
-      typeof value.values[0] === "number" && typeof value.get("duration") === "number");
+/** Whether `value` is a secret under `name`. `isParameter` says that it is a request's. */
+function isSecret(match: Match, name: string, value: Value, isParameter = false): boolean {
+  if (match === GUESSED) return !isHarmless(name, value);
+  if (match !== PARAMETER) return match === RULED;
+  return isParameter && typeof value === "string" && isSecretParameter(name, value);
 }
 
-function isSecret(match: Match, value: Value): boolean {
-  return match === RULED || (match === GUESSED && !isHarmless(value));
+/** Masks the credentials among what is called `tokens`, and leaves counts and words. */
+function maskTokens(value: Value, key: string): Value {
+  if (typeof value === "string") return isSecretToken(key, value) ? REDACTED : value;
+  if (isList(value)) return mapValues(value, (item) => maskTokens(item, key));
+  return value instanceof Struct ? value.map(maskTokens) : value;
 }
 
 /** Masks secrets in copied values. A value that holds none is returned as it is. */
 export class Redactor {
-  readonly #rules: Rules;
+  readonly rules: Rules;
   readonly #names: ReadonlySet<string>;
   readonly #patterns: readonly RegExp[];
   readonly #paths: Paths;
@@ -89,10 +106,10 @@ export class Redactor {
 
   constructor(rules: Rules) {
     const names = rules.keys.filter((rule) => typeof rule === "string");
-    this.#rules = rules;
+    this.rules = rules;
     this.#names = new Set(names);
     this.#hasKeys = rules.keys.length > 0;
-    if (rules.texts.length === 0) this.#clue = rules.tokens ? ANY_CLUE : NAME;
+    if (rules.texts.length === 0) this.#clue = rules.credentials ? ANY_CLUE : NAME;
     this.#patterns = rules.keys.filter((rule) => rule instanceof RegExp);
     this.#paths = names.filter((name) => name.includes(".") || name === "*")
       .flatMap(withBothErrorKeys).map((path) => path.split("."));
@@ -101,16 +118,18 @@ export class Redactor {
   /** A redactor that has these rules, which are a child's, and those of its parent. */
   with(parent: Redactor | undefined): Redactor {
     if (!parent) return this;
-    const [ours, theirs] = [this.#rules, parent.#rules];
+    const [ours, theirs] = [this.rules, parent.rules];
     const message = ours.message || theirs.message;
     const first = ours.first
       ? (value: Value): Value => parent.#first(ours.first!(value))
       : theirs.first;
-    return new Redactor({ ...theirs, keys: [...theirs.keys, ...ours.keys], message, first });
+    const markers = [...theirs.markers ?? [], ...ours.markers ?? []];
+    const keys = [...theirs.keys, ...ours.keys];
+    return new Redactor({ ...theirs, keys, message, first, markers });
   }
 
   fields(fields: Struct): Struct {
-    return this.#struct(this.#first(fields) as Struct, this.#paths);
+    return this.#struct(this.#first(fields) as Struct, this.#paths, false);
   }
 
   value(value: Value): Value {
@@ -118,12 +137,12 @@ export class Redactor {
   }
 
   #first(value: Value): Value {
-    return this.#rules.first?.(value) ?? value;
+    return this.rules.first?.(value) ?? value;
   }
 
   /** Masks the secrets in a record's message. */
   message(message: string): string {
-    return this.#rules.message ? REDACTED : this.text(message);
+    return this.rules.message ? REDACTED : this.text(message);
   }
 
   /** Whether a name or a pattern of the user's matches `name`. */
@@ -140,15 +159,19 @@ export class Redactor {
   }
 
   #search(text: string): string {
-    const { texts, credentials, tokens } = this.#rules;
+    const { texts, credentials } = this.rules;
     const found: Secret[] = [];
     const beforeFrames = text.slice(0, startOfFrames(text));
     if (this.#hasKeys || mayNameCredential(beforeFrames)) {
       findNamedValues(beforeFrames, this.#matchInText, found);
     }
     findUrlPasswords(text, found);
-    if (credentials) findQuotedCredentials(beforeFrames, found);
-    if (tokens && MAY_HAVE_TOKEN.test(beforeFrames)) findTokens(beforeFrames, found);
+    if (credentials) {
+      findQuotedCredentials(beforeFrames, found);
+      findQueryParameters(text, found);
+      if (MAY_HAVE_TOKEN.test(beforeFrames)) findTokens(beforeFrames, found);
+      if (MAY_HAVE_PATH_TOKEN.test(beforeFrames)) findPathTokens(beforeFrames, found);
+    }
     for (const pattern of texts) findMatches(text, pattern, found);
     if (found.length === 0) remember(this.#cleanTexts, text, true);
     return mask(text, found);
@@ -158,29 +181,37 @@ export class Redactor {
   #value(value: Value, paths: Paths, name: string): Value {
     if (typeof value === "string") return this.text(value);
     if (isList(value)) return this.#list(value, paths, name);
-    return value instanceof Struct ? this.#struct(value, paths) : value;
+    if (!(value instanceof Struct)) return value;
+    return this.#struct(value, paths, this.#verdictOn(name).holdsParameters);
   }
 
-  #list(value: readonly Value[], paths: Paths, name: string): Value {
-    return mapValues(value, (item, index) => {
+  /** `isNested` says that the list is an item of another, as each pair of `Object.entries` is. */
+  #list(list: readonly Value[], paths: Paths, name: string, isNested = false): Value {
+    let isListOfNames: boolean | undefined;
+    return mapValues(list, (item, index) => {
       // A pair, a flat list of them such as Node's `rawHeaders`, or an option on a command line.
-      const previous = index > 0 ? value[index - 1] : undefined;
+      const previous = index > 0 ? list[index - 1] : undefined;
       const isOption = typeof previous === "string" && previous.startsWith("--");
-      const before = isOption || (index % 2 === 1 && value.length % 2 === 0) ? previous : undefined;
-      if (isSecret(this.#matchOfPair(before), item)) {
-        return this.#masked(item, before as string) ?? null;
+      const label = isOption || (index % 2 === 1 && list.length % 2 === 0) ? previous : undefined;
+      const match = this.#matchOfPair(label);
+      if (match && isSecret(match, label as string, item, this.#verdictOn(name).holdsParameters)) {
+        isListOfNames ??= !isNested && !name.startsWith("raw") && areNames(list);
+        if (match === RULED || !isListOfNames) {
+          return this.#masked(item, label as string, match) ?? null;
+        }
       }
       // A path reaches into a list with an index, with `*`, or with nothing at all.
-      if (paths.length === 0) return this.#value(item, paths, name);
-      return this.#child(item, [...paths, ...follow(paths, String(index))], name) ?? null;
+      const inner = paths.length === 0 ? paths : [...paths, ...follow(paths, String(index))];
+      if (endsHere(inner)) return this.#masked(item, name, RULED) ?? null;
+      return isList(item) ? this.#list(item, inner, name, true) : this.#value(item, inner, name);
     });
   }
 
-  #struct(struct: Struct, paths: Paths): Struct {
+  #struct(struct: Struct, paths: Paths, areParameters: boolean): Struct {
     const { shape, values } = struct;
-    if (paths.length > 0 || !(this.#plainShapes.get(shape) ?? this.#judgeShape(shape))) {
-      return this.#structByKeys(struct, paths);
-    }
+    const isPlain = paths.length === 0 && !areParameters &&
+      (this.#plainShapes.get(shape) ?? this.#judgeShape(shape));
+    if (!isPlain) return this.#structByKeys(struct, paths, areParameters);
     let masked: Value[] | undefined;
     for (let index = 0; index < values.length; index++) {
       const given = values[index]!;
@@ -191,7 +222,7 @@ export class Redactor {
     return masked ? new Struct(shape, masked) : struct;
   }
 
-  #structByKeys(struct: Struct, paths: Paths): Struct {
+  #structByKeys(struct: Struct, paths: Paths, areParameters: boolean): Struct {
     const { keys, values } = struct;
     let masked: (Value | undefined)[] | undefined;
     let renamed: string[] | undefined;
@@ -199,10 +230,13 @@ export class Redactor {
       const key = keys[index]!;
       const given = values[index]!;
       const { parts, match, shown } = this.#verdictOn(key);
-      const name = isSecret(match, given) ? key : this.#secretNameBeside(struct, key, given);
-      const value = name !== undefined
-        ? this.#masked(given, name)
-        : this.#child(given, paths.length === 0 ? paths : parts.reduce(follow, paths), key);
+      const inner = paths.length === 0 ? paths : parts.reduce(follow, paths);
+      const beside = this.#secretNameBeside(struct, key, given);
+      let value: Value | undefined;
+      if (endsHere(inner)) value = this.#masked(given, key, RULED);
+      else if (isSecret(match, key, given, areParameters)) value = this.#masked(given, key, match);
+      else if (beside) value = this.#masked(given, beside, this.#match(beside));
+      else value = this.#value(match === TOKENS ? maskTokens(given, key) : given, inner, key);
       if (value !== given) (masked ??= values.slice())[index] = value;
       // Its place tells it from other keys that are now masked alike.
       if (shown !== key) (renamed ??= keys.slice())[index] = `${shown} #${index + 1}`;
@@ -219,26 +253,21 @@ export class Redactor {
     if (!shape.isShared) return false;
     const isPlain = shape.keys.every((key) => {
       const { match, shown } = this.#verdictOn(key);
-      return match === NO_MATCH && shown === key && !VALUE_KEYS.includes(key);
+      return (match === NO_MATCH || match === PARAMETER) && shown === key &&
+        !VALUE_KEYS.includes(key);
     });
     this.#plainShapes.set(shape, isPlain);
     return isPlain;
   }
 
-  #child(value: Value, paths: Paths, name: string): Value | undefined {
-    for (let index = 0; index < paths.length; index++) {
-      if (paths[index]!.length === 0) return this.#masked(value, name);
-    }
-    return this.#value(value, paths, name);
-  }
-
   /** What stands for a secret value. One that the built-in rules have masked is gone already. */
-  #masked(value: Value, name: string): Value | undefined {
-    const { censor } = this.#rules;
-    if (!censor || value === REDACTED) return REDACTED;
+  #masked(value: Value, name: string, match: Match): Value | undefined {
+    const { censor, censorsCredentials, markers } = this.rules;
+    if (match !== RULED && markers?.includes(value)) return value;
+    if (!censor || value === REDACTED || !(match === RULED || censorsCredentials)) return REDACTED;
     const shown = censor(value, name);
     // What the censor keeps of a value may hold other secrets.
-    this.#uncensored ??= new Redactor({ ...this.#rules, censor: undefined });
+    this.#uncensored ??= new Redactor({ ...this.rules, censor: undefined });
     return shown && this.#uncensored.#value(shown, NO_PATHS, name);
   }
 
@@ -250,14 +279,19 @@ export class Redactor {
     // A field that was moved aside for a clash is still what it was.
     const name = key.toLowerCase().replace(/^(fields\.)+/, "");
     const match = this.#names.has(name) ? RULED : this.#match(key);
-    return remember(this.#verdicts, key, { parts: name.split("."), match, shown: this.text(key) });
+    const holdsParameters = HOLDS_PARAMETERS.test(key);
+    const verdict = { parts: name.split("."), match, shown: this.text(key), holdsParameters };
+    return remember(this.#verdicts, key, verdict);
   }
 
   #match(name: string): Match {
     if (this.#names.has(name.toLowerCase()) || this.#patterns.some((rule) => rule.test(name))) {
       return RULED;
     }
-    return this.#rules.credentials && isCredentialName(name) ? GUESSED : NO_MATCH;
+    if (!this.rules.credentials) return NO_MATCH;
+    if (isCredentialName(name)) return GUESSED;
+    if (isParameterName(name)) return PARAMETER;
+    return isTokensName(name) ? TOKENS : NO_MATCH;
   }
 
   /** Whether a value is itself the name of a secret, as the first of a pair can be. */
@@ -272,7 +306,7 @@ export class Redactor {
     const path = struct.get("path");
     const last = typeof path === "string" ? path.slice(-128).split(/[./]/).at(-1) : undefined;
     return [...["name", "Name", "key", "Key"].map((each) => struct.get(each)), last]
-      .find((name) => isSecret(this.#matchOfPair(name), value)) as string | undefined;
+      .find((name) => isSecret(this.#matchOfPair(name), String(name), value)) as string | undefined;
   }
 
   /** Also sees through percent-encoding, `user[password]`, `db.password` and `--password`. */
@@ -300,6 +334,11 @@ function remember<Known>(cache: Map<string, Known>, key: string, known: Known): 
   // A name that was cut out of a text would keep all of that text alive.
   if (key.length <= CACHED_KEY_LENGTH) cache.set(detach(key), known);
   return known;
+}
+
+/** Whether one of `paths` has been followed to its end. */
+function endsHere(paths: Paths): boolean {
+  return paths.length > 0 && paths.some((path) => path.length === 0);
 }
 
 /** The paths that go on through the key `name`. */

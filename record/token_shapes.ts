@@ -3,24 +3,25 @@
 import type { Secret } from "./masking.ts";
 
 /** A token is told from a word, as in "Bearer authentication", by a digit or by its length. */
-const BEARER_TOKEN = /(?<=Bearer )(?=[\w.~+/-]{20}|[\w.~+/-]{0,20}\d)[\w.~+/=-]+/g;
+const BEARER_TOKEN = /(?<=bearer )(?=[\w.~+/-]{20}|[\w.~+/-]{0,20}\d)[\w.~+/=-]+/gi;
 
-/** How `Headers` quotes a value that it refuses, on Deno and on Node. The value can have any character. */
+/** How `Headers` quotes a value that it refuses, on Deno, Bun 1.3 and Node. The value can have any character. */
 const REFUSED_HEADER = [
   ['Invalid header value: "', '"'],
+  ["' has invalid value: '", "'"],
   ['Headers.append: "', '" is an invalid header value'],
   ['Headers.set: "', '" is an invalid header value'],
 ] as const;
 
 /** The starts that issuers give their tokens: AWS, GitHub, GitLab, Google, npm, OpenAI, Slack, Stripe and others. */
 const PREFIXES =
-  "A[KS]IA(?=[A-Z\\d]{16}\\b)|gh[oprsu]_|github_pat_|glpat-|AIza|ya29\\.|GOCSPX-|hf_(?=[A-Za-z]{34})|" +
-  "npm_(?=[A-Za-z\\d]{36})|sk-(?=[\\w-]{0,40}[A-Z\\d])|xox[a-z]-|xapp-|[rs]k_(?:live|test)_|whsec_|SG\\.|" +
-  "hooks\\.slack\\.com/services/";
+  "A[KS]IA(?=[A-Z\\d]{16}\\b)|gh[oprsu]_|github_pat_|AIza|ya29\\.(?:[a-z]\\.)?|GOCSPX-|" +
+  "gl(?:pat|oas|dt|rtr?|cbt|ptt|ft|imt|agent|wt|soat|ffct)-|hf_(?=[A-Za-z]{34})|" +
+  "npm_(?=[A-Za-z\\d]{36})|sk-(?=[\\w-]{0,40}[A-Z\\d])|xox[a-z]-|xapp-|[rs]k_(?:live|test)_|whsec_|SG\\.";
 
 // Each alternative takes all that it has looked at, so the search never goes over a run twice.
 const SHAPES = /* @__PURE__ */ new RegExp(
-  `(?:${PREFIXES})[\\w+/-]{10}[\\w+/.-]*|eyJ[\\w.-]*|Basic [\\w+/]{8}[\\w+/=]*|LS0tLS1CRUdJT[\\w+/=]*`,
+  `(?:${PREFIXES})[\\w+/-]{10}[\\w+/.-]*|eyJ[\\w.-]*|[Bb]asic [\\w+/]{8}[\\w+/=]*|LS0tLS1CRUdJT[\\w+/=]*`,
   "g",
 );
 /** A token does not start in the middle of a word, but it may follow an escape such as `\n` or `%20`. */
@@ -30,7 +31,7 @@ const JWT = /^eyJ[\w-]{8,}\.[\w-]*\./;
 const ENCODED_PRIVATE = /UFJJVkFU|BSSVZBVE|QUklWQVRF/;
 const PRIVATE_KEY = /-----BEGIN [A-Z\d ]{0,20}PRIVATE KEY/g;
 /** Text with any of the shapes matches this quicker pattern. */
-export const MAY_HAVE_TOKEN = /eyJ|Basic |IA[A-Z\d]{16}|AIza|LS0t|PRIVATE|[_.-][\w+/-]{10}/;
+export const MAY_HAVE_TOKEN = /eyJ|asic |IA[A-Z\d]{16}|AIza|LS0t|PRIVATE|[_.-][\w+/-]{10}/;
 
 /** Finds each match of a global pattern. */
 export function findMatches(text: string, pattern: RegExp, found: Secret[]): void {
@@ -41,8 +42,8 @@ export function findMatches(text: string, pattern: RegExp, found: Secret[]): voi
 
 /** Finds the credentials that errors are known to quote. */
 export function findQuotedCredentials(text: string, found: Secret[]): void {
-  if (text.includes("Bearer ")) findMatches(text, BEARER_TOKEN, found);
-  if (!text.includes("header value")) return;
+  if (/bearer /i.test(text)) findMatches(text, BEARER_TOKEN, found);
+  if (!text.includes(" value")) return;
   for (const [opening, closing] of REFUSED_HEADER) {
     const start = text.indexOf(opening) + opening.length;
     const end = text.lastIndexOf(closing);
@@ -53,7 +54,7 @@ export function findQuotedCredentials(text: string, found: Secret[]): void {
 function isToken(match: string): boolean {
   if (match.startsWith("eyJ")) return JWT.test(match);
   if (match.startsWith("LS0t")) return ENCODED_PRIVATE.test(match.slice(0, 60));
-  if (!match.startsWith("Basic ")) return true;
+  if (!match.startsWith("asic ", 1)) return true;
   // "Basic authentication" is prose. A credential is a user's name, a colon and a password, in base64.
   const start = match.slice(6, 206).replace(/[^a-z\d+/].*/i, "");
   return /^[ -~]*:/.test(atob(start.length % 4 === 1 ? start.slice(0, -1) : start));

@@ -36,8 +36,11 @@ export function failure(action: string, cause: unknown): Error {
   return new Error(`Cannot ${action}: ${messageOf(cause)}`, { cause });
 }
 
+/** Masks the secrets in a report, which may quote an error of the caller's. */
+type Mask = (text: string) => string;
+
 /** Writes a line to stderr, at most ten different ones in ten seconds, and ten more of losses. */
-export function reportToStderr(error: Error): void {
+export function reportToStderr(error: Error, mask?: Mask): void {
   if (now() >= windowEnd) {
     windowEnd = now() + WINDOW_MS;
     recent.clear();
@@ -51,7 +54,8 @@ export function reportToStderr(error: Error): void {
   recent.add(message);
   const write = (): void => {
     const note = withheld > 0 ? ` (${withheld} earlier reports were withheld)` : "";
-    withheld = writeToStderr(`spillway: ${escapeUnsafe(message)}${note}\n`) ? 0 : withheld + 1;
+    const shown = escapeUnsafe(mask?.(message) ?? message);
+    withheld = writeToStderr(`spillway: ${shown}${note}\n`) ? 0 : withheld + 1;
   };
   // Writing may load Deno's Node layer, which stays broken if the stack overflows while it loads.
   if (message.includes("call stack")) soon(write);
@@ -91,15 +95,16 @@ export function callSafely(callback: () => unknown, onFailure: (error: unknown) 
 }
 
 /** Reports to `onError`. A failure of that callback, or one that it causes, goes to stderr. */
-export function reportTo(onError: ((error: Error) => void) | undefined): Report {
-  if (!onError) return reportToStderr;
+export function reportTo(onError: ((error: Error) => void) | undefined, mask?: Mask): Report {
+  const toStderr: Report = (error) => reportToStderr(error, mask);
+  if (!onError) return toStderr;
   let busy = false;
   return (error) => {
-    if (busy) return reportToStderr(error);
+    if (busy) return toStderr(error);
     busy = true;
     callSafely(() => runDeeper(0, () => onError(error)), (cause) => {
-      reportToStderr(error);
-      reportToStderr(failure("run onError", cause));
+      toStderr(error);
+      toStderr(failure("run onError", cause));
     });
     busy = false;
   };

@@ -55,13 +55,13 @@ test("a URL's password is masked in an error's message and stack, and in the rec
   assert(!JSON.stringify(records).includes("hunter2"));
 });
 
-test("with no set-up, ordinary fields, prose and settings are left as they are", () => {
+test("with masking off, ordinary fields are left as they are, and so is prose in an error", () => {
   const ordinary = { lexer: { token: "ident" }, url: "postgres://ada:b@db?token=c" };
   const { lexer, url } = logged({
     error: new Error("Failed"),
     ...ordinary,
     req: new Request("http://shop.test/"),
-  });
+  }, { redactCredentials: false });
   assertEquals({ lexer, url }, ordinary);
 
   const harmless = {

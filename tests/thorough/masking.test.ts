@@ -19,13 +19,12 @@ import { httpCollector } from "./helpers/servers.ts";
 import { rounds, start, systemTest } from "./helpers/system.ts";
 
 const MASK = "[Redacted]";
-const redactCredentials = true;
 
 /** The harmless values that are masked all the same, because their names could be a credential's. */
-const MASKED_THOUGH_HARMLESS = ["PWD", "next_page_token", "emailSignature"];
+const MASKED_THOUGH_HARMLESS = ["emailSignature"];
 
 /** The cases of the program that have all the names, and then those that have only some secrets. */
-const DEFAULT_CASES = [
+const ALWAYS_MASKED = [
   [
     "logRequests",
     "a chain",
@@ -66,15 +65,15 @@ const FURTHER_CASES = [["process.env", "a configuration", "a copy of an error"],
 ]];
 
 for (const [runtime, command] of Object.entries(RUNTIMES)) {
-  for (const mode of ["default", "all"]) {
-    const how = mode === "all" ? "with redactCredentials" : "with no set-up";
+  for (const mode of ["default", "off"]) {
+    const how = mode === "off" ? "with masking off" : "with no set-up";
     systemTest(
       `on ${runtime}, ${how}, no planted secret gets through, and few harmless values are masked`,
       async () => {
         const { stdout, stderr } = await start(command("real_secrets.ts", [mode])).ended;
         const byCase = Object.groupBy(linesOf(stdout), (line) => JSON.parse(line).case);
-        const [full, partial] = DEFAULT_CASES.map((names, index) =>
-          mode === "all" ? [...names, ...FURTHER_CASES[index]] : names
+        const [full, partial] = ALWAYS_MASKED.map((names, index) =>
+          mode === "default" ? [...names, ...FURTHER_CASES[index]] : names
         );
         assertEquals(Object.keys(byCase).sort(), [...full, ...partial].sort(), stderr);
 
@@ -114,7 +113,6 @@ test("a name is judged the same in any spelling", () => {
     "master key",
     "db pass",
     "user credentials",
-    "session id",
     "api key old",
   ];
   const harmless = [
@@ -125,12 +123,15 @@ test("a name is judged the same in any spelling", () => {
     "password policy",
     "passenger name",
     "secret arn",
+    "session id",
+    "next page token",
+    "queue key",
   ];
   for (const name of [...secret, ...harmless]) {
     for (const spell of spellings) {
       const key = spell(name.split(" "));
       assertEquals(
-        logged({ [key]: "x" }, { redactCredentials })[key],
+        logged({ [key]: "x" })[key],
         secret.includes(name) ? MASK : "x",
         key,
       );
@@ -155,14 +156,14 @@ test("a name that ends in a credential's is masked, whatever comes before that",
   return fc.assert(property, { seed: 26, numRuns: rounds(2000, 50_000) });
 });
 
-test("with no set-up, fields beside headers stay, and so do a request's path and other parameters", () => {
+test("with masking off, fields beside headers stay, and so do a request's path and other parameters", () => {
   const ordinary = {
     token: "ident",
     csvHeader: ["token", "count"],
     url: "/a?token=ident",
     query: { token: "ident" },
   };
-  assertEquals(logged({ ...ordinary, headers: { cookie: "a" } }), {
+  assertEquals(logged({ ...ordinary, headers: { cookie: "a" } }, { redactCredentials: false }), {
     ...ordinary,
     headers: { cookie: MASK },
   });
@@ -209,8 +210,8 @@ test("redactCredentials leaves prose, switches, ids and steps as they are", () =
     init: { credentials: "include", withCredentials: true },
     "access-control-allow-credentials": "true",
   };
-  assertEquals(logged(fields, { redactCredentials }), fields);
-  const { logger, records } = capture({ redactCredentials });
+  assertEquals(logged(fields), fields);
+  const { logger, records } = capture();
   logTask("job", () => timeStep("auth", () => {}), { logger });
   assertEquals(records[0].fields.steps.auth.count, 1);
 });
@@ -218,14 +219,14 @@ test("redactCredentials leaves prose, switches, ids and steps as they are", () =
 test("a private key is masked to its end, however long it is or wherever it was cut", () => {
   const key = (body) => `-----BEGIN PRIVATE KEY-----\n${body}\n-----END PRIVATE KEY-----`;
   const texts = [`a ${key("x")} b ${key("y".repeat(900_000))} c`, `a ${key("z").slice(0, 30)}`];
-  assertEquals(logged({ texts }, { redactCredentials }).texts, [
+  assertEquals(logged({ texts }).texts, [
     `a ${MASK} b ${MASK} c`,
     `a ${MASK}`,
   ]);
 });
 
 test("redactCredentials holds for children, beside their own rules and the user's", () => {
-  const { logger, records } = capture({ redactCredentials, redact: ["flag"] });
+  const { logger, records } = capture({ redact: ["flag"] });
   const fields = { apiKey: "a", pin: 1, flag: true, sendToken: true };
   logger.child({}, { redact: ["pin"] }).info("A flag: x", fields);
   withLogger(logger, () => log.child({}, { redact: ["pin"] }).info("A flag: x", fields));
@@ -251,7 +252,7 @@ test("censor says what to write for a field, or leaves it out", () => {
     }[name];
   }
   const { logger, records } = capture({
-    redactCredentials,
+    redactCredentials: true,
     redact: ["cards[*].number", "address", "codes.0"],
     censor,
   });
@@ -273,7 +274,7 @@ test("censor says what to write for a field, or leaves it out", () => {
 
 test("what a censor keeps of a value is still masked by the other rules", () => {
   const options = {
-    redactCredentials,
+    redactCredentials: true,
     redact: ["user"],
     censor: (user) => ({ ...user, email: undefined }),
   };

@@ -3,30 +3,9 @@ import { assert, assertEquals, assertStringIncludes, assertThrows } from "@std/a
 import { IncomingMessage } from "node:http";
 import { Socket } from "node:net";
 import * as spillway from "../../mod.ts";
-import { capture, linesOf } from "./helpers/logs.ts";
+import { capture } from "./helpers/logs.ts";
 import { streamCollector } from "./helpers/servers.ts";
-import { run, systemTest as test } from "./helpers/system.ts";
-
-test("a set-up that would leak or lose records gets one warning, and a sound one none", async () => {
-  const warnings = {
-    "no setLogger": ["call setLogger(logger) first"],
-    "a logger for requests only": ["call setLogger(logger) first"],
-    "no adapter": ["put logRequests, honoLogger or the like before the routes"],
-    "setLogger": [],
-    "the console by choice": [],
-    "no use of log": [],
-    "no rules": [],
-    "a mock": [],
-  };
-  for (const [setUp, expected] of Object.entries(warnings)) {
-    const { status, stderr } = await run("forgetful.ts", [setUp]);
-    assertEquals(
-      [status, linesOf(stderr).map((line) => line.split("; ")[1])],
-      [0, expected],
-      setUp,
-    );
-  }
-});
+import { systemTest as test } from "./helpers/system.ts";
 
 test("an adapter that is used uncalled asks for its parentheses", async () => {
   const [{ Hono }, { Elysia }] = await Promise.all([import("hono"), import("elysia")]);

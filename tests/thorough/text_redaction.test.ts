@@ -7,7 +7,7 @@ import { rounds, run, systemTest } from "./helpers/system.ts";
 
 const MASK = "[Redacted]";
 const redact = ["password", "token"];
-const masked = (text) => logged({ text }, { redact }).text;
+const masked = (text) => logged({ text }, { redact, redactCredentials: false }).text;
 
 test("a named secret is masked inside any text, and the text around it stays", () => {
   // Each secret stands between « and ».

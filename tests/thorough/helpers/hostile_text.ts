@@ -1,6 +1,8 @@
 const WORDS = String.raw`a = : \ " ' { [ @ token= token: ;token=a token=" token={ "token": "token",
   ["token"," "token",\\" "token":{" "token:a token.a:1 ://a: ://a:b/ ://a:b@ //a:b a-token:a
-  eyJ -eyJ eyJaaaaaaaaa. sk- sk-a AKIA ghp_ SG. LS0tLS1CRUdJT %3F %3Fa%3D %3Ftoken%3D %26a aKey aPass=`;
+  eyJ -eyJ eyJaaaaaaaaa. sk- sk-a AKIA ghp_ SG. LS0tLS1CRUdJT %3F %3Fa%3D %3Ftoken%3D %26a aKey aPass=
+  code= ?code=a ;key={ tokens:{ tokens:[" %3Fcode%3D /reset /reset/aB1aB1aB1aB1aB1aB1 /bot1: /services/T
+  /services/T00/B00/ hooks.slack.com/ pass=1 sessionId= )=(`;
 const PHRASES = [
   " ",
   "token ",
@@ -10,6 +12,10 @@ const PHRASES = [
   ";token=a b",
   "Basic ",
   "Bearer ",
+  "pass: 1 ",
+  "Failed query: \nparams: ",
+  "\n    at ",
+  "' has invalid value: '",
   "a password: b c ",
   "-----END ",
   "-----BEGIN PRIVATE KEY",
@@ -23,5 +29,6 @@ export function* hostileTexts(length) {
     const run = piece.repeat(length / piece.length);
     yield `${run}@`;
     yield `token=${run}`;
+    yield `tokens:{${run}`;
   }
 }

@@ -14,7 +14,7 @@ export const HARMLESS_NAMES = `
   auth_method authorization_endpoint tokenizer token_type token_count tokenIndex primaryKey SORT_KEY
   cacheKey publicKey NEXT_PUBLIC_KEY keyId key monkey Idempotency-Key X-Idempotency-Key secretary
   secretName passwordChangedAt password_length signal design session_count WWW-Authenticate
-  X-Amz-SignedHeaders xsrfCookieName SSH_AUTH_SOCK passwordAttempts input_tokens S3_KEY PWD next_page_token emailSignature`
+  X-Amz-SignedHeaders xsrfCookieName SSH_AUTH_SOCK passwordAttempts input_tokens S3_KEY next_page_token emailSignature`
   .trim().split(
     /\s+/,
   );

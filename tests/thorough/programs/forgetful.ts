@@ -1,23 +1,48 @@
-// Logs through `log` and `fromRequest`, after a set-up that may have left a step out.
+// Logs a credential and two other secrets, after a set-up that may have left a step out.
 import process from "node:process";
 import * as spillway from "../../../mod.ts";
 
-const { createLogger, fromRequest, getLogger, log, logRequests, mockLogger, setLogger } = spillway;
-const masking = () => createLogger({ redact: ["password"] });
-const serve = (options) =>
-  logRequests((request) => (fromRequest(request).info("Hi"), new Response()), options)(
-    new Request("http://localhost/"),
-  );
+const { createLogger, fromRequest, getLogger, log, logRequests, setLogger } = spillway;
+const RULES = { redact: ["card.number"], redactText: [/ada(?:@|%40)shop\.test/] };
+const hi = (logger) =>
+  logger.info("Hi", { password: "hunter2", card: { number: "4242" }, to: "ada@shop.test" });
+const request = () => new Request("http://localhost/?to=ada@shop.test&password=hunter2");
+const serve = () => logRequests(() => (hi(log), new Response()))(request());
 
 const SET_UPS = {
-  "no setLogger": () => (masking(), serve()),
-  "a logger for requests only": () => (serve({ logger: masking() }), log.info("Hi")),
-  "no adapter": () => fromRequest(new Request("http://localhost/")).error("Lost"),
-  "setLogger": () => (setLogger(masking()), serve(), log.info("Hi")),
-  "the console by choice": () => (setLogger(getLogger()), masking(), log.info("Hi")),
-  "no use of log": () => serve({ logger: masking() }),
-  "no rules": () => (createLogger(), serve()),
-  "a mock": () => (mockLogger({ redact: ["password"] }), log.info("Hi")),
+  "no set-up": serve,
+  "a library"() {
+    setLogger(createLogger());
+    hi(spillway.libraryLogger("mylib"));
+  },
+  "pino": () => hi({ info: (message, fields) => spillway.pinoLogger(log).info(fields, message) }),
+  "no adapter": () => hi(fromRequest(request())),
+  "no setLogger"() {
+    createLogger(RULES);
+    serve();
+  },
+  "two loggers and no setLogger"() {
+    createLogger({ redact: RULES.redact, redactCredentials: false });
+    createLogger({ redactText: RULES.redactText });
+    serve();
+  },
+  "a child that was made first"() {
+    const children = [log.named("db"), getLogger().child({}, { redact: ["pin"] })];
+    createLogger(RULES);
+    children.forEach(hi);
+  },
+  "the console by choice"() {
+    createLogger(RULES);
+    setLogger(getLogger());
+    serve();
+  },
+  "a mock"() {
+    spillway.mockLogger(RULES);
+    serve();
+  },
+  "an output that fails"() {
+    const error = new Error("No postgres://ada:hunter2@db for ada@shop.test");
+    hi(createLogger({ ...RULES, output: () => Promise.reject(error) }));
+  },
 };
-SET_UPS[process.argv[2]]();
 SET_UPS[process.argv[2]]();

@@ -2,10 +2,10 @@
 import { createLogger, discardOutput } from "../../../mod.ts";
 import { hostileTexts } from "../helpers/hostile_text.ts";
 
-const logger = createLogger({
-  output: discardOutput,
-  redact: ["token", /secret/],
-  redactCredentials: true,
-});
-for (const text of hostileTexts(1e6)) logger.info(text);
+const loggers = [[], ["token", /secret/]].map((redact) =>
+  createLogger({ output: discardOutput, redact })
+);
+for (const text of hostileTexts(1e6)) {
+  for (const logger of loggers) logger.info(text);
+}
 console.log("done");

@@ -1,5 +1,5 @@
 // Logs real libraries' objects, one record each, as JSON. Each planted secret has the word HUSH in
-// it, and each harmless value is PLAIN- and its name. The argument "all" turns on redactCredentials.
+// it, and each harmless value is PLAIN- and its name. The argument "off" turns masking off.
 import axios from "axios";
 import express from "express";
 import Fastify from "fastify";
@@ -15,8 +15,11 @@ import pg from "pg";
 import * as spillway from "../../../mod.ts";
 import { HARMLESS_NAMES, SECRET_NAMES } from "../helpers/secret_names.ts";
 
-const redactCredentials = process.argv[2] === "all";
-const logger = spillway.createLogger({ output: spillway.jsonOutput(), redactCredentials });
+const isOff = process.argv[2] === "off";
+const logger = spillway.createLogger({
+  output: spillway.jsonOutput(),
+  ...isOff && { redactCredentials: false },
+});
 const show = (name, fields) => logger.child({ case: name }).info("Case", fields);
 const loggerFor = (name) => logger.child({ case: name });
 
@@ -35,7 +38,7 @@ async function listen(handler) {
 const send = async (handler) =>
   await (await fetch(`${await listen(handler)}/a${query}`, { headers })).text();
 
-// These need no set-up.
+// These are masked even with masking off.
 const request = new Request(`https://shop.test/a${query}`, { headers });
 spillway.logRequests(() => new Response(), { logger: loggerFor("logRequests") })(request);
 spillway.chain(
@@ -114,7 +117,7 @@ const failed = await got.post(upstream, { headers, json: auth, password: "HUSH" 
 show("got's options", { options: failed.options });
 show("got's headers", { headers: (await got(upstream, { throwHttpErrors: false })).headers });
 
-if (redactCredentials) {
+if (!isOff) {
   const pem = "-----BEGIN RSA PRIVATE KEY-----\nMIIEHUSH\nHUSH+/=\n-----END RSA PRIVATE KEY-----\n";
   const jwt = `${btoa('{"alg":"HS256"}')}.${btoa('{"sub":"12"}')}.HUSH_x-1`;
   const tail = "HUSH0123456789abcdefABCDEF0123456789";

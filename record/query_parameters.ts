@@ -1,0 +1,82 @@
+/** The parameters of a failed query. They have no names, so any of them could be a secret. */
+
+import { mask, REDACTED, type Secret } from "./masking.ts";
+import { isList, mapValues, Struct, type Value } from "./value.ts";
+
+/** The keys under which Drizzle, TypeORM, Sequelize and postgres.js put a query and its parameters. */
+const QUERY_KEYS = ["query", "sql"];
+const PARAMETER_KEYS = ["params", "parameters", "bindings", "args", "values"];
+
+/** Drizzle's message is "Failed query: …", and then a line that lists the parameters. */
+const DRIZZLE_QUERY = "Failed query: ";
+const DRIZZLE_PARAMETERS = /(?:\n|\\n)params: /g;
+const FRAME_AT_END = /^ {4}at /;
+
+/** Where a database quotes values back: in quotes, or as PostgreSQL's failing row or duplicate key. */
+const QUOTED = /"[^"]*"|'[^']*'/g;
+const ROW_START = /^(?:Failing row contains |Key \([^=]{1,500}\)=)\(/;
+const SQL_LITERAL = /'(?:[^'\\]|\\.)*'?/gs;
+
+/** Finds the parameters in Drizzle's message, also inside a stack or another message. */
+export function findQueryParameters(text: string, found: Secret[]): void {
+  const query = text.indexOf(DRIZZLE_QUERY);
+  if (query < 0) return;
+  DRIZZLE_PARAMETERS.lastIndex = query;
+  if (!DRIZZLE_PARAMETERS.test(text)) return;
+  const start = DRIZZLE_PARAMETERS.lastIndex;
+  // A parameter can have any character, so only the frames that end a stack show where they end.
+  const lines = text.slice(start).split("\n");
+  while (lines.length > 1 && FRAME_AT_END.test(lines.at(-1)!)) lines.pop();
+  const { length } = lines.join("\n");
+  if (length > 0) found.push({ start, end: start + length });
+}
+
+function mapTexts(value: Value, change: (text: string) => string): Value {
+  if (typeof value === "string") return change(value);
+  if (isList(value)) return mapValues(value, (item) => mapTexts(item, change));
+  return value instanceof Struct ? value.map((member) => mapTexts(member, change)) : value;
+}
+
+function maskQuotedBack(text: string, parameters: ReadonlySet<string>): string {
+  const found: Secret[] = [];
+  for (const { 0: quoted, index } of text.matchAll(QUOTED)) {
+    const isParameter = parameters.has(quoted.slice(1, -1));
+    if (isParameter) found.push({ start: index + 1, end: index + quoted.length - 1 });
+  }
+  const row = ROW_START.exec(text);
+  if (row) {
+    const start = row[0].length;
+    found.push({ start, end: Math.max(start, text.lastIndexOf(")")) });
+  }
+  return mask(text, found);
+}
+
+/** Masks the parameters in the copy of an error, and in its causes, if it carries a query. */
+export function maskQueryParameters(error: Struct): Struct {
+  const queryKey = QUERY_KEYS.find((key) => typeof error.get(key) === "string");
+  if (!queryKey) return error;
+  // mysql2 writes the parameters into the query itself.
+  const isInlined = error.keys.includes("sqlState");
+  const parameterKeys = PARAMETER_KEYS.filter((key) => error.get(key) instanceof Object);
+  if (!isInlined && parameterKeys.length === 0) return error;
+
+  const parameters = new Set<string>();
+  const note = (text: string): string => {
+    parameters.add(text);
+    return text;
+  };
+  for (const key of parameterKeys) mapTexts(error.get(key)!, note);
+  const query = isInlined
+    ? String(error.get(queryKey)).replace(SQL_LITERAL, (literal) => {
+      note(literal.slice(1, -1));
+      return `'${REDACTED}'`;
+    })
+    : error.get(queryKey)!;
+  parameters.delete("");
+
+  return error.map((value, key) => {
+    if (key === queryKey) return query;
+    if (parameterKeys.includes(key)) return isList(value) && value.length === 0 ? value : REDACTED;
+    return mapTexts(value, (text) => maskQuotedBack(text, parameters));
+  });
+}

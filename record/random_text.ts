@@ -1,0 +1,30 @@
+/** Tells a generated token from a name that a person chose, such as `summer-sale-2026`. */
+
+const SHORTEST_TOKEN = 16;
+/** A token shows itself within this many characters, which bounds the work. */
+const LONGEST_LOOK = 256;
+/** Text is random if this many of its characters lie in parts that nobody could read. */
+const UNREADABLE_CHARACTERS = 10;
+
+const HEX_OR_UUID = /[\da-f]{16}|[\da-f]{8}(?:-[\da-f]{4}){3}/i;
+const SEPARATORS = /%[\dA-F]{2}|[^a-z\d]/i;
+const WORDS = /[A-Z]?[a-z]+|[A-Z]+(?![a-z])/g;
+const ONE_SHORT_NUMBER = /^\D*\d{0,8}\D*$/;
+const UNSPEAKABLE = /[^aeiouy]{5}|q[^u]|.{21}/i;
+
+/** Whether letters and digits are a few words and at most one number, as `userProfile2` is. */
+function isReadable(part: string): boolean {
+  const words = part.match(WORDS) ?? [];
+  const shortWords = words.filter((word) => word.length < 3 || !/[aeiouy]/i.test(word));
+  return ONE_SHORT_NUMBER.test(part) && shortWords.length <= 1 &&
+    !words.some((word) => UNSPEAKABLE.test(word));
+}
+
+/** Whether `text` is long and random enough to be a token. An id such as a UUID is that too. */
+export function isRandom(text: string): boolean {
+  if (text.length < SHORTEST_TOKEN) return false;
+  const start = text.slice(0, LONGEST_LOOK);
+  if (HEX_OR_UUID.test(start)) return true;
+  const unreadable = start.split(SEPARATORS).filter((part) => !isReadable(part));
+  return unreadable.join("").length >= UNREADABLE_CHARACTERS;
+}

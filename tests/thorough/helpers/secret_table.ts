@@ -1,0 +1,108 @@
+// What masking must find, and what it must leave. The rows are model-labelled, and every token is
+// made up in the shape that its issuer documents.
+
+const RANDOM = "q7Xv2LmK9pTz4RbW8nYc3HdF";
+const UUID = "550e8400-e29b-41d4-a716-446655440000";
+
+/** Texts in which each secret stands between « and ». */
+export const SECRET_TEXTS = [
+  "Connecting to postgres://shop:«hunter2»@db/orders",
+  "Signed in with password: «swordfish»",
+  "password=«123» user=ada",
+  "DSN=shop;UID=sa;PWD=«/hunter2»",
+  "https://zoom.test/j/1?pwd=«hunter2»",
+  `https://shop.test/callback?code=«${RANDOM}»&state=1`,
+  "/callback?state=1&code=«0a1b2c3d4e5f60718293»",
+  `/callback?code=«4%2F0A${RANDOM}»&scope=email`,
+  `code=«${RANDOM}»&client_id=shop`,
+  `https://maps.test/api?key=«${RANDOM}»`,
+  `/cart?session=«${UUID}»`,
+  `/join?invite_code=«${RANDOM}»`,
+  `/login?next=%2Fcallback%3Fcode%3D«${RANDOM}»%26a%3D1`,
+  "/cart?sessionId=«s-81»&page=2",
+  "/cart;jsessionid=«s-81»",
+  "theme=dark; sessionId=«s-81»",
+  "session_id=«s-81»; Path=/; HttpOnly",
+  "X-Session-Id: «s-81»",
+  `https://shop.test/reset/«${RANDOM}»`,
+  `GET /reset-password/«${UUID}» 200`,
+  `/auth/verifyEmail/«${RANDOM}»/done`,
+  `/account/confirm/«${RANDOM}»?lang=en`,
+  `/api/invitations/«${RANDOM}»/accept`,
+  `/newsletter/unsubscribe/«${RANDOM}»`,
+  "/reset/MTIz/«cj4k2p-0a1b2c3d4e5f60718293a4b5c6d7e8f9»/",
+  "/email/verify/42/«0a1b2c3d4e5f60718293a4b5c6d7e8f901234567»",
+  `https://hooks.slack.com/services/«T0000000/B0000000/${RANDOM}»`,
+  `https://hooks.slack.com/triggers/«T0000000/1234567890/${RANDOM}»`,
+  `https://hooks.slack.com/workflows/«T0000000/A0000000/1234567890/${RANDOM}»`,
+  `POST /services/«T0000000/B0000000/${RANDOM}»`,
+  `https://discord.com/api/webhooks/123456789012345678/«${RANDOM}»`,
+  `https://api.telegram.org/bot123456:«ABC-${RANDOM}»/getMe`,
+  `https://api.telegram.org/file/bot123456%3A«ABC-${RANDOM}»/photo.jpg`,
+  ...["ya29.", "ya29.c.", "gldt-", "glrt-", "glrt-t1_", "glrtr-", "glcbt-", "gloas-", "glptt-"]
+    .map((prefix) => `Trying «${prefix}${RANDOM}» now`),
+  `Sent bearer «${RANDOM}» twice`,
+  `Sent BEARER «${RANDOM}» twice`,
+  `Sent «basic ${btoa("ada:hunter2")}» twice`,
+  "Header 'x-note' has invalid value: '«it's\nhunter2»'",
+  "Failed query: select $1, $2\nparams: «ada,hunter2\nhunter3»",
+  '[["password","«swordfish»"],["user","ada"]]',
+  '["password","«hunter2»"]',
+  'Got tokens: «{ access: "a-81", expires: 60 }» back',
+];
+
+/** Fields in which each secret stands between « and ». */
+export const SECRET_FIELDS = [
+  { password: "«hunter2»" },
+  { password: "«missing»", passcode: "«123»", PWD: "«hunter2»" },
+  { tokens: { access: "«a-81»", refresh: "«r-81»", type: "Bearer", expires_in: 3600 } },
+  { tokens: { github: { access: "«a-81»" } }, pushTokens: [`«${RANDOM}»`] },
+  { pageAccessToken: "«p-81»", FB_PAGE_TOKEN: "«p-82»" },
+  { JSESSIONID: "«s-81»", "ASP.NET_SessionId": "«s-82»" },
+  { query: { code: `«${RANDOM}»`, sessionId: "«s-81»", page: "2" } },
+  { headers: { "session-id": "«s-81»" } },
+  { entries: [["password", "«swordfish»"], ["user", "ada"]] },
+  { pair: ["password", "«hunter2»"] },
+  { rawHeaders: ["Host", "localhost", "Authorization", "«swordfish»"] },
+  { argv: ["--password", "«swordfish»"] },
+];
+
+export const HARMLESS_TEXTS = [
+  "credentials: registry_not_supported",
+  "Skipping credentials: registry_not_supported",
+  "auth: ready",
+  "Refused, token: invalid_grant",
+  "Resumed sessionId=s-81 for ada",
+  `Resumed {"sessionId":"${UUID}"}`,
+  `session_id: ${UUID}`,
+  "pass: 2, fail: 0",
+  "Finished with pass=12 fail=0",
+  '{"pass":2,"token":null}',
+  'Missing ["password","email"]',
+  "PWD=/home/ada/shop",
+  "Used tokens: 512",
+  'Used {"tokens":{"input":1200,"model":"claude-3-5-sonnet-20241022"}}',
+  "The bearer of bad news",
+  `/items?pageToken=${RANDOM}&continuation-token=${RANDOM}`,
+  "/shop?code=SUMMER2026DISCOUNT&key=user-profile-settings&session=morning",
+  "/files?key=uploads%2F2026%2Fphoto-of-a-cat.png",
+  `Cache miss for key=${RANDOM}`,
+  `/orders/${UUID}/items/${RANDOM}`,
+  `/presets/${UUID}`,
+  `/verify/orders/${UUID}`,
+  "/invite/summer-party-for-everyone",
+  "/assets/verify/0a1b2c3d4e5f60718293.js",
+  "/services/orders/123456789012345678",
+];
+
+export const HARMLESS_FIELDS = [
+  { sessionId: UUID, session_id: "s-81", agent: { sessionID: RANDOM } },
+  { pageToken: RANDOM, next_page_token: RANDOM, NextToken: RANDOM, ContinuationToken: RANDOM },
+  { PWD: "/home/ada/shop", OLDPWD: "/home/ada", pwd: "C:\\shop" },
+  { pass: 2, fail: 0, secrets: 3, cookies: 0 },
+  { missing: ["password", "email"], unset: ["API_KEY", "PORT"] },
+  { allowHeaders: ["authorization", "content-type"] },
+  { queueKey: RANDOM, cacheKey: RANDOM, QUEUE_KEY: RANDOM, key: RANDOM, code: RANDOM },
+  { tokens: 512, usage: { tokens: { input: 1200, output: 50 } }, lexer: { tokens: ["let", "x"] } },
+  { token: null, apiKey: "missing", credentials: "registry_not_supported" },
+];
