@@ -131,7 +131,7 @@ export async function masking(settings: Settings): Promise<void> {
   ];
   await table("The cost of redactCredentials", columns, async (runtime, print) => {
     for (const name of chosen(names, settings)) {
-      const cases = { without: {}, with: { redactCredentials: true } };
+      const cases = { without: { redactCredentials: false }, with: {} };
       const over = await measure(runtime, settings.rounds, WORKLOADS[name]!, cases);
       const without = plain(over((of) => of("without", "total")));
       print(name, without, ratio(over((of) => of("with", "total") / of("without", "total"))));

@@ -1,4 +1,5 @@
-import { errorName, type Status } from "../logger/work/closing_record.ts";
+import { errorName } from "../logger/work/closing_record.ts";
+import type { Status } from "../record/closing.ts";
 import { isDenoServe, isUpgradedByBun } from "../runtime/server.ts";
 import { expectSignalNotice } from "../runtime/signal_notice.ts";
 import { Check } from "../support/options.ts";

@@ -1,9 +1,5 @@
-import {
-  type ClosingFields,
-  ClosingRecord,
-  failureStatus,
-  type Status,
-} from "../logger/work/closing_record.ts";
+import { type ClosingFields, ClosingRecord, failureStatus } from "../logger/work/closing_record.ts";
+import type { Status } from "../record/closing.ts";
 import { maskUrl } from "../record/credentials.ts";
 import { ERROR, INFO, LEVEL_NAMES, rankOf } from "../record/level.ts";
 import { NO_FIELDS, toPlain } from "../record/value.ts";

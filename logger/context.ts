@@ -4,11 +4,12 @@ import { otherContext, own, shared, type SharedContext } from "../record/copies.
 import type { AnyFields } from "../record/log_record.ts";
 import { currentScope, noteAwait, runInScope, runUnscoped, Scope } from "../record/scope.ts";
 import { toPlain } from "../record/value.ts";
-import { Check } from "../support/options.ts";
+import { Check, isThenable } from "../support/options.ts";
 import { checkLogger, resolveLogger } from "./default_logger.ts";
 import type { Logger } from "./logger.ts";
 import { GivenLogger, sourceOf } from "./logger_source.ts";
 import { nopLogger } from "./nop_logger.ts";
+import { started } from "./work/settled.ts";
 
 /** `bun --hot` makes a new copy at each save, and only the latest are still in use. */
 const MOST_COPIES = 16;
@@ -20,6 +21,7 @@ export function shareContext(): SharedContext {
   own.context = {
     isActive: () => Boolean(currentScope()?.unit ?? currentScope()?.source),
     fields: () => toPlain(currentScope()!.fields.resolve().struct) as object,
+    unit: () => currentScope()?.unit,
     logger: () => sourceOf(currentScope())?.owner,
     outside: runUnscoped,
     withFields,
@@ -31,11 +33,12 @@ export function shareContext(): SharedContext {
 /** Runs `task` in `scope`. An error that leaves it, thrown or rejected, takes the scope's fields. */
 export function enter<Result>(scope: Scope, task: () => Result): Result {
   try {
-    const result = runInScope(scope, task);
-    // Other thenables are left alone: a query builder would start its query at `then`.
-    if (!(result instanceof Promise)) return result;
-    noteAwait();
-    return result.then(undefined, (error) => leave(error, scope)) as Result;
+    return runInScope(scope, () => {
+      const result = task();
+      if (!isThenable(result)) return result;
+      noteAwait();
+      return started(result).then(undefined, (error) => leave(error, scope)) as Result;
+    });
   } catch (error) {
     return leave(error, scope);
   }
@@ -58,8 +61,17 @@ function leave(error: unknown, scope: Scope): never {
  *   log.info("Finished"); // has job=42
  * });
  * ```
+ *
+ * If `task` returns a thenable, such as a query builder, that is started inside the context, and the
+ * result is a promise.
  */
-export function withFields<Result>(fields: AnyFields, task: () => Result): Result {
+export function withFields<Value>(
+  fields: AnyFields,
+  task: () => PromiseLike<Value>,
+): Promise<Value>;
+/** The same, for a `task` that is synchronous. */
+export function withFields<Result>(fields: AnyFields, task: () => Result): Result;
+export function withFields(fields: AnyFields, task: () => unknown): unknown {
   const check = new Check("run with fields");
   check.function("the second argument", task);
   // A request or a task keeps its context in the copy that started it.
@@ -68,23 +80,40 @@ export function withFields<Result>(fields: AnyFields, task: () => Result): Resul
   return enter(new Scope(currentScope(), BoundFields.of(fields)), task);
 }
 
-/** Runs `task` with `logger` as the logger in context, which `log` and `fromContext` then give. */
-export function withLogger<Result>(logger: Logger, task: () => Result): Result {
+/**
+ * Runs `task` with `logger` as the logger in context, which `log` and `fromContext` then give. A
+ * thenable that `task` returns is started inside, as it is by {@linkcode withFields}.
+ */
+export function withLogger<Value>(logger: Logger, task: () => PromiseLike<Value>): Promise<Value>;
+/** The same, for a `task` that is synchronous. */
+export function withLogger<Result>(logger: Logger, task: () => Result): Result;
+export function withLogger(logger: Logger, task: () => unknown): unknown {
   const check = new Check("run with logger");
   const owner = resolveLogger(checkLogger(logger, check));
   check.function("the second argument", task);
-  if (logger === fromContext() && logger !== nopLogger) return task();
+  function run(): unknown {
+    const result = task();
+    if (!isThenable(result)) return result;
+    noteAwait();
+    return started(result);
+  }
+  if (logger === loggerInContext()) return run();
   shareContext();
   const scope = new Scope(currentScope());
   scope.source = new GivenLogger(logger, owner);
-  const result = runInScope(scope, task);
-  if (result instanceof Promise) noteAwait();
-  return result;
+  return runInScope(scope, run);
 }
 
-/** The logger in context, which a request, a task or {@linkcode withLogger} set, or else `nopLogger`. */
+function loggerInContext(): Logger | undefined {
+  return sourceOf(currentScope())?.logger ?? otherContext()?.logger() as Logger | undefined;
+}
+
+/**
+ * The logger in context, which a request, a task or {@linkcode withLogger} set. Outside those it is the
+ * logger that was given to `setLogger`, and before that call it is `nopLogger`.
+ */
 export function fromContext(): Logger {
-  return sourceOf(currentScope())?.logger ?? otherContext()?.logger() as Logger ?? nopLogger;
+  return loggerInContext() ?? (shared().log ? shared().logger as Logger : nopLogger);
 }
 
 /**
@@ -101,8 +130,9 @@ export function fromContext(): Logger {
  * }
  * ```
  *
- * The fields show in this context and further out, and not in a request, a task or a block of
- * `withFields` or `withLogger` beside it. If several of those throw one error at the same time, a record
+ * The fields show in this context and further out, but never in another request or task, not even the
+ * one that started this task. Nor do they show in a block of `withFields` or `withLogger` beside this
+ * one. If several of those throw one error at the same time, a record
  * outside them gets none of their fields. Fields that are attached outside any context show everywhere.
  */
 export function attachFields<Thrown>(error: Thrown, fields?: AnyFields): Thrown {

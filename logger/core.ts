@@ -8,16 +8,15 @@ import { reentry, REENTRY_LIMIT } from "../support/reentry.ts";
 import { otherContext } from "../record/copies.ts";
 import { Entry, ENTRY_OVERHEAD, type Origin } from "../record/entry.ts";
 import { credentials } from "../record/credentials.ts";
-import type { AnyFields } from "../record/log_record.ts";
 import { currentScope, type Gate, type Scope } from "../record/scope.ts";
 import { Snapshot } from "../record/snapshot.ts";
 import { contextOf, type Span, type SpanContext, traceFields } from "../record/trace.ts";
-import { NO_FIELDS, Struct } from "../record/value.ts";
+import { Struct } from "../record/value.ts";
 import { exitProcess } from "../runtime/process_end.ts";
 import { outdatedRuntime } from "../runtime/versions.ts";
-import { isObject, isThenable } from "../support/options.ts";
 import { callSafely, failure, type Report, warnOnce } from "../support/report.ts";
 import type { MessageOrCall } from "./call_arguments.ts";
+import { type Enricher, Enrichers } from "./enrichers.ts";
 import { NO_SETTINGS, type RecordSettings } from "./record_settings.ts";
 
 /** A logger's checked options. */
@@ -28,7 +27,7 @@ export interface CoreSettings {
   readonly settings?: () => RecordSettings;
   readonly callSite?: boolean;
   readonly activeSpan?: () => Span | null | undefined;
-  readonly enrichers?: readonly (() => AnyFields | undefined | void)[];
+  readonly enrichers?: readonly Enricher[];
   readonly exit?: (status: number) => unknown;
 }
 
@@ -68,10 +67,12 @@ export class Core {
 
   readonly output: OutputNode;
   readonly #activeSpan: CoreSettings["activeSpan"];
-  readonly #enrichers: CoreSettings["enrichers"];
+  readonly #enrichers: Enrichers | undefined;
   readonly #exit: CoreSettings["exit"];
   readonly #origin: Origin;
-  readonly #outage = new Outage();
+  /** The faults that cost a record. Each other kind has its own, so that none hides another. */
+  readonly #losses = new Outage();
+  readonly #spanFaults = new Outage();
   readonly #optionFaults = new Outage(20);
   #closed = false;
   #dropped = 0;
@@ -84,7 +85,7 @@ export class Core {
     this.output = output;
     output.reportTo(report);
     this.#activeSpan = activeSpan;
-    this.#enrichers = enrichers?.length ? enrichers : undefined;
+    this.#enrichers = enrichers?.length ? new Enrichers(enrichers, report) : undefined;
     this.#exit = exit;
     this.#origin = { report, unit: undefined, reentryDepth: 0 };
     const outdated = outdatedRuntime();
@@ -137,7 +138,7 @@ export class Core {
       }
       const other = scope?.work ? undefined : otherContext();
       if (other) own = snapshot.fields(other.fields()).without(...bound.struct.keys).merge(own);
-      if (this.#enrichers) own = this.#enrich(snapshot, bound).merge(own);
+      if (this.#enrichers) own = this.#enrichers.fields(snapshot, bound).merge(own);
       if (file) own = own.merge(Struct.of([["file", snapshot.text(file)]])).merge(own);
       if (redactor) {
         message = redactor.message(message);
@@ -165,7 +166,7 @@ export class Core {
       // too.
       this.#dropped++;
       try {
-        this.#outage.note(failure("log a record", error), this.report);
+        this.#losses.note(failure("log a record", error), this.report);
       } catch { /* It is counted. */ }
     } finally {
       reentry.depth = outer;
@@ -179,9 +180,11 @@ export class Core {
   /** What `read` makes of the span that the option `activeSpan` gives now. */
   fromActiveSpan<Result>(read: (span: Span | null | undefined) => Result): Result | undefined {
     try {
-      return read(this.#activeSpan?.());
+      const result = read(this.#activeSpan?.());
+      this.#spanFaults.end();
+      return result;
     } catch (error) {
-      this.#outage.note(failure("run activeSpan", error), this.report);
+      this.#spanFaults.note(failure("run activeSpan", error), this.report);
     }
   }
 
@@ -197,24 +200,7 @@ export class Core {
 
   #drop(reason: string): void {
     this.#dropped++;
-    this.#outage.note(new Error(`Cannot log a record: ${reason}`), this.report);
-  }
-
-  /** The enrichers' fields, less those that the logger or the context has. */
-  #enrich(snapshot: Snapshot, bound: BoundFields): Struct {
-    let fields = NO_FIELDS;
-    for (const enricher of this.#enrichers!) {
-      callSafely(() => {
-        const added: unknown = enricher();
-        if (!isThenable(added)) {
-          if (isObject(added)) fields = fields.merge(snapshot.fields(added));
-          return;
-        }
-        added.then(undefined, () => {});
-        throw new TypeError("it returned a promise, and must return its fields at once");
-      }, (error) => this.#outage.note(failure("run an enricher", error), this.report));
-    }
-    return fields.overlaps(bound.struct) ? fields.without(...bound.struct.keys) : fields;
+    this.#losses.note(new Error(`Cannot log a record: ${reason}`), this.report);
   }
 
   /**

@@ -1,7 +1,7 @@
+import type { WaitOptions } from "../outputs/base/output.ts";
 import { type BoundFields, UNBOUND } from "../record/bound_fields.ts";
 import { otherContext, shared } from "../record/copies.ts";
 import { currentScope, type Scope } from "../record/scope.ts";
-import { toPlain } from "../record/value.ts";
 import { Check } from "../support/options.ts";
 import type { Core } from "./core.ts";
 import { adopt } from "./foreign_logger.ts";
@@ -124,8 +124,7 @@ class DefaultLogger extends Follower {
     const scope = currentScope();
     const owner = followed("owner");
     if (!scope?.unit || scope === scope.work) return owner.setField(name, value);
-    scope.own = scope.own.set(name, value);
-    if (!scope.assigned?.includes(name)) scope.assigned = [...scope.assigned ?? [], name];
+    scope.assign(name, value);
     if (!owner.overrides(name)) return;
     // The logger's own field would beat the context's, so a child without it stands in here.
     const child = owner.child({}) as OwnLogger;
@@ -133,12 +132,9 @@ class DefaultLogger extends Follower {
     scope.source = new GivenLogger(child, child);
   }
 
-  override getFields(): Record<string, unknown> {
-    const scope = currentScope();
-    if (!scope?.assigned) return super.getFields();
-    const { struct } = scope.own.resolve();
-    const others = struct.keys.filter((key) => !scope.assigned!.includes(key));
-    return { ...super.getFields(), ...toPlain(struct.without(...others)) as object };
+  /** `log` stands for the program's logger, even if that is a child, and so closes its output. */
+  override close(options?: WaitOptions): Promise<boolean> {
+    return this.core.close(options);
   }
 
   /** The level is the program's even inside a request, which is where an admin route sets it. */

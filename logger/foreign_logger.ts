@@ -1,6 +1,7 @@
 /** Lets a logger from another copy of the package serve as one of this copy's. */
 
 import { toNode } from "../outputs/base/custom_output.ts";
+import type { WaitOptions } from "../outputs/base/output.ts";
 import { UNBOUND } from "../record/bound_fields.ts";
 import { OFF, rankOf } from "../record/level.ts";
 import type { LogRecord } from "../record/log_record.ts";
@@ -67,6 +68,10 @@ class ForeignLogger extends OwnLogger {
 
   override setField(name: string, value: unknown): void {
     this.#target.setField(name, value);
+  }
+
+  override close(options?: WaitOptions): Promise<boolean> {
+    return this.#target.close(options);
   }
 
   override getFields(): Record<string, unknown> {

@@ -4,6 +4,7 @@ import { UNBOUND } from "../record/bound_fields.ts";
 import { type PlainRules, shared } from "../record/copies.ts";
 import type { Entry } from "../record/entry.ts";
 import { redactorFor } from "../record/redact_rules.ts";
+import { runUnscoped } from "../record/scope.ts";
 import { reportToStderr } from "../support/report.ts";
 import { Core } from "./core.ts";
 import { levelFromEnvironment } from "./level_rules.ts";
@@ -55,7 +56,8 @@ export function initialLogger(): OwnLogger {
   if (initial) return initial.logger;
   const output = new InitialConsole([directConsole()]);
   const core = new Core({ output, report: reportToStderr, settings: currentSettings });
-  const logger = new OwnLogger({ core, root: UNBOUND }, "root");
+  // Its first use may be in a request, but it belongs to the whole program.
+  const logger = runUnscoped(() => new OwnLogger({ core, root: UNBOUND }, "root"));
   logger.setLevel(levelFromEnvironment(reportToStderr));
   initial = { logger, output };
   return logger;

@@ -25,12 +25,27 @@ function silence(): Partial<Record<keyof Logger, Method>> {
   };
 }
 
+/** The request or task that is running, in any copy of the package. */
+function currentUnit(): object | undefined {
+  return shared().contexts.find((context) => context.isActive())?.unit?.();
+}
+
+/** Runs `task` outside the context of every copy of the package. */
+function outsideContexts<Result>(task: () => Result): Result {
+  const context = shared().contexts.find((each) => each.isActive());
+  return context ? context.outside(() => outsideContexts(task)) : task();
+}
+
 /** A logger that is silent until there is a default logger, and from then on is what `initial` makes of that. */
 function deferred(initial: Derive): Logger {
+  const home = currentUnit();
   let real: Logger | undefined;
-  // `callSite` must skip the frame of the method that forwards.
-  const current = (): Logger | undefined =>
-    real ??= shared().log ? derive(shared().log as Logger).child({}, { callDepth: 1 }) : undefined;
+  function current(): Logger | undefined {
+    const log = shared().log as Logger | undefined;
+    // Its first use may be in a request, which must not take it for its own. `callSite` must skip
+    // the frame of the method that forwards.
+    return real ??= log && outsideContexts(() => derive(log).child({}, { callDepth: 1 }));
+  }
   /** The latest level, and the latest value of each field, that it was given. */
   const changes = new Map<string | undefined, (logger: Logger) => void>();
   function derive(log: Logger): Logger {
@@ -40,15 +55,27 @@ function deferred(initial: Derive): Logger {
   }
   function change(key: string | undefined, apply: (logger: Logger) => void): void {
     changes.set(key, apply);
-    if (real) apply(real);
+    if (real) outsideContexts(() => apply(real!));
+  }
+  /** The fields that requests and tasks have set on it, which only their own children get. */
+  const fieldsByUnit = new WeakMap<object, Record<string, unknown>>();
+  function setField(name: string, value: unknown): void {
+    const unit = currentUnit();
+    if (!unit || unit === home) return change(name, (each) => each.setField(name, value));
+    fieldsByUnit.set(unit, { ...fieldsByUnit.get(unit), [name]: value });
+    current()?.setField(name, value);
+  }
+  function childBy(make: Derive): Logger {
+    const fields = fieldsByUnit.get(currentUnit()!);
+    return deferred((log) => make(fields ? derive(log).child(fields) : derive(log)));
   }
 
   const logger = {
     [REPLAY]: derive,
-    child: (...args: Parameters<Logger["child"]>) => deferred((log) => derive(log).child(...args)),
-    named: (name: string) => deferred((log) => derive(log).named(name)),
+    child: (...args: Parameters<Logger["child"]>) => childBy((parent) => parent.child(...args)),
+    named: (name: string) => childBy((parent) => parent.named(name)),
     copy: () => deferred(derive),
-    setField: (name: string, value: unknown) => change(name, (each) => each.setField(name, value)),
+    setField,
     setLevel: (spec: string) => change(undefined, (each) => each.setLevel(spec)),
     get level(): string {
       return current()?.level ?? "off";

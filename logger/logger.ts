@@ -92,7 +92,13 @@ export interface Logger extends AsyncDisposable {
   named(name: string): Logger;
   /** A logger with the same fields and level, which no later change to this one reaches. */
   copy(): Logger;
-  /** Sets a field on this logger alone. `undefined` removes one that it had set. */
+  /**
+   * Sets a field on this logger. `undefined` removes one that it had set.
+   *
+   * Inside a request or a task that did not make this logger, the field belongs to that request or
+   * task: all its later records have the field, and no others do. The same goes for a `withFields`
+   * outside any request or task.
+   */
   setField(name: string, value: unknown): void;
   /** A copy of this logger's fields. */
   getFields(): Record<string, unknown>;
@@ -108,8 +114,9 @@ export interface Logger extends AsyncDisposable {
   /** Waits for earlier records. Resolves to whether all since the last flush arrived. */
   flush(options?: WaitOptions): Promise<boolean>;
   /**
-   * Flushes and closes the output, which this logger shares with its parent and children. Later
-   * records are counted as dropped. Resolves to whether everything arrived.
+   * Flushes, and resolves to whether everything arrived. On a logger from `createLogger`, and on
+   * `log`, it then closes the output, and later records are counted as dropped. A child or a copy
+   * leaves the output open.
    */
   close(options?: WaitOptions): Promise<boolean>;
   /** Counts what became of the records, summed over the buffered outputs. */

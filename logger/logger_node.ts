@@ -14,8 +14,8 @@ import {
   WARN,
 } from "../record/level.ts";
 import type { AnyFields } from "../record/log_record.ts";
-import type { Scope } from "../record/scope.ts";
-import { toPlain } from "../record/value.ts";
+import { currentScope, type Scope, type Unit } from "../record/scope.ts";
+import { Struct, toPlain } from "../record/value.ts";
 import { Check, isObject, show } from "../support/options.ts";
 import { callSafely, failure } from "../support/report.ts";
 import { Call, type MessageOrCall, messageOrCall, readPrintf } from "./call_arguments.ts";
@@ -37,21 +37,36 @@ import type { RecordSettings } from "./record_settings.ts";
 export abstract class LoggerNode implements Logger, CallingLogger {
   /** The name that `named` gave, or `""`. */
   readonly name: string;
-  /**
-   * The fields that were added with `child`, `named` or a child's `setField`. They override context
-   * fields of the same name.
-   */
-  fields: BoundFields;
   /** Where it stands among the loggers whose levels it inherits. */
   readonly levels: LevelNode;
   /** The settings that it and its ancestors were given as children. The root's are in the core. */
   ownSettings: RecordSettings;
 
+  #fields: BoundFields;
+  /** The request or task that made it, if any. Every other one shares it with the rest. */
+  readonly #home = currentScope()?.unit;
+  /** What stands in place of `#fields` in a request or task that has replaced one of them. */
+  #fieldsByUnit: WeakMap<Unit, BoundFields> | undefined;
+
   constructor(levels: LevelNode, name: string, fields: BoundFields, settings: RecordSettings) {
     this.levels = levels;
     this.name = name;
-    this.fields = fields;
+    this.#fields = fields;
     this.ownSettings = settings;
+  }
+
+  /**
+   * The fields that were added with `child`, `named` or a child's `setField`. They override context
+   * fields of the same name.
+   */
+  get fields(): BoundFields {
+    const unit = this.#fieldsByUnit && currentScope()?.unit;
+    return (unit && this.#fieldsByUnit!.get(unit)) ?? this.#fields;
+  }
+
+  /** Whether it has a field called `name` that beats the context's. */
+  overrides(name: string): boolean {
+    return this.fields.struct.keys.includes(name);
   }
 
   /** The settings that apply to a record now. */
@@ -180,14 +195,35 @@ export abstract class LoggerNode implements Logger, CallingLogger {
   }
 
   setField(name: string, value: unknown): void {
-    this.fields = this.fields.set(name, value);
+    const scope = currentScope();
+    if (!scope?.unit || scope.unit === this.#home) return this.setOwnField(name, value);
+    // Other requests and tasks use this logger too, so the field goes into the context.
+    scope.assign(name, value);
+    const work = scope.work?.source as { readonly logger: Logger } | undefined;
+    work?.logger.setField(name, value);
+    // A child of another request's logger has that request's context, and would miss the field.
+    const missesContext = this.scopeFor(scope) !== scope;
+    if (!missesContext && !this.overrides(name)) return;
+    const fields = this.fields.set(name, missesContext ? value : undefined);
+    (this.#fieldsByUnit ??= new WeakMap()).set(scope.unit, fields);
+  }
+
+  /** Sets a field on this logger, for everything that uses it. */
+  protected setOwnField(name: string, value: unknown): void {
+    this.#fields = this.#fields.set(name, value);
+  }
+
+  /** This logger's fields, with those that `setField` has put in the current context. */
+  currentFields(): Struct {
+    const { struct } = this.bound(this.scopeFor(undefined)).resolve();
+    const scope = currentScope();
+    if (!scope?.assigned) return struct;
+    const all = this.bound(this.scopeFor(scope)).resolve().struct;
+    return struct.merge(Struct.of(scope.assigned.map((name) => [name, all.get(name)])));
   }
 
   getFields(): Record<string, unknown> {
-    return toPlain(this.bound(this.scopeFor(undefined)).resolve().struct) as Record<
-      string,
-      unknown
-    >;
+    return toPlain(this.currentFields()) as Record<string, unknown>;
   }
 
   writable(level: Level = "info"): WritableStream<string | Uint8Array> {
@@ -207,8 +243,9 @@ export abstract class LoggerNode implements Logger, CallingLogger {
     return arrived;
   }
 
+  /** Only flushes, because the output belongs to the root logger. */
   close(options?: WaitOptions): Promise<boolean> {
-    return this.core.close(options);
+    return this.core.flush(options);
   }
 
   stats(): Stats {

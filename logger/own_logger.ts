@@ -1,7 +1,7 @@
+import type { WaitOptions } from "../outputs/base/output.ts";
 import { type BoundFields, UNBOUND } from "../record/bound_fields.ts";
 import { INFO } from "../record/level.ts";
 import { currentScope, type Scope } from "../record/scope.ts";
-import { warnOnce } from "../support/report.ts";
 import type { Core } from "./core.ts";
 import { LevelNode } from "./level_node.ts";
 import type { LevelRules } from "./level_rules.ts";
@@ -24,22 +24,24 @@ export interface LoggerBase {
 /** The levels of the requests and tasks that have their own. Most programs never have one. */
 let unitLevels: WeakMap<Scope, LevelNode> | undefined;
 
-const SHARED_FIELD = "setField on the logger from createLogger changes every request and task; " +
-  "for only this one, use log.setField";
+/**
+ * What a logger is to its output, and where `setField` stores a field:
+ *
+ * - The "root" is the one that `createLogger` made, and only it closes the output. It and each of its
+ *   "copy" loggers store a field in the root's fields, which the context overrides.
+ * - A "unit" logger stores it in the context of its request or task.
+ * - A "child" stores it in its own fields, which override the context.
+ */
+type Role = "root" | "copy" | "unit" | "child";
 
 /** A logger with an output of its own: one from `createLogger`, or a descendant of one. */
 export class OwnLogger extends LoggerNode {
   place: LoggerBase;
-  /**
-   * Decides where `setField` stores a field. A "root" logger stores it in the root's fields, which
-   * the context overrides. A "unit" logger stores it in the context of its request or task. A
-   * "child" stores it in its own fields, which override the context.
-   */
-  readonly #role: "root" | "unit" | "child";
+  readonly #role: Role;
 
   constructor(
     place: LoggerBase,
-    role: "root" | "unit" | "child",
+    role: Role,
     levels: LevelNode = new LevelNode(),
     name = "",
     fields: BoundFields = UNBOUND,
@@ -90,32 +92,29 @@ export class OwnLogger extends LoggerNode {
     return new OwnLogger(this.place, "child", levels, name, fields, settings);
   }
 
-  /** Whether it has a field called `name` that beats the context's. */
-  overrides(name: string): boolean {
-    return this.fields.struct.keys.includes(name);
-  }
-
   copy(): Logger {
     const { core, root, work } = this.place;
     const fields = work ? work.fields.with(this.fields) : this.fields;
-    const role = this.#role === "root" ? "root" : "child";
+    const role = this.#role === "root" || this.#role === "copy" ? "copy" : "child";
     const levels = new LevelNode(undefined, this.levels.allRules());
     return new OwnLogger({ core, root }, role, levels, this.name, fields, this.ownSettings);
   }
 
   override setField(name: string, value: unknown): void {
-    const { core, root, work } = this.place;
-    if (this.#role === "root") {
-      // A value that changes from one request to the next is not the program's.
-      if (currentScope()?.unit && (root.struct.get(name) ?? value) !== value) {
-        warnOnce(SHARED_FIELD);
-      }
-      this.place = { core, root: root.set(name, value) };
-    } else if (this.#role === "child") super.setField(name, value);
-    else {
-      work!.own = work!.own.set(name, value);
-      if (this.overrides(name)) super.setField(name, undefined);
-    }
+    if (this.#role !== "unit") return super.setField(name, value);
+    const work = this.place.work!;
+    work.own = work.own.set(name, value);
+    if (this.overrides(name)) super.setOwnField(name, undefined);
+  }
+
+  protected override setOwnField(name: string, value: unknown): void {
+    if (this.#role === "child") return super.setOwnField(name, value);
+    const { core, root } = this.place;
+    this.place = { core, root: root.set(name, value) };
+  }
+
+  override close(options?: WaitOptions): Promise<boolean> {
+    return this.#role === "root" ? this.core.close(options) : super.close(options);
   }
 }
 

@@ -1,9 +1,10 @@
 /** Makes a message and fields of a log call, as pino does. */
 
-import { isError } from "../record/builtins.ts";
+import { classNameOf, isError } from "../record/builtins.ts";
 import { credentials } from "../record/credentials.ts";
 import { REDACTED } from "../record/masking.ts";
 import { isErrorValue, Struct } from "../record/value.ts";
+import { hasMethod } from "../record/web_summaries.ts";
 import { isObject } from "../support/options.ts";
 import { copier, type Reader } from "./call_arguments.ts";
 import { type Copy, inProse } from "./printf.ts";
@@ -42,7 +43,8 @@ function interpolate(format: string, args: unknown[], copy: Copy): string {
 function fieldsOf(first: unknown): Record<string, unknown> | undefined {
   if (!isObject(first)) return undefined;
   if (isError(first)) return { err: first };
-  if (first.method && first.headers && first.socket) return { req: first };
+  // Parsed data can have these keys too, but its socket has no methods.
+  if (first.method && first.headers && hasMethod(Object(first.socket), "on")) return { req: first };
   return typeof first.setHeader === "function" ? { res: first } : first;
 }
 
@@ -50,7 +52,7 @@ function fieldsOf(first: unknown): Record<string, unknown> | undefined {
 function withType(copy: Struct, error: Error): Struct {
   const name = Object.hasOwn(error, "name") ? copy.get("name") : undefined;
   return Struct.of([
-    ["type", error.constructor?.name || copy.get("name")],
+    ["type", classNameOf(error) || copy.get("name")],
     ...copy.without("name", "type").entries(),
     ["name", name],
   ]);

@@ -223,7 +223,7 @@ class PinoAdapter {
 
   bindings(): Record<string, unknown> {
     const { node } = this;
-    const fields = node.bound(node.scopeFor(undefined)).resolve().struct.without("pid", "hostname");
+    const fields = node.currentFields().without("pid", "hostname");
     return toPlain(node.settings.redactor?.fields(fields) ?? fields) as Record<string, unknown>;
   }
 

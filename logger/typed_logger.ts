@@ -49,7 +49,7 @@ export interface TypedLogger<Fields>
   named(name: string): TypedLogger<Fields>;
   /** A logger of the same type, which no later change to this one reaches. */
   copy(): TypedLogger<Fields>;
-  /** Sets a field on this logger alone. */
+  /** Sets a field, as a {@linkcode Logger}'s `setField` does. */
   setField<Key extends keyof Fields & string>(name: Key, value: Fields[Key] | undefined): void;
 }
 

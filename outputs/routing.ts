@@ -50,7 +50,9 @@ export function filterOutput(
   const outage = new Outage();
   return new Router([node], (entry) => {
     try {
-      if (!test(entry.record)) return;
+      const isAccepted = test(entry.record);
+      outage.end();
+      if (!isAccepted) return;
     } catch (error) {
       outage.note(failure("run a filter's test", error), entry.origin.report);
     }

@@ -4,6 +4,9 @@
  * One error can pass through many requests at once, as the rejection of a shared promise does. So
  * its fields are kept for each scope apart, and a scope sees only what was attached in it, around
  * it, or in the one scope inside it that the error came from.
+ *
+ * Nothing passes from a task to the request or task that started it. Both may have awaited the same
+ * rejection, and nothing shows whether the one awaited the other.
  */
 
 import { BoundFields, UNBOUND } from "./bound_fields.ts";
@@ -38,6 +41,8 @@ function idsFrom(scope: Scope | undefined): ScopeId[] {
   return scope ? [scope.id, ...scope.ancestors, TOP_LEVEL] : [TOP_LEVEL];
 }
 
+const isWork = (id: ScopeId): boolean => id.isWork;
+
 /** A visit and those that it came from, outermost first, as far as that is certain. */
 function trailOf(visit: Visit | null | undefined): Visit[] {
   const trail = [];
@@ -61,7 +66,8 @@ function link(outer: Visit, inner: Visit): void {
 
 /**
  * Notes that `error` is in `scope`, and adds `fields` beneath those that it has. The scopes further out
- * learn of it too, but those outside a request or a task only once it `isLeaving` that.
+ * learn of it too, but those outside a request or a task only once it `isLeaving` that, and only if
+ * they are no other request's or task's.
  */
 export function attach(
   error: unknown,
@@ -82,24 +88,13 @@ export function attach(
     if (inner) link(visit, inner);
     here ??= visit;
     inner = visit;
-    if (id.isWork && !(isLeaving && visit === here)) break;
+    if (id.isWork && !(isLeaving && visit === here && !scope!.ancestors.some(isWork))) break;
   }
 
   here!.context ??= scope?.fields.resolve();
   // Code that catches a job's error speaks of that job, and not of the others beside it.
   const owner = here!.inner === undefined ? here : trailOf(here)[1];
   if (owner) owner.given = BoundFields.of(fields, false).with(owner.given);
-}
-
-/** The innermost context on a trail. A task's is left out of the records of the work that awaited it. */
-function contextOn(trail: readonly Visit[], isInWork: boolean): BoundFields | undefined {
-  let context;
-  for (const visit of trail.slice(1)) {
-    if (visit.scope.isWork && isInWork) break;
-    isInWork ||= visit.scope.isWork;
-    context = visit.context ?? context;
-  }
-  return context;
 }
 
 /** The fields that `errors` carry into a record logged in `scope`. Later errors win. */
@@ -114,7 +109,8 @@ function fieldsOf(errors: readonly Error[], scope: Scope | undefined): Struct {
     if (work && !work.outside) ids = [...ids.slice(0, ids.indexOf(work.id) + 1 || -1), TOP_LEVEL];
     const [here, ...around] = ids.map((id) => visits.get(id));
     const trail = trailOf(here);
-    fields = fields.merge(contextOn(trail, !!work)?.struct ?? NO_FIELDS);
+    const innermost = trail.slice(1).findLast((visit) => visit.context);
+    fields = fields.merge(innermost?.context?.struct ?? NO_FIELDS);
     for (const visit of [...around.reverse(), ...trail]) {
       if (visit) fields = fields.merge(visit.given.struct);
     }

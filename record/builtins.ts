@@ -7,6 +7,12 @@ export function kindOf(value: unknown): string {
   return Object.prototype.toString.call(value).slice(8, -1);
 }
 
+/** The name of the class of `value`. A property called `constructor` may be data, and does not count. */
+export function classNameOf(value: object): string | undefined {
+  const type: unknown = Object.getPrototypeOf(value)?.constructor;
+  return typeof type === "function" && typeof type.name === "string" ? type.name : undefined;
+}
+
 /** Whether `value` is an Error, even one from another realm. */
 export function isError(value: unknown): value is Error {
   return value instanceof Error ||
@@ -40,7 +46,7 @@ export function toBase64(bytes: Uint8Array): string {
 /** Returns what stands for a built-in object in a record, or the object if it is none of them. */
 export function standInFor(value: object, kind: string): unknown {
   // Looking classes up by name would make Deno load its URL layer for any class instance.
-  switch (kind === "Object" ? value.constructor?.name : kind) {
+  switch (kind === "Object" ? classNameOf(value) : kind) {
     case "Date":
       if (kind !== "Date") return value;
       return Number.isNaN((value as Date).getTime())
@@ -66,7 +72,7 @@ export function standInFor(value: object, kind: string): unknown {
 
 /** What stands for an instance that has nothing to show, if its class has a name. */
 export function classLabel(value: object, kind: string): string | undefined {
-  const name: unknown = value.constructor?.name;
-  const label = typeof name === "string" && name && name !== "Object" ? name : kind;
+  const name = classNameOf(value);
+  const label = name && name !== "Object" ? name : kind;
   return label === "Object" ? undefined : `[${label}]`;
 }

@@ -12,6 +12,8 @@ export interface SharedContext {
   isActive(): boolean;
   /** The fields of that context. */
   fields(): object;
+  /** What stands for its request, task or outermost `withFields`. It is only to be compared. */
+  unit?(): object | undefined;
   /** The logger in that context, if it has one. */
   logger(): unknown;
   /** Runs `task` outside that context. */

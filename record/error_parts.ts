@@ -1,6 +1,7 @@
 /** Which of an error's properties are logged. */
 
 import { isObject } from "../support/options.ts";
+import { classNameOf } from "./builtins.ts";
 import { shortened } from "./credentials.ts";
 import { read, unreadable } from "./properties.ts";
 import { fitted, writtenSize } from "./text_size.ts";
@@ -12,10 +13,8 @@ const BUILT_IN_NAME = /^(?:Aggregate|Eval|Range|Reference|Suppressed|Syntax|Type
 /** An error's name, or its class's if that only inherits the name of a built-in one. */
 export function nameOf(error: Error): unknown {
   const name = read(error, "name");
-  const className: unknown = error.constructor?.name;
-  if (className === name || typeof className !== "string" || /^(?:Object)?$/.test(className)) {
-    return name;
-  }
+  const className = classNameOf(error);
+  if (!className || className === name || className === "Object") return name;
   return BUILT_IN_NAME.test(String(name)) && !Object.hasOwn(error, "name") ? className : name;
 }
 

@@ -3,11 +3,13 @@
  * through sockets and agents to every other request in the process.
  *
  * They are known by their members, which needs no `node:` import and also fits the plain copies that
- * a `toJSON` such as axios's makes of them.
+ * a `toJSON` such as axios's makes of them. One of those members must be a function, so that no parsed
+ * data can pass for one and hide its other keys.
  */
 
 import { isObject } from "../support/options.ts";
-import { grouped } from "./web_summaries.ts";
+import { classNameOf } from "./builtins.ts";
+import { grouped, hasMethod, isWebMessage } from "./web_summaries.ts";
 
 type Members = Record<string, unknown>;
 
@@ -15,23 +17,31 @@ function call(object: Members, method: string): unknown {
   return typeof object[method] === "function" ? object[method]() : undefined;
 }
 
-function typeOf({ constructor }: object, fallback: string): string {
-  return constructor?.name && constructor.name !== "Object" ? constructor.name : fallback;
+function typeOf(value: object, fallback: string): string {
+  const name = classNameOf(value);
+  return name && name !== "Object" ? name : fallback;
+}
+
+/** Whether `value` is an event emitter, or a plain copy of one, which still has its listeners. */
+function isEmitter(value: Members): boolean {
+  return hasMethod(value, "on") || (isObject(value._events) &&
+    Object.values(value._events).flat().some((listener) => typeof listener === "function"));
 }
 
 function isIncoming(value: unknown): value is Members {
-  return isObject(value) && "rawHeaders" in value && "httpVersion" in value;
+  return isObject(value) && "rawHeaders" in value && "httpVersion" in value && isEmitter(value);
 }
 
 function isOutgoing(value: unknown): value is Members {
-  return isObject(value) &&
-    ("getHeaders" in value ? "headersSent" in value : "_headerSent" in value);
+  if (!isObject(value)) return false;
+  if (hasMethod(value, "getHeaders")) return "headersSent" in value;
+  return "_headerSent" in value && isEmitter(value);
 }
 
 /** Whether `value` is a request or a response, the Web's or Node's. */
 export function isHttpMessage(value: unknown): boolean {
   return isIncoming(value) || isOutgoing(value) ||
-    (isObject(value) && ("bodyUsed" in value || isOutgoing(value._currentRequest)));
+    (isObject(value) && (isWebMessage(value) || isOutgoing(value._currentRequest)));
 }
 
 function urlOf({ protocol, host, path }: Members, headers: unknown): unknown {
@@ -93,13 +103,13 @@ export function nodeSummaryOf(object: object): object | undefined {
   const value = object as Members;
   if (isIncoming(object)) return describeIncoming(value);
   if (isOutgoing(object)) return describeOutgoing(value);
-  if ("freeSockets" in value && "sockets" in value) return describeAgent(value);
+  if ("freeSockets" in value && "sockets" in value && isEmitter(value)) return describeAgent(value);
   // This is follow-redirects' request, which is axios's.
   if (isOutgoing(value._currentRequest)) return value._currentRequest;
   const isStream = "_readableState" in value || "_writableState" in value ||
     (typeof value.pipe === "function" && "_events" in value && "readable" in value) ||
     ("_streams" in value && "_overheadLength" in value);
-  if (isStream) return describeStream(value);
+  if (isStream && isEmitter(value)) return describeStream(value);
   if (typeof value.listen === "function" && "listening" in value) {
     return { type: typeOf(value, "Server"), address: call(value, "address") ?? undefined };
   }
@@ -111,7 +121,7 @@ export function nodeSummaryOf(object: object): object | undefined {
  * public settings, without the queues in which other requests wait.
  */
 export function emitterSummaryOf(value: object): object | undefined {
-  if (!Object.hasOwn(value, "_events")) return undefined;
+  if (!Object.hasOwn(value, "_events") || !isEmitter(value as Members)) return undefined;
   const settings = Object.entries(value).filter(([key, setting]) =>
     !key.startsWith("_") &&
     (["string", "number", "boolean"].includes(typeof setting) || isOutgoing(setting))

@@ -62,7 +62,7 @@ export class Scope {
    * task.
    */
   own: BoundFields;
-  /** The names of the fields that `log.setField` has put in `own`. */
+  /** The names of the fields that `setField` has put in the context, which `getFields` gives back. */
   assigned: readonly string[] | undefined;
   /** What gives the logger in context. This folder knows no loggers, so `sourceOf` reads it. */
   source: unknown;
@@ -106,6 +106,12 @@ export class Scope {
 
   get id(): ScopeId {
     return this.#id ??= { serial: this.#serial, isWork: this.work === this };
+  }
+
+  /** Sets a field for `setField`, or removes it if `value` is `undefined`. */
+  assign(name: string, value: unknown): void {
+    this.own = this.own.set(name, value);
+    if (!this.assigned?.includes(name)) this.assigned = [...this.assigned ?? [], name];
   }
 
   /** The fields of all layers, of which the innermost wins. */

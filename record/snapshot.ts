@@ -344,5 +344,6 @@ export class Snapshot {
 /** Whether `value` is an object literal with no `toJSON`. */
 function isPlain(value: unknown): value is object {
   const object = value as { constructor?: unknown; toJSON?: unknown };
+  // Data cannot make `constructor` be `Object`. If it hides it, the slower path copies it the same.
   return object.constructor === Object && typeof object.toJSON !== "function";
 }

@@ -1,5 +1,17 @@
 /** Short stand-ins for the Web's objects, whose contents lie behind getters and methods. */
 
+import { classNameOf } from "./builtins.ts";
+
+/** Whether `value` has a method called `name`. Parsed data can have any key, but never a function. */
+export function hasMethod(value: object, name: string): boolean {
+  return typeof (value as Record<string, unknown>)[name] === "function";
+}
+
+/** Whether `value` is a Request or a Response. Libraries such as undici have classes of their own. */
+export function isWebMessage(value: object): boolean {
+  return "bodyUsed" in value && hasMethod(value, "arrayBuffer");
+}
+
 /** What is worth knowing of the usual kinds of event. */
 const EVENT_PARTS = [
   "type",
@@ -36,8 +48,7 @@ function describeEvent(event: Record<string, unknown>): object {
  * before each class, because naming one would make Deno load its fetch layer for any instance.
  */
 export function webSummaryOf(value: object): object | undefined {
-  if ("bodyUsed" in value) {
-    // Libraries such as undici and node-fetch have classes of their own.
+  if (isWebMessage(value)) {
     const { method, url, status, headers } = value as Partial<Request & Response>;
     if (typeof method === "string") return { method, url, headers };
     return typeof status === "number" ? { status, url: url || undefined, headers } : undefined;
@@ -57,6 +68,6 @@ export function webSummaryOf(value: object): object | undefined {
   if ("getSetCookie" in value && value instanceof Headers) return grouped(value);
   const isEvent = "preventDefault" in value
     ? value instanceof Event
-    : /^(?:Close|Error|Message)Event$/.test(value.constructor?.name);
+    : /^(?:Close|Error|Message)Event$/.test(classNameOf(value) ?? "");
   return isEvent ? describeEvent(value as Record<string, unknown>) : undefined;
 }

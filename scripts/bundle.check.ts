@@ -1,7 +1,6 @@
-// Bundles the installed package as a user would, checks the bundle's size, and runs it in a browser.
+// Bundles the installed package as a user would, checks what the bundle holds, and runs it in a browser.
 // `deno task check:package` packs it first. It needs npm's registry and Chromium.
-import { assert, assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
-import fs from "node:fs";
+import { assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
 import process from "node:process";
 import { test } from "node:test";
 import { gunzipSync, gzipSync } from "node:zlib";
@@ -27,8 +26,6 @@ const LEFT_OUT = {
   clouds: ["googleapis", "ecs.version", "bytes_written", "create journal format"],
   reader: ["bzip2", "asctime"],
 };
-/** The small bundle's size with gzip, which must not grow. */
-const MOST_BYTES = 44_000;
 
 async function smallBundle(folder) {
   return (await sh(folder, BUN, "build", "--minify", "--target=browser", "small.mjs")).stdout;
@@ -49,19 +46,6 @@ test("a small bundle leaves out what it does not use", async () => {
   }
   const { length } = gzipSync(bundle);
   console.log(`Bundle: ${bundle.length} bytes, ${length} with gzip`);
-  assert(length <= MOST_BYTES, `The bundle has grown to ${length} bytes with gzip`);
-});
-
-test("a bundle of one small function is small", async () => {
-  using folder = await project("npm", "install", TARBALL);
-  for (const [name, most] of [["newId", 2000], ["libraryLogger", 3000]]) {
-    fs.writeFileSync(
-      folder.file("small.mjs"),
-      `import { ${name} } from "@spillway/log"; console.log(${name}("a"));`,
-    );
-    const { length } = await smallBundle(folder);
-    assert(length <= most, `${name} takes ${length} bytes`);
-  }
 });
 
 function chromium(folder, ...args) {

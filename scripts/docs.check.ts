@@ -5,18 +5,12 @@ import fs from "node:fs";
 import { dirname, join } from "node:path";
 import process from "node:process";
 import { test } from "node:test";
-import { readText, ROOT, start, tempFolder } from "../tests/thorough/helpers/system.ts";
+import { readText, ROOT, start } from "../tests/thorough/helpers/system.ts";
 import { blocksOf, pathsOf } from "./docs/blocks.ts";
+import { folderInProject, testPages } from "./docs/pages.ts";
 import { isAsShown } from "./docs/printed.ts";
-import { Reader } from "./docs/reader.ts";
-import { writeSampleLogs } from "./docs/sample_logs.ts";
-import { fetchBun } from "./fetch_runtime.ts";
 
-const RUNTIMES = { Deno: `${process.execPath} run --quiet -A`, Bun: fetchBun() };
 const PAGES = pathsOf(".md");
-
-// Examples are saved inside the project, so that they find the package and its test dependencies.
-const folderInProject = () => tempFolder(ROOT);
 
 test("the comparison allows for times and ids, and for nothing else", () => {
   const shown = "12:00:00.120 INFO  9ae9c0 Paid 2 ms …\n12:00:00.121 INFO  9ae9c0 Sent order=42";
@@ -45,24 +39,6 @@ test("each link in the manual leads to a file, and to a heading in it", () => {
   assertEquals(broken, []);
 });
 
-test("every example has the right types", async () => {
-  using folder = folderInProject();
-  const files = [...PAGES, ...pathsOf(".ts")].flatMap((path) => {
-    const own = folder.file(path.replace(/\W/g, "_"));
-    fs.mkdirSync(own);
-    return blocksOf(path).filter(({ language }) => language === "ts").map(({ text, place }) => {
-      const file = join(own, /^\/\/ (\w+\.ts)\n/.exec(text)?.[1] ?? `${place.split(":")[1]}.ts`);
-      // A later block of the same name is another version of the file.
-      const unused = fs.existsSync(file) ? `${file}.${place.split(":")[1]}.ts` : file;
-      fs.writeFileSync(unused, text);
-      return unused;
-    });
-  });
-  const { status, stderr } = await start([process.execPath, "check", "--quiet", ...files]).ended;
-  assert(files.length > 50);
-  assertEquals(status, 0, stderr);
-});
-
 test("the JSDoc's examples run", async () => {
   using folder = folderInProject();
   const blocks = pathsOf(".ts").flatMap(blocksOf)
@@ -77,16 +53,4 @@ test("the JSDoc's examples run", async () => {
   }
 });
 
-for (const page of PAGES) {
-  for (const [name, runtime] of Object.entries(RUNTIMES)) {
-    // A block that is marked `deno` or `bun` is for that runtime alone.
-    const other = name === "Deno" ? "bun" : "deno";
-    const blocks = blocksOf(page).filter(({ marks }) => !marks.includes(other));
-    if (blocks.length === 0) continue;
-    test(`on ${name}, ${page} prints what it shows`, async () => {
-      using folder = folderInProject();
-      if (blocks.some(({ marks }) => marks.includes("exact"))) writeSampleLogs(folder.path);
-      await new Reader(folder.path, runtime).follow(blocks);
-    });
-  }
-}
+testPages(PAGES, pathsOf(".ts"));

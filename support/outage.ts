@@ -1,18 +1,29 @@
+import { now } from "../runtime/real_time.ts";
 import { Recovery, type Report } from "./report.ts";
+
+/** Once an outage has had its reports, it gets one more after each such pause. */
+const PAUSE_MS = 60_000;
 
 /** Reports a fault once, however often it recurs, until something succeeds again. */
 export class Outage {
   readonly #most: number;
   readonly #reported: string[] = [];
+  #lastReport = 0;
 
-  /** One outage gets up to `most` different reports. */
+  /** One outage gets up to `most` different reports at once. */
   constructor(most = 3) {
     this.#most = most;
   }
 
   note(error: Error, report: Report): void {
-    if (this.#reported.length >= this.#most || this.#reported.includes(error.message)) return;
+    if (this.#reported.includes(error.message)) return;
+    if (this.#reported.length >= this.#most) {
+      // An outage that never ends must not hide every later fault.
+      if (now() - this.#lastReport < PAUSE_MS) return;
+      this.#reported.pop();
+    }
     this.#reported.push(error.message);
+    this.#lastReport = now();
     report(error);
   }
 

@@ -20,8 +20,8 @@ test("so are an error's", () => {
   assertLogged({ message: "Cannot reach postgres://shop:[Redacted]@db/orders" });
 });
 
-test("redactCredentials masks credentials in every field and message", () => {
-  const { logger, assertLogged } = mockLogger({ redactCredentials: true });
+test("so are those in every other field and message", () => {
+  const { logger, assertLogged } = mockLogger();
 
   logger.info("Using redis://:hunter2@cache", { env: { SECRET_KEY_BASE: "abc", PORT: "80" } });
 
@@ -41,12 +41,12 @@ test("censor shows a part of a masked value", () => {
 });
 
 test("redact masks a name at any depth, in any case, and inside text", () => {
-  const { logger, assertLogged } = mockLogger({ redact: ["password", /token/] });
+  const { logger, assertLogged } = mockLogger({ redact: ["email", /phone/] });
 
-  logger.info("Signed in", { user: { Password: "hunter2" }, next: "/home?access_token=abc&a=1" });
+  logger.info("Signed in", { user: { Email: "ada@shop.test" }, next: "/home?work_phone=555&a=1" });
 
   assertLogged({
-    fields: { user: { Password: "[Redacted]" }, next: "/home?access_token=[Redacted]&a=1" },
+    fields: { user: { Email: "[Redacted]" }, next: "/home?work_phone=[Redacted]&a=1" },
   });
 });
 
@@ -59,11 +59,11 @@ test("a path masks one place only", () => {
 });
 
 test("redactText masks a secret by its shape", () => {
-  const { logger, assertLogged } = mockLogger({ redactText: [/sk_live_\w+/] });
+  const { logger, assertLogged } = mockLogger({ redactText: [/\d{16}/] });
 
-  logger.warn("The key sk_live_abc123 has expired");
+  logger.warn("The card 4242424242424242 has expired");
 
-  assertLogged({ message: "The key [Redacted] has expired" });
+  assertLogged({ message: "The card [Redacted] has expired" });
 });
 
 test("a child's serializer chooses what to log of a value", () => {

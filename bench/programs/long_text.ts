@@ -3,7 +3,7 @@ import { createLogger, discardOutput } from "../../mod.ts";
 import { hostileTexts } from "../../tests/thorough/helpers/hostile_text.ts";
 import { tell, waitForTurn } from "./channel.ts";
 
-const logger = createLogger({ output: discardOutput, redactCredentials: true });
+const logger = createLogger({ output: discardOutput });
 
 /** The least of three times for each text. */
 function timesFor(length: number): number[] {

@@ -38,7 +38,7 @@ async function spillway(
       : lib[`${format}Output`]?.(file) ??
         lib.streamOutput(file, { format: lib[`${format}Format`]() }),
     redact: secretsOf(workload),
-    ...redactCredentials && { redactCredentials },
+    ...redactCredentials === false && { redactCredentials },
   });
   return {
     root,

@@ -2,7 +2,7 @@ import { otherContext } from "../../record/copies.ts";
 import { INFO } from "../../record/level.ts";
 import type { AnyFields } from "../../record/log_record.ts";
 import { Snapshot } from "../../record/snapshot.ts";
-import { warnOnce } from "../../support/report.ts";
+import { log } from "../default_logger.ts";
 import { Annotations, ANNOTATIONS_LIMIT } from "./annotations.ts";
 import { currentUnit } from "./unit_of_work.ts";
 
@@ -33,8 +33,8 @@ export type AnnotationPart<Value> = Value extends readonly unknown[] | Error | D
  * - Values are copied at the call. One call is cut at about 48 KiB. Past 128 KiB in all, further
  *   values are left out, and the field `[Truncated]` counts them.
  * - A name that the closing record uses itself moves aside, as `status` does to `fields.status`.
- * - A call after the closing record logs its fields in a record of their own, at info.
- * - Outside any request or task it does nothing, and warns once on stderr.
+ * - A call after the closing record, or outside any request or task, logs its fields in a record of
+ *   their own, at info.
  */
 export function annotate<Fields = never>(
   fields: [Fields] extends [never] ? AnyFields : Annotation<NoInfer<Fields>>,
@@ -43,9 +43,7 @@ export function annotate(fields: AnyFields): void {
   const unit = currentUnit();
   const other = unit ? undefined : otherContext()?.annotate;
   if (other) return other(fields);
-  if (!unit) {
-    return warnOnce("annotate discards its fields outside a request or a task; use logTask");
-  }
+  if (!unit) return log.info("Annotated outside a request or a task", fields);
   if (unit.isOver) return unit.write(INFO, "Annotated after the closing record", fields);
   const snapshot = new Snapshot(0, false, ANNOTATIONS_LIMIT / 2);
   snapshot.serializers = unit.target.settings.serializers;

@@ -1,4 +1,5 @@
 import { ending, watchForEnd } from "../../outputs/base/ending.ts";
+import type { Status } from "../../record/closing.ts";
 import { ERROR, INFO, OFF } from "../../record/level.ts";
 import { Shape } from "../../record/shape.ts";
 import type { Snapshot } from "../../record/snapshot.ts";
@@ -7,9 +8,6 @@ import { isolatesRequests } from "../../runtime/host.ts";
 import { toSeconds } from "../../support/units.ts";
 import { Call, join, type Parts } from "../call_arguments.ts";
 import { currentUnit, type UnitOfWork } from "./unit_of_work.ts";
-
-/** How a request or a task ended. */
-export type Status = "ok" | "error" | "canceled" | "timeout" | "interrupted";
 
 /** The fields that every closing record has, beside those of its kind. */
 export interface ClosingFields {

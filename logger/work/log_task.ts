@@ -1,4 +1,5 @@
 import { BoundFields } from "../../record/bound_fields.ts";
+import type { Status } from "../../record/closing.ts";
 import { otherContext } from "../../record/copies.ts";
 import { ERROR, INFO } from "../../record/level.ts";
 import type { AnyFields } from "../../record/log_record.ts";
@@ -8,7 +9,7 @@ import { newId } from "../../support/xid.ts";
 import { enter } from "../context.ts";
 import { checkLogger, log, resolveLogger, taskLogger } from "../default_logger.ts";
 import type { Logger } from "../logger.ts";
-import { ClosingRecord, failureStatus, type Status } from "./closing_record.ts";
+import { ClosingRecord, failureStatus } from "./closing_record.ts";
 import { headersIn, joinTrace, validId } from "./incoming_headers.ts";
 import { readSampling, Sampler, type SampleRule } from "./sampler.ts";
 import { type Settled, whenSettled } from "./settled.ts";

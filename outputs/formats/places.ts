@@ -1,8 +1,10 @@
 /** The terms of the tables that say where another system looks for each of Spillway's fields. */
 
+import { closesFetch, closesRequest, closesTask } from "../../record/closing.ts";
 import type { Entry } from "../../record/entry.ts";
 import { Shape } from "../../record/shape.ts";
 import { isErrorValue, Struct, type Value } from "../../record/value.ts";
+import { toJson } from "./json_value.ts";
 
 /** Gives a field's value in the reader's form, or nothing if it is not of the kind that is meant. */
 export type Read = (value: Value, entry: Entry) => Value | undefined;
@@ -37,10 +39,9 @@ export function kindOf({ bound: { struct }, own }: Entry): number {
   for (let index = 0; index < own.values.length; index++) {
     const key = own.keys[index];
     if (key === "type") {
-      const type = own.values[index];
-      if (type === "access") return ACCESS;
-      if (type === "task" && (struct.get("task_id") ?? own.get("task_id"))) return CLOSING;
-      if (type === "fetch" && own.get("fetch") instanceof Struct) kind = TIMED;
+      if (closesRequest(own)) return ACCESS;
+      if (closesTask(own) && (struct.get("task_id") ?? own.get("task_id"))) return CLOSING;
+      if (closesFetch(own)) kind = TIMED;
     }
     hasId ||= key === "req_id";
     isOfAnother ||= key === "url" || key === "method" || key === "ip";
@@ -93,7 +94,7 @@ export function errorAs(names: readonly [string, string, string]): Read {
         (isAside(key) || names.includes(before(".", key)) ? aside(key) : key)
     );
     const values = error.values.map((part, index) =>
-      index < 3 && typeof part === "object" ? null : part
+      index < 3 && part instanceof Object ? toJson(part) : part
     );
     return new Struct(Shape.of(keys), values);
   };

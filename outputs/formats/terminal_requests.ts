@@ -1,5 +1,6 @@
 /** What the terminal shows of a request or a task: a short id on each record, and one closing line. */
 
+import { closesFetch, closesRequest, closesTask } from "../../record/closing.ts";
 import type { Entry } from "../../record/entry.ts";
 import { Struct } from "../../record/value.ts";
 import { escapeUnsafe, head } from "../../support/text.ts";
@@ -55,8 +56,7 @@ export interface Outcome {
 
 /** Reads the closing record of a request or a task, or the record of a fetch, if this is one. */
 export function outcomeOf(message: string, fields: Struct): Outcome | undefined {
-  const type = fields.get("type");
-  const duration = type && fields.get("duration");
+  const duration = fields.get("type") && fields.get("duration");
   if (typeof duration !== "number") return undefined;
   const space = message.lastIndexOf(" ");
   const outcome = {
@@ -66,11 +66,11 @@ export function outcomeOf(message: string, fields: Struct): Outcome | undefined 
   };
   const ends = (key: string): boolean => space > 0 && outcome.result === String(fields.get(key));
 
-  if (type === "task" && ends("status")) return { ...outcome, keys: TASK_LINE };
-  if (type === "fetch" && message.startsWith("fetch ") && fields.get("fetch") instanceof Struct) {
+  if (closesTask(fields) && ends("status")) return { ...outcome, keys: TASK_LINE };
+  if (closesFetch(fields) && message.startsWith("fetch ")) {
     return { ...outcome, keys: FETCH_LINE };
   }
-  if (type !== "access" || !(ends("status_code") || ends("status"))) return undefined;
+  if (!closesRequest(fields) || !(ends("status_code") || ends("status"))) return undefined;
   const url = fields.get("url");
   const query = typeof url === "string" && url.includes("?") ? url.slice(url.indexOf("?")) : "";
   return { ...outcome, subject: outcome.subject + query, keys: ACCESS_LINE };

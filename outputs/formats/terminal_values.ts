@@ -9,7 +9,7 @@ import { fill, type Painter, widthOf } from "./terminal_text.ts";
 export const MOST_LINES = 2000;
 /** However deep a value lies, it gets this many columns. */
 const NARROWEST = 24;
-const OWN_PARTS = ["message", "stack", "cause", "errors"];
+const OWN_PARTS = ["message", "cause", "errors"];
 
 const indent = (lines: string[]): string[] => lines.map((line) => `  ${line}`);
 
@@ -109,12 +109,17 @@ export class TerminalValues {
   /** An error, its frames and properties, and then its causes. `above` are its effect's frames. */
   #error(error: Struct, width: number, lead = "", above: readonly StackFrame[] = []): string[] {
     const paint = this.#paint;
-    const [name, message, stack] = error.values.map((part) => typeof part === "string" ? part : "");
+    const [name, message, stack] = error.values.slice(0, 3)
+      .map((part) => typeof part === "string" ? part : toJson(part));
     const lines = this.prose(`${lead}${name}${message ? `: ${message}` : ""}`, width)
       .map((line) => paint("red", line));
 
-    const { words, blocks } = this.fields(error, width - 2, [error.keys[0]!, ...OWN_PARTS]);
     const all = parseStack(stack!, message).slice(0, MOST_LINES);
+    // Data can have an error's keys. A stack that has no frames and does not repeat the message is shown.
+    const isStack = all.length > 0 || stack === "" || stack === name ||
+      (message !== "" && stack!.endsWith(`: ${message}`));
+    const leftOut = [error.keys[0]!, ...OWN_PARTS, ...isStack ? ["stack"] : []];
+    const { words, blocks } = this.fields(error, width - 2, leftOut);
     const frames = this.#showsOwnFrames ? all : withoutOwnFrames(all);
     const inner = error.get("errors");
     const members = inner === undefined ? [] : this.#block("errors:", inner, width - 2);

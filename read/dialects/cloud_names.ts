@@ -1,5 +1,6 @@
 /** The way back from the places of Spillway's own cloud formats. */
 
+import { closesFetch, closesRequest, closesTask } from "../../record/closing.ts";
 import { isErrorValue, Struct, type Value } from "../../record/value.ts";
 import { valueAt } from "../paths.ts";
 import type { OwnName } from "./own_names.ts";
@@ -9,8 +10,15 @@ type Read = NonNullable<OwnName[2]>;
 const seconds: Read = (nanoseconds) =>
   typeof nanoseconds === "number" ? nanoseconds / 1e9 : undefined;
 
-const isTimed = (fields: Struct): boolean =>
-  /^(access|task|fetch)$/.test(String(fields.get("type")));
+/** Whether a record in Datadog's format is one whose `duration` that format made nanoseconds of. */
+function isTimed(fields: Struct): boolean {
+  const own = fields.merge(Struct.of([
+    ["status", fields.get("fields.status")],
+    ["status_code", valueAt(fields, "http.status_code")],
+  ]));
+  return closesRequest(own) || (closesTask(own) && own.keys.includes("task_id")) ||
+    closesFetch(own);
+}
 
 /** An error whose name, message and stack are under `keys`. Only a message stands for text. */
 function errorFrom(...keys: [string, string, string]): Read {

@@ -169,7 +169,10 @@ export class PartFinder {
       const hasOther = level.some((other) =>
         other !== foundKey && valueIn(other, pairs) !== undefined
       );
-      if (hasOther || pairs.keys.includes("status_code") || !/^[a-z]+$/i.test(String(value))) {
+      // `datadogFormat` moves a record's own status aside.
+      const isOfRequest = pairs.keys.includes("status_code") &&
+        !pairs.keys.includes("fields.status");
+      if (hasOther || isOfRequest || !/^[a-z]+$/i.test(String(value))) {
         return undefined;
       }
     }

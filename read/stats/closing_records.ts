@@ -1,5 +1,6 @@
 /** What the closing record of a request or a task says, and what went wrong in a record. */
 
+import { closesRequest, closesTask } from "../../record/closing.ts";
 import { errorKeyOf, isErrorValue, isList, Struct, type Value } from "../../record/value.ts";
 import { head } from "../../support/text.ts";
 import type { Usage } from "../query/skimmer.ts";
@@ -17,13 +18,12 @@ export function shortened(text: string): string {
 }
 
 export function isAccess({ own }: ReadEntry): boolean {
-  return own.get("type") === "access" &&
-    (typeof own.get("status_code") === "number" || own.get("status") === "interrupted");
+  return closesRequest(own);
 }
 
 /** What is used of records to count those that close a request or a task. */
 export const CLOSING_USAGE: Required<Usage> = {
-  fields: ["type", "status_code", "duration", "route", "sample_rate"],
+  fields: ["type", "status", "status_code", "duration", "route", "sample_rate"],
   more(fields) {
     const type = fields.get("type");
     if (type === "access" && typeof fields.get("status_code") === "number") return "message";
@@ -33,7 +33,7 @@ export const CLOSING_USAGE: Required<Usage> = {
 
 /** The name of the task that a record closes, if it closes one. */
 export function taskOf({ own }: ReadEntry): string | undefined {
-  const name = own.get("type") === "task" && own.get("task");
+  const name = closesTask(own) && own.get("task");
   return typeof name === "string" ? shortened(name) : undefined;
 }
 

@@ -1,6 +1,6 @@
 // Reads the code blocks of the manual and of the JSDoc.
 import fs from "node:fs";
-import { join } from "node:path";
+import { join, resolve } from "node:path";
 import { readText, ROOT } from "../../tests/thorough/helpers/system.ts";
 
 /** A fenced block, as in "```ts serve", where `ts` is the language and `serve` a mark. */
@@ -23,7 +23,7 @@ export function pathsOf(extension: string): string[] {
 }
 
 export function blocksOf(path: string): Block[] {
-  const whole = readText(join(ROOT, path));
+  const whole = readText(resolve(ROOT, path));
   const text = path.endsWith(".ts") ? whole.replace(/^ *\* ?/gm, "") : whole;
   return [...text.matchAll(/^```(.*)\n([^]*?)^```$/gm)].map((match) => {
     const [language, ...marks] = match[1]!.split(" ");

@@ -147,3 +147,35 @@ systemTest("the context holds on a Deno whose internals have changed", async () 
     ]);
   }
 }, { skip: !isDeno });
+
+systemTest("a lazy query keeps the context of withFields and of withLogger", async () => {
+  const [{ sql }, { drizzle }] = await Promise.all([
+    import("drizzle-orm"),
+    import("drizzle-orm/pg-proxy"),
+  ]);
+  const { logger, records } = capture();
+  const db = drizzle(() => Promise.resolve({ rows: [7] }), {
+    logger: { logQuery: () => log.info("Query") },
+  });
+  /** Starts at `then`, as the queries of postgres.js and of Bun's `sql` do. */
+  class LazyPromise extends Promise {
+    static [Symbol.species] = Promise;
+    then(...callbacks) {
+      log.info("Query");
+      return super.then(...callbacks);
+    }
+  }
+  const queries = [
+    () => db.execute(sql`select 7`),
+    () => new LazyPromise((resolve) => resolve([7])),
+  ];
+  for (const query of queries) {
+    const results = await Promise.all([
+      withLogger(logger, () => withFields({ tenant: "a" }, query)),
+      withLogger(logger.child({ tenant: "b" }), query),
+    ]);
+    assertEquals([results, fieldsOf(records.splice(0))], [[[7], [7]], [{ tenant: "a" }, {
+      tenant: "b",
+    }]]);
+  }
+});

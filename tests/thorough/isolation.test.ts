@@ -1,5 +1,5 @@
 // No record carries a value from another request or job.
-import { assert, assertEquals, assertMatch } from "@std/assert";
+import { assert, assertEquals } from "@std/assert";
 import * as fc from "fast-check";
 import { test } from "node:test";
 import {
@@ -184,7 +184,7 @@ test("an error keeps its innermost fields through a hundred blocks", () => {
   assertEquals(pick(records, "depth"), [[100]]);
 });
 
-test("a task's error keeps its attached fields, and its context unless a request awaited it", async () => {
+test("a task's error takes its fields out of the task, but not into a request", async () => {
   const { logger, records } = capture();
   const failing = () =>
     logTask("job", () => Promise.reject(attachFields(new Error("No"), { sku: 1 })), { logger });
@@ -199,11 +199,42 @@ test("a task's error keeps its attached fields, and its context unless a request
   await handler(new Request("http://localhost/")).catch(logger.error);
   const [task, access] = records.map(({ fields }) => fields.req_id);
   assert(task !== access);
-  assertEquals(pick(records, "req_id", "task", "sku"), [[task, "job", 1], [access, undefined, 1], [
+  assertEquals(pick(records, "req_id", "task", "sku"), [[task, "job", 1], [
     access,
     undefined,
-    1,
-  ]]);
+    undefined,
+  ], [access, undefined, undefined]]);
+});
+
+test("a request's record has nothing from a task that shared its rejection", async () => {
+  const ticks = async (count) => {
+    while (count-- > 0) await undefined;
+  };
+  const alices = {
+    attached: (error) => attachFields(error, { customer: "alice" }),
+    "in the context": () => log.setField("customer", "alice"),
+    absent() {},
+  };
+  for (const [how, nameAlice] of Object.entries(alices)) {
+    for (const delay of range(12)) {
+      const { logger, records } = capture();
+      const shared = nextTurn().then(() => Promise.reject(new Error("The cache is away")));
+      const bobsJob = () =>
+        shared.catch((error) => Promise.reject(attachFields(error, { customer: "bob" })));
+      const handler = logRequests(async () => {
+        logTask("job", bobsJob).catch(() => {});
+        const error = await shared.catch((error) => error);
+        await ticks(delay);
+        nameAlice(error);
+        throw error;
+      }, { logger });
+      await handler(new Request("http://localhost/")).catch(nextTurn);
+      assertEquals(pick(records, "type", "customer").sort(), [
+        ["access", how === "absent" ? undefined : "alice"],
+        ["task", "bob"],
+      ], `${how}, ${delay}`);
+    }
+  }
 });
 
 test("idFromContext is the req_id on the records", async () => {
@@ -304,20 +335,10 @@ systemTest("with measureBody, a generator and a stream's cancel keep the context
   assertEquals(pick(own, "url"), [["/parts"], ["/parts"], ["/endless"]]);
 });
 
-systemTest(
-  "the default logger keeps jobs apart, and misuse of a shared one is told once",
-  async () => {
-    const { stdout, stderr } = await run("shared_fields.ts");
-    const records = stdout.trim().split("\n").map((line) => JSON.parse(line));
-    assertEquals(records.map(({ customer, region }) => [customer, region]), [
-      [1, "eu"],
-      [2, "eu"],
-      [undefined, "eu"],
-    ]);
-    assertMatch(
-      stderr,
-      /^spillway: setField on the logger from createLogger .*\nspillway: annotate .*\n$/,
-    );
-    assert(!stdout.includes("lost"));
-  },
-);
+systemTest("log and the program's logger keep jobs apart, with no warning", async () => {
+  const { stdout, stderr } = await run("shared_fields.ts");
+  const records = stdout.trim().split("\n").map((line) => JSON.parse(line));
+  const jobs = [[1, "eu"], [2, "eu"], [undefined, "eu"]];
+  assertEquals(records.map(({ customer, region }) => [customer, region]), [...jobs, ...jobs]);
+  assertEquals(stderr, "");
+});

@@ -1,5 +1,5 @@
 // What a newcomer gets wrong, and what Spillway then says.
-import { assert, assertEquals, assertStringIncludes, assertThrows } from "@std/assert";
+import { assert, assertStringIncludes, assertThrows } from "@std/assert";
 import { IncomingMessage } from "node:http";
 import { Socket } from "node:net";
 import * as spillway from "../../mod.ts";

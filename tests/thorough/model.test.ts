@@ -110,7 +110,7 @@ const COMMANDS = [
 test("under any mix of logging, flushing and faults, counts add up and order holds", () => {
   const options = fc.record({
     overflow: fc.constantFrom("drop", "drop-oldest"),
-    highWaterMark: fc.constantFrom(1, 2000, 20_000, 1e6),
+    highWaterMark: fc.constantFrom("1B", 2000, 20_000, 1e6),
   });
   const property = fc.asyncProperty(
     options,

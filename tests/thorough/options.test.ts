@@ -4,11 +4,11 @@ import process from "node:process";
 import { test } from "node:test";
 import * as spillway from "../../mod.ts";
 import { clockAt, namesIn } from "./helpers/backups.ts";
-import { bytesOf, capture, collector, linesOf, until } from "./helpers/logs.ts";
+import { bytesOf, capture, collector, until } from "./helpers/logs.ts";
 import { httpCollector, streamCollector } from "./helpers/servers.ts";
-import { readRecords, readText, run, systemTest, tempFolder } from "./helpers/system.ts";
+import { readRecords, readText, systemTest, tempFolder } from "./helpers/system.ts";
 
-const { createLogger, FileWriter, jsonOutput, RotatingWriter } = spillway;
+const { createLogger, FileWriter, httpOutput, jsonOutput, RotatingWriter, stdout } = spillway;
 const DAY = 86_400_000;
 const WRITERS = {
   FileWriter: (path, options) => new FileWriter(path, options),
@@ -75,25 +75,41 @@ systemTest("every duration takes text", async () => {
   sink.resume();
 });
 
-systemTest("a number that was surely meant in days or megabytes gets one warning", async () => {
-  const cases = [
-    [{ maxSize: 10 }, ['maxSize: 10 is in bytes; write "10MB"'], 4],
-    [{ maxSize: "10" }, ['maxSize: 10 is in bytes; write "10MB"'], 4],
-    [{ maxSize: "10B" }, [], 4],
-    [{ interval: "daily", maxAge: 7 }, ['maxAge: 7 is in milliseconds; write "7d"'], 2],
-    [{ interval: "daily", maxAge: "3M" }, ['maxAge: "3M" is in minutes; write "3mo"'], 2],
-    [{ interval: "1d", maxAge: "6m" }, ['maxAge: "6m" is in minutes; write "6mo"'], 2],
-    [{ maxSize: "10 Megabytes", maxAge: "30m" }, [], 2],
-    [{ interval: "daily", maxTotalSize: 500 }, ['maxTotalSize: 500 is in bytes; write "500MB"'], 2],
-    [{ maxSize: 1e7, maxAge: 7 * DAY, maxTotalSize: 0 }, [], 2],
-  ];
-  for (const [options, warnings, files] of cases) {
+systemTest(
+  "a number that was surely meant in days or megabytes is refused, and deletes nothing",
+  async () => {
+    const refused = [
+      [{ maxSize: 10, maxBackups: 5 }, 'maxSize: 10 is in bytes; write "10MB", or "10B"'],
+      [{ maxSize: "10" }, 'maxSize: 10 is in bytes; write "10MB"'],
+      [{ maxAge: 30 }, 'maxAge: 30 is in milliseconds; write "30d", or "30ms"'],
+      [{ maxAge: 604_800 }, 'maxAge: 604800 is in milliseconds; write "7d"'],
+      [{ maxAge: "3M" }, 'maxAge: "3M" is in minutes; write "3mo"'],
+      [{ maxAge: "6m" }, 'maxAge: "6m" is in minutes; write "6mo", or "6min"'],
+      [{ maxAge: "24m" }, 'maxAge: "24m" is in minutes; write "24mo"'],
+      [{ maxTotalSize: 500 }, 'maxTotalSize: 500 is in bytes; write "500MB"'],
+    ];
     using folder = tempFolder();
-    const { stderr } = await run("typed_options.ts", [folder.path, JSON.stringify(options)]);
-    const said = linesOf(stderr).map((line) => line.replace(/^spillway: |, or .*/g, ""));
-    assertEquals([said, namesIn(folder).length], [warnings, files]);
-  }
-});
+    const backup = "app-2020-01-02T03-04-05.678.log";
+    fs.writeFileSync(folder.file(backup), "x".repeat(1000));
+    const writerWith = (options) =>
+      new RotatingWriter(folder.file("app.log"), { interval: "daily", ...options });
+    for (const [options, advice] of refused) {
+      assertThrows(() => writerWith(options), RangeError, advice);
+    }
+    assertThrows(() => jsonOutput(stdout, { highWaterMark: 16 }), RangeError, 'write "16MB"');
+    const posting = { url: "http://127.0.0.1/", batch: { bytes: 5 } };
+    assertThrows(() => httpOutput(posting), RangeError, 'batch.bytes: 5 is in bytes; write "5MB"');
+    assertEquals(namesIn(folder), [backup]);
+
+    const accepted = [
+      { maxSize: "10B", maxAge: "30ms", maxTotalSize: "500B" },
+      { maxSize: "10 Megabytes", maxAge: "30m" },
+      { maxSize: 1e7, maxAge: 7 * DAY, maxTotalSize: 0 },
+      { maxAge: "6min" },
+    ];
+    for (const options of accepted) await writerWith(options).close();
+  },
+);
 
 systemTest("named values take any case and spaces", async () => {
   using folder = tempFolder();

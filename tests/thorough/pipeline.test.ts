@@ -114,7 +114,7 @@ test('"block" drops nothing, and `sync` writes inside the call', async () => {
   assertEquals(numbers(), [0]);
 
   const audit = createLogger({
-    output: jsonOutput(writer, { overflow: "block", highWaterMark: 500 }),
+    output: jsonOutput(writer, { overflow: "block", highWaterMark: "500B" }),
   });
   for (let n = 1; n < 500; n++) audit.info("Audit", { n });
   assertEquals([await audit.close(), numbers()], [true, range(500)]);

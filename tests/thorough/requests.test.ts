@@ -1,15 +1,8 @@
 import { connect } from "node:net";
 import { brotliCompressSync, deflateSync, gzipSync } from "node:zlib";
-import { assert, assertEquals, assertMatch, assertRejects, assertStrictEquals } from "@std/assert";
+import { assert, assertEquals, assertMatch, assertRejects } from "@std/assert";
 import { once } from "node:events";
-import {
-  fromRequest,
-  idFromContext,
-  idFromRequest,
-  log,
-  logRequests,
-  nopLogger,
-} from "../../mod.ts";
+import { fromRequest, idFromContext, idFromRequest, log, logRequests } from "../../mod.ts";
 import { serve, streamOf } from "./helpers/http.ts";
 import { capture, linesOf, nextTurn, range, until } from "./helpers/logs.ts";
 import { command, isDeno, start, systemTest as test } from "./helpers/system.ts";
@@ -46,7 +39,6 @@ test("one line gives a request its fields, its id and its access record", async 
   assertEquals([reply.text, first.fields, message], [`${id} ${id}`, fields, "GET /cart 200"]);
   assertEquals(access, { ...fields, user: 7, type: "access", status: "ok", status_code: 200 });
   assert(duration > 0 && duration < 5);
-  assertStrictEquals(fromRequest(new Request(server.url)), nopLogger);
 });
 
 test("1,000 overlapping requests never see each other's fields", async () => {

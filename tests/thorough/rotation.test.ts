@@ -47,7 +47,7 @@ for (const [name, [output, parse]] of Object.entries(FORMATS)) {
 test("it rotates before a record that would not fit, and writes a larger one alone", async () => {
   using folder = tempFolder();
   const rotated = [];
-  const options = { maxSize: 8, onRotate: (path) => rotated.push(path), ...clock() };
+  const options = { maxSize: "8B", onRotate: (path) => rotated.push(path), ...clock() };
   await using writer = new RotatingWriter(folder.file("app.log"), options);
   write(writer, "one", "two", "six", "far too long", "end");
 
@@ -65,7 +65,7 @@ test("it works on its own, through write, writable and rotate", async () => {
   const rotated = [];
   const onRotate = (path) => rotated.push([path, fs.existsSync(path)]);
   const writer = new RotatingWriter(folder.file("app.log"), {
-    maxSize: 99,
+    maxSize: "99B",
     compress: true,
     onRotate,
     ...clock(),
@@ -114,7 +114,7 @@ test("backups keep their order when the clock steps back", async () => {
   const { now, set } = clockAt(NOON);
   for (const line of ["a", "b", "c", "d"]) {
     await using writer = new RotatingWriter(folder.file("app.log"), {
-      maxSize: 2,
+      maxSize: "2B",
       maxBackups: 2,
       now,
     });
@@ -133,8 +133,8 @@ test("a restart counts the file's size and period, and starts on a fresh line", 
     write(writer, "new");
     return textsIn(folder);
   };
-  assertEquals(await restart({ maxSize: 7 }, "old\n", NOON), ["old\n", "new\n"]);
-  assertEquals(await restart({ maxSize: 99 }, "torn", NOON), ["torn\nnew\n"]);
+  assertEquals(await restart({ maxSize: "7B" }, "old\n", NOON), ["old\n", "new\n"]);
+  assertEquals(await restart({ maxSize: "99B" }, "torn", NOON), ["torn\nnew\n"]);
   assertEquals(await restart({ interval: "daily" }, "old\n", "2026-01-02T00:00Z"), ["old\nnew\n"]);
   assertEquals(await restart({ interval: "daily" }, "old\n", "2026-01-01T23:59Z"), [
     "old\n",
@@ -145,7 +145,7 @@ test("a restart counts the file's size and period, and starts on a fresh line", 
 test("a restart adds no newline to msgpack", async () => {
   using folder = tempFolder();
   for (const n of [1, 10]) {
-    const writer = new RotatingWriter(folder.file("app.log"), { maxSize: 999 });
+    const writer = new RotatingWriter(folder.file("app.log"), { maxSize: "999B" });
     await using logger = createLogger({ output: msgpackOutput(writer) });
     logger.info("Binary", { n });
   }
@@ -163,7 +163,7 @@ test("a restart finishes the compression and pruning that the last run left", as
   };
   for (const [name, text] of Object.entries(left)) fs.writeFileSync(folder.file(name), text);
   const writer = new RotatingWriter(folder.file("app.log"), {
-    maxSize: 99,
+    maxSize: "99B",
     maxBackups: 2,
     compress: true,
   });
@@ -198,7 +198,11 @@ test("retention takes the oldest first, and only this writer's backups", async (
       fs.writeFileSync(folder.file(name), "0123456789");
     }
     const { now } = clockAt("2026-01-03T13:00Z");
-    await using writer = new RotatingWriter(folder.file("app.log"), { maxSize: 99, now, ...limit });
+    await using writer = new RotatingWriter(folder.file("app.log"), {
+      maxSize: "99B",
+      now,
+      ...limit,
+    });
     write(writer, "new");
     const kept = [...strangers, ...backups.slice(limit.maxAge ? 1 : 2), "app.log"];
     assertEquals(namesIn(folder).sort(), kept.sort());
@@ -216,7 +220,7 @@ test("odd names and file URLs work", async () => {
   };
   for (const [name, expected] of Object.entries(names)) {
     using folder = tempFolder();
-    const options = { maxSize: 2, maxBackups: 1, compress: true, ...clock() };
+    const options = { maxSize: "2B", maxBackups: 1, compress: true, ...clock() };
     const writer = new RotatingWriter(pathToFileURL(folder.file(name)), options);
     write(writer, "a", "b", "c");
     await writer.close();
@@ -226,7 +230,7 @@ test("odd names and file URLs work", async () => {
 
 test("when the file is deleted or moved, writing resumes at the path", async () => {
   using folder = tempFolder();
-  await using writer = new RotatingWriter(folder.file("app.log"), { maxSize: 99 });
+  await using writer = new RotatingWriter(folder.file("app.log"), { maxSize: "99B" });
   write(writer, "deleted");
   fs.rmSync(writer.path);
   write(writer, "moved");
@@ -238,7 +242,7 @@ test("when the file is deleted or moved, writing resumes at the path", async () 
 for (const mode of ["create", "copytruncate"]) {
   testWith("logrotate", "logrotate", `logrotate works in its ${mode} mode`, async () => {
     using folder = tempFolder();
-    await using writer = new RotatingWriter(folder.file("app.log"), { maxSize: 10 });
+    await using writer = new RotatingWriter(folder.file("app.log"), { maxSize: "10B" });
     fs.writeFileSync(folder.file("conf"), `${writer.path} {\n rotate 1\n ${mode}\n}\n`, {
       mode: 0o600,
     });
@@ -254,7 +258,7 @@ for (const mode of ["create", "copytruncate"]) {
 }
 
 test("sizes are understood as people write them", async () => {
-  const sizes = { "10mb": 1e7, "10 MB": 1e7, "10MiB": 10 * 2 ** 20, " 1.5k ": 1500, "64": 64 };
+  const sizes = { "10mb": 1e7, "10 MB": 1e7, "10MiB": 10 * 2 ** 20, " 1.5k ": 1500, "6400": 6400 };
   for (const [maxSize, bytes] of Object.entries(sizes)) {
     using folder = tempFolder();
     await using writer = new RotatingWriter(folder.file("app.log"), { maxSize });
@@ -270,11 +274,11 @@ test("bad options are refused at construction, by their cause", () => {
     [{ maxSize: -1 }, /RangeError.*maxSize must be .* from 1 up, got -1/],
     [{ maxSize: "10 parsecs" }, /maxSize must be .*"10MB".*, got "10 parsecs"/],
     [{ interval: "weekly" }, /interval must be one of "hourly", "daily", got "weekly"/],
-    [{ maxSize: 1, maxBackups: 1.5 }, /maxBackups must be a whole number/],
-    [{ maxSize: 1, maxAge: "7 eons" }, /maxAge must be .* of milliseconds .*, got "7 eons"/],
-    [{ maxSize: 1, mode: 644 }, /mode must be .* octal, such as 0o640, got 644/],
-    [{ maxSize: 1, mode: 0o400 }, /mode must be .* read and write/],
-    [{ maxSize: 1, maxFiles: 3 }, /"maxFiles" is unknown/],
+    [{ maxSize: "1B", maxBackups: 1.5 }, /maxBackups must be a whole number/],
+    [{ maxSize: "1B", maxAge: "7 eons" }, /maxAge must be .* of milliseconds .*, got "7 eons"/],
+    [{ maxSize: "1B", mode: 644 }, /mode must be .* octal, such as 0o640, got 644/],
+    [{ maxSize: "1B", mode: 0o400 }, /mode must be .* read and write/],
+    [{ maxSize: "1B", maxFiles: 3 }, /"maxFiles" is unknown/],
   ];
   for (const [options, expected] of refusals) {
     assertMatch(
@@ -283,7 +287,7 @@ test("bad options are refused at construction, by their cause", () => {
     );
   }
   assertThrows(
-    () => new RotatingWriter(folder.file("no/a"), { maxSize: 1 }),
+    () => new RotatingWriter(folder.file("no/a"), { maxSize: "1B" }),
     Error,
     "does not exist",
   );
@@ -306,7 +310,7 @@ test("neither an empty backup nor a backup that awaits gzip pushes out the other
   const writer = new RotatingWriter(folder.file("app.log"), {
     maxSize: 9000,
     maxBackups: 2,
-    maxTotalSize: 500,
+    maxTotalSize: "500B",
     compress: true,
   });
   write(writer, "x".repeat(8999), "new");
@@ -316,7 +320,7 @@ test("neither an empty backup nor a backup that awaits gzip pushes out the other
 
 test("through is refused in front of rotation", () => {
   using folder = tempFolder();
-  const writer = new RotatingWriter(folder.file("app.log"), { maxSize: 9 });
+  const writer = new RotatingWriter(folder.file("app.log"), { maxSize: "9B" });
   assertThrows(
     () => jsonOutput(writer, { through: new CompressionStream("gzip") }),
     TypeError,

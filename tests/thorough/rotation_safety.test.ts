@@ -57,7 +57,7 @@ for (const name of [BACKUP, `${BACKUP}.gz`]) {
     withEachObstacle(name, async (folder, expected) => {
       const errors = [];
       const options = {
-        maxSize: 2,
+        maxSize: "2B",
         maxBackups: 1,
         compress: true,
         now,
@@ -81,7 +81,7 @@ test("a backup is not compressed onto a link", () =>
   withEachObstacle(`${BACKUP}.gz`, async (folder, expected) => {
     const errors = [];
     fs.writeFileSync(folder.file(BACKUP), "kept\n");
-    const options = { maxSize: 9, compress: true, onError: (error) => errors.push(error) };
+    const options = { maxSize: "9B", compress: true, onError: (error) => errors.push(error) };
     const writer = new RotatingWriter(folder.file("app.log"), options);
     writer.writeSync(bytesOf("a\n"));
     await writer.close();
@@ -96,7 +96,7 @@ test("the mode holds under any umask, and corrects files that exist", async () =
       fs.writeFileSync(folder.file(name), "old\n");
       fs.chmodSync(folder.file(name), 0o755);
     }
-    const options = { path: folder.file("app.log"), count: 30, maxSize: 500, mode, umask };
+    const options = { path: folder.file("app.log"), count: 30, maxSize: "500B", mode, umask };
     await start(rotating({ ...options, compress: true })).ended;
     await start(rotating(options)).ended;
     const modes = namesIn(folder).map((name) => fs.statSync(folder.file(name)).mode & 0o777);

@@ -145,7 +145,7 @@ test("output.writable waits for every buffer and async function behind it", asyn
   const memory = memoryOutput();
   let [active, most] = [0, 0];
   const output = multiOutput(
-    uidOutput("id", jsonOutput(first.stream, { highWaterMark: 1, overflow: "drop-oldest" })),
+    uidOutput("id", jsonOutput(first.stream, { highWaterMark: "1B", overflow: "drop-oldest" })),
     outputChannel(jsonOutput(second.stream, { highWaterMark: 1000 })),
     async () => (most = Math.max(most, ++active), await nextTurn(), active--),
     memory,

@@ -1,0 +1,32 @@
+/**
+ * Tells Spillway's closing records from a user's own, which may also have `type: "access"`. A record
+ * that was read from a file or a spool has only its fields to show what it is.
+ */
+
+import { Struct } from "./value.ts";
+
+/** How a request or a task ended. */
+export type Status = "ok" | "error" | "canceled" | "timeout" | "interrupted";
+
+const STATUSES: readonly unknown[] = ["ok", "error", "canceled", "timeout", "interrupted"];
+
+function closes(type: string, fields: Struct): boolean {
+  return fields.get("type") === type && STATUSES.includes(fields.get("status") ?? "ok") &&
+    typeof fields.get("duration") === "number";
+}
+
+/** Whether `fields` are those of a request's access record. */
+export function closesRequest(fields: Struct): boolean {
+  return closes("access", fields) &&
+    (typeof fields.get("status_code") === "number" || fields.get("status") === "interrupted");
+}
+
+/** Whether `fields` are those of a task's closing record. */
+export function closesTask(fields: Struct): boolean {
+  return closes("task", fields);
+}
+
+/** Whether `fields` are those of the record that `logFetch` writes for a call. */
+export function closesFetch(fields: Struct): boolean {
+  return fields.get("type") === "fetch" && fields.get("fetch") instanceof Struct;
+}
