@@ -21,6 +21,13 @@ export function summaryText(summary: SummaryResult, screen: Screen): string {
     `${title}\n`,
     table(["Level", "Records"], counted.map(([level, count]) => [level, countText(count)]), screen),
     table(
+      ["Crash", "Time", "req_id"],
+      summary.crashes.map((
+        { error, time, req_id },
+      ) => [error, timeText(Date.parse(time)), req_id ?? ""]),
+      screen,
+    ),
+    table(
       ["Error", summary.errors_at_least ? "At least" : "Records"],
       errors.map(({ error, count }) => [error, countText(count)]),
       screen,

@@ -1,5 +1,7 @@
 import { errorName } from "../logger/work/closing_record.ts";
 import type { Status } from "../record/closing.ts";
+import { ERROR } from "../record/level.ts";
+import { isStreamed, watchStream } from "../runtime/response_body.ts";
 import { isDenoServe, isUpgradedByBun } from "../runtime/server.ts";
 import { expectSignalNotice } from "../runtime/signal_notice.ts";
 import { Check } from "../support/options.ts";
@@ -15,8 +17,9 @@ import {
   UNCHANGED,
   whenAnswered,
 } from "./handler.ts";
-import { measured } from "./measured_body.ts";
+import { type BodyEnd, measured, wholeSizeOf } from "./measured_body.ts";
 import { inRequest, isAbort, type RequestLog } from "./request_log.ts";
+import { canCopy } from "./response_copy.ts";
 import { extendLifetime } from "./wait_until.ts";
 
 const SWITCHING_PROTOCOLS = 101;
@@ -98,12 +101,31 @@ class Access extends AccessRecord implements Answered, Pending {
     const size = knownSize(this.method, code, reply.headers.get("content-length"));
     if (size !== undefined || !this.#measureBody || departure || this.#log.isOver) {
       this.write(status, code, size);
-      return reply;
+      return departure || size === 0 ? reply : this.#watchBody(reply);
     }
     return this.#logAfterBody(reply, status, code);
   }
 
+  /** Logs the error of a streamed body that fails after the access record has been written. */
+  #watchBody(reply: Response): Response {
+    if (!isStreamed(reply) || !canCopy(reply) || !reply.body) return reply;
+    const failed = (error: unknown): void => {
+      if (!isAbort(error)) this.#log.write(ERROR, "The response's body failed", { error });
+    };
+    if (watchStream(reply.body, failed)) return reply;
+    const onEnd = (_size: number, end: BodyEnd): void => {
+      if (end.how === "failed") failed(end.error);
+    };
+    return measured(reply, this.#log.scope, onEnd) ?? reply;
+  }
+
   #logAfterBody(reply: Response, status: Status, code: number): Response {
+    this.#sentCode = code;
+    const wholeSize = wholeSizeOf(reply);
+    if (wholeSize) {
+      wholeSize.then((size) => this.write(status, code, size));
+      return reply;
+    }
     const counted = measured(reply, this.#log.scope, (size, end) => {
       if (end.how === "failed" && !this.#log.isOver) this.#log.fail(end.error);
       this.write(
@@ -113,7 +135,6 @@ class Access extends AccessRecord implements Answered, Pending {
       );
       extendLifetime(this.#log);
     });
-    this.#sentCode = code;
     if (!counted) this.write(status, code, reply.body === null ? 0 : undefined);
     return counted ?? reply;
   }

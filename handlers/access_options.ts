@@ -24,10 +24,9 @@ export interface AccessFields {
 /** Options for {@linkcode accessHandler}, which every request adapter takes too. */
 export interface AccessOptions {
   /**
-   * Counts the bytes of a body that has no `Content-Length` header, and logs when it has been sent,
-   * which also shows a client that leaves in the middle. Such a body is then sent as a stream, with
-   * no length, and is read in the request's context. On Bun it loses an implied `Content-Type` and
-   * the handling of `Range` for a file, so set those headers yourself.
+   * Gives the access record the size of a body that has no `Content-Length` header. For a stream, the
+   * record is then written when the stream ends, which also shows a client that leaves in the middle.
+   * The stream is read in the request's context.
    */
   measureBody?: boolean;
   /**

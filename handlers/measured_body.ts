@@ -1,4 +1,5 @@
 import { runInScope, type Scope } from "../record/scope.ts";
+import { sizeOfWholeBody } from "../runtime/response_body.ts";
 import { canCopy, copyOf } from "./response_copy.ts";
 
 /** How a body ended. */
@@ -11,6 +12,15 @@ function readerOf(response: Response): ReadableStreamDefaultReader<Uint8Array> |
     return canCopy(response) ? response.body?.getReader() : undefined;
   } catch {
     return undefined; // On Bun a body can be a file that does not exist.
+  }
+}
+
+/** The size of a body that is no stream and so needs no counting. The promise gives none if it cannot be read. */
+export function wholeSizeOf(response: Response): Promise<number | undefined> | undefined {
+  try {
+    return sizeOfWholeBody(response)?.catch(() => undefined);
+  } catch {
+    return Promise.resolve(undefined); // It has been used, or on Bun is a file that does not exist.
   }
 }
 

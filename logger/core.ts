@@ -8,6 +8,7 @@ import { reentry, REENTRY_LIMIT } from "../support/reentry.ts";
 import { otherContext } from "../record/copies.ts";
 import { Entry, ENTRY_OVERHEAD, type Origin } from "../record/entry.ts";
 import { credentials } from "../record/credentials.ts";
+import { ERROR } from "../record/level.ts";
 import { currentScope, type Gate, type Scope } from "../record/scope.ts";
 import { Snapshot } from "../record/snapshot.ts";
 import { contextOf, type Span, type SpanContext, traceFields } from "../record/trace.ts";
@@ -59,6 +60,9 @@ const TRACE_SIZE = 80;
  */
 let reusableSnapshot: Snapshot | undefined;
 
+/** Counts the records at error and above, by which a crash's handler is seen to have logged. */
+export const errorRecords = { count: 0 };
+
 /** What a logger and all its children share. It turns log calls into records. */
 export class Core {
   readonly callSite: boolean;
@@ -92,6 +96,10 @@ export class Core {
     if (outdated) warnOnce(outdated);
   }
 
+  get isClosed(): boolean {
+    return this.#closed;
+  }
+
   /** Makes an entry and hands it to the output. It never throws. */
   log(
     logger: CallingLogger,
@@ -108,6 +116,7 @@ export class Core {
       return this.#drop("it was logged by code that logging ran, in a loop");
     }
     reentry.depth = depth + 1;
+    if (rank >= ERROR) errorRecords.count++;
     try {
       const time = Date.now();
       const { redactor, serializers } = logger.settings;

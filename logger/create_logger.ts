@@ -14,6 +14,7 @@ import type { Span } from "../record/trace.ts";
 import { Check, isObject, unlessEmpty } from "../support/options.ts";
 import { reportTo } from "../support/report.ts";
 import { Core } from "./core.ts";
+import { logCrashes } from "./crash.ts";
 import { adoptRules } from "./initial_logger.ts";
 import { levelFromEnvironment, parseLevelRules } from "./level_rules.ts";
 import type { LevelSpec, Logger } from "./logger.ts";
@@ -80,6 +81,7 @@ const OPTIONS = [
 export function createLogger(options?: LoggerOptions): Logger;
 export function createLogger(options: LoggerOptions = {}, destination?: unknown): Logger {
   const logger = rootLogger(options);
+  logCrashes(logger, "created");
   const { redactor } = logger.settings;
   if (redactor) adoptRules(redactor.rules);
   if (isObject(destination) || typeof destination === "string") {

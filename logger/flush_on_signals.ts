@@ -28,6 +28,8 @@ async function onSignal(signal: StopSignal, handled: boolean): Promise<void> {
   const watches = [...shared().watches];
   if (handled) return watches.forEach((watch) => watch.flush());
 
+  // signal-exit would end the process before the flush, if it found itself the only listener now.
+  await Promise.resolve();
   stop(); // A second signal now ends the process at once.
   const deliver = (isCertain: boolean): Promise<unknown> =>
     Promise.all(watches.map((watch) => watch.deliverAll(isCertain)));

@@ -7,6 +7,7 @@ import { redactorFor } from "../record/redact_rules.ts";
 import { runUnscoped } from "../record/scope.ts";
 import { reportToStderr } from "../support/report.ts";
 import { Core } from "./core.ts";
+import { logCrashes } from "./crash.ts";
 import { levelFromEnvironment } from "./level_rules.ts";
 import { OwnLogger } from "./own_logger.ts";
 import { RecordSettings } from "./record_settings.ts";
@@ -59,6 +60,7 @@ export function initialLogger(): OwnLogger {
   // Its first use may be in a request, but it belongs to the whole program.
   const logger = runUnscoped(() => new OwnLogger({ core, root: UNBOUND }, "root"));
   logger.setLevel(levelFromEnvironment(reportToStderr));
+  logCrashes(logger, "initial");
   initial = { logger, output };
   return logger;
 }

@@ -1,6 +1,7 @@
 import { WARN } from "../record/level.ts";
 import { isStdioMerged, openBlockingStdio, type StdioName } from "../runtime/stdio.ts";
 import { Check } from "../support/options.ts";
+import { withDenoExport } from "./deno_export.ts";
 import { type Destination, isTerminalDestination } from "./destinations/destination.ts";
 import { stderr, StdioSink, stdout } from "./destinations/stdio.ts";
 import { encoderOf, type Format } from "./formats/format.ts";
@@ -63,7 +64,7 @@ export function bufferedConsole(
   const check = new Check("create console output");
   check.options(options, [...FORMAT_OPTIONS, "pretty", ...TERMINAL_OPTIONS, ...PIPELINE_OPTIONS]);
   check.boolean("pretty", options.pretty ?? false);
-  const open = (to: Destination): Pipeline =>
+  const open = (to: Destination): OutputNode =>
     openPipeline(to, formatFor(to, options), options, check);
   if (destination !== undefined) return open(destination);
   if (options.through) check.refuse("through needs a destination");
@@ -75,10 +76,11 @@ export function bufferedConsole(
 /** The console with no buffer, for before any set-up. It waits for its reader as `console.log` does. */
 export function directConsole(): OutputNode {
   const check = new Check("write to the console");
-  const open = (name: StdioName): Pipeline => {
+  const open = (name: StdioName): OutputNode => {
     const sink = new StdioSink(name, openBlockingStdio);
     const encoder = encoderOf(formatFor({ stdout, stderr }[name], {}), check);
-    return new Pipeline(encoder, sink, readBufferOptions({ sync: true }, true, check));
+    const settings = readBufferOptions({ sync: true }, true, check);
+    return withDenoExport(new Pipeline(encoder, sink, settings), encoder);
   };
   return split(open("stdout"), open("stderr"));
 }

@@ -1,6 +1,10 @@
 import { freezesBetweenRequests, isolatesRequests } from "../runtime/host.ts";
+import { prepareStdio } from "../runtime/stdio.ts";
 import { Check } from "../support/options.ts";
+import type { OutputNode } from "./base/output_node.ts";
+import { withDenoExport } from "./deno_export.ts";
 import {
+  asStandardStream,
   checkDestination,
   type Destination,
   isTerminalDestination,
@@ -60,7 +64,7 @@ export function openPipeline(
   format: Format,
   options: PipelineOptions,
   check: Check,
-): Pipeline {
+): OutputNode {
   const encoder = limitSize(encoderOf(format, check), options.maxRecordSize, check);
   const transforms = [options.through ?? []].flat();
   for (const transform of transforms) {
@@ -82,8 +86,11 @@ export function openPipeline(
     settings.sync ||= isolatesRequests() ||
       (options.sync === undefined && freezesBetweenRequests());
   }
+  const standard = asStandardStream(destination);
+  if (standard) prepareStdio(standard.name);
   if (transforms.length > 0) return new ThroughPipeline(encoder, transforms, sink, settings);
-  return new Pipeline(encoder, sink, settings);
+  const pipeline = new Pipeline(encoder, sink, settings);
+  return standard ? withDenoExport(pipeline, encoder) : pipeline;
 }
 
 /**

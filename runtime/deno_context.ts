@@ -6,7 +6,7 @@
  */
 
 import type { AsyncSlot } from "./async_slot.ts";
-import { deno } from "./host.ts";
+import { denoCore } from "./host.ts";
 
 type Carried = Readonly<Record<string, unknown>> | undefined;
 
@@ -50,8 +50,7 @@ function agrees(carrier: Carrier, official: AsyncSlot<unknown>): boolean {
 /** A cheaper slot that does what `official` does, where this version of Deno allows one. */
 export function directSlot<T>(official: AsyncSlot<T>): AsyncSlot<T> | undefined {
   try {
-    const namespace = deno as unknown as { internal: symbol; [key: symbol]: { core: Carrier } };
-    const carrier = namespace?.[namespace.internal]?.core;
+    const carrier = denoCore() as Carrier | undefined;
     return carrier && agrees(carrier, official) ? slotIn(carrier) : undefined;
   } catch {
     return undefined;

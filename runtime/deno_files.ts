@@ -1,6 +1,6 @@
 import type { FileInfo, FileSystem, OpenFile } from "./file_system.ts";
 import type { Handle } from "./handle.ts";
-import { deno, errorCode, requireBuiltin } from "./host.ts";
+import { deno, denoCore, errorCode, requireBuiltin } from "./host.ts";
 
 function describe(info: Deno.FileInfo): FileInfo {
   const { isFile, isDirectory, isSymlink, isFifo, uid, gid } = info;
@@ -46,6 +46,22 @@ function handleOf(file: Deno.FsFile): Handle {
 export function regularFileHandle(writer: object): Handle | undefined {
   const isFile = deno && writer instanceof deno.FsFile && tryStat(writer)?.isFile;
   return isFile ? handleOf(writer as Deno.FsFile) : undefined;
+}
+
+/**
+ * A writer to the file behind a `FsFile.writable`, which itself holds up to 64 KiB back until it is
+ * closed. Deno has no public way from the stream to its file, so there is none if its private ways change.
+ */
+export function fileBehind(
+  stream: WritableStream,
+): Pick<Deno.FsFile, "write" | "writeSync"> | undefined {
+  const { resources, write, writeSync } = denoCore() ?? {};
+  if (!resources || !write || !writeSync) return undefined;
+  const key = Object.getOwnPropertySymbols(stream)
+    .find(({ description }) => description === "[[resourceBacking]]");
+  const id: number | undefined = key && Reflect.get(stream, key)?.rid;
+  if (id === undefined || resources()[id] !== "fsFile") return undefined;
+  return { write: (bytes) => write(id, bytes), writeSync: (bytes) => writeSync(id, bytes) };
 }
 
 function wrap(file: Deno.FsFile, path: string): OpenFile {

@@ -1,3 +1,4 @@
+import { countingWrites } from "./deno_pipes.ts";
 import { deno, errorCode, platform, requireBuiltin } from "./host.ts";
 
 /** Something open for writing: a file, a pipe, a socket or a terminal. */
@@ -47,9 +48,8 @@ export function writeDescriptor(fd: number, bytes: Uint8Array): number {
 /** A handle on a non-blocking pipe or socket. */
 export function pipeHandle(fd: number): Handle {
   const atomicSize = atomicPipeSize();
-  // If the pipe fills up in the middle of a longer write, Deno does not say how much it took.
-  const most = deno ? atomicSize : Infinity;
-  return { atomicSize, writeSync: (bytes) => writeDescriptor(fd, bytes.subarray(0, most)) };
+  const write = (bytes: Uint8Array): number => writeDescriptor(fd, bytes);
+  return { atomicSize, writeSync: deno ? countingWrites(write, atomicSize) : write };
 }
 
 /** A handle on a descriptor that blocks until it has taken the bytes. */

@@ -8,9 +8,11 @@ interface Builtins {
   "node:buffer": typeof import("node:buffer");
   "node:child_process": typeof import("node:child_process");
   "node:dgram": typeof import("node:dgram");
+  "node:events": typeof import("node:events");
   "node:fs": typeof import("node:fs");
   "node:net": typeof import("node:net");
   "node:os": typeof import("node:os");
+  "node:stream": typeof import("node:stream");
   "node:timers": typeof import("node:timers");
   "node:tls": typeof import("node:tls");
   "node:tty": typeof import("node:tty");
@@ -28,6 +30,19 @@ const isWorkerd = !host.Deno && "WebSocketPair" in host && "WorkerGlobalScope" i
 
 /** The `Deno` namespace, on Deno. */
 export const deno: typeof Deno | undefined = host.Deno;
+
+/** The parts of Deno's private core that Spillway uses where they are there. */
+interface DenoCore {
+  readonly ops?: Readonly<Record<string, ((...args: unknown[]) => unknown) | undefined>>;
+  readonly resources?: () => Record<number, string>;
+  readonly write?: (resource: number, bytes: Uint8Array) => Promise<number>;
+  readonly writeSync?: (resource: number, bytes: Uint8Array) => number;
+}
+
+/** Deno's private core, on a Deno that still has it. */
+export function denoCore(): DenoCore | undefined {
+  return deno && Reflect.get(deno, Reflect.get(deno, "internal"))?.core;
+}
 
 function moduleLoader(): Process | undefined {
   return typeof host.process?.getBuiltinModule === "function" ? host.process : undefined;
@@ -102,6 +117,11 @@ export function isolatesRequests(): boolean {
 /** Whether this is AWS Lambda, which stops the process as soon as it has a response. */
 export function freezesBetweenRequests(): boolean {
   return Boolean(readEnv("AWS_LAMBDA_FUNCTION_NAME") || readEnv("AWS_LAMBDA_RUNTIME_API"));
+}
+
+/** Whether this is Bun. */
+export function isBun(): boolean {
+  return "Bun" in host && nodeProcess() !== undefined;
 }
 
 /** Whether `fetch` is built on `node:net`, as it is on Node itself. */

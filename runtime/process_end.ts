@@ -1,6 +1,10 @@
 import { deno, isolatesRequests, nodeProcess } from "./host.ts";
 import { processWide } from "./process_wide.ts";
-import { later } from "./timers.ts";
+import { nextTurn } from "./timers.ts";
+import { listenForUncaught } from "./uncaught.ts";
+
+/** Writes the record of a crash. `wasHandled` says that the program's own handler ended it. */
+export type CrashWriter = (wasHandled: boolean) => void;
 
 /** What to do as the program ends. */
 export interface EndHooks {
@@ -8,50 +12,56 @@ export interface EndHooks {
   idle(): boolean;
   /** The program ends now, or is likely to. This cannot await. */
   exit(): void;
+  /** Nothing has caught `error`. Returns what to call if that turns out to end the program. */
+  uncaught?(error: unknown): CrashWriter | undefined;
 }
 
 /** Listens for every way of ending that the runtime announces, and changes none of them. */
 export function listenForEnd(hooks: EndHooks): void {
   const all = processWide("end hooks", (): EndHooks[] => []);
   if (all.push(hooks) > 1) return;
-  listen({
-    idle: () => all.map((each) => each.idle()).includes(true),
-    exit: () => all.forEach((each) => each.exit()),
-  });
-}
+  const idle = (): boolean => all.map((each) => each.idle()).includes(true);
+  const drain = (): void => all.forEach((each) => each.exit());
 
-function listen({ idle, exit }: EndHooks): void {
+  /** The writer for the error that the program's handlers are told of in this turn. */
+  let pending: CrashWriter | undefined;
+  let hasCrashed = false;
+  function crash(wasHandled: boolean): void {
+    // Bun runs on for a moment after a crash, and what fails then only follows from it.
+    if (!pending || hasCrashed) return;
+    hasCrashed = true;
+    pending(wasHandled);
+  }
+  listenForUncaught({
+    seen(error) {
+      // Of several copies of the package, the latest one that has a logger writes the record.
+      pending = all.reduceRight<typeof pending>(
+        (writer, each) => writer ?? each.uncaught?.(error),
+        undefined,
+      );
+      nextTurn(() => pending = undefined);
+    },
+    unhandled() {
+      crash(false);
+      // Deno sends no `unload` after an uncaught error.
+      if (deno) drain();
+    },
+  });
+
+  function exit(status: number): void {
+    if (status !== 0) crash(true);
+    drain();
+  }
   if (deno) {
     addEventListener("beforeunload", (event) => {
       if (idle()) event.preventDefault();
     });
-    addEventListener("unload", exit);
-    listenForUncaught(exit);
+    addEventListener("unload", () => exit(deno!.exitCode));
     return;
   }
   const process = nodeProcess();
   if (process) process.on("beforeExit", idle).on("exit", exit);
   else if (!isolatesRequests()) globalThis.addEventListener?.("pagehide", idle);
-}
-
-/** Deno sends no `unload` after an uncaught error, so the error's own event is the only notice. */
-function listenForUncaught(exit: () => void): void {
-  const listener = (event: { type: string; defaultPrevented: boolean }): void => {
-    const handlers = ["uncaughtException", ...event.type === "error" ? [] : ["unhandledRejection"]];
-    if (!event.defaultPrevented && !handlers.some((name) => nodeProcess()?.listenerCount(name))) {
-      exit();
-    }
-    listenLast();
-  };
-  // Only the last listener knows whether the program has handled the error.
-  const listenLast = (): void => {
-    for (const type of ["error", "unhandledrejection"]) {
-      removeEventListener(type, listener);
-      addEventListener(type, listener);
-    }
-  };
-  listenLast();
-  later(0, listenLast);
 }
 
 /** Ends the process, where there is one. */

@@ -1,11 +1,26 @@
-import { deno, isPermitted, nodeProcess } from "./host.ts";
+import { deno, isPermitted, nodeProcess, processId } from "./host.ts";
 import { exitProcess } from "./process_end.ts";
-import { nextTurn, pause } from "./timers.ts";
+import { after, nextTurn, pause } from "./timers.ts";
 
 const SIGNALS = { SIGINT: 2, SIGTERM: 15 } as const;
 
 /** A signal that asks a process to stop. */
 export type StopSignal = keyof typeof SIGNALS;
+
+/**
+ * How many of the listeners for `signal` decide what the program then does. Those of the package
+ * signal-exit do not count, because they only end the program if no other listener is left.
+ */
+export function countHandlers(signal: StopSignal): number {
+  const process = nodeProcess();
+  if (!process) return 0;
+  // Its versions 4 and 3 each keep a count of their loaded copies.
+  const emitters: ({ count?: number } | undefined)[] = [
+    Reflect.get(globalThis, Symbol.for("signal-exit emitter")),
+    Reflect.get(process, "__signal_exit_emitter__"),
+  ];
+  return emitters.reduce((left, each) => left - (each?.count ?? 0), process.listenerCount(signal));
+}
 
 /**
  * Calls `listener` on SIGINT and SIGTERM, until the returned function is called. `handled` says
@@ -24,7 +39,7 @@ export function listenForSignals(
   process?.on("removeListener", noteRemoval);
   const removers = (Object.keys(SIGNALS) as StopSignal[]).map((signal) => {
     const handler = (): void =>
-      listener(signal, justRemoved === signal || process!.listenerCount(signal) > 1);
+      listener(signal, justRemoved === signal || countHandlers(signal) > 1);
     process?.prependListener(signal, handler);
     return () => process?.off(signal, handler);
   });
@@ -34,13 +49,21 @@ export function listenForSignals(
   };
 }
 
-/** Sends `signal` to this process, or exits with the shell's status for it if that is refused. */
+/** A signal that this process sends itself has reached its listeners by this time. */
+const DELIVERY_MS = 1000;
+
+/** Sends `signal` to this process, or exits with the shell's status for it where that would not end it. */
 export function raise(signal: StopSignal): void {
-  const process = nodeProcess();
+  const status = 128 + SIGNALS[signal];
+  // The first process of a container is never given a signal that it has no handler for.
+  // The hooks of signal-exit run at `process.exit`, but not at Deno's own exit.
+  if (processId() === 1) return nodeProcess()?.exit(status);
   try {
-    process?.kill(process.pid, signal);
+    nodeProcess()?.kill(processId()!, signal);
+    // A listener of signal-exit may be left, which needs the program alive to end it by the signal.
+    after(DELIVERY_MS, () => {});
   } catch {
-    exitProcess(128 + SIGNALS[signal]);
+    exitProcess(status);
   }
 }
 

@@ -46,6 +46,7 @@ export function isStdioMerged(): boolean {
 export function stdioNameOf(destination: object): StdioName | undefined {
   return (["stdout", "stderr"] as const).find((name) =>
     destination === deno?.[name] ||
+    (destination instanceof WritableStream && destination === deno?.[name].writable) ||
     ((destination as { fd?: unknown }).fd === DESCRIPTORS[name] && "pipe" in destination)
   );
 }
@@ -76,6 +77,14 @@ export function openBlockingStdio(name: StdioName): Handle {
  */
 export function openStdio(name: StdioName): Handle {
   return processWide(`${name} handle`, () => chooseHandle(name));
+}
+
+/**
+ * Loads what {@linkcode openStdio} needs. Deno runs the waiting microtasks while it loads a built-in
+ * module, which must not happen in the middle of a log call.
+ */
+export function prepareStdio(name: StdioName): void {
+  if (!isTerminal(name) && nodeProcess()) builtin("node:fs");
 }
 
 function chooseHandle(name: StdioName): Handle {

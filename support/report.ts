@@ -71,8 +71,8 @@ export function warnOnce(message: string): void {
 }
 
 /** Writes to stderr if it has room, and never into the middle of a record. */
-function writeToStderr(text: string): boolean {
-  const bytes = new TextEncoder().encode(text);
+export function writeToStderr(text: string | Uint8Array): boolean {
+  const bytes = typeof text === "string" ? new TextEncoder().encode(text) : text;
   let count = 0;
   try {
     if (!finishRecords("stderr")) return false;

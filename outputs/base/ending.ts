@@ -1,6 +1,6 @@
 /** Keeps what is not yet delivered within reach of the hooks that run as the program ends. */
 
-import { listenForEnd } from "../../runtime/process_end.ts";
+import { type CrashWriter, listenForEnd } from "../../runtime/process_end.ts";
 import { nextTurn, within } from "../../runtime/timers.ts";
 import { allOf, type Outcome, OutputNode, type Wait } from "./output_node.ts";
 
@@ -29,6 +29,8 @@ interface Ending {
    * through the core `only`, and says whether there were any. The first of them to start sets it.
    */
   interrupt?: (only?: object) => boolean;
+  /** Prepares the record of an uncaught error. The first logger sets it. */
+  uncaught?: (error: unknown) => CrashWriter;
 }
 
 export const ending: Ending = { hasBegun: false, isDrained: false };
@@ -40,7 +42,7 @@ export function drainAtExit(): void {
   // One output may drain into another, which joins the set and is reached by this same loop.
   for (const holder of unfinished) holder.drainAtExit();
   ending.isDrained = true;
-  // The program lives on if a later listener handles the error that was to end it.
+  // The program lives on if it catches its own exit, or a signal that was to end it.
   nextTurn(() => ending.hasBegun = ending.isDrained = false);
 }
 
@@ -79,7 +81,11 @@ export function track(holder: Unfinished): void {
 export function watchForEnd(): void {
   if (listening) return;
   listening = true;
-  listenForEnd({ exit: drainAtExit, idle: () => typeof deliverBeforeEnd() !== "boolean" });
+  listenForEnd({
+    exit: drainAtExit,
+    idle: () => typeof deliverBeforeEnd() !== "boolean",
+    uncaught: (error) => ending.uncaught?.(error),
+  });
 }
 
 export function untrack(holder: Unfinished): void {

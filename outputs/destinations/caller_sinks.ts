@@ -1,6 +1,6 @@
 /** The sinks for a caller's own streams and writers. */
 
-import { regularFileHandle } from "../../runtime/deno_files.ts";
+import { fileBehind, regularFileHandle } from "../../runtime/deno_files.ts";
 import { failure } from "../../support/report.ts";
 import { ending } from "../base/ending.ts";
 import type { Chunk } from "./chunk.ts";
@@ -22,11 +22,14 @@ interface AnyWriter {
 /** The sink for a stream. `closesIt` is called as the sink closes, and says if the stream does. */
 export function streamSink(stream: WritableStream<Uint8Array>, closesIt: () => boolean): Sink {
   const writer = stream.getWriter();
-  return new AsyncWriterSink("a stream", { write: (bytes) => writer.write(bytes) }, async () => {
+  async function close(): Promise<void> {
     const closed = closesIt() ? writer.close() : undefined;
     writer.releaseLock();
     await closed;
-  });
+  }
+  const file = fileBehind(stream);
+  if (file) return new SyncWriterSink(file, close);
+  return new AsyncWriterSink("a stream", { write: (bytes) => writer.write(bytes) }, close);
 }
 
 /** The sink that suits a writer. */

@@ -30,8 +30,14 @@ function isSlow(start: number, bytes: number): boolean {
 export abstract class HandleSink extends SyncSink {
   override readonly writesInstantly = true;
   #slowWrites = 0;
+  /** Whether the last write on another thread was slow too. One slow write may only have been the first. */
+  #isKnownSlow = false;
   #noSyncWritesUntil = 0;
   #inFlight: (Placement & { readonly chunk: Chunk; readonly sizeAfter: number }) | undefined;
+
+  get isQuick(): boolean {
+    return !this.#isKnownSlow && this.#slowWrites < MOST_SLOW_WRITES;
+  }
 
   protected abstract place(chunk: Chunk): Placement;
 
@@ -82,7 +88,8 @@ export abstract class HandleSink extends SyncSink {
     try {
       const count = await handle.write(chunk.bytes.subarray(sent, end));
       if (this.#inFlight === write) this.#advance(chunk, count);
-      if (!isSlow(start, count)) this.#slowWrites = this.#noSyncWritesUntil = 0;
+      this.#isKnownSlow = isSlow(start, count);
+      if (!this.#isKnownSlow) this.#slowWrites = this.#noSyncWritesUntil = 0;
     } finally {
       if (this.#inFlight === write) this.#inFlight = undefined;
     }

@@ -25,6 +25,8 @@ export interface SinkTraits {
    * with a file or a pipe. Then a log call can make the write, and so can the program's end.
    */
   readonly writesInstantly?: boolean;
+  /** Whether it writes instantly and has not been slow of late, so that a write holds nothing up. */
+  readonly isQuick?: boolean;
   /** Whether it can be down, and lies behind connections that do not keep the process alive. */
   readonly isRemote?: boolean;
   /** Keeps a program that has run out of work alive for a `delivery`, and says whether that ended. */
@@ -85,6 +87,8 @@ export abstract class Sink implements SinkTraits {
   async write(chunk: Chunk): Promise<void> {
     this.enqueue(chunk);
     if (this.isWriting) await undefined;
+    // Deno runs microtasks while it loads a built-in module, which the outer write may be doing.
+    if (this.isWriting) await new Promise<void>((resolve) => nextTurn(resolve));
     let movedAt = now();
     while (!chunk.done) {
       const step = this.pendingWrite ?? this.step((next) => this.writeSome(next));

@@ -1,3 +1,4 @@
+import { isolatesRequests } from "../../runtime/host.ts";
 import { readSize } from "../../support/bare_numbers.ts";
 import { Check, show } from "../../support/options.ts";
 import { encoderOf, type Format, isBuiltInFormat } from "../formats/format.ts";
@@ -21,7 +22,10 @@ export interface BatchOptions {
   count?: number;
   /** The most bytes in one request, before compression. Defaults to 1 MB. */
   bytes?: number | string;
-  /** The longest that a record waits for others, in milliseconds or as text. Defaults to `"1s"`. */
+  /**
+   * How long a record waits for others, in milliseconds or as text. By default a record waits only
+   * until a second has passed since the last request, and an error ends the wait, up to four times a second.
+   */
   age?: number | string;
 }
 
@@ -102,6 +106,8 @@ function readSettings(
       count: check.integer("batch.count", count, { min: 1 }),
       size: readSize("batch.bytes", bytes, 1, check),
       age: check.delay("batch.age", age),
+      // On Cloudflare each request counts against a limit, and the batch leaves after the response.
+      isEager: batch.age === undefined && !isolatesRequests(),
     },
     retry: {
       attempts: check.integer("retry.attempts", attempts, { min: 1 }),

@@ -3,6 +3,7 @@
 import { readEnv } from "../../runtime/host.ts";
 import { type Check, unlessEmpty } from "../../support/options.ts";
 import { warnOnce } from "../../support/report.ts";
+import { parseUrl } from "../../support/url.ts";
 import { readUrl } from "./endpoint.ts";
 
 /** What the variables say of the collector. */
@@ -13,6 +14,8 @@ export interface OtlpEnvironment {
   readonly compress: boolean;
   readonly timeout: number | undefined;
 }
+
+const DEFAULT_ENDPOINT = "http://localhost:4318";
 
 const read = (name: string): string | undefined => unlessEmpty(readEnv(`OTEL_${name}`))?.trim();
 
@@ -59,6 +62,11 @@ export function isExportOff(): boolean {
   return read("LOGS_EXPORTER")?.toLowerCase() === "none";
 }
 
+/** Whether `url` is at the collector that the variables name, which is the one that Deno exports to. */
+export function isStandardCollector(url: URL): boolean {
+  return parseUrl(setting("ENDPOINT") ?? DEFAULT_ENDPOINT)?.origin === url.origin;
+}
+
 export function readOtlpEnvironment(check: Check): OtlpEnvironment {
   const [whole, base] = [read("EXPORTER_OTLP_LOGS_ENDPOINT"), read("EXPORTER_OTLP_ENDPOINT")];
   const [compression, timeout] = [setting("COMPRESSION")?.toLowerCase(), setting("TIMEOUT")];
@@ -76,7 +84,7 @@ export function readOtlpEnvironment(check: Check): OtlpEnvironment {
   return {
     url: whole
       ? readUrl("OTEL_EXPORTER_OTLP_LOGS_ENDPOINT", whole, check)
-      : logsUnder(readUrl("OTEL_EXPORTER_OTLP_ENDPOINT", base ?? "http://localhost:4318", check)),
+      : logsUnder(readUrl("OTEL_EXPORTER_OTLP_ENDPOINT", base ?? DEFAULT_ENDPOINT, check)),
     protocol: isProtocol ? protocol : "http/protobuf",
     headers: ["EXPORTER_OTLP_HEADERS", "EXPORTER_OTLP_LOGS_HEADERS"]
       .flatMap((name) => pairsIn(name, (pair) => new Headers([pair]))),

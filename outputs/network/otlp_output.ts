@@ -1,3 +1,4 @@
+import { noteOwnExporter } from "../deno_export.ts";
 import type { Fields } from "../../record/log_record.ts";
 import { Snapshot } from "../../record/snapshot.ts";
 import { Struct } from "../../record/value.ts";
@@ -9,6 +10,7 @@ import { readHeaders, readUrl } from "./endpoint.ts";
 import { DELIVERY_OPTIONS, type HttpOptions, openHttp } from "./http_output.ts";
 import {
   isExportOff,
+  isStandardCollector,
   logsUnder,
   readOtlpEnvironment,
   readOtlpResource,
@@ -91,6 +93,7 @@ export function otlpOutput(options: OtlpOptions = {}): ManagedOutput {
   }
   const { compress = standard?.compress, timeout = standard?.timeout } = options;
   const url = address ?? standard!.url;
+  if (isStandardCollector(url)) noteOwnExporter();
   return openHttp(
     url,
     (protocol === "http/json" ? otlpJson : otlpProtobuf)(url, resource),

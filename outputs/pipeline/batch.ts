@@ -33,7 +33,12 @@ export function droppedIn({ own }: Entry): number | undefined {
 export class Batch {
   /** The origin of the entry that opened it, which takes its failures. */
   readonly origin: Origin;
+  /** The time of that entry. */
+  readonly openedAt: number;
+  /** Its entries. Once it has been formatted, only those that `printLastRecords` may want are kept. */
   entries: Entry[] = [];
+  /** Whether any entry is at error or above. */
+  hasError = false;
   /** The estimated bytes of the entries. */
   size = 0;
   state: "open" | "sealed" | "started" | "done" = "open";
@@ -62,8 +67,14 @@ export class Batch {
   #onlyErrorsAt = -1;
 
   /** `onFreed` is told each time that entries are evicted, and when it is done. */
-  constructor(origin: Origin, counts: Counts, onFreed: (batch: Batch, bytes: number) => void) {
+  constructor(
+    origin: Origin,
+    openedAt: number,
+    counts: Counts,
+    onFreed: (batch: Batch, bytes: number) => void,
+  ) {
     this.origin = origin;
+    this.openedAt = openedAt;
     this.leastDepth = origin.reentryDepth;
     this.receipts = origin.receipt && [];
     this.#counts = counts;
@@ -85,7 +96,13 @@ export class Batch {
     return this.isWaiting ? this.entries.length : this.left;
   }
 
+  /** Those of its entries that have neither been written nor failed. */
+  get undelivered(): Entry[] {
+    return this.queued > 0 ? this.entries.slice(-this.queued) : [];
+  }
+
   push(entry: Entry): void {
+    if (entry.rank >= ERROR) this.hasError = true;
     this.entries.push(entry);
     this.size += entry.size;
   }

@@ -18,7 +18,8 @@ export interface BufferOptions {
   sync?: boolean;
   /**
    * The longest that a record below warn waits for others under sustained traffic, in milliseconds
-   * or as text such as `"20ms"`. `0` is the next turn. Defaults to 10 for files, stdout and stderr.
+   * or as text such as `"20ms"`. `0` is no wait. For files, stdout and stderr it defaults to 10 while
+   * the program has a handler for SIGTERM from `process.on`, and otherwise to 0.
    *
    * Traffic is sustained once five batches in a row have come within this time of each other. A
    * record at warn or above to the same output, 128 KiB, a flush or the program's end ends the
@@ -42,6 +43,8 @@ export const BUFFER_OPTIONS: readonly string[] = [
 export interface BufferSettings extends Required<Omit<BufferOptions, "onDrop" | "linger">> {
   highWaterMark: number;
   linger?: number;
+  /** Says whether records may linger now. If it is absent, they always may. */
+  mayLinger?: () => boolean;
   onDrop: BufferOptions["onDrop"];
   batching?: Batching;
 }
@@ -51,6 +54,8 @@ export interface Batching {
   readonly count: number;
   readonly size: number;
   readonly age: number;
+  /** Whether an error, and a record that follows a quiet spell, are not held back. */
+  readonly isEager?: boolean;
 }
 
 /** Checks the options. `canWait` says whether the destination takes synchronous writes. */

@@ -1,5 +1,6 @@
 import type { Entry } from "../../record/entry.ts";
 import { freezesBetweenRequests, isolatesRequests } from "../../runtime/host.ts";
+import { countHandlers } from "../../runtime/signals.ts";
 import { type Cancel, pause, within } from "../../runtime/timers.ts";
 import { failure, Loss, type Report } from "../../support/report.ts";
 import { records } from "../../support/units.ts";
@@ -10,6 +11,7 @@ import type { SinkTraits } from "../destinations/sink.ts";
 import type { Batch } from "./batch.ts";
 import type { BufferSettings } from "./buffer_options.ts";
 import { IsolatedQueue } from "./isolated_queue.ts";
+import { printLastRecords } from "./last_records.ts";
 import { type Consumer, Queue } from "./queue.ts";
 
 /** How long the drain at exit waits for a destination that takes nothing, in milliseconds. */
@@ -26,9 +28,11 @@ function settingsFor(
   given: BufferSettings,
 ): BufferSettings {
   if (isolatesRequests()) return { batching: isRemote ? GATHER : undefined, ...given, linger: 0 };
-  // Only a destination that can be written at exit lets records wait by default.
-  const linger = given.linger ?? (writesInstantly && !freezesBetweenRequests() ? LINGER_MS : 0);
-  return { ...given, linger };
+  if (given.linger !== undefined) return given;
+  // Only a destination that can be written at exit lets records wait by default, and only while
+  // SIGTERM would not end the program at once.
+  const linger = writesInstantly && !freezesBetweenRequests() ? LINGER_MS : 0;
+  return { ...given, linger, mayLinger: () => countHandlers("SIGTERM") > 0 };
 }
 
 /** An output that has a {@linkcode Queue}: how it is flushed, closed, counted and ended. */
@@ -55,6 +59,10 @@ export abstract class BufferedOutput extends OutputNode implements Consumer, Unf
   abstract openStream(strategy: QueuingStrategy<Batch>): WritableStream<Batch>;
   abstract deliverSync(batch: Batch, stallTimeout: number): void;
   abstract interrupt(): void;
+
+  get isQuick(): boolean {
+    return this.#destination.isQuick === true;
+  }
 
   /** Lets go of the destination. */
   protected release?(): Promise<void>;
@@ -157,9 +165,14 @@ export abstract class BufferedOutput extends OutputNode implements Consumer, Unf
     queue.abandon(new Loss("The program is ending"), ({ isSpooled }) => isSpooled);
     queue.drain(this.#stallTimeout);
     queue.counts.callOnDrop();
-    if (queue.count > 0) {
-      queue.counts.report(this.#undelivered(queue.count, "the program is ending"));
-    }
+    if (queue.count === 0) return;
+    queue.counts.report(this.#undelivered(queue.count, "the program is ending"));
+    this.#printLast(queue.lastEntries);
+  }
+
+  /** A file or a pipe that takes nothing at the end has been waited for, and stderr may be that pipe. */
+  #printLast(entries: readonly Entry[]): void {
+    if (!this.#destination.writesInstantly) printLastRecords(entries);
   }
 
   deliverBeforeEnd(wait?: Wait): Outcome {
@@ -173,8 +186,11 @@ export abstract class BufferedOutput extends OutputNode implements Consumer, Unf
     if (wait) return this.flushAll(wait);
     const done = new Promise<void>((resolve) => queue.whenDone(resolve));
     const progress = (): Stats => this.stats();
-    return destination.waitAtEnd({ name: destination.name, done, progress }).then((arrived) =>
-      arrived || this.#abandon("the program is ending", queue.counts.report) === 0
-    );
+    return destination.waitAtEnd({ name: destination.name, done, progress }).then((arrived) => {
+      const { lastEntries } = queue;
+      if (arrived || this.#abandon("the program is ending", queue.counts.report) === 0) return true;
+      this.#printLast(lastEntries);
+      return false;
+    });
   }
 }

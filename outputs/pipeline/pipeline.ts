@@ -8,6 +8,7 @@ import type { Batch } from "./batch.ts";
 import type { BufferSettings } from "./buffer_options.ts";
 import { BufferedOutput } from "./buffered_output.ts";
 import { encode, type Formatting } from "./encode.ts";
+import { lastOf } from "./last_records.ts";
 
 /** The chunk of a batch's entries. If they have receipts, it also settles those as it moves on. */
 function encodeEntries(batch: Batch, formatting: Formatting, sink: Sink, settle: Settle): Chunk {
@@ -39,7 +40,7 @@ function format(batch: Batch, formatting: Formatting, sink: Sink): readonly Chun
     ...notice ? [encode([notice], formatting, settling("settleNotice"))] : [],
     encodeEntries(batch, formatting, sink, settling("settle")),
   ]);
-  batch.entries = [];
+  batch.entries = sink.writesInstantly ? [] : lastOf(entries);
   const due = early;
   early = undefined;
   for (const settle of due) settle();

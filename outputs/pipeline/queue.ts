@@ -8,6 +8,7 @@ import type { BufferSettings } from "./buffer_options.ts";
 import { ByteCount, MOST_IN_STREAM } from "./byte_count.ts";
 import { LINGER, LINGER_SIZE, MICROTASK, Scheduler, TURN } from "./scheduler.ts";
 import { Counts } from "./counts.ts";
+import { EarlyWrites } from "./early_writes.ts";
 import { withFullSize } from "./weight.ts";
 import { Waiters } from "./waiters.ts";
 
@@ -22,6 +23,8 @@ const CATCH_UP_PAUSE = 64 * 1024;
 
 /** What takes a queue's batches: through a stream as a rule, and directly when it cannot wait. */
 export interface Consumer {
+  /** Whether a log call can write without being held up. */
+  readonly isQuick: boolean;
   /** Makes the stream that batches are written to, with the queue's `strategy`. */
   openStream(strategy: QueuingStrategy<Batch>): WritableStream<Batch>;
   /** Writes `batch` without awaiting, until nothing has moved for `stallTimeout` milliseconds. */
@@ -67,10 +70,11 @@ export class Queue {
   #isDraining = false;
   readonly #bytes: ByteCount;
   readonly #scheduler: Scheduler;
+  readonly #earlyWrites = new EarlyWrites();
   readonly #waiters = new Waiters();
 
   constructor(consumer: Consumer, settings: BufferSettings, remoteName?: string) {
-    const { highWaterMark, linger = 0, batching } = settings;
+    const { highWaterMark, batching } = settings;
     this.consumer = consumer;
     this.#settings = settings;
     this.counts = new Counts(settings.onDrop, remoteName);
@@ -78,7 +82,10 @@ export class Queue {
     this.#bytes = new ByteCount(highWaterMark, (strategy) => consumer.openStream(strategy));
     // A batch that waits for more must not fill the buffer.
     const size = Math.min(batching?.size ?? 0, this.#flushThreshold / 2);
-    this.#scheduler = new Scheduler(this.#onScheduled, linger, batching && { ...batching, size });
+    this.#scheduler = new Scheduler(this.#onScheduled, {
+      ...settings,
+      batching: batching && { ...batching, size },
+    });
   }
 
   add(entry: Entry): void {
@@ -86,6 +93,14 @@ export class Queue {
     const endsWait = entry.rank >= WARN && this.#scheduler.isLingering;
     if ((this.#knownRoom -= entry.size) >= 0 && !endsWait) this.open!.push(entry);
     else this.#addChecked(entry);
+    if (this.consumer.isQuick && this.#shouldWriteEarly(entry)) this.drain(0);
+  }
+
+  #shouldWriteEarly(entry: Entry): boolean {
+    const oldest = this.batches[0];
+    if (!oldest) return false;
+    const isAlone = oldest === this.open && oldest.entries.length === 1;
+    return this.#earlyWrites.allow(entry, oldest.openedAt + this.#scheduler.allowedWait, isAlone);
   }
 
   /**
@@ -184,7 +199,7 @@ export class Queue {
   }
 
   /** The open batch, or a new one if that has started or is full. */
-  #batchFor({ origin }: Entry): Batch {
+  #batchFor({ origin, time }: Entry): Batch {
     const { batching } = this.#settings;
     const open = this.open;
     const isFull = open && (open.entries.length >= (batching?.count ?? Infinity) ||
@@ -192,7 +207,7 @@ export class Queue {
     const isAlike = open?.origin.receipt?.isSpooled === origin.receipt?.isSpooled;
     if (open?.state === "open" && !isFull && isAlike) return open;
     this.seal();
-    this.batches.push(this.open = new Batch(origin, this.counts, this.#onFreed));
+    this.batches.push(this.open = new Batch(origin, time, this.counts, this.#onFreed));
     return this.open;
   }
 
@@ -201,7 +216,7 @@ export class Queue {
     if (!open) return;
     if (open.state === "open") open.state = "sealed";
     this.#bytes.add(open.size);
-    this.#scheduler.noteSealed();
+    this.#scheduler.noteSealed(open);
     this.#knownRoom = 0;
     this.open = undefined;
   }
@@ -215,7 +230,7 @@ export class Queue {
 
   #schedule(when: number): void {
     this.consumer.setBusy(true);
-    this.#scheduler.arrange(when);
+    this.#scheduler.arrange(when, this.consumer.isQuick);
   }
 
   readonly #onScheduled = (): void => {
@@ -310,6 +325,11 @@ export class Queue {
   /** How many records are on their way, apart from those that a spool answers for. */
   get count(): number {
     return this.batches.reduce((sum, batch) => sum + (batch.isSpooled ? 0 : batch.queued), 0);
+  }
+
+  /** The undelivered entries that are still at hand. A batch that has been formatted has only its last. */
+  get lastEntries(): Entry[] {
+    return this.batches.flatMap((batch) => batch.isSpooled ? [] : batch.undelivered);
   }
 
   /** Whether any batch is on its way, even one that has only a notice. */

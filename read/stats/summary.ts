@@ -1,6 +1,6 @@
 /** What a log comes to: its levels, its errors, and the times of its routes, tasks and steps. Memory is bounded. */
 
-import { ERROR, LEVELS } from "../../record/level.ts";
+import { ERROR, FATAL, LEVELS } from "../../record/level.ts";
 import { Struct } from "../../record/value.ts";
 import { detach } from "../../support/text.ts";
 import type { Usage } from "../query/skimmer.ts";
@@ -10,6 +10,7 @@ import {
   faultOf,
   ID,
   isAccess,
+  rootCauseOf,
   routeOf,
   shortened,
   taskOf,
@@ -18,6 +19,7 @@ import {
 import { Distribution, type Percentiles, Precision } from "./distribution.ts";
 
 const SHOWN_ERRORS = 10;
+const SHOWN_CRASHES = 10;
 /** With more kinds of error than this, the rarer half is forgotten. */
 const MOST_ERRORS = 4000;
 /** So many names have a row in each table, and so many paths that had no route. */
@@ -29,6 +31,14 @@ export interface Row extends Percentiles {
   readonly name: string;
   readonly count: number;
   readonly failures: number;
+}
+
+/** An uncaught error that ended the program. */
+export interface Crash {
+  readonly time: string;
+  readonly error: string;
+  /** The id of the request or task that it came from, if that is known. */
+  readonly req_id: string | null;
 }
 
 /** The rows of one table. Those past the bound are counted together. */
@@ -75,6 +85,8 @@ export interface SummaryResult {
   readonly to: string | null;
   readonly levels: Record<string, number>;
   readonly errors: readonly { readonly error: string; readonly count: number }[];
+  /** The latest crashes, oldest first. */
+  readonly crashes: readonly Crash[];
   readonly routes: readonly Row[];
   readonly tasks: readonly Row[];
   readonly steps: readonly Row[];
@@ -94,6 +106,7 @@ export class Summary {
   #first = Infinity;
   #last = -Infinity;
   #errors = new Map<string, { error: string; count: number }>();
+  readonly #crashes: Crash[] = [];
   #hasDroppedRareErrors = false;
   #isWeighted = false;
   readonly #routes = new Table();
@@ -108,6 +121,7 @@ export class Summary {
     this.#first = Math.min(this.#first, entry.time);
     this.#last = Math.max(this.#last, entry.time);
     if (entry.rank >= ERROR) this.#addError(entry);
+    if (entry.rank === FATAL && entry.own.get("type") === "crash") this.#addCrash(entry);
     if (entry.own.keys.includes("type")) this.#addUnit(entry);
   }
 
@@ -126,6 +140,17 @@ export class Summary {
       this.#hasDroppedRareErrors = true;
     }
     this.#errors.set(detach(kind), { error: detach(text), count: 1 });
+  }
+
+  #addCrash({ time, own }: ReadEntry): void {
+    const id = own.get("req_id");
+    this.#crashes.push({
+      time: new Date(time).toISOString(),
+      error: detach(shortened(rootCauseOf(own.get("error") ?? null))),
+      req_id: typeof id === "string" ? detach(shortened(id)) : null,
+    });
+    this.#crashes.sort((a, b) => Date.parse(a.time) - Date.parse(b.time));
+    if (this.#crashes.length > SHOWN_CRASHES) this.#crashes.shift();
   }
 
   #commonestErrors(count: number): [string, { error: string; count: number }][] {
@@ -164,6 +189,7 @@ export class Summary {
       to: to!,
       levels: Object.fromEntries(LEVELS.map((level, rank) => [level, this.#levels[rank]!])),
       errors: this.#commonestErrors(SHOWN_ERRORS).map(([, error]) => error),
+      crashes: this.#crashes,
       routes: this.#routes.rows(),
       tasks: this.#tasks.rows(),
       steps: this.#steps.rows(),

@@ -37,6 +37,7 @@ for (const [how, status] of Object.entries(STATUSES)) {
           ? parseLines(ended.stdout)
           : readRecords(folder.file("app.log"));
 
+        if (/throw|reject/.test(how)) assertEquals(records.pop().type, "crash");
         assertSequence(records.map(({ n }) => n), 3000);
         assertEquals(ended.status, status);
         if (/throw|reject/.test(how)) assertStringIncludes(ended.stderr, "the program's own error");

@@ -10,7 +10,7 @@ import { run, systemTest as test } from "./helpers/system.ts";
 const ENDINGS = { exit: 3, throw: 1, reject: 1, fatal: 1, signal: "SIGTERM", close: 3 };
 
 function assertInterrupted(records) {
-  const own = records.filter(({ message }) => message !== "Fatal");
+  const own = records.filter(({ level }) => level !== "fatal");
   assertEquals(own.map(({ level, message, status }) => [level, message, status]), [
     ["debug", "Held", undefined],
     ["error", "job interrupted", "interrupted"],

@@ -44,7 +44,7 @@ test("the end gives up on collectors that never read or never answer, and says w
     () => never.resolve(503),
   );
   for (const { status, stderr } of [await toDeaf.ended, await toSilent.ended]) {
-    assertMatch(stderr, /Cannot deliver \d+ records? to \S+: the program is ending\n$/);
+    assertMatch(stderr, /Cannot deliver \d+ records? to \S+: the program is ending\n(?:\{.*\n)+$/);
     assertEquals(status, 0);
   }
   assertMatch(toSilent.stderr, WAITS);
@@ -63,7 +63,10 @@ test("a request that was in flight at the end and timed out gets no further wait
   await until(() => silent.requests.length > 0);
   running.child.stdin.end();
   const { stderr } = await running.ended.finally(() => never.resolve(503));
-  assertMatch(stderr, /timed out\n.*Cannot deliver 1 record to \S+: the program is ending\n$/);
+  assertMatch(
+    stderr,
+    /timed out\n.*Cannot deliver 1 record to \S+: the program is ending\n\{.*\n$/,
+  );
   assertEquals(silent.requests.length, 1);
 });
 

@@ -128,7 +128,7 @@ test("each output's loss at exit is told, even after many other reports", async 
   const lines = (await run("noisy_loss.ts", ports)).stderr.trim().split("\n");
   const lost = (port) =>
     `spillway: Cannot deliver 1 record to tcp://${host}:${port}: the program is ending`;
-  assertEquals(lines.slice(10), [
+  assertEquals(lines.slice(10).filter((line) => line.startsWith("spillway: ")), [
     `${lost(ports[0])} (20 earlier reports were withheld)`,
     lost(ports[1]),
   ]);

@@ -57,9 +57,12 @@ for (const [runtime, commandFor] of Object.entries(RUNTIMES)) {
     ).ended;
     assertEquals(
       server.taken.map(({ run, n }) => [run, n]),
-      endings.flatMap((end, run) => range(end === "fatal" ? 501 : 500).map((n) => [run, n])),
+      endings.flatMap((end, run) => [
+        ...range(end === "fatal" ? 501 : 500).map((n) => [run, n]),
+        ...end === "throw" ? [[undefined, undefined]] : [], // This is the record of the crash.
+      ]),
     );
-    assertEquals(JSON.parse(stdout), [true, { written: 3001, dropped: 0, failed: 0, queued: 0 }]);
+    assertEquals(JSON.parse(stdout), [true, { written: 3002, dropped: 0, failed: 0, queued: 0 }]);
     assertEquals(fs.readdirSync(folder.path), []);
   });
 }

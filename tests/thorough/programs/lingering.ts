@@ -13,8 +13,8 @@ if (ending === "signal") flushOnSignals(logger);
 for (let n = 0; n < 20; n++) {
   logger.info("Tick", { n });
   await nextTurn();
-  // The first four do not wait, though a busy machine can take more than a turn to write one.
-  while (n < 4 && logger.stats().queued > 0) await nextTurn();
+  // The first few do not wait, though a busy machine can take more than a turn to write one.
+  while (n < (ending === "stream" ? 4 : 5) && logger.stats().queued > 0) await nextTurn();
 }
 console.error(`queued=${logger.stats().queued}`);
 

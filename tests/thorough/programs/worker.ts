@@ -7,10 +7,11 @@ function logAll(path, writer) {
 }
 
 if ("WorkerGlobalScope" in globalThis || globalThis.Bun?.isMainThread === false) {
-  self.onmessage = async ({ data: path }) => {
+  self.onmessage = ({ data: path }) => {
     logAll(path, "worker");
-    await new Promise((resolve) => setTimeout(resolve, 0));
     self.postMessage("done");
+    // This holds the worker in its turn, as a slow machine would, until it is terminated.
+    for (const end = Date.now() + 300; Date.now() < end;);
   };
 } else {
   const [path] = globalThis.Deno?.args ?? Bun.argv.slice(2);
