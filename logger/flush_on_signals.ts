@@ -43,7 +43,8 @@ async function onSignal(signal: StopSignal, handled: boolean): Promise<void> {
 /**
  * Makes SIGINT and SIGTERM flush `logger`, after which the process ends as it would have. If the
  * program has its own handler from `process.on`, that still decides when to end. The returned
- * function undoes this, when it is called or disposed of.
+ * function undoes this, when it is called or disposed of. A container's first process cannot be
+ * ended by the signal, so it exits with 128 plus the signal's number.
  *
  * Deno's watcher announces a restart with a SIGTERM that looks real, and would die of a real one.
  * So on Deno the program runs for one more second after SIGTERM, unless it can be seen that there

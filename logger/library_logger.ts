@@ -36,9 +36,11 @@ function outsideContexts<Result>(task: () => Result): Result {
   return context ? context.outside(() => outsideContexts(task)) : task();
 }
 
-/** A logger that is silent until there is a default logger, and from then on is what `initial` makes of that. */
-function deferred(initial: Derive): Logger {
-  const home = currentUnit();
+/**
+ * A logger that is silent until there is a default logger, and from then on is what `initial` makes of
+ * that. `home` is the request or task that made it as a child or a copy.
+ */
+function deferred(initial: Derive, home?: object): Logger {
   let real: Logger | undefined;
   function current(): Logger | undefined {
     const log = shared().log as Logger | undefined;
@@ -66,15 +68,16 @@ function deferred(initial: Derive): Logger {
     current()?.setField(name, value);
   }
   function childBy(make: Derive): Logger {
-    const fields = fieldsByUnit.get(currentUnit()!);
-    return deferred((log) => make(fields ? derive(log).child(fields) : derive(log)));
+    const unit = currentUnit();
+    const fields = unit && fieldsByUnit.get(unit);
+    return deferred((log) => make(fields ? derive(log).child(fields) : derive(log)), unit);
   }
 
   const logger = {
     [REPLAY]: derive,
     child: (...args: Parameters<Logger["child"]>) => childBy((parent) => parent.child(...args)),
     named: (name: string) => childBy((parent) => parent.named(name)),
-    copy: () => deferred(derive),
+    copy: () => childBy((parent) => parent),
     setField,
     setLevel: (spec: string) => change(undefined, (each) => each.setLevel(spec)),
     get level(): string {

@@ -14,7 +14,7 @@ import {
   WARN,
 } from "../record/level.ts";
 import type { AnyFields } from "../record/log_record.ts";
-import { currentScope, type Scope, type Unit } from "../record/scope.ts";
+import { currentScope, type Scope } from "../record/scope.ts";
 import { Struct, toPlain } from "../record/value.ts";
 import { Check, isObject, show } from "../support/options.ts";
 import { callSafely, failure } from "../support/report.ts";
@@ -26,6 +26,7 @@ import { LevelNode } from "./level_node.ts";
 import { parseLevelRules } from "./level_rules.ts";
 import { lineStream } from "./line_stream.ts";
 import type { ChildOptions, LevelSpec, Logger } from "./logger.ts";
+import { LoggerFields } from "./logger_fields.ts";
 import type { RecordSettings } from "./record_settings.ts";
 
 /**
@@ -42,16 +43,12 @@ export abstract class LoggerNode implements Logger, CallingLogger {
   /** The settings that it and its ancestors were given as children. The root's are in the core. */
   ownSettings: RecordSettings;
 
-  #fields: BoundFields;
-  /** The request or task that made it, if any. Every other one shares it with the rest. */
-  readonly #home = currentScope()?.unit;
-  /** What stands in place of `#fields` in a request or task that has replaced one of them. */
-  #fieldsByUnit: WeakMap<Unit, BoundFields> | undefined;
+  readonly #fields: LoggerFields;
 
   constructor(levels: LevelNode, name: string, fields: BoundFields, settings: RecordSettings) {
     this.levels = levels;
     this.name = name;
-    this.#fields = fields;
+    this.#fields = new LoggerFields(fields);
     this.ownSettings = settings;
   }
 
@@ -60,8 +57,7 @@ export abstract class LoggerNode implements Logger, CallingLogger {
    * fields of the same name.
    */
   get fields(): BoundFields {
-    const unit = this.#fieldsByUnit && currentScope()?.unit;
-    return (unit && this.#fieldsByUnit!.get(unit)) ?? this.#fields;
+    return this.#fields.current;
   }
 
   /** Whether it has a field called `name` that beats the context's. */
@@ -196,21 +192,26 @@ export abstract class LoggerNode implements Logger, CallingLogger {
 
   setField(name: string, value: unknown): void {
     const scope = currentScope();
-    if (!scope?.unit || scope.unit === this.#home) return this.setOwnField(name, value);
+    if (!scope?.unit) return this.setOwnField(name, value);
+    if (this.#fields.isHome(scope.unit)) {
+      // The field to remove may be one of the root's, which is kept elsewhere.
+      return value === undefined
+        ? this.setOwnField(name, value)
+        : this.#fields.setIn(scope, name, value);
+    }
     // Other requests and tasks use this logger too, so the field goes into the context.
     scope.assign(name, value);
     const work = scope.work?.source as { readonly logger: Logger } | undefined;
     work?.logger.setField(name, value);
     // A child of another request's logger has that request's context, and would miss the field.
     const missesContext = this.scopeFor(scope) !== scope;
-    if (!missesContext && !this.overrides(name)) return;
-    const fields = this.fields.set(name, missesContext ? value : undefined);
-    (this.#fieldsByUnit ??= new WeakMap()).set(scope.unit, fields);
+    if (missesContext) this.#fields.setIn(scope, name, value);
+    else if (this.overrides(name)) this.#fields.setIn(scope, name, undefined);
   }
 
   /** Sets a field on this logger, for everything that uses it. */
   protected setOwnField(name: string, value: unknown): void {
-    this.#fields = this.#fields.set(name, value);
+    this.#fields.setForAll(name, value);
   }
 
   /** This logger's fields, with those that `setField` has put in the current context. */

@@ -108,7 +108,8 @@ export class OwnLogger extends LoggerNode {
   }
 
   protected override setOwnField(name: string, value: unknown): void {
-    if (this.#role === "child") return super.setOwnField(name, value);
+    if (this.#role === "child" || this.overrides(name)) super.setOwnField(name, value);
+    if (this.#role === "child") return;
     const { core, root } = this.place;
     this.place = { core, root: root.set(name, value) };
   }

@@ -9,7 +9,7 @@ const oneOf = (words: string): RegExp => new RegExp(`^(?:${words.replaceAll(" ",
 
 /** Every name that the rules below accept has one of these, and most other names have none. */
 const STEMS =
-  /pass|secret|cred|auth|cookie|token|sig|key|jwt|pw|otp|sess|assertion|bearer|mnemonic|pepper|psk|verifier/i;
+  /pass|secret|cred|auth|cookie|token|sig|key|jwt|pw|otp|sess|assertion|bearer|mnemonic|pepper|psk|verifier|(?:reset|recovery|verification|backup)[_-]?code/i;
 /** Words that name a secret wherever they stand, also run together with others, as in `PGPASSWORD`. */
 const SECRET = /(?:pass(?:word|wd|phrase|code)|secret(?!ar|e|i|o)|credential)s?(.*)/;
 /** Words that name a secret if they are the last, or if only words for its form follow. */
@@ -17,16 +17,17 @@ const SECRET_IF_LAST =
   /(?:authorization|authentication|cookies?|token|signature|(?<!o)auth)$|^(?:jwt|pwd?|sig|t?otp|creds|bearer|mnemonic|pepper|psk)$/;
 /** The same for words that name a secret only together. */
 const SECRET_PHRASE =
-  /(?:(?:j|php|asp\.?net)sess(?:ion)?id|(?:accesskey|secret)id|codeverifier|(?:client|saml)assertion)$/;
+  /(?:(?:j|php|asp\.?net)sess(?:ion)?id|(?:accesskey|secret)id|codeverifier|(?:reset|recovery|verification|backup)codes?|(?:client|saml)assertion)$/;
 /** Words for a form of a secret, as in `cookieHeader` and `authorization_code`. */
 const FORM = /* @__PURE__ */ oneOf(
   "base b code confirm confirmation digest hash header hex json new old pem raw string v value",
 );
 /** Words for a fact about a secret, as in `token_type` and `passwordChangedAt`. */
 const FACT = /* @__PURE__ */ oneOf(
-  "\\. age algorithm arn at attempts changed.* count enabled endpoint error exception expir.* failed field file " +
-    "format ids? index kind length lifetime limit method mode name path policy prefix provider reason " +
-    "region required reset rounds scopes? size source status strength time timeout ttl type ur[il] usage used version",
+  "\\. age algorithm arn at attempts changed.* count enabled endpoint errors? exception expir.* failed field file " +
+    "format ids? index kind last length lifetime limit manager method mode ms name path policy prefix provider reason " +
+    "ref region required reset rotation rounds scopes? size source status strength time timeout ttl type ur[il] usage used " +
+    "valid version",
 );
 /** What makes a key a secret, and several keys or tokens too. */
 const SECRET_KEY =
@@ -39,14 +40,14 @@ const HARMLESS = /* @__PURE__ */ oneOf(
 /** In an environment variable or a custom header, a key is a service's, as in `STRIPE_KEY`. */
 const VARIABLE_OR_HEADER = /^(?:[A-Z][A-Z\d]*_[A-Z\d_]*$|[xX]-)/;
 
-/** A token that only marks a place in a list. Facebook's "page token" is a credential. */
+/** A token that only marks a place in a list, or a repeated request. Facebook's "page token" is a credential. */
 const CURSOR =
-  /(?:(?<!(?:fb|facebook)[_-]?)page|paging|pagination|continuation|continue|cursor|next|prev(?:ious)?page|skip|sync|delta)[_-]?token$/i;
+  /(?:(?<!(?:fb|facebook)[_-]?)page|paging|pagination|continuation|continue|cursor|next|prev(?:ious)?page|skip|sync|delta|idempotency|tofirst|to_first)[_-]?token$/i;
 /** Elsewhere a session's id only ties records together. In a URL, a cookie or a header it signs someone in. */
 const SESSION_ID = /sess(?:ion)?[_.-]?id$/i;
 /** Parameters that hold a token as often as they hold an ordinary word. */
 const TOKEN_OR_WORD =
-  /^(?:session|(?:(?:activation|confirm(?:ation)?|device|invit(?:e|ation)|login|oob|reset|verif(?:y|ication))[_-]?)?(?:code|key))$/i;
+  /^(?:session|invite|invitation|reset|(?:(?:activation|confirm(?:ation)?|device|invit(?:e|ation)|login|oob|reset|verif(?:y|ication))[_-]?)?(?:code|key))$/i;
 
 /** Endings whose capitals would split them wrongly, as in `PassWord`. */
 const RUN_TOGETHER = /(?:pass(?:word|wd|phrase)|secret|token|cookie|authorization|apikey)$/i;
@@ -76,7 +77,7 @@ function isSecretIfLast(words: string[], index: number): boolean {
 
 /** Whether a credential's name could stand anywhere in `text`, even percent-encoded. */
 export function mayNameCredential(text: string): boolean {
-  return STEMS.test(text) || /%|code=/i.test(text);
+  return STEMS.test(text) || /%|(?:code|invite|invitation|reset)=|grant_type/i.test(text);
 }
 
 /** Whether `name` is that of a credential. `passenger`, `max_tokens` and `keyboard` are not. */

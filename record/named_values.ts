@@ -7,7 +7,7 @@
  */
 
 import { isSecretParameter, isSecretToken } from "./credential_names.ts";
-import { areNames, isHarmlessText } from "./harmless_values.ts";
+import { areNames, isHarmlessText, isSubject } from "./harmless_values.ts";
 import { indexFrom, type Secret } from "./masking.ts";
 
 /** How a name matches. A higher number is more certain. */
@@ -58,8 +58,11 @@ const WORD_END = /[\s"]|,(?=[\w-]{1,64}:)/g;
 const LINE_END = /[\r\n]|\\[rn]/g;
 const QUOTED_LINE_END = /[\r\n]|\\[rn]|(?<!\\)["'](?![\w+/=-])/g;
 const LIKE_A_SECRET = /^(?:(?:bearer|basic) |\S{20}|(?=\S{6})\S*\d)/i;
-/** A label that names a subject more often than a value, as in "credentials: docker_config". */
-const SUBJECT = /^(?:auth|authentication|cookies|credentials|secrets|signature)$/i;
+/** What follows a label in a report of a failure: an error's name or code, a URL, or a named id or time. */
+const EXPLANATION =
+  /^(?:(?:[A-Z][A-Za-z]{1,38})(?:Error|Exception|Failed)\b|E(?:CONN|NOT|TIMED|ACCES|NOENT)[A-Z]*\b|https?:\/\/|[a-z_]{1,20}(?:_id|Id|_in|_at)=\w)/;
+const PORT_OR_PART = /^:(?:\d{2,5}\b|[a-z]{1,16}:\d+\b)/;
+const SENTENCE = /^(?!bearer |basic |token )[a-z]{1,16} [a-z]{2,16}(?:[ ,.]|$)/;
 const PLAIN_WORDS = /^(?!bearer |basic |token )[a-z]{1,16}(?:_[a-z]{1,16})*[,.;)]?(?:\s|$)/;
 /** A quoted text in an object or a list, with its key if it has one. */
 const MEMBER = /(?:\b(\w{1,64})\\{0,7}["']? ?: ?\\{0,7})?["']([^"'\\]+)\\{0,7}["'](?! ?:)/g;
@@ -84,13 +87,15 @@ export function findNamedValues(
   // A value that is spared is read again for the names inside it. Past this budget it is masked
   // instead, which keeps the time linear for a text that nests such values without end.
   let rereadable = 4 * text.length;
+  let hasGrant: boolean | undefined;
+  const isTokenRequest = (): boolean => hasGrant ??= text.includes("grant_type");
   for (SEPARATOR.lastIndex = 0; SEPARATOR.test(text);) {
     const at = SEPARATOR.lastIndex - 1;
     const name = nameBefore(text, at);
-    const match = name && matchOf(name.text);
+    const match = name && matchOf(withKindOfKey(text, name));
     if (!name || !match) continue;
     if (match === GUESSED && text[at] === ":" && isProse(text, at, name)) continue;
-    if (match === PARAMETER && text[at] !== "=") continue;
+    if (match === PARAMETER && text[at] !== "=" && !isTokenRequest()) continue;
     if (match === TOKENS && !/^ ?[[{]/.test(text.slice(at + 1, at + 3))) continue;
     const value = valueAfter(text, at, name);
     if (!value) continue;
@@ -125,6 +130,15 @@ export function findNamedValues(
   }
 }
 
+/** The name, with the word before it if the two are such as "API key". */
+function withKindOfKey(text: string, name: Name): string {
+  if (!/^key$/i.test(name.text)) return name.text;
+  const kind = /\b(api|secret|private|access|signing|encryption|license) $/i.exec(
+    leadOf(text, name),
+  );
+  return kind ? `${kind[1]}_key` : name.text;
+}
+
 /** Whether the value that was found after `name` is to be masked. */
 function isSecret(text: string, { start, end }: Secret, name: Name, match: Match): boolean {
   if (match === RULED) return true;
@@ -134,7 +148,8 @@ function isSecret(text: string, { start, end }: Secret, name: Name, match: Match
     return [...value.matchAll(MEMBER)].some(([, key = "", member]) => isSecretToken(key, member!));
   }
   if (match === PARAMETER) {
-    const isInUrlOrCookie = /(?:[?&#;]|; )$/.test(lead) || /[&;]/.test(text[end] ?? "");
+    const isInUrlOrCookie = name.quote !== "" || /(?:[?&#;]|; )$/.test(lead) ||
+      /[&;]/.test(text[end] ?? "");
     return isInUrlOrCookie && isSecretParameter(name.text, value);
   }
   // In a list of pairs, the second item is a value even if it looks like a name.
@@ -194,7 +209,14 @@ function isHeaderName(name: string): boolean {
 /** Whether a word comes before the name, or several words after it, and the first is an ordinary one. */
 function isProse(text: string, colon: number, name: Name): boolean {
   const value = text.slice(colon + 1, colon + 48).trimStart();
-  if (!name.quote && SUBJECT.test(name.text) && PLAIN_WORDS.test(value)) return true;
+  if (!name.quote) {
+    const isMidSentence = /\w $/.test(leadOf(text, name));
+    if (isMidSentence && (EXPLANATION.test(value) || SENTENCE.test(value))) return true;
+    if (isSubject(name.text) && PLAIN_WORDS.test(value)) return true;
+    // These are parts of longer names, as in "shop-auth:8080", "auth:user:7" and an ARN.
+    if (/auth$/i.test(name.text) && PORT_OR_PART.test(text.slice(colon, colon + 24))) return true;
+    if (/\barn:[\w:-]*$/.test(text.slice(Math.max(0, colon - 96), colon))) return true;
+  }
   if (isHeaderName(name.text) || LIKE_A_SECRET.test(value)) return false;
   const hasWordsAfter = /^\w+ \S*\w/.test(value);
   // A password can be any word, as in "Signed in with password: swordfish".

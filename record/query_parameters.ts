@@ -6,19 +6,41 @@ import { isList, mapValues, Struct, type Value } from "./value.ts";
 /** The keys under which Drizzle, TypeORM, Sequelize and postgres.js put a query and its parameters. */
 const QUERY_KEYS = ["query", "sql"];
 const PARAMETER_KEYS = ["params", "parameters", "bindings", "args", "values"];
+/** An error has one of these, also after a serializer or a spread has made a plain object of it. */
+const ERROR_KEYS = ["stack", "cause"];
 
 /** Drizzle's message is "Failed query: …", and then a line that lists the parameters. */
 const DRIZZLE_QUERY = "Failed query: ";
 const DRIZZLE_PARAMETERS = /(?:\n|\\n)params: /g;
 const FRAME_AT_END = /^ {4}at /;
 
-/** Where a database quotes values back: in quotes, or as PostgreSQL's failing row or duplicate key. */
+/** Drizzle's error as `JSON.stringify` writes it. */
+const JSON_OPENING = '","params":[';
+const JSON_CLOSING = '],"cause":';
+/** PostgreSQL quotes every column of a row that it refuses, a password's hash included. */
+const FAILING_ROW = "Failing row contains (";
+
+/** Where a database quotes values back: in quotes, or as PostgreSQL's duplicate key. */
 const QUOTED = /"[^"]*"|'[^']*'/g;
-const ROW_START = /^(?:Failing row contains |Key \([^=]{1,500}\)=)\(/;
+const DUPLICATE_KEY = /^Key \([^=]{1,500}\)=\(/;
 const SQL_LITERAL = /'(?:[^'\\]|\\.)*'?/gs;
 
-/** Finds the parameters in Drizzle's message, also inside a stack or another message. */
+function findBetween(text: string, opening: string, closing: string, found: Secret[]): void {
+  const start = text.indexOf(opening) + opening.length;
+  if (start < opening.length) return;
+  const end = text.lastIndexOf(closing);
+  if (end > start) found.push({ start, end, quote: opening === JSON_OPENING ? '"' : "" });
+}
+
+/** Finds the parameters that the text of a database's error quotes. */
 export function findQueryParameters(text: string, found: Secret[]): void {
+  findBetween(text, FAILING_ROW, ")", found);
+  findBetween(text, JSON_OPENING, JSON_CLOSING, found);
+  findInDrizzlesMessage(text, found);
+}
+
+/** The message may stand inside a stack or another message. */
+function findInDrizzlesMessage(text: string, found: Secret[]): void {
   const query = text.indexOf(DRIZZLE_QUERY);
   if (query < 0) return;
   DRIZZLE_PARAMETERS.lastIndex = query;
@@ -43,12 +65,14 @@ function maskQuotedBack(text: string, parameters: ReadonlySet<string>): string {
     const isParameter = parameters.has(quoted.slice(1, -1));
     if (isParameter) found.push({ start: index + 1, end: index + quoted.length - 1 });
   }
-  const row = ROW_START.exec(text);
-  if (row) {
-    const start = row[0].length;
-    found.push({ start, end: Math.max(start, text.lastIndexOf(")")) });
-  }
+  const key = DUPLICATE_KEY.exec(text);
+  if (key) findBetween(text, key[0], ")", found);
   return mask(text, found);
+}
+
+/** Whether an object with `keys` may be an error that carries a query. */
+export function mayCarryQuery(keys: readonly string[]): boolean {
+  return [QUERY_KEYS, ERROR_KEYS].every((some) => some.some((key) => keys.includes(key)));
 }
 
 /** Masks the parameters in the copy of an error, and in its causes, if it carries a query. */

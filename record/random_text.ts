@@ -7,6 +7,8 @@ const LONGEST_LOOK = 256;
 const UNREADABLE_CHARACTERS = 10;
 
 const HEX_OR_UUID = /[\da-f]{16}|[\da-f]{8}(?:-[\da-f]{4}){3}/i;
+/** A file's name, perhaps with a line and a column, is no token however random its stem. */
+const FILE_NAME = /\.[a-z]{2,4}(?::\d+){0,2}$/;
 const SEPARATORS = /%[\dA-F]{2}|[^a-z\d]/i;
 const WORDS = /[A-Z]?[a-z]+|[A-Z]+(?![a-z])/g;
 const ONE_SHORT_NUMBER = /^\D*\d{0,8}\D*$/;
@@ -22,7 +24,7 @@ function isReadable(part: string): boolean {
 
 /** Whether `text` is long and random enough to be a token. An id such as a UUID is that too. */
 export function isRandom(text: string): boolean {
-  if (text.length < SHORTEST_TOKEN) return false;
+  if (text.length < SHORTEST_TOKEN || FILE_NAME.test(text.slice(-24))) return false;
   const start = text.slice(0, LONGEST_LOOK);
   if (HEX_OR_UUID.test(start)) return true;
   const unreadable = start.split(SEPARATORS).filter((part) => !isReadable(part));

@@ -7,7 +7,7 @@ import {
   isTokensName,
   mayNameCredential,
 } from "./credential_names.ts";
-import { areNames, isHarmless } from "./harmless_values.ts";
+import { areNames, isHarmless, isSubject } from "./harmless_values.ts";
 import { mask, REDACTED, type Secret } from "./masking.ts";
 import {
   findNamedValues,
@@ -19,7 +19,7 @@ import {
   startOfFrames,
   TOKENS,
 } from "./named_values.ts";
-import { findQueryParameters } from "./query_parameters.ts";
+import { findQueryParameters, maskQueryParameters, mayCarryQuery } from "./query_parameters.ts";
 import type { Shape } from "./shape.ts";
 import { findMatches, findQuotedCredentials, findTokens, MAY_HAVE_TOKEN } from "./token_shapes.ts";
 import { findPathTokens, findUrlPasswords, MAY_HAVE_PATH_TOKEN } from "./url_secrets.ts";
@@ -60,7 +60,7 @@ interface Verdict {
 }
 
 /** What stands beside a name that has a value, or before a bearer's token. */
-const NAME = /[=:]|["'],|%3D|--|earer |EARER /;
+const NAME = /[=:]|["'],|%3D|--|earer |EARER |row contains /;
 const ANY_CLUE = /* @__PURE__ */ new RegExp(
   [NAME, MAY_HAVE_TOKEN, MAY_HAVE_PATH_TOKEN].map(({ source }) => source).join("|"),
 );
@@ -77,6 +77,11 @@ function isSecret(match: Match, name: string, value: Value, isParameter = false)
   if (match === GUESSED) return !isHarmless(name, value);
   if (match !== PARAMETER) return match === RULED;
   return isParameter && typeof value === "string" && isSecretParameter(name, value);
+}
+
+/** Whether `keys` are those of OAuth's callback or of its request for a token, whose `code` is secret. */
+function isOAuthMessage(keys: readonly string[]): boolean {
+  return keys.includes("code") && (keys.includes("state") || keys.includes("grant_type"));
 }
 
 /** Masks the credentials among what is called `tokens`, and leaves counts and words. */
@@ -195,8 +200,10 @@ export class Redactor {
       const label = isOption || (index % 2 === 1 && list.length % 2 === 0) ? previous : undefined;
       const match = this.#matchOfPair(label);
       if (match && isSecret(match, label as string, item, this.#verdictOn(name).holdsParameters)) {
-        isListOfNames ??= !isNested && !name.startsWith("raw") && areNames(list);
-        if (match === RULED || !isListOfNames) {
+        const isPairs = isNested || name.startsWith("raw");
+        isListOfNames ??= !isPairs && areNames(list);
+        const isTag = !isPairs && isSubject(label as string);
+        if (match === RULED || !(isListOfNames || isTag)) {
           return this.#masked(item, label as string, match) ?? null;
         }
       }
@@ -223,7 +230,9 @@ export class Redactor {
   }
 
   #structByKeys(struct: Struct, paths: Paths, areParameters: boolean): Struct {
+    if (this.rules.credentials && mayCarryQuery(struct.keys)) struct = maskQueryParameters(struct);
     const { keys, values } = struct;
+    areParameters ||= isOAuthMessage(keys);
     let masked: (Value | undefined)[] | undefined;
     let renamed: string[] | undefined;
     for (let index = 0; index < keys.length; index++) {
@@ -251,11 +260,12 @@ export class Redactor {
   /** Whether no key of `shape` needs masking. Only a shared shape recurs, so only that is judged and stored. */
   #judgeShape(shape: Shape): boolean {
     if (!shape.isShared) return false;
-    const isPlain = shape.keys.every((key) => {
-      const { match, shown } = this.#verdictOn(key);
-      return (match === NO_MATCH || match === PARAMETER) && shown === key &&
-        !VALUE_KEYS.includes(key);
-    });
+    const isPlain = !mayCarryQuery(shape.keys) && !isOAuthMessage(shape.keys) &&
+      shape.keys.every((key) => {
+        const { match, shown } = this.#verdictOn(key);
+        return (match === NO_MATCH || match === PARAMETER) && shown === key &&
+          !VALUE_KEYS.includes(key);
+      });
     this.#plainShapes.set(shape, isPlain);
     return isPlain;
   }

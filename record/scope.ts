@@ -52,6 +52,8 @@ export class Scope {
   readonly unit: Unit | undefined;
   /** The scope of the request or task that this one is, or lies in. */
   readonly work: Scope | undefined;
+  /** Whether it is a request's own scope. */
+  readonly isRequest: boolean;
   /** For a request's scope, the one that the server runs in. */
   readonly outside: Scope | undefined;
   /** The scopes that an error passes on its way out of this one, nearest first. */
@@ -82,6 +84,7 @@ export class Scope {
    * `Unit` only if `parent` has none.
    */
   constructor(parent: Scope | undefined, fields?: BoundFields | "request" | "task") {
+    this.isRequest = fields === "request";
     this.reentryDepth = parent?.reentryDepth ?? 0;
     // A request lies in the server's own context, and never in another request's or a task's.
     if (fields === "request" && parent?.work) parent = parent.work.outside;

@@ -15,7 +15,6 @@ import { maskHeaders, maskIfRequestLike } from "./holders.ts";
 import { LazyValue } from "./lazy.ts";
 import { emitterSummaryOf, nodeSummaryOf } from "./node_summaries.ts";
 import { read, readEach, readLiteral, remaining, unreadable } from "./properties.ts";
-import { maskQueryParameters } from "./query_parameters.ts";
 import { Serialized, type Serializers, withSerializers } from "./serializers.ts";
 import { Shape } from "./shape.ts";
 import { fitted, writtenSize } from "./text_size.ts";
@@ -224,7 +223,7 @@ export class Snapshot {
     if (typeof message === "string" && typeof stack === "string" && stack.length > SHORT_TEXT) {
       values.splice(1, 2, ...sparingFrames(message, stack, this.#limit - this.size));
     }
-    return maskQueryParameters(this.#members(error, keys, values, depth));
+    return this.#members(error, keys, values, depth);
   }
 
   /** The hot path: a call's fields are most often a few primitives, which are their own copies. */

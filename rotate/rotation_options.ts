@@ -91,13 +91,17 @@ export function readRotationOptions(
     check.fail("mode", "one that lets the owner read and write, such as 0o640", mode, RangeError);
   }
   const period = interval === undefined ? Infinity : readPeriod(interval, check);
+  const largest = readSize("maxSize", maxSize ?? Infinity, 1, check);
+  // A total that is a sliver of one file would delete every backup, and was meant in megabytes.
+  const leastTotal = largest < Infinity ? largest / 100 : 0;
   return {
-    maxSize: readSize("maxSize", maxSize ?? Infinity, 1, check),
+    maxSize: largest,
     period,
     periodOf: periodsOf(period, options.timeZone, check),
     maxBackups: check.integer("maxBackups", options.maxBackups ?? 0) || Infinity,
     maxAge: readAge("maxAge", options.maxAge ?? 0, check) || Infinity,
-    maxTotalSize: readSize("maxTotalSize", options.maxTotalSize ?? 0, 0, check) || Infinity,
+    maxTotalSize: readSize("maxTotalSize", options.maxTotalSize ?? 0, 0, check, leastTotal) ||
+      Infinity,
     mode,
     mkdir: check.boolean("mkdir", options.mkdir ?? false),
     compress: check.boolean("compress", options.compress ?? false),

@@ -20,10 +20,16 @@ function refuse(given: string, unit: string, likely: string, literal: string, ch
   return check.refuse(`${given} is in ${unit}; ${advice}`, RangeError);
 }
 
-/** Checks a size that is normally many kilobytes. */
-export function readSize(name: string, value: unknown, min: number, check: Check): number {
+/** Checks a size that is normally many kilobytes, and at least `leastLikely`. */
+export function readSize(
+  name: string,
+  value: unknown,
+  min: number,
+  check: Check,
+  leastLikely = 0,
+): number {
   const bytes = check.size(name, value, { min });
-  if (isBare(value) && isSmall(bytes)) {
+  if (isBare(value) && (isSmall(bytes) || (bytes > 0 && bytes < leastLikely))) {
     refuse(`${name}: ${bytes}`, "bytes", `${bytes}MB`, `${bytes}B`, check);
   }
   return bytes;

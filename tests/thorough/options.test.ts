@@ -87,6 +87,7 @@ systemTest(
       [{ maxAge: "6m" }, 'maxAge: "6m" is in minutes; write "6mo", or "6min"'],
       [{ maxAge: "24m" }, 'maxAge: "24m" is in minutes; write "24mo"'],
       [{ maxTotalSize: 500 }, 'maxTotalSize: 500 is in bytes; write "500MB"'],
+      [{ maxSize: "10MB", maxTotalSize: 5000 }, 'maxTotalSize: 5000 is in bytes; write "5000MB"'],
     ];
     using folder = tempFolder();
     const backup = "app-2020-01-02T03-04-05.678.log";

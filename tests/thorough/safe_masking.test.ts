@@ -122,6 +122,7 @@ systemTest("a failed Drizzle query keeps its SQL and its frames, and no paramete
     import("drizzle-orm"),
     import("drizzle-orm/pg-proxy"),
   ]);
+  const { default: Fastify } = await import("fastify");
   const { pgTable, text } = await import("drizzle-orm/pg-core");
   const users = pgTable("users", { name: text(), hash: text() });
   const refusals = [
@@ -141,7 +142,13 @@ systemTest("a failed Drizzle query keeps its SQL and its frames, and no paramete
       logger.error(error);
       logger.error("Wrapped", new Error(`Cannot sign up: ${error.message}`, { cause: error }));
       pinoLogger(logger).error(error);
-      if (options !== OFF) logger.error(`failed: ${error}`);
+      const app = Fastify({ loggerInstance: pinoLogger(logger) });
+      await app.get("/", () => Promise.reject(error)).inject("/");
+      if (options !== OFF) {
+        logger.error(`failed: ${error}`);
+        logger.error("Spread", { ...error });
+        logger.error(JSON.stringify({ ...error, cause: null }));
+      }
       assert(!JSON.stringify(records).includes("HUSH"), JSON.stringify(records));
       const { query, params, stack } = records[0].fields.error;
       assertEquals([query, params], [error.query, MASK]);

@@ -103,6 +103,54 @@ test("a logger that a task made keeps its field to itself, also after the task",
   assertEquals(pick(records, "user"), [[undefined], ["alice"]]);
 });
 
+test("a shared logger that its first user happened to make keeps that user's field from the next", () => {
+  const makers = [
+    () => log.named("pay"),
+    (root) => root.child({}),
+    (root) => root.copy(),
+    () => spillway.libraryLogger("pay"),
+  ];
+  const units = [
+    (fn) => logRequests(() => (fn(), new Response()))(new Request("http://localhost/")),
+    (fn) => logTask("job", fn),
+  ];
+  for (const make of makers) {
+    for (const inUnit of units) {
+      const { logger, records } = capture();
+      using _ = asDefault(logger);
+      let shared;
+      const users = ["alice", undefined, "bob", undefined];
+      for (const user of users) {
+        inUnit(() => {
+          shared ??= make(logger);
+          if (user) shared.setField("user", user);
+          shared.info("Charged");
+        });
+      }
+      assertEquals(pick(records.filter(({ fields }) => !fields.type), "user").flat(), users);
+    }
+  }
+});
+
+test("a logger that a request or a task made keeps its field in the tasks that go on with its work", () => {
+  const { logger, records } = capture();
+  const made = () => {
+    const child = logger.child({});
+    child.setField("user", "alice");
+    return child;
+  };
+  let ofSocket;
+  logRequests(() => (ofSocket = made(), new Response()), { logger })(
+    new Request("http://localhost/"),
+  );
+  logTask("message", () => ofSocket.info("Own"), { logger });
+  logTask("batch", () => {
+    const ofBatch = made();
+    logTask("part", () => ofBatch.info("Own"));
+  }, { logger });
+  assertEquals(pick(records.filter(({ fields }) => !fields.type), "user"), [["alice"], ["alice"]]);
+});
+
 test("jobs inside one task keep their own value, and the task has the last", async () => {
   const { logger, records } = capture();
   const bothSet = barrier(2);
