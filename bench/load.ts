@@ -44,7 +44,7 @@ async function startServer(runtime: Runtime, ...[entry, folder]: Parameters<Ente
     usage: (): Promise<Figures> => (process.kill(pid!, "SIGHUP"), program.hear()),
     async stop(): Promise<void> {
       await sleep(50); // The last responses end first.
-      process.kill(pid!, "SIGTERM");
+      process.kill(pid!, "SIGINT");
       await program.end((await program.hear()).lines!);
     },
   };

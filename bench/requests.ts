@@ -79,6 +79,12 @@ export async function request(settings: Settings): Promise<void> {
   const peers = [...PEERS, "floor"];
   const rows = {
     "To a pipe": rowOf(RATE, peers, { pipe: true }, settings),
+    "To a pipe, with no handler for SIGTERM": rowOf(
+      RATE,
+      peers,
+      { pipe: true, hasNoHandler: true },
+      settings,
+    ),
     "To a file": rowOf(RATE, peers, {}, settings),
   };
   const bars: Record<string, [string, number][]> = {};
@@ -91,7 +97,7 @@ export async function request(settings: Settings): Promise<void> {
       bars[runtime] ??= ["Spillway", ...peers].map((name) => [name, added(over, name).median]);
     },
   );
-  const title = "CPU that logging adds to a request, at 4,000 a second, as JSON to a pipe";
+  const title = "CPU that logging adds to a request, at 4,000 a second, with a handler for SIGTERM";
   if (settings.chart) fs.writeFileSync(settings.chart, drawChart(title, "µs", bars));
 }
 

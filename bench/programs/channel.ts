@@ -23,6 +23,8 @@ export interface Case {
   /** Where the warm-up logs to. Without it there is none. */
   warmUpPath?: string;
   framework?: "fetch" | "Hono" | "Express" | "wide";
+  /** Gives the server no handler for SIGTERM, so that Spillway lets no record wait for others. */
+  hasNoHandler?: boolean;
   /** The share of requests that Spillway keeps. */
   sampleRate?: number;
   /** For a server with several applications, what is different in each. */

@@ -14,7 +14,8 @@ process.on("SIGHUP", () => {
   const { user, system } = process.cpuUsage();
   tell({ served: sum(applications.map((each) => each.served())), cpu: user + system });
 });
-process.once("SIGTERM", async () => {
+if (!options.hasNoHandler) process.on("SIGTERM", () => process.exit(1));
+process.once("SIGINT", async () => {
   tell({ lines: sum(await Promise.all(applications.map((each) => each.close()))) });
   process.exit(0);
 });

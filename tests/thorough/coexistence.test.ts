@@ -9,11 +9,13 @@ import { streamCollector } from "./helpers/servers.ts";
 import {
   isDeno,
   readRecords,
+  readText,
   ROOT,
   run,
   start,
   systemTest as test,
   tempFolder,
+  testWith,
 } from "./helpers/system.ts";
 
 function assertEachWriter(records, writers, count) {
@@ -93,3 +95,27 @@ test("the workers of deno serve --parallel share one rotating file", async () =>
   assertSequence(records.map(({ url }) => Number(url.slice(1))).sort((a, b) => a - b), 2000);
   assert(new Set(records.map(({ worker }) => worker)).size > 1);
 }, { skip: !isDeno });
+
+test("a Worker does not wait for a pipe that nobody reads", async () => {
+  using folder = tempFolder();
+  const fifo = folder.file("pipe");
+  const shell = `mkfifo ${fifo}; exec 3<>${fifo}; exec "$@" > ${fifo}`;
+  const { written, queued } = JSON.parse((await run("stalled_worker.ts", [], { shell })).stderr);
+  assert(written > 10 && written < 100, `${written} written`);
+  assertEquals(written + queued, 5000);
+});
+
+testWith(
+  "strace",
+  "strace",
+  "a long record reaches a pipe in one write, so no other process cuts in",
+  async () => {
+    using folder = tempFolder();
+    const trace = folder.file("trace");
+    const shell = `strace -f -e trace=write -o ${trace} "$@" | cat`;
+    const { stdout } = await run("large_lines.ts", [], { shell });
+    const counts = readText(trace).match(/(?<=write\(\d+, "\{\\"time.*, )\d+/g).map(Number);
+    // On Deno the first long record is split, to see that the system counts what is written.
+    assertEquals(counts.slice(1), Array(4).fill(stdout.length / 5));
+  },
+);

@@ -1,10 +1,8 @@
-// Writes a thousand records of 8 kB, a few at a time, once the given moment has come.
-import process from "node:process";
+// Writes records of 8 kB to stdout, and lets each be written before the next.
 import { createLogger, jsonOutput } from "../../../mod.ts";
 
 const logger = createLogger({ output: jsonOutput() });
-await new Promise((resolve) => setTimeout(resolve, Number(process.argv[2]) - Date.now()));
-for (let n = 0; n < 1000; n++) {
+for (let n = 0; n < 5; n++) {
   logger.info("Large", { n, text: "x".repeat(8000) });
-  await new Promise((resolve) => setTimeout(resolve, 1));
+  await logger.flush();
 }
