@@ -282,7 +282,8 @@ export class Redactor {
   }
 
   #verdictOn(key: string): Verdict {
-    return this.#verdicts.get(key) ?? this.#judge(key);
+    // The verdict holds the key, which may be a slice that would keep a long text alive.
+    return this.#verdicts.get(key) ?? this.#judge(detach(key));
   }
 
   #judge(key: string): Verdict {
