@@ -1,7 +1,7 @@
 import { errorName } from "../logger/work/closing_record.ts";
 import type { Status } from "../record/closing.ts";
 import { ERROR } from "../record/level.ts";
-import { isStreamed, watchStream } from "../runtime/response_body.ts";
+import { kindOfStream, watchStream } from "../runtime/response_body.ts";
 import { isDenoServe, isUpgradedByBun } from "../runtime/server.ts";
 import { expectSignalNotice } from "../runtime/signal_notice.ts";
 import { Check } from "../support/options.ts";
@@ -108,11 +108,16 @@ class Access extends AccessRecord implements Answered, Pending {
 
   /** Logs the error of a streamed body that fails after the access record has been written. */
   #watchBody(reply: Response): Response {
-    if (!isStreamed(reply) || !canCopy(reply) || !reply.body) return reply;
+    const kind = kindOfStream(reply);
+    if (!kind || !canCopy(reply) || !reply.body) return reply;
     const failed = (error: unknown): void => {
       if (!isAbort(error)) this.#log.write(ERROR, "The response's body failed", { error });
     };
-    if (watchStream(reply.body, failed)) return reply;
+    // A copy shows every failure, but could lose a length or a fast way of sending. A feed has neither.
+    if (kind === "other" || reply.headers.has("content-length")) {
+      watchStream(reply.body, failed);
+      return reply;
+    }
     const onEnd = (_size: number, end: BodyEnd): void => {
       if (end.how === "failed") failed(end.error);
     };

@@ -3,6 +3,7 @@
 import { ending, watchForEnd } from "../outputs/base/ending.ts";
 import { otherContext, shared } from "../record/copies.ts";
 import { currentScope, runInScope, runUnscoped } from "../record/scope.ts";
+import { isWorker } from "../runtime/host.ts";
 import type { CrashWriter } from "../runtime/process_end.ts";
 import { errorRecords } from "./core.ts";
 import { sourceOf } from "./logger_source.ts";
@@ -32,7 +33,11 @@ function prepareRecord(error: unknown): CrashWriter {
     if (wasHandled && errorRecords.count > errorsBefore) return;
     // A logger is closed by then if the error has left its `await using`. The runtime still reports it.
     if ((logger as Partial<OwnLogger>).core?.isClosed) return;
-    const write = (): void => logger.log("fatal", "The program crashed", { type: "crash", error });
+    function write(): void {
+      // Whether a worker's crash ends the program is for its parent to decide, and to log.
+      if (isWorker()) logger.error("A worker crashed", { error });
+      else logger.log("fatal", "The program crashed", { type: "crash", error });
+    }
     if (scope) runInScope(scope, write);
     else runUnscoped(write);
   };

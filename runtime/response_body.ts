@@ -5,8 +5,7 @@
 
 import { builtin, deno, isBun } from "./host.ts";
 
-/** The types that are streamed as a rule. */
-const STREAMED_TYPE = /event-stream|ndjson|jsonl|json-seq/i;
+const FEED_TYPE = /event-stream|ndjson|jsonl|json-seq/i;
 /** On Bun a look at a body takes two microseconds, so only these other types get one. */
 const OFTEN_STREAMED_TYPE = /html|csv|x-component/i;
 
@@ -28,13 +27,21 @@ function isStreamOnBun(response: Response): boolean {
   return /^ {2}ReadableStream /m.test(inspect(response));
 }
 
-/** Whether the body of `response` is a stream, as far as that can be seen cheaply. */
-export function isStreamed(response: Response): boolean {
-  if (!isBun()) return (deno && isStreamOnDeno(response)) ?? STREAMED_TYPE.test(typeOf(response));
+/**
+ * Whether the body of `response` is a stream, as far as that can be seen cheaply. A feed is a stream
+ * of events or of JSON lines.
+ */
+export function kindOfStream(response: Response): "feed" | "other" | undefined {
+  const isKnown = deno && isStreamOnDeno(response);
+  if (isKnown === false) return undefined;
   const type = typeOf(response);
-  const isLikely = STREAMED_TYPE.test(type) || OFTEN_STREAMED_TYPE.test(type) ||
-    response.headers.has("transfer-encoding");
-  return isLikely && isStreamOnBun(response);
+  if (FEED_TYPE.test(type)) {
+    // Bun does not show the body of a response from `fetch` as a stream until it is asked for.
+    return !isBun() || response.url !== "" || isStreamOnBun(response) ? "feed" : undefined;
+  }
+  const isLikely = isBun() &&
+    (OFTEN_STREAMED_TYPE.test(type) || response.headers.has("transfer-encoding"));
+  return isKnown || (isLikely && isStreamOnBun(response)) ? "other" : undefined;
 }
 
 /**
@@ -50,15 +57,11 @@ export function sizeOfWholeBody(response: Response): Promise<number> | undefined
 }
 
 /**
- * Calls `onError` if `stream` fails, without reading or locking it. Returns whether the runtime can do
- * that, which workerd and Bun 1.3 cannot.
+ * Calls `onError` if `stream` fails, without reading or locking it. That shows nothing on Bun 1.3, or
+ * for a stream that the server reads without JavaScript, such as the body of a `fetch` on Deno.
  */
-export function watchStream(stream: ReadableStream, onError: (error: unknown) => void): boolean {
+export function watchStream(stream: ReadableStream, onError: (error: unknown) => void): void {
   try {
-    const { finished } = builtin("node:stream")!;
-    finished(stream as never, (error) => error && onError(error));
-    return true;
-  } catch {
-    return false;
-  }
+    builtin("node:stream")?.finished(stream as never, (error) => error && onError(error));
+  } catch { /* Bun 1.3 takes only Node's own streams here. */ }
 }

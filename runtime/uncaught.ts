@@ -1,7 +1,9 @@
 /** Learns of the errors that nothing catches, and changes nothing about what then happens. */
 
 import { builtin, deno, isBun, nodeProcess } from "./host.ts";
-import { later, soon } from "./timers.ts";
+import { soon } from "./timers.ts";
+
+const REJECTION = "unhandledRejection";
 
 /** What is told of an uncaught error. */
 export interface UncaughtListener {
@@ -14,13 +16,16 @@ export interface UncaughtListener {
 export function listenForUncaught(listener: UncaughtListener): void {
   if (deno) return listenToEvents(listener);
   const process = nodeProcess();
+  const flags = isBun() ? process!.execArgv.join(" ") : "";
+  // No error ends a program that runs under `bun --hot`.
+  if (/(?:^| )--hot\b/.test(flags)) return;
   process?.on("uncaughtExceptionMonitor", (error) => {
     listener.seen(error);
     if (!hasExceptionHandler()) listener.unhandled();
   });
   // With these flags a rejection either ends nothing or reaches the monitor.
-  const isFlagged = /--unhandled-rejections[= ](?:none|strict|throw|warn)/;
-  if (isBun() && !isFlagged.test(process!.execArgv.join(" "))) listenForRejections(listener);
+  const isFlagged = /--unhandled-rejections[= ](?:none|strict|throw|warn)/.test(flags);
+  if (isBun() && !isFlagged) listenForRejections(listener);
 }
 
 function hasExceptionHandler(): boolean {
@@ -30,34 +35,56 @@ function hasExceptionHandler(): boolean {
   );
 }
 
-/** By this time Bun has dealt with a rejection, and a program that still runs has survived it. */
-const SURVIVED_MS = 100;
-
 /**
  * Bun's monitor misses most rejections, and any listener for them keeps the program alive. So this
- * listener steps aside each time, and if it was the only one it rejects again.
+ * listener rejects again if the program has none of its own.
  */
 function listenForRejections(listener: UncaughtListener): void {
   const process = nodeProcess()!;
-  const listen = (): unknown => process.prependOnceListener("unhandledRejection", onRejection);
+  let hasCrashed = false;
   function onRejection(reason: unknown): void {
     listener.seen(reason);
-    if (process.listenerCount("unhandledRejection") > 0) return soon(listen);
+    if (process.listenerCount(REJECTION) > 0) return;
     listener.unhandled();
+    hasCrashed = true;
+    // This cannot wait for a microtask, which Bun would not run if the program has nothing left to do.
+    process.off(REJECTION, onRejection);
     Promise.reject(reason);
-    later(SURVIVED_MS, listen);
   }
-  listen();
+  // A listener from `once` is gone by the time that it has run, so this one has to come first.
+  function listenFirst(): void {
+    if (!hasCrashed) {
+      process.off(REJECTION, onRejection).prependListener(REJECTION, onRejection);
+    }
+  }
+  hideListener(onRejection);
+  process.on("newListener", (event, added) => {
+    if (event === REJECTION && added !== onRejection) soon(listenFirst);
+  });
+  listenFirst();
+}
+
+/** Some programs add their handler only if there is none yet, and so must not see this one. */
+function hideListener(own: unknown): void {
+  const process: NodeJS.EventEmitter = nodeProcess()!;
+  const { listeners, listenerCount } = process;
+  process.listeners = (event) => listeners.call(process, event).filter((each) => each !== own);
+  process.listenerCount = (event, wanted) =>
+    event === REJECTION && !wanted
+      ? process.listeners(event).length
+      : listenerCount.call(process, event, wanted);
 }
 
 /** Deno announces an uncaught error with an event, which a handler of the program's cancels. */
 function listenToEvents(listener: UncaughtListener): void {
   function onEvent(event: Event): void {
     const isRejection = event.type === "unhandledrejection";
-    listener.seen(Reflect.get(event, isRejection ? "reason" : "error"));
+    // The error of a worker reaches its parent only as a message.
+    const { reason, error, message } = event as Partial<PromiseRejectionEvent & ErrorEvent>;
+    listener.seen(isRejection ? reason : error ?? message);
     afterListeners(event, onEvent, (isCanceled) => {
       const isHandled = isCanceled || hasExceptionHandler() ||
-        (isRejection && Boolean(nodeProcess()?.listenerCount("unhandledRejection")));
+        (isRejection && Boolean(nodeProcess()?.listenerCount(REJECTION)));
       if (!isHandled) listener.unhandled();
     });
   }

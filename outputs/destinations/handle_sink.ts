@@ -32,11 +32,13 @@ export abstract class HandleSink extends SyncSink {
   #slowWrites = 0;
   /** Whether the last write on another thread was slow too. One slow write may only have been the first. */
   #isKnownSlow = false;
+  /** Whether the last write took nothing. */
+  #isFull = false;
   #noSyncWritesUntil = 0;
   #inFlight: (Placement & { readonly chunk: Chunk; readonly sizeAfter: number }) | undefined;
 
   get isQuick(): boolean {
-    return !this.#isKnownSlow && this.#slowWrites < MOST_SLOW_WRITES;
+    return !this.#isFull && !this.#isKnownSlow && this.#slowWrites < MOST_SLOW_WRITES;
   }
 
   protected abstract place(chunk: Chunk): Placement;
@@ -60,7 +62,8 @@ export abstract class HandleSink extends SyncSink {
     const { sent } = chunk;
     const start = now();
     this.writeAt(chunk, this.place(chunk));
-    if (chunk.sent === sent) return;
+    this.#isFull = chunk.sent === sent;
+    if (this.#isFull) return;
     this.#slowWrites = isSlow(start, chunk.sent - sent) ? this.#slowWrites + 1 : 0;
     if (this.#slowWrites < MOST_SLOW_WRITES) return;
     const end = now();

@@ -25,7 +25,7 @@ export interface SinkTraits {
    * with a file or a pipe. Then a log call can make the write, and so can the program's end.
    */
   readonly writesInstantly?: boolean;
-  /** Whether it writes instantly and has not been slow of late, so that a write holds nothing up. */
+  /** Whether it writes instantly and has not been slow or full of late, so that a write holds nothing up. */
   readonly isQuick?: boolean;
   /** Whether it can be down, and lies behind connections that do not keep the process alive. */
   readonly isRemote?: boolean;

@@ -14,7 +14,7 @@ for (const [runtime, command] of Object.entries(RUNTIMES)) {
   const crash = (options) => start(command("crashing.ts", [JSON.stringify(options)])).ended;
 
   test(`on ${runtime}, a crash gets one masked record, and ends as it would without a logger`, async () => {
-    for (const how of ["throw", "timer", "rejection", "two rejections", "text"]) {
+    for (const how of ["throw", "timer", "rejection", "two rejections", "the last thing", "text"]) {
       const [logged, plain] = await Promise.all([crash({ how }), crash({ how, setUp: "none" })]);
       assertEquals([logged.status, logged.stderr], [1, plain.stderr], how);
       const records = parseLines(logged.stdout);
@@ -40,6 +40,7 @@ for (const [runtime, command] of Object.entries(RUNTIMES)) {
   test(`on ${runtime}, a program's own handler decides whether there is a record`, async () => {
     const outcomes = {
       survives: [0, ["Alive"]],
+      "survives if it is the first": [0, ["Alive"]],
       ...runtime === "Deno" && { "cancels the event": [0, ["Alive"]] },
       "only listens": [1, ["The program crashed"]],
       "logs and exits": [1, ["Own record"]],
@@ -56,6 +57,8 @@ for (const [runtime, command] of Object.entries(RUNTIMES)) {
         assertEquals([status, messages], expected, `${handler}, ${how}`);
       }
     }
+    const once = await crash({ how: "rejection", handler: "survives once" });
+    assertEquals([once.status, crashesIn(once.stdout)], [0, []]);
     const alone = await crash({ how: "rejection", handler: "crashes if it is alone" });
     assert(alone.status > 0 && !alone.stdout.includes("Alive"), alone.stdout);
   });
@@ -67,6 +70,23 @@ for (const [runtime, command] of Object.entries(RUNTIMES)) {
     assertEquals([status, recordsAmong(stderr).map(({ type }) => type)], [1, ["crash"]]);
   });
 }
+
+test("a worker's crash is an error, and fatal only if it ends the program", async () => {
+  for (const how of ["handled", "unhandled"]) {
+    const { stdout, status } = await run("crashing_worker.ts", [how]);
+    const [own, ...others] = parseLines(stdout);
+    assertEquals([own.level, own.message, own.error.message], [
+      "error",
+      "A worker crashed",
+      "No stock",
+    ]);
+    assertEquals(
+      [status, others.map(({ type }) => type)],
+      how === "handled" ? [0, []] : [1, ["crash"]],
+    );
+    if (how === "unhandled") assertStringIncludes(JSON.stringify(others[0].error), "No stock");
+  }
+});
 
 test("--summary shows a crash, with its request's id", async () => {
   using folder = tempFolder();

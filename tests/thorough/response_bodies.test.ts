@@ -1,7 +1,7 @@
 // A streamed body that fails is logged, and no response is sent differently for being logged.
 import { assertEquals } from "@std/assert";
 import { once } from "node:events";
-import { connect } from "node:net";
+import { connect, createServer } from "node:net";
 import { fileURLToPath } from "node:url";
 import { honoLogger, logRequests } from "../../mod.ts";
 import { serve, streamOf } from "./helpers/http.ts";
@@ -99,6 +99,22 @@ test("a streamed body that fails is logged at error, with its own request's id",
         .map((path) => [path, "The response's body failed", idOf(path), "The cursor is gone"]),
     );
   }
+});
+
+test("a proxied event stream whose source breaks off is logged at error", async () => {
+  const gate = Promise.withResolvers();
+  const source = createServer((socket) => {
+    const head = "HTTP/1.1 200 OK\r\nContent-Type: text/event-stream\r\nTransfer-Encoding: chunked";
+    socket.once("data", () => socket.write(`${head}\r\n\r\n1\r\na\r\n`));
+    gate.promise.then(() => socket.destroy());
+  }).listen(0, "127.0.0.1");
+  await once(source, "listening");
+  const { logger, records } = capture();
+  const proxy = () => fetch(`http://127.0.0.1:${source.address().port}`);
+  await using server = serve(logRequests(proxy, { logger }));
+  server.open("/events").once("data", gate.resolve);
+  await until(() => records.length === 2).finally(() => source.close());
+  assertEquals([records[1].level, records[1].fields.req_id], ["error", records[0].fields.req_id]);
 });
 
 test("a client that leaves an event stream is no failure", async () => {

@@ -23,6 +23,14 @@ const onBoth = (listener) =>
   process.on("uncaughtException", listener).on("unhandledRejection", listener);
 const HANDLERS = {
   survives: () => onBoth(() => {}),
+  "survives if it is the first"() {
+    for (const event of ["uncaughtException", "unhandledRejection"]) {
+      if (process.listenerCount(event) + process.listeners(event).length === 0) {
+        process.on(event, () => {});
+      }
+    }
+  },
+  "survives once": () => process.prependOnceListener("unhandledRejection", () => {}),
   "cancels the event"() {
     for (const type of ["error", "unhandledrejection"]) {
       addEventListener(type, (event) => event.preventDefault());
@@ -51,9 +59,10 @@ const WAYS = {
   "timer": () => void setTimeout(fail),
   "rejection": () => void pause().then(fail),
   "two rejections": () => [1, 2].forEach(() => Promise.resolve().then(fail)),
+  "the last thing": () => void setTimeout(() => Promise.resolve().then(fail)),
   "text": () => void Promise.reject("only text"),
 };
-setTimeout(() => console.log('{"message":"Alive"}'), 300);
+if (how !== "the last thing") setTimeout(() => console.log('{"message":"Alive"}'), 300);
 if (place === "top") WAYS[how]();
 else if (place === "task") spillway.logTask("job", WAYS[how], { logger: named("task") });
 else {
