@@ -9,23 +9,7 @@
 import { isSecretParameter, isSecretToken } from "./credential_names.ts";
 import { areNames, isHarmlessText, isSubject } from "./harmless_values.ts";
 import { indexFrom, type Secret } from "./masking.ts";
-
-/** How a name matches. A higher number is more certain. */
-export type Match =
-  | typeof NO_MATCH
-  | typeof TOKENS
-  | typeof PARAMETER
-  | typeof GUESSED
-  | typeof RULED;
-export const NO_MATCH = 0;
-/** A name such as `tokens`, some of whose members may be credentials. */
-export const TOKENS = 1;
-/** A name such as `code`, which can be a credential's only in a URL, a cookie or a header. */
-export const PARAMETER = 2;
-/** A credential's name, by the built-in rules. */
-export const GUESSED = 3;
-/** A name that one of the user's rules matches. */
-export const RULED = 4;
+import { GUESSED, type Match, PARAMETER, RULED, TOKENS } from "./matches.ts";
 
 interface Name {
   readonly text: string;

@@ -1,24 +1,19 @@
 import { detach } from "../support/text.ts";
-import {
-  isCredentialName,
-  isParameterName,
-  isSecretParameter,
-  isSecretToken,
-  isTokensName,
-  mayNameCredential,
-} from "./credential_names.ts";
-import { areNames, isHarmless, isSubject } from "./harmless_values.ts";
+import { mayNameCredential } from "./credential_names.ts";
+import { areNames, isSubject } from "./harmless_values.ts";
 import { mask, REDACTED, type Secret } from "./masking.ts";
 import {
-  findNamedValues,
-  GUESSED,
+  builtInMatch,
+  isOAuthMessage,
+  isSecret,
+  maskTokens,
   type Match,
   NO_MATCH,
   PARAMETER,
   RULED,
-  startOfFrames,
   TOKENS,
-} from "./named_values.ts";
+} from "./matches.ts";
+import { findNamedValues, startOfFrames } from "./named_values.ts";
 import { findQueryParameters, maskQueryParameters, mayCarryQuery } from "./query_parameters.ts";
 import type { Shape } from "./shape.ts";
 import { findMatches, findQuotedCredentials, findTokens, MAY_HAVE_TOKEN } from "./token_shapes.ts";
@@ -71,25 +66,6 @@ const CACHED_KEYS = 2048;
 const CACHED_KEY_LENGTH = 128;
 /** One in this many plainly harmless texts is remembered, so that ids seldom fill the cache. */
 const REMEMBER_EVERY = 13;
-
-/** Whether `value` is a secret under `name`. `isParameter` says that it is a request's. */
-function isSecret(match: Match, name: string, value: Value, isParameter = false): boolean {
-  if (match === GUESSED) return !isHarmless(name, value);
-  if (match !== PARAMETER) return match === RULED;
-  return isParameter && typeof value === "string" && isSecretParameter(name, value);
-}
-
-/** Whether `keys` are those of OAuth's callback or of its request for a token, whose `code` is secret. */
-function isOAuthMessage(keys: readonly string[]): boolean {
-  return keys.includes("code") && (keys.includes("state") || keys.includes("grant_type"));
-}
-
-/** Masks the credentials among what is called `tokens`, and leaves counts and words. */
-function maskTokens(value: Value, key: string): Value {
-  if (typeof value === "string") return isSecretToken(key, value) ? REDACTED : value;
-  if (isList(value)) return mapValues(value, (item) => maskTokens(item, key));
-  return value instanceof Struct ? value.map(maskTokens) : value;
-}
 
 /** Masks secrets in copied values. A value that holds none is returned as it is. */
 export class Redactor {
@@ -202,7 +178,7 @@ export class Redactor {
       if (match && isSecret(match, label as string, item, this.#verdictOn(name).holdsParameters)) {
         const isPairs = isNested || name.startsWith("raw");
         isListOfNames ??= !isPairs && areNames(list);
-        const isTag = !isPairs && isSubject(label as string);
+        const isTag = !isPairs && !/headers$/i.test(name) && isSubject(label as string);
         if (match === RULED || !(isListOfNames || isTag)) {
           return this.#masked(item, label as string, match) ?? null;
         }
@@ -299,10 +275,7 @@ export class Redactor {
     if (this.#names.has(name.toLowerCase()) || this.#patterns.some((rule) => rule.test(name))) {
       return RULED;
     }
-    if (!this.rules.credentials) return NO_MATCH;
-    if (isCredentialName(name)) return GUESSED;
-    if (isParameterName(name)) return PARAMETER;
-    return isTokensName(name) ? TOKENS : NO_MATCH;
+    return this.rules.credentials ? builtInMatch(name) : NO_MATCH;
   }
 
   /** Whether a value is itself the name of a secret, as the first of a pair can be. */

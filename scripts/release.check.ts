@@ -41,7 +41,7 @@ test("the release names the official @std, has only what users need, and runs", 
   );
   assertEquals(
     [...files.keys()].sort(),
-    [...imported, "/LICENSE", "/README.md", "/deno.json"].sort(),
+    [...imported, "/CHANGELOG.md", "/LICENSE", "/README.md", "/deno.json"].sort(),
   );
   assertEquals(
     [...new Set(Object.values(packages).map((name) => name.replace(/@[\d.]+$/, "")))].sort(),

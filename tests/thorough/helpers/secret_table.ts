@@ -74,6 +74,7 @@ export const SECRET_FIELDS = [
   { rawHeaders: ["Host", "localhost", "Authorization", "«swordfish»"] },
   { body: { grant_type: "authorization_code", code: `«${RANDOM}»` } },
   { resetCode: "«481516»", recoveryCodes: "«a1 b2»" },
+  { headers: ["host", "shop.test", "authentication", "«hunter2»"] },
   { argv: ["--password", "«swordfish»"] },
 ];
 
