@@ -89,7 +89,8 @@ export abstract class HandleSink extends SyncSink {
     if (!handle.write || size === undefined) return this.writeSomeSync(chunk);
     const write = this.#inFlight = { handle, end, chunk, sizeAfter: size + end - sent };
     try {
-      const count = await handle.write(chunk.bytes.subarray(sent, end));
+      // If another process makes the file grow, this write can pass for done while it still reads its bytes.
+      const count = await handle.write(chunk.bytes.slice(sent, end));
       if (this.#inFlight === write) this.#advance(chunk, count);
       this.#isKnownSlow = isSlow(start, count);
       if (!this.#isKnownSlow) this.#slowWrites = this.#noSyncWritesUntil = 0;
