@@ -41,19 +41,23 @@ function hasExceptionHandler(): boolean {
  */
 function listenForRejections(listener: UncaughtListener): void {
   const process = nodeProcess()!;
-  let hasCrashed = false;
+  /** The rejections that end the program. They are made again once all of this turn's are known. */
+  const fatal: unknown[] = [];
   function onRejection(reason: unknown): void {
+    if (reason === fatal) {
+      // This cannot wait for a microtask, which Bun would not run if the program has nothing left to do.
+      process.off(REJECTION, onRejection);
+      for (const each of fatal) Promise.reject(each);
+      return;
+    }
     listener.seen(reason);
     if (process.listenerCount(REJECTION) > 0) return;
     listener.unhandled();
-    hasCrashed = true;
-    // This cannot wait for a microtask, which Bun would not run if the program has nothing left to do.
-    process.off(REJECTION, onRejection);
-    Promise.reject(reason);
+    if (fatal.push(reason) === 1) Promise.reject(fatal);
   }
   // A listener from `once` is gone by the time that it has run, so this one has to come first.
   function listenFirst(): void {
-    if (!hasCrashed) {
+    if (fatal.length === 0) {
       process.off(REJECTION, onRejection).prependListener(REJECTION, onRejection);
     }
   }

@@ -104,7 +104,7 @@ test("--summary shows a crash, with its request's id", async () => {
     new RegExp(`\nCrash +Time +req_id\nError: Cannot reach .* ${req_id}\n`),
   );
   assertEquals(JSON.parse(await summary("--json")).crashes, [
-    { time, error: "Error: Cannot reach postgres://ada:[Redacted]@db", req_id },
+    { time, error: "Error: Cannot reach postgres://ada:[Redacted]@db1", req_id },
   ]);
 });
 

@@ -51,8 +51,9 @@ const HANDLERS = {
 };
 HANDLERS[handler]?.();
 
+let failures = 0;
 function fail() {
-  throw new Error(`Cannot reach postgres://ada:${"hunter" + 2}@db`);
+  throw new Error(`Cannot reach postgres://ada:${"hunter" + 2}@db${++failures}`);
 }
 const WAYS = {
   throw: fail,
