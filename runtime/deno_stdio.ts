@@ -13,6 +13,7 @@
 
 import { atomicPipeSize, unlessFull } from "./handle.ts";
 import { nodeProcess } from "./host.ts";
+import { threadLock } from "./thread_lock.ts";
 
 const NEWLINE = 0x0a;
 const LINE_BUFFER_SIZE = 1024;
@@ -72,14 +73,17 @@ export function nonBlockingMode(fd: number): ((writes: () => void) => void) | un
     const pipe = new (binding<PipeBinding>("pipe_wrap").Pipe)(0);
     if (pipe.open(fd) !== 0) return undefined;
     pipe.setBlocking(true);
-    return (writes) => {
-      pipe.setBlocking(false);
-      try {
-        writes();
-      } finally {
-        pipe.setBlocking(true);
-      }
-    };
+    // Threads share the mode, so one must not make it blocking again under another's write.
+    const exclusively = threadLock("the mode of stdout and stderr");
+    return (writes) =>
+      exclusively(() => {
+        pipe.setBlocking(false);
+        try {
+          writes();
+        } finally {
+          pipe.setBlocking(true);
+        }
+      });
   } catch {
     return undefined;
   }

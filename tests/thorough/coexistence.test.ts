@@ -67,34 +67,74 @@ test("10,000 loggers made and closed leave no listener, memory or warning", asyn
   assertSequence(readRecords(folder.file("app.log")).map(({ n }) => n), 10_000);
 });
 
-test("the workers of deno serve --parallel share one rotating file", async () => {
-  using folder = tempFolder();
+/** Starts `deno serve --parallel`. Its `requestAll` makes 2,000 requests, which spread over the workers. */
+async function serveInParallel(permissions, args, options) {
   const { port, stop } = await streamCollector();
   await stop();
-  const flags = ["-A", "--parallel", "--host=127.0.0.1", `--port=${port}`];
+  const flags = [...permissions, "--parallel", "--host=127.0.0.1", `--port=${port}`];
   const argv = [
     process.execPath,
     "serve",
     ...flags,
     "tests/thorough/programs/parallel.ts",
-    folder.file("app.log"),
+    ...args,
   ];
-  await using server = start(argv, { env: { DENO_JOBS: "4" } });
+  const server = start(argv, { env: { DENO_JOBS: "4" }, ...options });
   await until(() => server.stderr.includes("Listening"));
-
-  // Each request has a connection of its own, so that they spread over the workers.
   const request = (n) =>
     new Promise((resolve, reject) => {
-      get(`http://127.0.0.1:${port}/${n}`, { agent: false }, (reply) =>
-        reply.resume().on("end", resolve)).on("error", reject);
+      const options = { agent: false, signal: AbortSignal.timeout(20_000) };
+      get(`http://127.0.0.1:${port}/${n}`, options, (reply) => reply.resume().on("end", resolve))
+        .on("error", reject);
     });
-  for (const round of range(100)) await Promise.all(range(20).map((n) => request(20 * round + n)));
+  async function requestAll() {
+    for (const round of range(100)) {
+      await Promise.all(range(20).map((n) => request(20 * round + n)));
+    }
+  }
+  return Object.assign(server, { requestAll });
+}
+
+test("the workers of deno serve --parallel share one rotating file", async () => {
+  using folder = tempFolder();
+  await using server = await serveInParallel(["-A"], [folder.file("app.log")]);
+  await server.requestAll();
   await until(() => namesIn(folder).filter((name) => !name.endsWith(".gz")).length === 1);
 
   const records = textsIn(folder).flatMap(parseLines);
   assertSequence(records.map(({ url }) => Number(url.slice(1))).sort((a, b) => a - b), 2000);
   assert(new Set(records.map(({ worker }) => worker)).size > 1);
 }, { skip: !isDeno });
+
+for (const permission of ["-A", "--deny-ffi"]) {
+  test(
+    `with ${permission}, the workers of deno serve --parallel do not wait for a stalled pipe`,
+    async () => {
+      using folder = tempFolder();
+      const fifo = folder.file("pipe");
+      const shell = `mkfifo ${fifo}; exec 3<>${fifo}; exec "$@" > ${fifo}`;
+      await using server = await serveInParallel([permission], [], { shell });
+      await server.requestAll();
+      assertEquals(server.child.exitCode, null);
+    },
+    { skip: !isDeno },
+  );
+}
+
+testWith(
+  "strace",
+  "strace",
+  "a slow write keeps its bytes while another process makes the file grow",
+  async () => {
+    using folder = tempFolder();
+    const path = folder.file("app.log");
+    const shell = `strace -fqq -o /dev/null -P ${path} -e inject=write:delay_enter=100000 "$@"`;
+    const other = setInterval(() => fs.appendFileSync(path, `{"other":"${"x".repeat(500)}"}\n`), 1);
+    await run("slow_shared_file.ts", [path], { shell }).finally(() => clearInterval(other));
+    const own = readRecords(path).filter(({ other }) => !other);
+    assertSequence(own.map(({ n }) => n).sort(), 3);
+  },
+);
 
 test("a Worker does not wait for a pipe that nobody reads", async () => {
   using folder = tempFolder();

@@ -1,7 +1,8 @@
-// For `deno serve --parallel`: each worker logs its requests to the same rotating file.
+// For `deno serve --parallel`: each worker logs its requests to the same rotating file, or to stdout.
 import { createLogger, jsonOutput, logRequests, RotatingWriter } from "../../../mod.ts";
 
-const writer = new RotatingWriter(Deno.args[0], { maxSize: 20_000, compress: true });
+const [path] = Deno.args;
+const writer = path && new RotatingWriter(path, { maxSize: 20_000, compress: true });
 const logger = createLogger({
   fields: { worker: crypto.randomUUID() },
   output: jsonOutput(writer),
