@@ -8,8 +8,8 @@
  * @module
  */
 
-import { run } from "./command/run.ts";
-import { commandArguments } from "./runtime/command_line.ts";
-import { exitProcess } from "./runtime/process_end.ts";
+import { run } from "./read/command/run.ts";
+import { commandArguments } from "./internal/runtime/command_line.ts";
+import { exitProcess } from "./internal/runtime/process_end.ts";
 
 exitProcess(await run(commandArguments()));

@@ -18,19 +18,19 @@
 export { type Lazy, lazy } from "./record/lazy.ts";
 export { type Level, parseLevel } from "./record/level.ts";
 export type { AnyFields, Fields, LogRecord } from "./record/log_record.ts";
-export type { Censor, RedactOptions } from "./record/redact_rules.ts";
+export type { Censor, RedactOptions } from "./record/masking/redact_rules.ts";
 export type { Serializers } from "./record/serializers.ts";
 export type { Span, SpanContext } from "./record/trace.ts";
 
-export { captureConsole } from "./logger/capture_console.ts";
+export { captureConsole } from "./logger/adapters/capture_console.ts";
 export { attachFields, fromContext, withFields, withLogger } from "./logger/context.ts";
 export { createLogger, type LoggerOptions } from "./logger/create_logger.ts";
 export { getLogger, log, setLogger } from "./logger/default_logger.ts";
 export { flushOnSignals } from "./logger/flush_on_signals.ts";
-export { type GrpcLogger, grpcLogger } from "./logger/grpc_logger.ts";
+export { type GrpcLogger, grpcLogger } from "./logger/adapters/grpc_logger.ts";
 export type { ChildOptions, LevelSpec, Logger, LogMethod, PrintfMethod } from "./logger/logger.ts";
 export { type AuditOptions, logAudit } from "./logger/log_audit.ts";
-export { type MockLogger, mockLogger } from "./logger/mock_logger.ts";
+export { type MockLogger, mockLogger } from "./logger/adapters/mock_logger.ts";
 export { nopLogger } from "./logger/nop_logger.ts";
 export {
   type PinoChildOptions,
@@ -39,8 +39,8 @@ export {
   type PinoMethod,
   type PinoMethods,
   type PinoOptions,
-} from "./logger/pino_logger.ts";
-export type { PinoRedact } from "./logger/pino_redact.ts";
+} from "./logger/adapters/pino_logger.ts";
+export type { PinoRedact } from "./logger/adapters/pino_redact.ts";
 export { libraryLogger } from "./logger/library_logger.ts";
 export {
   type OnlyKnown,
@@ -49,7 +49,7 @@ export {
   typedLogger,
   type TypedLogMethod,
 } from "./logger/typed_logger.ts";
-export type { RecordMatcher } from "./logger/record_matcher.ts";
+export type { RecordMatcher } from "./logger/adapters/record_matcher.ts";
 export { annotate, type Annotation, type AnnotationPart } from "./logger/work/annotate.ts";
 export { contextHeaders, idFromContext } from "./logger/work/context_headers.ts";
 export { type FetchOptions, logFetch } from "./logger/work/log_fetch.ts";
@@ -57,7 +57,7 @@ export { logTask, type TaskOptions } from "./logger/work/log_task.ts";
 export type { SampleRule } from "./logger/work/sampler.ts";
 export type { Settled } from "./logger/work/settled.ts";
 export { timeStep } from "./logger/work/time_step.ts";
-export type { Undo } from "./support/undo.ts";
+export type { Undo } from "./internal/undo.ts";
 
 export { consoleOutput, type ConsoleOutputOptions } from "./outputs/console_output.ts";
 export { type MemoryOptions, type MemoryOutput, memoryOutput } from "./outputs/memory_output.ts";
@@ -67,11 +67,11 @@ export type {
   OutputLike,
   Stats,
   WaitOptions,
-} from "./outputs/base/output.ts";
+} from "./outputs/streams/output.ts";
 export { type ChannelOptions, outputChannel } from "./outputs/output_channel.ts";
 export type { RecordSizeOptions } from "./outputs/formats/record_size.ts";
-export type { BufferOptions } from "./outputs/pipeline/buffer_options.ts";
-export type { ByteTransform } from "./outputs/pipeline/through.ts";
+export type { BufferOptions } from "./outputs/streams/buffer_options.ts";
+export type { ByteTransform } from "./outputs/through.ts";
 export { type TrimOptions, trimOutput, uidOutput } from "./outputs/rewriting.ts";
 export {
   discardOutput,
@@ -94,7 +94,7 @@ export {
 export { type UntilErrorOptions, untilErrorOutput } from "./outputs/until_error_output.ts";
 
 export type { Format } from "./outputs/formats/format.ts";
-export { FormatStream } from "./outputs/format_stream.ts";
+export { FormatStream } from "./outputs/streams/format_stream.ts";
 export { jsonFormat, logstashFormat } from "./outputs/formats/json.ts";
 export { datadogFormat } from "./outputs/formats/datadog.ts";
 export { ecsFormat } from "./outputs/formats/ecs.ts";
@@ -133,7 +133,7 @@ export {
   type SyslogOptions,
   syslogOutput,
 } from "./outputs/network/syslog_output.ts";
-export type { TlsOptions } from "./runtime/sockets.ts";
+export type { TlsOptions } from "./internal/runtime/sockets.ts";
 
 export { type SpoolOptions, spoolOutput } from "./outputs/spool/spool_output.ts";
 
@@ -161,7 +161,7 @@ export { fromRequest, loggerHandler } from "./handlers/request_log.ts";
 export type { LogRequestsOptions } from "./handlers/request_logging.ts";
 export type { RouteEntry, RouteHandler, RouteParams } from "./handlers/route_types.ts";
 export { traceHandler } from "./handlers/trace.ts";
-export { newId } from "./support/xid.ts";
+export { newId } from "./internal/xid.ts";
 
 export { readLogs, type ReadOptions } from "./read/read_logs.ts";
 

@@ -1,10 +1,10 @@
+import { Check } from "../internal/options.ts";
+import { kindOfStream, watchStream } from "../internal/runtime/response_body.ts";
+import { isDenoServe, isUpgradedByBun } from "../internal/runtime/server.ts";
+import { expectSignalNotice } from "../internal/runtime/signal_notice.ts";
 import { errorName } from "../logger/work/closing_record.ts";
 import type { Status } from "../record/closing.ts";
 import { ERROR } from "../record/level.ts";
-import { kindOfStream, watchStream } from "../runtime/response_body.ts";
-import { isDenoServe, isUpgradedByBun } from "../runtime/server.ts";
-import { expectSignalNotice } from "../runtime/signal_notice.ts";
-import { Check } from "../support/options.ts";
 import { ACCESS_OPTIONS, type AccessOptions, AccessSettings } from "./access_options.ts";
 import { AccessRecord, CLIENT_LEFT, knownSize } from "./access_record.ts";
 import { forget, type Pending, watchSoon } from "./departures.ts";

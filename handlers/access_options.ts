@@ -1,6 +1,6 @@
+import type { Check } from "../internal/options.ts";
 import { readSampling, Sampler, type SampleRule, type Sampling } from "../logger/work/sampler.ts";
 import type { Level } from "../record/level.ts";
-import type { Check } from "../support/options.ts";
 import type { RequestLog } from "./request_log.ts";
 
 /** What `accessLevel` is given: the access record's fields, with the request's and its annotations. */

@@ -1,11 +1,11 @@
+import { isThenable, show } from "../internal/options.ts";
+import { failure } from "../internal/report.ts";
+import { head } from "../internal/text.ts";
 import { type ClosingFields, ClosingRecord, failureStatus } from "../logger/work/closing_record.ts";
 import type { Status } from "../record/closing.ts";
-import { maskUrl } from "../record/credentials.ts";
 import { ERROR, INFO, LEVEL_NAMES, rankOf } from "../record/level.ts";
+import { maskUrl } from "../record/masking/credentials.ts";
 import { NO_FIELDS, toPlain } from "../record/value.ts";
-import { isThenable, show } from "../support/options.ts";
-import { failure } from "../support/report.ts";
-import { head } from "../support/text.ts";
 import type { RequestLog } from "./request_log.ts";
 
 /** The code that nginx logs for a client that left before there was a response. */

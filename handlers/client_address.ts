@@ -1,7 +1,7 @@
-import { type Check, readHeaderName } from "../support/options.ts";
+import { normalizeAddress, parseRange } from "../internal/ip_address.ts";
+import { type Check, readHeaderName } from "../internal/options.ts";
 import { forwardedFor } from "./forwarded.ts";
 import type { RequestHead } from "./handler.ts";
-import { normalizeAddress, parseRange } from "../support/ip_address.ts";
 
 /** Says which proxies stand in front of the server. */
 export interface ProxyOptions {

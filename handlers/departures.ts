@@ -1,8 +1,8 @@
 /** Notices clients that leave while their requests are being handled. */
 
+import { isolatesRequests } from "../internal/runtime/host.ts";
+import { byTick } from "../internal/runtime/timers.ts";
 import { runUnscoped } from "../record/scope.ts";
-import { isolatesRequests } from "../runtime/host.ts";
-import { byTick } from "../runtime/timers.ts";
 
 /** Listening to a request's signal costs more than logging it, so quick requests are spared it. */
 const WATCH_AFTER_MS = 10;

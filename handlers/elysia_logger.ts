@@ -1,6 +1,6 @@
-import { Check } from "../support/options.ts";
-import { reportToStderr } from "../support/report.ts";
-import { head } from "../support/text.ts";
+import { Check } from "../internal/options.ts";
+import { reportToStderr } from "../internal/report.ts";
+import { head } from "../internal/text.ts";
 import type { Reply } from "./handler.ts";
 import { requestLogger } from "./log_requests.ts";
 import { type RequestLog, requestLogOf } from "./request_log.ts";

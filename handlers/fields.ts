@@ -1,9 +1,9 @@
 /** Middleware that each add one field to a request's records. */
 
-import { maskUrl } from "../record/credentials.ts";
-import { REDACTED } from "../record/masking.ts";
-import { peerAddress } from "../runtime/server.ts";
-import { Check, readHeaderName } from "../support/options.ts";
+import { Check, readHeaderName } from "../internal/options.ts";
+import { peerAddress } from "../internal/runtime/server.ts";
+import { maskUrl } from "../record/masking/credentials.ts";
+import { REDACTED } from "../record/masking/masking.ts";
 import { clientAddressReader, PROXY_OPTIONS, type ProxyOptions } from "./client_address.ts";
 import type { Exchange, Middleware, RequestHead } from "./handler.ts";
 import { inRequest } from "./request_log.ts";

@@ -1,4 +1,4 @@
-import { Check, isThenable } from "../support/options.ts";
+import { Check, isThenable } from "../internal/options.ts";
 
 /**
  * A request handler as `Deno.serve`, `Bun.serve` and the `fetch` of Hono, Oak and Elysia have it.

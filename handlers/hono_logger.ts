@@ -1,5 +1,5 @@
-import { isolatesRequests } from "../runtime/host.ts";
-import { Check, isObject } from "../support/options.ts";
+import { Check, isObject } from "../internal/options.ts";
+import { isolatesRequests } from "../internal/runtime/host.ts";
 import type { Reply } from "./handler.ts";
 import { requestLogger } from "./log_requests.ts";
 import { currentRequestLog } from "./request_log.ts";
@@ -36,7 +36,7 @@ function matchedRoutes(request: object): Route[] {
     : [];
 }
 
-const watchRouteIndex = /* @__PURE__ */ propertyWatcher<number | undefined>("routeIndex");
+const watchRouteIndex = propertyWatcher<number | undefined>("routeIndex");
 
 /** Hono throws where there is no execution context, which would cost more than the logging. */
 function lifetimeOf(context: object): unknown {

@@ -1,5 +1,5 @@
-import { freezesBetweenRequests } from "../runtime/host.ts";
-import { Check } from "../support/options.ts";
+import { Check } from "../internal/options.ts";
+import { freezesBetweenRequests } from "../internal/runtime/host.ts";
 import { NodeAccess } from "./node_access.ts";
 import {
   before,

@@ -1,5 +1,5 @@
-import { peerAddress } from "../runtime/server.ts";
-import { Check, isObject } from "../support/options.ts";
+import { Check, isObject } from "../internal/options.ts";
+import { peerAddress } from "../internal/runtime/server.ts";
 import { logAccess } from "./access.ts";
 import { type Handler, type Middleware, UNCHANGED, whenAnswered } from "./handler.ts";
 import { IdHeader } from "./request_id.ts";

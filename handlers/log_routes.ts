@@ -1,4 +1,4 @@
-import { Check, isObject } from "../support/options.ts";
+import { Check, isObject } from "../internal/options.ts";
 import type { Handler } from "./handler.ts";
 import { requestLogger } from "./log_requests.ts";
 import { currentRequestLog } from "./request_log.ts";

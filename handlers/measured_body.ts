@@ -1,5 +1,5 @@
+import { sizeOfWholeBody } from "../internal/runtime/response_body.ts";
 import { runInScope, type Scope } from "../record/scope.ts";
-import { sizeOfWholeBody } from "../runtime/response_body.ts";
 import { canCopy, copyOf } from "./response_copy.ts";
 
 /** How a body ended. */

@@ -1,7 +1,7 @@
 /** Reads and watches the requests and responses of `node:http`, which are known by their members. */
 
+import { byteLength } from "../internal/runtime/server.ts";
 import { currentScope, runInScope, type Scope } from "../record/scope.ts";
-import { byteLength } from "../runtime/server.ts";
 import type { RequestHead } from "./handler.ts";
 import { propertyWatcher } from "./watch_property.ts";
 
@@ -62,7 +62,7 @@ export function emitInScope(emitter: object, scope: Scope): void {
     });
 }
 
-const watchRouteProperty = /* @__PURE__ */ propertyWatcher<Routed["route"]>("route");
+const watchRouteProperty = propertyWatcher<Routed["route"]>("route");
 
 /**
  * Tells `onRoute` of each route that Express matches. It cannot be read afterwards, since an error
@@ -128,7 +128,7 @@ interface Connection {
 }
 
 /** What to call when a connection closes, for each response that waits for its turn on it. */
-const queued = /* @__PURE__ */ new WeakMap<Connection, Set<() => void>>();
+const queued = new WeakMap<Connection, Set<() => void>>();
 
 /** Calls `closed` if a pipelined request's client leaves first, since Node then tells its response nothing. */
 export function watchQueuedResponse(

@@ -1,5 +1,6 @@
+import { Check, readHeaderName } from "../internal/options.ts";
+import { newId } from "../internal/xid.ts";
 import { validId } from "../logger/work/incoming_headers.ts";
-import { Check, readHeaderName } from "../support/options.ts";
 import {
   type Answered,
   type Middleware,
@@ -10,7 +11,6 @@ import {
 import type { NodeRequest } from "./node_messages.ts";
 import { currentRequestLog, inRequest, requestLogOf } from "./request_log.ts";
 import { canCopy, copyOf } from "./response_copy.ts";
-import { newId } from "../support/xid.ts";
 
 /** Options for {@linkcode requestIdHandler}. */
 export interface RequestIdOptions {

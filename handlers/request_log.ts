@@ -1,3 +1,6 @@
+import { Check, isObject } from "../internal/options.ts";
+import { errorCode } from "../internal/runtime/host.ts";
+import { isUploadCutOff } from "../internal/runtime/server.ts";
 import { enter } from "../logger/context.ts";
 import { checkLogger, log, resolveLogger, serverLogger } from "../logger/default_logger.ts";
 import type { Logger } from "../logger/logger.ts";
@@ -8,9 +11,6 @@ import { shareUnits } from "../logger/work/shared_units.ts";
 import { currentUnit, UnitOfWork } from "../logger/work/unit_of_work.ts";
 import { ERROR } from "../record/level.ts";
 import { currentScope, Scope } from "../record/scope.ts";
-import { errorCode } from "../runtime/host.ts";
-import { isUploadCutOff } from "../runtime/server.ts";
-import { Check, isObject } from "../support/options.ts";
 import { type Exchange, type Middleware, middleware, type Reply } from "./handler.ts";
 import type { NodeRequest } from "./node_messages.ts";
 import { type Lifetime, withLifetime } from "./wait_until.ts";
@@ -164,7 +164,7 @@ export function loggerHandler(logger: Logger = log): Middleware {
 }
 
 /** The loggers of the requests that no adapter has seen. */
-const unseen = /* @__PURE__ */ new WeakMap<object, Logger>();
+const unseen = new WeakMap<object, Logger>();
 
 /**
  * The request's logger. Its `setField` reaches every later record of the request, from any logger.

@@ -1,5 +1,7 @@
 /** What every request adapter shares: the options, and the fields that a request's records get. */
 
+import { type Check, isObject, readHeaderName } from "../internal/options.ts";
+import { failure } from "../internal/report.ts";
 import { checkLogger, log } from "../logger/default_logger.ts";
 import type { Logger } from "../logger/logger.ts";
 import { LoggerNode } from "../logger/logger_node.ts";
@@ -7,8 +9,6 @@ import { joinTrace } from "../logger/work/incoming_headers.ts";
 import { shareUnits } from "../logger/work/shared_units.ts";
 import { ID_HEADER } from "../logger/work/unit_of_work.ts";
 import { BoundFields } from "../record/bound_fields.ts";
-import { type Check, isObject, readHeaderName } from "../support/options.ts";
-import { failure } from "../support/report.ts";
 import { ACCESS_OPTIONS, type AccessOptions, AccessSettings } from "./access_options.ts";
 import { clientAddressReader, PROXY_OPTIONS, type ProxyOptions } from "./client_address.ts";
 import { refererOf, urlOf } from "./fields.ts";

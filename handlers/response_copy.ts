@@ -1,4 +1,4 @@
-import { isDecoded } from "../runtime/server.ts";
+import { isDecoded } from "../internal/runtime/server.ts";
 
 /** Whether a response can be made anew. An upgrade only works as the object that the runtime made. */
 export function canCopy({ status, bodyUsed, body }: Response): boolean {

@@ -1,11 +1,11 @@
 /** Some hosts stop a request's work at its response, except for what `waitUntil` is given. */
 
-import { delivered } from "../outputs/base/ending.ts";
+import { isThenable } from "../internal/options.ts";
+import { failure } from "../internal/report.ts";
+import { soon } from "../internal/runtime/timers.ts";
 import type { Core } from "../logger/core.ts";
+import { delivered } from "../outputs/streams/ending.ts";
 import type { Scope } from "../record/scope.ts";
-import { soon } from "../runtime/timers.ts";
-import { isThenable } from "../support/options.ts";
-import { failure } from "../support/report.ts";
 import type { Exchange } from "./handler.ts";
 
 /** Cloudflare's execution context, and its like on other hosts. */

@@ -1,12 +1,12 @@
 /** Makes a message and fields of whatever a log method was given. */
 
+import { isObject } from "../internal/options.ts";
+import { messageOf } from "../internal/text.ts";
 import { isError } from "../record/builtins.ts";
-import { REDACTED } from "../record/masking.ts";
-import type { Redactor } from "../record/redactor.ts";
+import { REDACTED } from "../record/masking/masking.ts";
+import type { Redactor } from "../record/masking/redactor.ts";
 import { Snapshot } from "../record/snapshot.ts";
 import { isErrorValue, NO_FIELDS, type Struct } from "../record/value.ts";
-import { isObject } from "../support/options.ts";
-import { messageOf } from "../support/text.ts";
 import { type Copy, inProse, printf } from "./printf.ts";
 
 /** The message and the fields of a log call. */

@@ -1,4 +1,4 @@
-import { parseStack } from "../support/stack.ts";
+import { parseStack } from "../internal/stack.ts";
 
 /** The frames of Spillway above the caller's: this function, `emit` and the method that was called. */
 const OWN_FRAMES = 3;

@@ -1,8 +1,8 @@
-import { readKeyRule } from "../record/redact_rules.ts";
-import { Redactor } from "../record/redactor.ts";
+import { Check, isObject, show, unlessEmpty } from "../internal/options.ts";
+import type { Report } from "../internal/report.ts";
+import { readKeyRule } from "../record/masking/redact_rules.ts";
+import { Redactor } from "../record/masking/redactor.ts";
 import type { Serializers } from "../record/serializers.ts";
-import { Check, isObject, show, unlessEmpty } from "../support/options.ts";
-import type { Report } from "../support/report.ts";
 import { type LevelRules, parseLevelRules } from "./level_rules.ts";
 import type { ChildOptions } from "./logger.ts";
 import { NO_SETTINGS, RecordSettings } from "./record_settings.ts";

@@ -1,10 +1,10 @@
+import { Check, isThenable } from "../internal/options.ts";
 import { attach } from "../record/attachments.ts";
 import { BoundFields } from "../record/bound_fields.ts";
 import { otherContext, own, shared, type SharedContext } from "../record/copies.ts";
 import type { AnyFields } from "../record/log_record.ts";
 import { currentScope, noteAwait, runInScope, runUnscoped, Scope } from "../record/scope.ts";
 import { toPlain } from "../record/value.ts";
-import { Check, isThenable } from "../support/options.ts";
 import { checkLogger, resolveLogger } from "./default_logger.ts";
 import type { Logger } from "./logger.ts";
 import { GivenLogger, sourceOf } from "./logger_source.ts";

@@ -1,13 +1,13 @@
 /** The record of an uncaught error that ends the program. */
 
-import { ending, watchForEnd } from "../outputs/base/ending.ts";
+import { isWorker } from "../internal/runtime/host.ts";
+import type { CrashWriter } from "../internal/runtime/process_end.ts";
+import { ending, watchForEnd } from "../outputs/streams/ending.ts";
 import { otherContext, shared } from "../record/copies.ts";
 import { currentScope, runInScope, runUnscoped } from "../record/scope.ts";
-import { isWorker } from "../runtime/host.ts";
-import type { CrashWriter } from "../runtime/process_end.ts";
 import { errorRecords } from "./core.ts";
-import { sourceOf } from "./logger_source.ts";
 import type { Logger } from "./logger.ts";
+import { sourceOf } from "./logger_source.ts";
 import type { OwnLogger } from "./own_logger.ts";
 
 /** The first logger that the program created, or the next one once that has been closed. */

@@ -1,18 +1,18 @@
+import { Check, isObject, unlessEmpty } from "../internal/options.ts";
+import { reportTo } from "../internal/report.ts";
 import { consoleOutput } from "../outputs/console_output.ts";
-import { toNode } from "../outputs/base/custom_output.ts";
-import type { OutputLike } from "../outputs/base/output.ts";
+import { toNode } from "../outputs/streams/custom_output.ts";
+import type { OutputLike } from "../outputs/streams/output.ts";
 import { BoundFields } from "../record/bound_fields.ts";
-import { credentials } from "../record/credentials.ts";
 import type { AnyFields } from "../record/log_record.ts";
+import { credentials } from "../record/masking/credentials.ts";
 import {
   readRules,
   REDACT_OPTIONS,
   type RedactOptions,
   redactorFor,
-} from "../record/redact_rules.ts";
+} from "../record/masking/redact_rules.ts";
 import type { Span } from "../record/trace.ts";
-import { Check, isObject, unlessEmpty } from "../support/options.ts";
-import { reportTo } from "../support/report.ts";
 import { Core } from "./core.ts";
 import { logCrashes } from "./crash.ts";
 import { adoptRules } from "./initial_logger.ts";

@@ -1,8 +1,8 @@
-import type { WaitOptions } from "../outputs/base/output.ts";
+import { Check } from "../internal/options.ts";
+import type { WaitOptions } from "../outputs/streams/output.ts";
 import { type BoundFields, UNBOUND } from "../record/bound_fields.ts";
 import { otherContext, shared } from "../record/copies.ts";
 import { currentScope, type Scope } from "../record/scope.ts";
-import { Check } from "../support/options.ts";
 import type { Core } from "./core.ts";
 import { adopt } from "./foreign_logger.ts";
 import { bufferInitialLogger, initialLogger, isInitialLogger } from "./initial_logger.ts";
@@ -16,7 +16,7 @@ import { adoptedChild, bareLogger, type OwnLogger } from "./own_logger.ts";
 import { NO_SETTINGS, type RecordSettings } from "./record_settings.ts";
 
 /** Marks a logger that follows the default one, for other copies of the package to see. */
-const FOLLOWS: unique symbol = /* @__PURE__ */ Symbol.for("spillway: follows 1");
+const FOLLOWS: unique symbol = Symbol.for("spillway: follows 1");
 
 /** The logger that `log` stands for outside any context. It may have been set through another copy. */
 function programLogger(): OwnLogger {
@@ -168,8 +168,8 @@ export function resolveLogger(
  * It masks credentials. Until `setLogger` is called, it also masks by the `redact` and `redactText`
  * rules of every logger that the program has created.
  */
-export const log: Logger = /* @__PURE__ */ new DefaultLogger(
-  /* @__PURE__ */ new LevelNode(),
+export const log: Logger = new DefaultLogger(
+  new LevelNode(),
   "",
   UNBOUND,
   NO_SETTINGS,

@@ -1,10 +1,10 @@
+import { isObject, isThenable } from "../internal/options.ts";
+import { Outage } from "../internal/outage.ts";
+import { failure, type Report } from "../internal/report.ts";
 import type { BoundFields } from "../record/bound_fields.ts";
 import type { AnyFields } from "../record/log_record.ts";
 import type { Snapshot } from "../record/snapshot.ts";
 import { NO_FIELDS, type Struct } from "../record/value.ts";
-import { isObject, isThenable } from "../support/options.ts";
-import { Outage } from "../support/outage.ts";
-import { failure, type Report } from "../support/report.ts";
 
 /** A function that gives more fields for each record. */
 export type Enricher = () => AnyFields | undefined | void;

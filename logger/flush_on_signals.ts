@@ -1,8 +1,13 @@
-import { drainAtExit } from "../outputs/base/ending.ts";
-import { processWide } from "../runtime/process_wide.ts";
-import { confirmed, listenForSignals, raise, type StopSignal } from "../runtime/signals.ts";
-import { Check } from "../support/options.ts";
-import { disposable, type Undo } from "../support/undo.ts";
+import { Check } from "../internal/options.ts";
+import { processWide } from "../internal/runtime/process_wide.ts";
+import {
+  confirmed,
+  listenForSignals,
+  raise,
+  type StopSignal,
+} from "../internal/runtime/signals.ts";
+import { disposable, type Undo } from "../internal/undo.ts";
+import { drainAtExit } from "../outputs/streams/ending.ts";
 import { checkLogger } from "./default_logger.ts";
 import type { Logger } from "./logger.ts";
 

@@ -1,12 +1,12 @@
 /** Lets a logger from another copy of the package serve as one of this copy's. */
 
-import { toNode } from "../outputs/base/custom_output.ts";
-import type { WaitOptions } from "../outputs/base/output.ts";
+import { Check } from "../internal/options.ts";
+import { reportToStderr } from "../internal/report.ts";
+import { toNode } from "../outputs/streams/custom_output.ts";
+import type { WaitOptions } from "../outputs/streams/output.ts";
 import { UNBOUND } from "../record/bound_fields.ts";
 import { OFF, rankOf } from "../record/level.ts";
 import type { LogRecord } from "../record/log_record.ts";
-import { Check } from "../support/options.ts";
-import { reportToStderr } from "../support/report.ts";
 import { Core } from "./core.ts";
 import { LevelNode } from "./level_node.ts";
 import type { LevelSpec, Logger } from "./logger.ts";
@@ -79,7 +79,7 @@ class ForeignLogger extends OwnLogger {
   }
 }
 
-const adopted = /* @__PURE__ */ new WeakMap<Logger, OwnLogger>();
+const adopted = new WeakMap<Logger, OwnLogger>();
 
 /** `logger` as one of this copy's. It must have an output of its own, and not follow the default logger. */
 export function adopt(logger: Logger): OwnLogger {

@@ -1,11 +1,11 @@
+import { reportToStderr } from "../internal/report.ts";
 import { bufferedConsole, directConsole } from "../outputs/console_output.ts";
-import { OutputNode } from "../outputs/base/output_node.ts";
+import { OutputNode } from "../outputs/streams/output_node.ts";
 import { UNBOUND } from "../record/bound_fields.ts";
 import { type PlainRules, shared } from "../record/copies.ts";
 import type { Entry } from "../record/entry.ts";
-import { redactorFor } from "../record/redact_rules.ts";
+import { redactorFor } from "../record/masking/redact_rules.ts";
 import { runUnscoped } from "../record/scope.ts";
-import { reportToStderr } from "../support/report.ts";
 import { Core } from "./core.ts";
 import { logCrashes } from "./crash.ts";
 import { levelFromEnvironment } from "./level_rules.ts";

@@ -1,7 +1,7 @@
+import { Check } from "../internal/options.ts";
+import { type Report, warnOnce } from "../internal/report.ts";
+import { readEnv } from "../internal/runtime/host.ts";
 import { LEVEL_NAMES, rankOf } from "../record/level.ts";
-import { readEnv } from "../runtime/host.ts";
-import { Check } from "../support/options.ts";
-import { type Report, warnOnce } from "../support/report.ts";
 
 /** The levels that one call of `setLevel` gave. */
 export interface LevelRules {

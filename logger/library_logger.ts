@@ -2,7 +2,7 @@ import { shared } from "../record/copies.ts";
 import type { Logger } from "./logger.ts";
 
 /** The key of a function that makes the same child of another copy's `log`. */
-export const REPLAY: unique symbol = /* @__PURE__ */ Symbol.for("spillway: replay 1");
+export const REPLAY: unique symbol = Symbol.for("spillway: replay 1");
 
 type Derive = (log: Logger) => Logger;
 type Method = (...args: unknown[]) => unknown;

@@ -1,4 +1,4 @@
-import { head } from "../support/text.ts";
+import { head } from "../internal/text.ts";
 
 /** A line is logged in parts of this length, so that a stream with no newlines cannot fill memory. */
 const LONGEST_LINE = 256 * 1024;

@@ -1,12 +1,12 @@
-import { CountingReceipt } from "../outputs/base/counting_receipt.ts";
+import { Check } from "../internal/options.ts";
+import { failure } from "../internal/report.ts";
+import { within } from "../internal/runtime/timers.ts";
+import { CountingReceipt } from "../outputs/streams/counting_receipt.ts";
 import type { Entry } from "../record/entry.ts";
 import { INFO } from "../record/level.ts";
 import type { AnyFields } from "../record/log_record.ts";
 import type { CustomWriter } from "../record/receipt.ts";
 import { Struct } from "../record/value.ts";
-import { within } from "../runtime/timers.ts";
-import { Check } from "../support/options.ts";
-import { failure } from "../support/report.ts";
 import { Call, join, readCall, type Reader } from "./call_arguments.ts";
 import { callSite } from "./call_site.ts";
 import { checkLogger, log } from "./default_logger.ts";

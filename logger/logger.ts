@@ -1,4 +1,4 @@
-import type { Stats, WaitOptions } from "../outputs/base/output.ts";
+import type { Stats, WaitOptions } from "../outputs/streams/output.ts";
 import type { Level } from "../record/level.ts";
 import type { AnyFields, Fields } from "../record/log_record.ts";
 import type { Serializers } from "../record/serializers.ts";

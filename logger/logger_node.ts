@@ -1,4 +1,6 @@
-import type { Stats, WaitOptions } from "../outputs/base/output.ts";
+import { Check, isObject, show } from "../internal/options.ts";
+import { callSafely, failure } from "../internal/report.ts";
+import type { Stats, WaitOptions } from "../outputs/streams/output.ts";
 import { BoundFields } from "../record/bound_fields.ts";
 import {
   DEBUG,
@@ -16,8 +18,6 @@ import {
 import type { AnyFields } from "../record/log_record.ts";
 import { currentScope, type Scope } from "../record/scope.ts";
 import { Struct, toPlain } from "../record/value.ts";
-import { Check, isObject, show } from "../support/options.ts";
-import { callSafely, failure } from "../support/report.ts";
 import { Call, type MessageOrCall, messageOrCall, readPrintf } from "./call_arguments.ts";
 import { callSite } from "./call_site.ts";
 import { readChildOptions } from "./child_options.ts";

@@ -1,7 +1,7 @@
+import { reportToStderr } from "../internal/report.ts";
 import { Router } from "../outputs/routing.ts";
 import { UNBOUND } from "../record/bound_fields.ts";
 import { OFF } from "../record/level.ts";
-import { reportToStderr } from "../support/report.ts";
 import { Core } from "./core.ts";
 import { LevelNode } from "./level_node.ts";
 import type { Logger } from "./logger.ts";
@@ -36,4 +36,4 @@ class NopLogger extends OwnLogger {
 }
 
 /** A logger that does nothing. Even its `fatal` returns. */
-export const nopLogger: Logger = /* @__PURE__ */ new NopLogger();
+export const nopLogger: Logger = new NopLogger();

@@ -1,4 +1,4 @@
-import type { WaitOptions } from "../outputs/base/output.ts";
+import type { WaitOptions } from "../outputs/streams/output.ts";
 import { type BoundFields, UNBOUND } from "../record/bound_fields.ts";
 import { INFO } from "../record/level.ts";
 import { currentScope, type Scope } from "../record/scope.ts";

@@ -3,7 +3,7 @@
  * time, and would add 3 kB to every bundle.
  */
 
-import { withoutStyles } from "../support/text.ts";
+import { withoutStyles } from "../internal/text.ts";
 
 /** What stands between a `%` and its verb. */
 export interface Spec {

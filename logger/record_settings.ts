@@ -1,4 +1,4 @@
-import type { Redactor } from "../record/redactor.ts";
+import type { Redactor } from "../record/masking/redactor.ts";
 import type { Serializers } from "../record/serializers.ts";
 
 /** What a logger does to each record besides adding fields. A child's settings add to its parent's. */
@@ -35,4 +35,4 @@ export class RecordSettings {
   }
 }
 
-export const NO_SETTINGS: RecordSettings = /* @__PURE__ */ new RecordSettings();
+export const NO_SETTINGS: RecordSettings = new RecordSettings();

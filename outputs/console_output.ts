@@ -1,6 +1,6 @@
+import { Check } from "../internal/options.ts";
+import { isStdioMerged, openBlockingStdio, type StdioName } from "../internal/runtime/stdio.ts";
 import { WARN } from "../record/level.ts";
-import { isStdioMerged, openBlockingStdio, type StdioName } from "../runtime/stdio.ts";
-import { Check } from "../support/options.ts";
 import { withDenoExport } from "./deno_export.ts";
 import { type Destination, isTerminalDestination } from "./destinations/destination.ts";
 import { stderr, StdioSink, stdout } from "./destinations/stdio.ts";
@@ -13,12 +13,12 @@ import {
   terminalFormat,
   type TerminalOptions,
 } from "./formats/terminal.ts";
-import type { ManagedOutput } from "./base/output.ts";
-import type { OutputNode } from "./base/output_node.ts";
-import { readBufferOptions } from "./pipeline/buffer_options.ts";
-import { Pipeline } from "./pipeline/pipeline.ts";
 import { Router } from "./routing.ts";
 import { type FormatOutputOptions, openPipeline, PIPELINE_OPTIONS } from "./stream_output.ts";
+import { readBufferOptions } from "./streams/buffer_options.ts";
+import type { ManagedOutput } from "./streams/output.ts";
+import type { OutputNode } from "./streams/output_node.ts";
+import { Pipeline } from "./streams/pipeline.ts";
 
 /** Options for {@linkcode consoleOutput}. */
 export interface ConsoleOutputOptions extends FormatOutputOptions, TerminalOptions {

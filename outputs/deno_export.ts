@@ -1,24 +1,24 @@
 /** Has Deno export the records for stdout and stderr, as it does what `console.log` prints. */
 
-import type { Entry } from "../record/entry.ts";
-import { currentScope } from "../record/scope.ts";
-import { errorKeyOf, type Struct } from "../record/value.ts";
+import { Outage } from "../internal/outage.ts";
+import { failure } from "../internal/report.ts";
 import {
   activeDenoSpan,
   type Exception,
   exportLog,
   exportsConsole,
-} from "../runtime/deno_telemetry.ts";
-import { Outage } from "../support/outage.ts";
-import { failure } from "../support/report.ts";
-import { withoutStyles } from "../support/text.ts";
-import type { OutputNode } from "./base/output_node.ts";
+} from "../internal/runtime/deno_telemetry.ts";
+import { withoutStyles } from "../internal/text.ts";
+import type { Entry } from "../record/entry.ts";
+import { currentScope } from "../record/scope.ts";
+import { errorKeyOf, type Struct } from "../record/value.ts";
 import { textFrom } from "./formats/byte_buffer.ts";
 import type { Encoder } from "./formats/format.ts";
 import { Router } from "./routing.ts";
+import type { OutputNode } from "./streams/output_node.ts";
 
 /** A record that goes to both stdout and stderr is exported once. */
-const exported = /* @__PURE__ */ new WeakSet<Entry>();
+const exported = new WeakSet<Entry>();
 let hasOwnExporter = false;
 
 /** Notes that an `otlpOutput` sends to Deno's collector, which would then get each record twice. */

@@ -1,13 +1,13 @@
+import { Check } from "../internal/options.ts";
+import { Ring } from "../internal/ring.ts";
+import { disposable, type Undo } from "../internal/undo.ts";
 import type { Entry } from "../record/entry.ts";
 import type { LogRecord } from "../record/log_record.ts";
-import { Check } from "../support/options.ts";
-import { disposable, type Undo } from "../support/undo.ts";
-import { Ring } from "../support/ring.ts";
-import { CustomOutput } from "./base/custom_output.ts";
-import type { ManagedOutput } from "./base/output.ts";
-import { OutputNode } from "./base/output_node.ts";
-import { dropNotice } from "./pipeline/batch.ts";
-import { Channel } from "./pipeline/channel.ts";
+import { dropNotice } from "./streams/batch.ts";
+import { Channel } from "./streams/channel.ts";
+import { CustomOutput } from "./streams/custom_output.ts";
+import type { ManagedOutput } from "./streams/output.ts";
+import { OutputNode } from "./streams/output_node.ts";
 
 /** Keeps the latest records, and shows new ones as they come. */
 export interface MemoryOutput extends ManagedOutput {

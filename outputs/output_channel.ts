@@ -1,13 +1,9 @@
+import { Check } from "../internal/options.ts";
 import type { LogRecord } from "../record/log_record.ts";
-import { Check } from "../support/options.ts";
-import { CustomOutput, toNode } from "./base/custom_output.ts";
-import type { ManagedOutput, OutputLike } from "./base/output.ts";
-import {
-  BUFFER_OPTIONS,
-  type BufferOptions,
-  readBufferOptions,
-} from "./pipeline/buffer_options.ts";
-import { Channel } from "./pipeline/channel.ts";
+import { BUFFER_OPTIONS, type BufferOptions, readBufferOptions } from "./streams/buffer_options.ts";
+import { Channel } from "./streams/channel.ts";
+import { CustomOutput, toNode } from "./streams/custom_output.ts";
+import type { ManagedOutput, OutputLike } from "./streams/output.ts";
 
 /** Options for {@linkcode outputChannel}. */
 export interface ChannelOptions extends BufferOptions {

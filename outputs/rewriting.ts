@@ -1,14 +1,14 @@
 /** Outputs that pass on a changed copy of each record, which their siblings never see. */
 
+import { Check } from "../internal/options.ts";
+import { detach, head } from "../internal/text.ts";
+import { newId } from "../internal/xid.ts";
 import { BoundFields } from "../record/bound_fields.ts";
 import { Shape } from "../record/shape.ts";
 import { isList, mapValues, Struct, type Value } from "../record/value.ts";
-import { Check } from "../support/options.ts";
-import { detach, head } from "../support/text.ts";
-import { newId } from "../support/xid.ts";
-import { toNode } from "./base/custom_output.ts";
-import type { ManagedOutput, OutputLike } from "./base/output.ts";
 import { Router } from "./routing.ts";
+import { toNode } from "./streams/custom_output.ts";
+import type { ManagedOutput, OutputLike } from "./streams/output.ts";
 
 /** Gives each record a unique, sortable id as `field`. */
 export function uidOutput(field: string, output: OutputLike): ManagedOutput {

@@ -1,12 +1,12 @@
+import { Check } from "../internal/options.ts";
+import { Outage } from "../internal/outage.ts";
+import { failure } from "../internal/report.ts";
 import type { Entry } from "../record/entry.ts";
 import { type Level, LEVEL_NAMES, LEVELS, rankOf } from "../record/level.ts";
 import type { LogRecord } from "../record/log_record.ts";
-import { Check } from "../support/options.ts";
-import { failure } from "../support/report.ts";
-import { toNode } from "./base/custom_output.ts";
-import { Outage } from "../support/outage.ts";
-import type { ManagedOutput, OutputLike } from "./base/output.ts";
-import { OutputNode } from "./base/output_node.ts";
+import { toNode } from "./streams/custom_output.ts";
+import type { ManagedOutput, OutputLike } from "./streams/output.ts";
+import { OutputNode } from "./streams/output_node.ts";
 
 /** An output that holds nothing, and only decides what its children get. */
 export class Router extends OutputNode {
@@ -19,7 +19,7 @@ export class Router extends OutputNode {
 }
 
 /** Takes records and does nothing with them. */
-export const discardOutput: ManagedOutput = /* @__PURE__ */ new Router([], () => {});
+export const discardOutput: ManagedOutput = new Router([], () => {});
 
 /**
  * Gives each record to all of `outputs`. One that throws or stalls affects no other.

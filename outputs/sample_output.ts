@@ -1,16 +1,16 @@
+import { Check } from "../internal/options.ts";
+import type { Report } from "../internal/report.ts";
+import { type Cancel, later } from "../internal/runtime/timers.ts";
+import { detach, head } from "../internal/text.ts";
 import { UNBOUND } from "../record/bound_fields.ts";
 import { Entry, ENTRY_OVERHEAD } from "../record/entry.ts";
 import { ERROR } from "../record/level.ts";
 import { runUnscoped } from "../record/scope.ts";
 import { Struct } from "../record/value.ts";
-import { type Cancel, later } from "../runtime/timers.ts";
-import { Check } from "../support/options.ts";
-import type { Report } from "../support/report.ts";
-import { detach, head } from "../support/text.ts";
-import { toNode } from "./base/custom_output.ts";
-import type { ManagedOutput, OutputLike } from "./base/output.ts";
-import { OutputNode } from "./base/output_node.ts";
-import { ending, track, type Unfinished, untrack, watchForEnd } from "./base/ending.ts";
+import { toNode } from "./streams/custom_output.ts";
+import { ending, track, type Unfinished, untrack, watchForEnd } from "./streams/ending.ts";
+import type { ManagedOutput, OutputLike } from "./streams/output.ts";
+import { OutputNode } from "./streams/output_node.ts";
 
 /** Options for {@linkcode sampleOutput}. */
 export interface SampleOptions {

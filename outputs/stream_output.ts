@@ -1,8 +1,8 @@
-import { freezesBetweenRequests, isolatesRequests } from "../runtime/host.ts";
-import { prepareStdio } from "../runtime/stdio.ts";
-import { Check } from "../support/options.ts";
-import type { OutputNode } from "./base/output_node.ts";
+import { Check } from "../internal/options.ts";
+import { freezesBetweenRequests, isolatesRequests } from "../internal/runtime/host.ts";
+import { prepareStdio } from "../internal/runtime/stdio.ts";
 import { withDenoExport } from "./deno_export.ts";
+import { ByteWriter, sinkOf } from "./destinations/byte_writer.ts";
 import {
   asStandardStream,
   checkDestination,
@@ -10,7 +10,6 @@ import {
   isTerminalDestination,
   sinkFor,
 } from "./destinations/destination.ts";
-import { ByteWriter, sinkOf } from "./destinations/byte_writer.ts";
 import { stdout } from "./destinations/stdio.ts";
 import { encoderOf, type Format } from "./formats/format.ts";
 import { jsonFormat, logstashFormat } from "./formats/json.ts";
@@ -18,14 +17,11 @@ import { FORMAT_OPTIONS, type FormatOptions } from "./formats/layout.ts";
 import { logfmtFormat } from "./formats/logfmt.ts";
 import { msgpackFormat } from "./formats/msgpack.ts";
 import { limitSize, type RecordSizeOptions } from "./formats/record_size.ts";
-import type { ManagedOutput } from "./base/output.ts";
-import {
-  BUFFER_OPTIONS,
-  type BufferOptions,
-  readBufferOptions,
-} from "./pipeline/buffer_options.ts";
-import { Pipeline } from "./pipeline/pipeline.ts";
-import { type ByteTransform, ThroughPipeline } from "./pipeline/through.ts";
+import { BUFFER_OPTIONS, type BufferOptions, readBufferOptions } from "./streams/buffer_options.ts";
+import type { ManagedOutput } from "./streams/output.ts";
+import type { OutputNode } from "./streams/output_node.ts";
+import { Pipeline } from "./streams/pipeline.ts";
+import { type ByteTransform, ThroughPipeline } from "./through.ts";
 
 /** Options for the pipeline between a format and a destination. */
 export interface PipelineOptions extends BufferOptions, RecordSizeOptions {

@@ -1,11 +1,11 @@
+import { Check, unlessEmpty } from "../internal/options.ts";
+import { Ring } from "../internal/ring.ts";
 import type { Entry } from "../record/entry.ts";
 import { INFO, type Level, LEVEL_NAMES, rankOf } from "../record/level.ts";
 import type { Unit } from "../record/scope.ts";
-import { Check, unlessEmpty } from "../support/options.ts";
-import { Ring } from "../support/ring.ts";
-import { toNode } from "./base/custom_output.ts";
-import type { ManagedOutput, OutputLike } from "./base/output.ts";
 import { Router } from "./routing.ts";
+import { toNode } from "./streams/custom_output.ts";
+import type { ManagedOutput, OutputLike } from "./streams/output.ts";
 
 /** Options for {@linkcode untilErrorOutput}. */
 export interface UntilErrorOptions {

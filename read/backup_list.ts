@@ -1,9 +1,9 @@
 /** Finds the backups of a log: Spillway's, whose names stay, and logrotate's, whose names shift. */
 
-import { BackupNames, byAge, type Stamp } from "../rotate/backup_names.ts";
+import type { FileInfo } from "../internal/runtime/file_system.ts";
+import { files, splitPath } from "../internal/runtime/files.ts";
 import { unless } from "../outputs/destinations/regular_file.ts";
-import type { FileInfo } from "../runtime/file_system.ts";
-import { files, splitPath } from "../runtime/files.ts";
+import { BackupNames, byAge, type Stamp } from "../rotate/backup_names.ts";
 import { ARCHIVE_ENDINGS, statBackup } from "./stored_file.ts";
 
 /** A folder whose backups never keep still gets this many looks. */

@@ -4,7 +4,7 @@
  *     bytes ─▶ expand ─▶ UTF-16 to UTF-8 ─▶ frames ─▶ entries
  */
 
-import { within } from "../runtime/timers.ts";
+import { within } from "../internal/runtime/timers.ts";
 import { chunksOf, contentsOf } from "./contents.ts";
 import type { PartFinder } from "./dialects/part_finder.ts";
 import { entryStream } from "./entries.ts";

@@ -1,7 +1,7 @@
 /** The first stages: from bytes as they are stored to UTF-8 or msgpack. */
 
-import { createExpander } from "../runtime/expander.ts";
-import { messageOf } from "../support/text.ts";
+import { createExpander } from "../internal/runtime/expander.ts";
+import { messageOf } from "../internal/text.ts";
 import type { Input } from "./input.ts";
 
 /** Bytes in order. An empty chunk says that a followed file has no more for now, and is passed on. */

@@ -1,8 +1,8 @@
 /** The last stage: from frames to entries. It gives each entry a time, and each stack trace its record. */
 
+import { detach } from "../internal/text.ts";
 import { WARN } from "../record/level.ts";
 import { fromPlain, Struct } from "../record/value.ts";
-import { detach } from "../support/text.ts";
 import type { PartFinder } from "./dialects/part_finder.ts";
 import type { Frame } from "./frames.ts";
 import { DEEPEST_NESTING, type Input } from "./input.ts";

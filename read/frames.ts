@@ -1,7 +1,7 @@
 /** The middle stage: from bytes to lines of text and msgpack maps, in any mixture. */
 
+import { decodeMsgpack } from "../internal/std.ts";
 import { borrowBuffer, returnBuffer } from "../outputs/formats/byte_buffer.ts";
-import { decodeMsgpack } from "../support/std.ts";
 import { DEEPEST_NESTING, type Input, LONGEST_RECORD, TOO_LONG } from "./input.ts";
 import { extentOf, startsRecord } from "./msgpack_extent.ts";
 import { returnChunk } from "./spare_chunks.ts";
@@ -23,7 +23,7 @@ const OTHER_LINE_END = /\r\n?|\0{4,}/g;
 /** After this many bytes have been walked in vain, the search for whole records is given up. */
 const MOST_WASTED = 4 * LONGEST_RECORD;
 
-const decoder = /* @__PURE__ */ new TextDecoder();
+const decoder = new TextDecoder();
 
 const allLines: Splitter = (text) => text.includes("\n\n") ? text.split(/\n+/) : text.split("\n");
 

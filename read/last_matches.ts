@@ -1,7 +1,7 @@
 /** `-n`: the last matches of a log, found by reading more and more of its end. */
 
-import { files } from "../runtime/files.ts";
-import { Ring } from "../support/ring.ts";
+import { Ring } from "../internal/ring.ts";
+import { files } from "../internal/runtime/files.ts";
 import { countBackups } from "./backup_list.ts";
 import type { Log } from "./batches.ts";
 import type { Start } from "./follow.ts";

@@ -1,8 +1,8 @@
 /** Walks a log: its backups, oldest first, the file at its path, and those that take its place. */
 
-import { files, splitPath } from "../runtime/files.ts";
-import { Outage } from "../support/outage.ts";
-import { failure, type Report } from "../support/report.ts";
+import { Outage } from "../internal/outage.ts";
+import { failure, type Report } from "../internal/report.ts";
+import { files, splitPath } from "../internal/runtime/files.ts";
 import { type BackupList, listBackups } from "./backup_list.ts";
 import { LiveFile, poll, type Start } from "./follow.ts";
 import type { Source } from "./input.ts";

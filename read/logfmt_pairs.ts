@@ -3,9 +3,9 @@
 import { toJson } from "../outputs/formats/json_value.ts";
 import { Shape } from "../record/shape.ts";
 import { fromPlain, NO_FIELDS, Struct, type Value } from "../record/value.ts";
+import { MOVED } from "./dialects/own_names.ts";
 import { DEEPEST_NESTING, LONGEST_RECORD, MOST_VALUES } from "./input.ts";
 import { endOfQuoted, tryJson } from "./json_text.ts";
-import { MOVED } from "./dialects/own_names.ts";
 
 const KEY = /[^ \t="]+=/y;
 const NUMBER = /^-?\d+(?:\.\d+)?(?:e[+-]\d+)?$/;

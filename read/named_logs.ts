@@ -1,7 +1,7 @@
 /** From the paths that a user names to the logs that they stand for. */
 
-import { files, splitPath } from "../runtime/files.ts";
-import { failure } from "../support/report.ts";
+import { failure } from "../internal/report.ts";
+import { files, splitPath } from "../internal/runtime/files.ts";
 import { isBackupOf } from "./backup_list.ts";
 
 /** Hidden files, unfinished ones, and what else may lie in a folder of logs. */

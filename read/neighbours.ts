@@ -1,4 +1,4 @@
-import { Ring } from "../support/ring.ts";
+import { Ring } from "../internal/ring.ts";
 import type { ReadEntry } from "./read_entry.ts";
 
 /** How many records to give before and after each match. */

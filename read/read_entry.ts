@@ -16,7 +16,7 @@ export interface Parts {
 }
 
 /** The fields of a line that is no record. */
-export const TEXT: Struct = /* @__PURE__ */ Struct.of([["type", "text"]]);
+export const TEXT: Struct = Struct.of([["type", "text"]]);
 
 /** A record or a line of text that was read, with what the later stages need to know of it. */
 export class ReadEntry extends Entry {

@@ -4,7 +4,7 @@
  *     each log ─▶ prefilter ─▶ parse ─▶ filter ─▶ merge ─▶ neighbours ─▶ last matches
  */
 
-import type { Report } from "../support/report.ts";
+import type { Report } from "../internal/report.ts";
 import { type Log, readBatches } from "./batches.ts";
 import type { PartFinder } from "./dialects/part_finder.ts";
 import { MOST_VALUES } from "./input.ts";
@@ -14,8 +14,8 @@ import { Cursor, merge } from "./merge.ts";
 import { type Around, Neighbours } from "./neighbours.ts";
 import { between } from "./query/conditions.ts";
 import { Filter, type Needs } from "./query/filter.ts";
-import { allOf, conditionsOf, type Query } from "./query/query.ts";
 import { prefilterFor } from "./query/prefilter.ts";
+import { allOf, conditionsOf, type Query } from "./query/query.ts";
 import { skimmerFor, type Usage } from "./query/skimmer.ts";
 import { UnseenFields } from "./query/unseen_fields.ts";
 import type { Batches } from "./read_entry.ts";

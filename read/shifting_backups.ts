@@ -1,4 +1,4 @@
-import type { FileInfo } from "../runtime/file_system.ts";
+import type { FileInfo } from "../internal/runtime/file_system.ts";
 import type { ShiftingBackup } from "./backup_list.ts";
 import { startsWith, StoredFile } from "./stored_file.ts";
 

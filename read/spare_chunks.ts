@@ -7,7 +7,7 @@
 export const CHUNK_SIZE = 256 * 1024;
 const MOST_SPARE = 4;
 
-const lent = /* @__PURE__ */ new WeakSet<ArrayBufferLike>();
+const lent = new WeakSet<ArrayBufferLike>();
 const spare: ArrayBufferLike[] = [];
 
 /** Memory to read a chunk into. It need not be given back. */

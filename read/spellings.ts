@@ -1,13 +1,13 @@
 /** Levels and times, as loggers write them and people type them. */
 
+import { unitAt, withoutStyles } from "../internal/text.ts";
+import { isBare, parseDuration } from "../internal/units.ts";
 import { LAST_TIME } from "../record/entry.ts";
 import { DEBUG, ERROR, FATAL, INFO, TRACE, WARN } from "../record/level.ts";
 import { Struct, type Value } from "../record/value.ts";
-import { unitAt, withoutStyles } from "../support/text.ts";
-import { isBare, parseDuration } from "../support/units.ts";
 
-const RANKS: ReadonlyMap<string, number> = /* @__PURE__ */ new Map(
-  /* @__PURE__ */ [
+const RANKS: ReadonlyMap<string, number> = new Map(
+  [
     "trace trc silly finest finer",
     "debug dbg dbug debu verbose vrb fine",
     "info inf information informational notice http default",

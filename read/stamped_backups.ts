@@ -1,5 +1,5 @@
+import type { Report } from "../internal/report.ts";
 import { byAge, type Stamp } from "../rotate/backup_names.ts";
-import type { Report } from "../support/report.ts";
 import type { StampedBackup } from "./backup_list.ts";
 import { headOf, startsWith, statBackup } from "./stored_file.ts";
 

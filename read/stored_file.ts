@@ -1,7 +1,7 @@
+import { failure } from "../internal/report.ts";
+import type { FileInfo, OpenFile } from "../internal/runtime/file_system.ts";
+import { files } from "../internal/runtime/files.ts";
 import { unless } from "../outputs/destinations/regular_file.ts";
-import type { FileInfo, OpenFile } from "../runtime/file_system.ts";
-import { files } from "../runtime/files.ts";
-import { failure } from "../support/report.ts";
 import { ARCHIVE_CHUNK_SIZE, chunksOf, expanded } from "./contents.ts";
 import { Input, type Source } from "./input.ts";
 import { borrowChunk } from "./spare_chunks.ts";

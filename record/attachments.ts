@@ -32,7 +32,7 @@ interface Visit {
 /** Stands for the code that runs in no scope. */
 const TOP_LEVEL: ScopeId = { serial: 0, isWork: false };
 
-const visitsByError = /* @__PURE__ */ new WeakMap<object, WeakMap<ScopeId, Visit>>();
+const visitsByError = new WeakMap<object, WeakMap<ScopeId, Visit>>();
 
 /** Reads what errors carry. The first `attach` sets it, so a program with none bundles nothing of this file. */
 export let attachedTo: typeof fieldsOf | undefined;

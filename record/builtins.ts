@@ -1,6 +1,6 @@
 /** What to log in place of the built-in objects that have no useful properties of their own. */
 
-import { maskUrl } from "./credentials.ts";
+import { maskUrl } from "./masking/credentials.ts";
 
 /** The kind of a built-in object, as in `"Map"`. Unlike its class, that is the same in any realm. */
 export function kindOf(value: unknown): string {

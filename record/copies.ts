@@ -4,7 +4,7 @@
  * added as optional ones. Any other change needs a new version in the name.
  */
 
-import { processWide } from "../runtime/process_wide.ts";
+import { processWide } from "../internal/runtime/process_wide.ts";
 
 /** A copy's context. Each function is the public one of that name, unless it says otherwise. */
 export interface SharedContext {

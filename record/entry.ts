@@ -1,4 +1,4 @@
-import { type Report, reportToStderr } from "../support/report.ts";
+import { type Report, reportToStderr } from "../internal/report.ts";
 import { type BoundFields, UNBOUND } from "./bound_fields.ts";
 import { INFO, LEVELS, OFF, rankOf } from "./level.ts";
 import type { Fields, LogRecord } from "./log_record.ts";

@@ -1,8 +1,8 @@
 /** Which of an error's properties are logged. */
 
-import { isObject } from "../support/options.ts";
+import { isObject } from "../internal/options.ts";
 import { classNameOf } from "./builtins.ts";
-import { shortened } from "./credentials.ts";
+import { shortened } from "./masking/credentials.ts";
 import { read, unreadable } from "./properties.ts";
 import { fitted, writtenSize } from "./text_size.ts";
 

@@ -1,4 +1,4 @@
-import { Check } from "../support/options.ts";
+import { Check } from "../internal/options.ts";
 
 /** A field whose value is computed for each record that is logged. Made by {@linkcode lazy}. */
 export interface Lazy<T = unknown> {

@@ -1,4 +1,4 @@
-import { show } from "../support/options.ts";
+import { show } from "../internal/options.ts";
 
 /** The severity of a record. */
 export type Level = "trace" | "debug" | "info" | "warn" | "error" | "fatal";

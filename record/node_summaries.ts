@@ -7,7 +7,7 @@
  * data can pass for one and hide its other keys.
  */
 
-import { isObject } from "../support/options.ts";
+import { isObject } from "../internal/options.ts";
 import { classNameOf } from "./builtins.ts";
 import { grouped, hasMethod, isWebMessage } from "./web_summaries.ts";
 

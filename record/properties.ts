@@ -1,6 +1,6 @@
 /** Reads a caller's properties. A getter that throws spoils only its own place. */
 
-import { messageOf } from "../support/text.ts";
+import { messageOf } from "../internal/text.ts";
 
 /** Up to this many properties are read in one go. */
 const BULK_READ = 256;

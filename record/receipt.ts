@@ -1,4 +1,4 @@
-import { failure } from "../support/report.ts";
+import { failure } from "../internal/report.ts";
 
 /** A caller's own output, as a receipt drives it. `Record` is the entry that it takes. */
 export interface CustomWriter<Record> {

@@ -1,6 +1,6 @@
-import { createAsyncSlot } from "../runtime/async_context.ts";
-import type { AsyncSlot } from "../runtime/async_slot.ts";
-import { warnOnce } from "../support/report.ts";
+import { warnOnce } from "../internal/report.ts";
+import { createAsyncSlot } from "../internal/runtime/async_context.ts";
+import type { AsyncSlot } from "../internal/runtime/async_slot.ts";
 import { type BoundFields, UNBOUND } from "./bound_fields.ts";
 import type { SpanContext } from "./trace.ts";
 
@@ -72,7 +72,7 @@ export class Scope {
   gate: Gate | undefined;
   /**
    * The reentry depth that records logged in this scope have at least. It is above 0 only in async
-   * code that an output started. See `support/reentry.ts`.
+   * code that an output started. See `internal/reentry.ts`.
    */
   reentryDepth: number;
 

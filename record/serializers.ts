@@ -1,4 +1,4 @@
-import { isObject } from "../support/options.ts";
+import { isObject } from "../internal/options.ts";
 import { readEach } from "./properties.ts";
 
 /** Functions that give what is logged in place of a field's value, by the field's name. One for `err` also serves `error`. */

@@ -1,4 +1,4 @@
-import { detach } from "../support/text.ts";
+import { detach } from "../internal/text.ts";
 
 /** The most that the shapes in the tree weigh together. Each weighs as its keys, and as four more. */
 const MOST_WEIGHT = 32_768;
@@ -103,7 +103,7 @@ export class Shape {
 }
 
 /** The root of the tree. */
-export const NO_KEYS: Shape = /* @__PURE__ */ new Shape([], true);
+export const NO_KEYS: Shape = new Shape([], true);
 
 /** A copy, since a slice keeps its whole text alive, as a property's name, which compares quickly. */
 export function asPropertyName(key: string): string {

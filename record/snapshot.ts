@@ -1,5 +1,5 @@
-import { isObject } from "../support/options.ts";
-import { detach, head } from "../support/text.ts";
+import { isObject } from "../internal/options.ts";
+import { detach, head } from "../internal/text.ts";
 import {
   bytesOf,
   classLabel,
@@ -9,10 +9,10 @@ import {
   standInFor,
   toBase64,
 } from "./builtins.ts";
-import { credentials, maskBytes, readWithShortBodies } from "./credentials.ts";
 import { partsOf, sparingFrames } from "./error_parts.ts";
-import { maskHeaders, maskIfRequestLike } from "./holders.ts";
 import { LazyValue } from "./lazy.ts";
+import { credentials, maskBytes, readWithShortBodies } from "./masking/credentials.ts";
+import { maskHeaders, maskIfRequestLike } from "./masking/holders.ts";
 import { emitterSummaryOf, nodeSummaryOf } from "./node_summaries.ts";
 import { read, readEach, readLiteral, remaining, unreadable } from "./properties.ts";
 import { Serialized, type Serializers, withSerializers } from "./serializers.ts";

@@ -1,4 +1,4 @@
-import { detach, head, isSurrogate, isUnsafe, unitAt } from "../support/text.ts";
+import { detach, head, isSurrogate, isUnsafe, unitAt } from "../internal/text.ts";
 
 /** About how many bytes `text` takes once it is escaped and encoded. */
 export function writtenSize(text: string): number {

@@ -17,7 +17,7 @@ export interface Span {
   spanContext(): SpanContext;
 }
 
-const IDS = /* @__PURE__ */ new Shape(["trace_id", "span_id"], true);
+const IDS = new Shape(["trace_id", "span_id"], true);
 
 /** A copy of a span's context, unless it has no ids, as when no SDK is installed. */
 export function contextOf(span: Span | null | undefined): SpanContext | undefined {

@@ -1,4 +1,4 @@
-import { splitPath } from "../runtime/files.ts";
+import { splitPath } from "../internal/runtime/files.ts";
 
 /** A backup's place in the order of backups. */
 export interface Stamp {

@@ -1,12 +1,12 @@
-import type { FileInfo } from "../runtime/file_system.ts";
-import { files } from "../runtime/files.ts";
-import { BackupNames, byAge, claimPath, type Form, type Stamp } from "./backup_names.ts";
+import type { FileInfo } from "../internal/runtime/file_system.ts";
+import { files } from "../internal/runtime/files.ts";
 import {
   assertRegular,
   createRegular,
   removeIfThere,
   unless,
 } from "../outputs/destinations/regular_file.ts";
+import { BackupNames, byAge, claimPath, type Form, type Stamp } from "./backup_names.ts";
 import type { RotationSettings } from "./rotation_options.ts";
 
 /** How many names are tried for one backup. A later rotation goes on where this one stopped. */

@@ -1,6 +1,5 @@
-import type { OpenFile } from "../runtime/file_system.ts";
-import { files, splitPath } from "../runtime/files.ts";
-import { temporaryPath } from "./backup_names.ts";
+import type { OpenFile } from "../internal/runtime/file_system.ts";
+import { files, splitPath } from "../internal/runtime/files.ts";
 import {
   assertRegular,
   createRegular,
@@ -10,6 +9,7 @@ import {
   syncFolder,
   unless,
 } from "../outputs/destinations/regular_file.ts";
+import { temporaryPath } from "./backup_names.ts";
 
 /** Compressing this much takes about a millisecond, after which the event loop gets a turn. */
 const READ_SIZE = 64 * 1024;

@@ -1,11 +1,11 @@
+import { Outage } from "../internal/outage.ts";
+import { callSafely, failure } from "../internal/report.ts";
+import { files } from "../internal/runtime/files.ts";
+import { pause } from "../internal/runtime/timers.ts";
+import { openRegular, removeIfThere } from "../outputs/destinations/regular_file.ts";
 import { runUnscoped } from "../record/scope.ts";
-import { files } from "../runtime/files.ts";
-import { pause } from "../runtime/timers.ts";
-import { Outage } from "../support/outage.ts";
-import { callSafely, failure } from "../support/report.ts";
 import { type Backup, type Backups, fileOf, refreshed } from "./backups.ts";
 import { compressBackup } from "./compress.ts";
-import { openRegular, removeIfThere } from "../outputs/destinations/regular_file.ts";
 import type { RotationSettings } from "./rotation_options.ts";
 
 /** Another process may still write to a file just after it was rotated. It gets this long. */

@@ -1,6 +1,6 @@
 /** Numbers the hours or the days of a time zone, so that a log is rotated when the number grows. */
 
-import type { Check } from "../support/options.ts";
+import type { Check } from "../internal/options.ts";
 
 const [MINUTE, HOUR] = [60_000, 3_600_000];
 

@@ -1,20 +1,20 @@
+import { Outage } from "../internal/outage.ts";
+import type { FileInfo, OpenFile, Owner } from "../internal/runtime/file_system.ts";
+import { files } from "../internal/runtime/files.ts";
+import { errorCode } from "../internal/runtime/host.ts";
+import { messageOf } from "../internal/text.ts";
 import type { Placement } from "../outputs/destinations/handle_sink.ts";
 import { LogFile } from "../outputs/destinations/log_file.ts";
-import type { Chunk } from "../outputs/destinations/chunk.ts";
-import type { FileInfo, OpenFile, Owner } from "../runtime/file_system.ts";
-import { files } from "../runtime/files.ts";
-import { errorCode } from "../runtime/host.ts";
-import { Outage } from "../support/outage.ts";
-import { messageOf } from "../support/text.ts";
-import { byAge, type Stamp } from "./backup_names.ts";
-import { Backups, fileOf } from "./backups.ts";
-import { Housekeeper } from "./housekeeper.ts";
 import {
   inherit,
   openRegular,
   syncFolder,
   syncOpened,
 } from "../outputs/destinations/regular_file.ts";
+import type { Chunk } from "../outputs/streams/chunk.ts";
+import { byAge, type Stamp } from "./backup_names.ts";
+import { Backups, fileOf } from "./backups.ts";
+import { Housekeeper } from "./housekeeper.ts";
 import type { RotationSettings } from "./rotation_options.ts";
 
 /** With `maxAge`, a log that seldom rotates still has its backups looked over this often. */

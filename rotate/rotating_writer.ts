@@ -1,7 +1,7 @@
+import { Check } from "../internal/options.ts";
 import { connect } from "../outputs/destinations/byte_writer.ts";
 import { afterWrites, BaseFileWriter } from "../outputs/destinations/file_writer.ts";
 import { resolveLogPath } from "../outputs/destinations/log_path.ts";
-import { Check } from "../support/options.ts";
 import { RotatingFile } from "./rotating_file.ts";
 import { readRotationOptions, type RotatingWriterOptions } from "./rotation_options.ts";
 

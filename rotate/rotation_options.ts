@@ -1,7 +1,7 @@
-import { readAge, readSize } from "../support/bare_numbers.ts";
-import type { Check } from "../support/options.ts";
-import { type Report, reportTo } from "../support/report.ts";
-import { parseDuration } from "../support/units.ts";
+import { readAge, readSize } from "../internal/bare_numbers.ts";
+import type { Check } from "../internal/options.ts";
+import { type Report, reportTo } from "../internal/report.ts";
+import { parseDuration } from "../internal/units.ts";
 import { periodsOf } from "./periods.ts";
 
 /** Options for a {@linkcode RotatingWriter}. One of `maxSize` and `interval` is required. */

@@ -59,7 +59,7 @@ ts.createProgram(Object.keys(metafile.inputs).filter((path) => path.endsWith(".t
   strict: true,
   outDir: "dist/types",
 }).emit();
-const IO_TYPES = resolve("dist/types/support/io_types.d.ts");
+const IO_TYPES = resolve("dist/types/internal/io_types.d.ts");
 const types = await rollup({
   input: "dist/types/mod.d.ts",
   external: [/^node:/],

@@ -4,9 +4,9 @@ import { spawnSync } from "node:child_process";
 import fs from "node:fs";
 import process from "node:process";
 
-const QUEUE = "outputs/pipeline/queue.ts";
-const BYTE_COUNT = "outputs/pipeline/byte_count.ts";
-const PIPELINE = "outputs/pipeline/pipeline.ts";
+const QUEUE = "outputs/streams/queue.ts";
+const BYTE_COUNT = "outputs/streams/byte_count.ts";
+const PIPELINE = "outputs/streams/pipeline.ts";
 
 /** The file, what to replace and with what, and the tests that must then fail. */
 const MUTATIONS = [
@@ -27,7 +27,7 @@ const MUTATIONS = [
   [PIPELINE, "}, strategy);", "});", "streams"],
   [PIPELINE, "}, strategy);", "}, strategy, { highWaterMark: 99 });", "streams"],
   [
-    "outputs/pipeline/encode.ts",
+    "outputs/streams/encode.ts",
     "encoder.encode(entries[index]!, out)",
     "encoder.encode(entries.at(-1 - index)!, out)",
     "model",
@@ -35,7 +35,7 @@ const MUTATIONS = [
   [PIPELINE, "(next) => this.#write(", "(next) => void this.#write(", "streams"],
   [QUEUE, " && !endsWait", "", "linger"],
   [
-    "outputs/pipeline/scheduler.ts",
+    "outputs/streams/scheduler.ts",
     "this.#streak + 1 : 0",
     "this.#streak + 1 : this.#streak",
     "linger",
@@ -56,18 +56,18 @@ const MUTATIONS = [
   ["outputs/spool/line_format.ts", "if (isIntact(line)) return line;", "return line;", "spool"],
   ["outputs/network/http_sink.ts", "retry.attempts && !isSpooled;", "retry.attempts;", "spool"],
   ["record/attachments.ts", "(outer.inner = null)", "(outer.inner = inner)", "isolation"],
-  ["outputs/pipeline/channel.ts", "}, strategy);", "});", "streams"],
-  ["outputs/pipeline/counts.ts", "this.dropped += count;", "", "model"],
-  ["outputs/base/output_node.ts", "!this.hasRoom(entry.size, 0, waits > 0)", "false", "streams"],
-  ["outputs/base/ending.ts", "holder.drainAtExit();", "void holder;", "ending"],
-  ["runtime/deno_pipes.ts", " || counter!() - before", "", "delivery"],
-  ["runtime/deno_stdio.ts", "held = piece;", ";", "delivery"],
+  ["outputs/streams/channel.ts", "}, strategy);", "});", "streams"],
+  ["outputs/streams/counts.ts", "this.dropped += count;", "", "model"],
+  ["outputs/streams/output_node.ts", "!this.hasRoom(entry.size, 0, waits > 0)", "false", "streams"],
+  ["outputs/streams/ending.ts", "holder.drainAtExit();", "void holder;", "ending"],
+  ["internal/runtime/deno_pipes.ts", " || counter!() - before", "", "delivery"],
+  ["internal/runtime/deno_stdio.ts", "held = piece;", ";", "delivery"],
   ["record/snapshot.ts", "credentials().value(copy())", "copy()", "credentials"],
-  ["runtime/process_end.ts", "if (deno) drain();", "", "interrupted"],
-  ["runtime/uncaught.ts", "if (!isHandled) listener", "listener", "crashes"],
-  ["outputs/pipeline/early_writes.ts", "this.#isStuck = true;\n    if", ";\n    if", "signals"],
+  ["internal/runtime/process_end.ts", "if (deno) drain();", "", "interrupted"],
+  ["internal/runtime/uncaught.ts", "if (!isHandled) listener", "listener", "crashes"],
+  ["outputs/streams/early_writes.ts", "this.#isStuck = true;\n    if", ";\n    if", "signals"],
   ["logger/logger_fields.ts", "isBeside ? undefined : ", "", "shared_loggers"],
-  ["outputs/destinations/sink.ts", "if (torn && ", "if (false && ", "pipeline"],
+  ["outputs/streams/sink.ts", "if (torn && ", "if (false && ", "pipeline"],
   ["outputs/formats/json_value.ts", " && unit !== QUOTE", "", "formats"],
   ["outputs/formats/json_value.ts", " && !UNSAFE.test(text)", "", "formats"],
   ["outputs/formats/logfmt.ts", "unit === EQUALS || ", "", "formats"],
@@ -75,7 +75,7 @@ const MUTATIONS = [
   ["record/shape.ts", "id === this.#apartFrom ||", "this.#apartFrom > 0 ||", "formats"],
   ["record/unions.ts", "> MOST_UNIONS", "> Infinity", "volume"],
   ["record/value.ts", "values[shape.keys.indexOf(key)]", "values[index]", "formats"],
-  ["support/text.ts", "unit < 0x20 || unit >= 0x7f", "unit < 0x20", "formats"],
+  ["internal/text.ts", "unit < 0x20 || unit >= 0x7f", "unit < 0x20", "formats"],
 ];
 
 // The breaking is done in a copy, so that an interrupted run cannot leave it in the source.

@@ -5,7 +5,7 @@ import fs from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
 import { test } from "node:test";
-import { VERSION } from "../support/version.ts";
+import { VERSION } from "../internal/version.ts";
 import { namesIn, textsIn } from "../tests/thorough/helpers/backups.ts";
 import { parseLines, range } from "../tests/thorough/helpers/logs.ts";
 import { readText, ROOT, start, tempFolder } from "../tests/thorough/helpers/system.ts";

@@ -2,7 +2,7 @@
 import process from "node:process";
 import { createLogger, httpOutput, spoolOutput } from "../../mod.ts";
 import { serve } from "../../examples/serve.ts";
-import { collectGarbage } from "../../runtime/command_line.ts";
+import { collectGarbage } from "../../internal/runtime/command_line.ts";
 import { heldMemory, peakMemory } from "../../tests/thorough/helpers/memory.ts";
 import { given, tell, waitForTurn } from "./channel.ts";
 

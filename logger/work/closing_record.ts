@@ -1,11 +1,11 @@
-import { ending, watchForEnd } from "../../outputs/base/ending.ts";
+import { isolatesRequests } from "../../internal/runtime/host.ts";
+import { toSeconds } from "../../internal/units.ts";
+import { ending, watchForEnd } from "../../outputs/streams/ending.ts";
 import type { Status } from "../../record/closing.ts";
 import { ERROR, INFO, OFF } from "../../record/level.ts";
 import { Shape } from "../../record/shape.ts";
 import type { Snapshot } from "../../record/snapshot.ts";
 import { Struct } from "../../record/value.ts";
-import { isolatesRequests } from "../../runtime/host.ts";
-import { toSeconds } from "../../support/units.ts";
 import { Call, join, type Parts } from "../call_arguments.ts";
 import { currentUnit, type UnitOfWork } from "./unit_of_work.ts";
 
@@ -20,7 +20,7 @@ export interface ClosingFields {
 /** The context's fields that say which unit a record is from. No annotation replaces them. */
 const IDENTITY = /^(?:req_id|method|url|ip|user_agent|referer|task|task_id|trace_id|span_id)$/;
 
-const STEPS = /* @__PURE__ */ new Shape(["steps"], true);
+const STEPS = new Shape(["steps"], true);
 
 export function errorName(error: unknown): unknown {
   return error instanceof Error ? error.name : undefined;

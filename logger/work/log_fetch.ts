@@ -1,8 +1,8 @@
-import { maskUrl } from "../../record/credentials.ts";
+import { Check, isObject } from "../../internal/options.ts";
+import { toSeconds } from "../../internal/units.ts";
+import { parseUrl } from "../../internal/url.ts";
 import { ERROR, INFO } from "../../record/level.ts";
-import { Check, isObject } from "../../support/options.ts";
-import { toSeconds } from "../../support/units.ts";
-import { parseUrl } from "../../support/url.ts";
+import { maskUrl } from "../../record/masking/credentials.ts";
 import { checkLogger, log } from "../default_logger.ts";
 import type { Logger } from "../logger.ts";
 import type { LoggerNode } from "../logger_node.ts";

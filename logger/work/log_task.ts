@@ -1,11 +1,11 @@
+import { Check, readHeaderName } from "../../internal/options.ts";
+import { newId } from "../../internal/xid.ts";
 import { BoundFields } from "../../record/bound_fields.ts";
 import type { Status } from "../../record/closing.ts";
 import { otherContext } from "../../record/copies.ts";
 import { ERROR, INFO } from "../../record/level.ts";
 import type { AnyFields } from "../../record/log_record.ts";
 import { currentScope, Scope } from "../../record/scope.ts";
-import { Check, readHeaderName } from "../../support/options.ts";
-import { newId } from "../../support/xid.ts";
 import { enter } from "../context.ts";
 import { checkLogger, log, resolveLogger, taskLogger } from "../default_logger.ts";
 import type { Logger } from "../logger.ts";

@@ -1,8 +1,8 @@
+import { hashOf } from "../../internal/hash.ts";
+import type { Check } from "../../internal/options.ts";
+import { newId } from "../../internal/xid.ts";
 import { WARN } from "../../record/level.ts";
 import type { Gate } from "../../record/scope.ts";
-import { hashOf } from "../../support/hash.ts";
-import type { Check } from "../../support/options.ts";
-import { newId } from "../../support/xid.ts";
 
 /** The option `sample` of the request adapters and of `logTask`. */
 export interface SampleRule {

@@ -1,4 +1,4 @@
-import { isThenable } from "../../support/options.ts";
+import { isThenable } from "../../internal/options.ts";
 
 /** What a function returns, with a plain promise in place of any thenable, such as a query builder. */
 export type Settled<Result> = Result extends PromiseLike<infer Value> ? Promise<Value> : Result;

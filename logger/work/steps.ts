@@ -1,13 +1,13 @@
+import { detach, head } from "../../internal/text.ts";
+import { toSeconds } from "../../internal/units.ts";
 import { Shape } from "../../record/shape.ts";
 import { Struct } from "../../record/value.ts";
-import { detach, head } from "../../support/text.ts";
-import { toSeconds } from "../../support/units.ts";
 
 /** A unit keeps this many names of steps apart. Further names are counted together. */
 const MOST_STEPS = 100;
 const OTHERS = "(others)";
 const LONGEST_NAME = 100;
-const TOTAL = /* @__PURE__ */ new Shape(["count", "duration"], true);
+const TOTAL = new Shape(["count", "duration"], true);
 /** The estimated bytes of a step's total, without its name. */
 const TOTAL_SIZE = 40;
 

@@ -1,7 +1,7 @@
+import { Check, show } from "../../internal/options.ts";
+import { toSeconds } from "../../internal/units.ts";
 import { otherContext } from "../../record/copies.ts";
 import { INFO } from "../../record/level.ts";
-import { Check, show } from "../../support/options.ts";
-import { toSeconds } from "../../support/units.ts";
 import { type Settled, whenSettled } from "./settled.ts";
 import { Steps } from "./steps.ts";
 import { currentUnit, type UnitOfWork } from "./unit_of_work.ts";

@@ -1,9 +1,9 @@
-import { within } from "../../runtime/timers.ts";
-import { Check } from "../../support/options.ts";
-import { DEFAULT_TIMEOUT } from "../base/output_node.ts";
-import { Chunk } from "./chunk.ts";
-import type { Sink } from "./sink.ts";
-import type { SyncSink } from "./sync_sink.ts";
+import { Check } from "../../internal/options.ts";
+import { within } from "../../internal/runtime/timers.ts";
+import { Chunk } from "../streams/chunk.ts";
+import { DEFAULT_TIMEOUT } from "../streams/output_node.ts";
+import type { Sink } from "../streams/sink.ts";
+import type { SyncSink } from "../streams/sync_sink.ts";
 
 const sinks = new WeakMap<ByteWriter, Sink>();
 

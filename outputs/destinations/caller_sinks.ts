@@ -1,12 +1,12 @@
 /** The sinks for a caller's own streams and writers. */
 
-import { fileBehind, regularFileHandle } from "../../runtime/deno_files.ts";
-import { failure } from "../../support/report.ts";
-import { ending } from "../base/ending.ts";
-import type { Chunk } from "./chunk.ts";
+import { failure } from "../../internal/report.ts";
+import { fileBehind, regularFileHandle } from "../../internal/runtime/deno_files.ts";
+import type { Chunk } from "../streams/chunk.ts";
+import { ending } from "../streams/ending.ts";
+import { Sink } from "../streams/sink.ts";
+import { SyncSink } from "../streams/sync_sink.ts";
 import { FixedSink } from "./handle_sink.ts";
-import { Sink } from "./sink.ts";
-import { SyncSink } from "./sync_sink.ts";
 
 /** How long an asynchronous write gets to finish at exit, when there is no way to see it finish. */
 const GRACE_MS = 50;

@@ -1,9 +1,9 @@
 import type { Writer, WriterSync } from "#std/io/types";
-import { isTerminal, stdioNameOf } from "../../runtime/stdio.ts";
-import { type Check, isObject } from "../../support/options.ts";
+import { type Check, isObject } from "../../internal/options.ts";
+import { isTerminal, stdioNameOf } from "../../internal/runtime/stdio.ts";
+import type { Sink } from "../streams/sink.ts";
 import { ByteWriter, sinkOf } from "./byte_writer.ts";
 import { streamSink, writerSink } from "./caller_sinks.ts";
-import type { Sink } from "./sink.ts";
 import { StandardStream, stderr, stdout } from "./stdio.ts";
 
 /**

@@ -1,5 +1,5 @@
-import { Check } from "../../support/options.ts";
-import { failure } from "../../support/report.ts";
+import { Check } from "../../internal/options.ts";
+import { failure } from "../../internal/report.ts";
 import { connect, sinkOf, SyncByteWriter } from "./byte_writer.ts";
 import { LogFile } from "./log_file.ts";
 import { resolveLogPath } from "./log_path.ts";

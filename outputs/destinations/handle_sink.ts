@@ -1,8 +1,8 @@
-import { type Handle, writeTo } from "../../runtime/handle.ts";
-import { now } from "../../runtime/real_time.ts";
-import { runDeeper } from "../../support/reentry.ts";
-import type { Chunk } from "./chunk.ts";
-import { SyncSink } from "./sync_sink.ts";
+import { runDeeper } from "../../internal/reentry.ts";
+import { type Handle, writeTo } from "../../internal/runtime/handle.ts";
+import { now } from "../../internal/runtime/real_time.ts";
+import type { Chunk } from "../streams/chunk.ts";
+import { SyncSink } from "../streams/sync_sink.ts";
 
 /** A write is slow if it takes longer than this, plus the time that its bytes take at 20 MB/s. */
 const SLOW_WRITE_MS = 10;

@@ -1,7 +1,7 @@
-import type { FileInfo, OpenFile } from "../../runtime/file_system.ts";
-import { canInspect, files, isSameFile, openForAppend } from "../../runtime/files.ts";
-import { Hold } from "../../runtime/open_destinations.ts";
-import type { Chunk } from "./chunk.ts";
+import type { FileInfo, OpenFile } from "../../internal/runtime/file_system.ts";
+import { canInspect, files, isSameFile, openForAppend } from "../../internal/runtime/files.ts";
+import { Hold } from "../../internal/runtime/open_destinations.ts";
+import type { Chunk } from "../streams/chunk.ts";
 import { HandleSink, type Placement } from "./handle_sink.ts";
 import { type FileSettings, makeFolderFor } from "./log_path.ts";
 import { SharedSync } from "./shared_sync.ts";

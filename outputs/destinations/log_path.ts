@@ -1,7 +1,7 @@
-import { canInspect, files, pathOfUrl, splitPath } from "../../runtime/files.ts";
-import { errorCode } from "../../runtime/host.ts";
-import type { Check } from "../../support/options.ts";
-import { messageOf } from "../../support/text.ts";
+import type { Check } from "../../internal/options.ts";
+import { canInspect, files, pathOfUrl, splitPath } from "../../internal/runtime/files.ts";
+import { errorCode } from "../../internal/runtime/host.ts";
+import { messageOf } from "../../internal/text.ts";
 
 /** What both file writers are told of the file. */
 export interface FileSettings {

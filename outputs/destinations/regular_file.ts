@@ -1,8 +1,8 @@
 /** File operations that never follow a link, and that allow for other processes at the same names. */
 
-import type { FileInfo, OpenFile, OpenOptions, Owner } from "../../runtime/file_system.ts";
-import { files } from "../../runtime/files.ts";
-import { errorCode } from "../../runtime/host.ts";
+import type { FileInfo, OpenFile, OpenOptions, Owner } from "../../internal/runtime/file_system.ts";
+import { files } from "../../internal/runtime/files.ts";
+import { errorCode } from "../../internal/runtime/host.ts";
 
 const ATTEMPTS = 10;
 

@@ -1,8 +1,8 @@
-import type { Handle } from "../../runtime/handle.ts";
-import { finishRecords, notePartial } from "../../runtime/partial_records.ts";
-import { openStdio, type StdioName } from "../../runtime/stdio.ts";
-import { warnOnce } from "../../support/report.ts";
-import type { Chunk } from "./chunk.ts";
+import { warnOnce } from "../../internal/report.ts";
+import type { Handle } from "../../internal/runtime/handle.ts";
+import { finishRecords, notePartial } from "../../internal/runtime/partial_records.ts";
+import { openStdio, type StdioName } from "../../internal/runtime/stdio.ts";
+import type { Chunk } from "../streams/chunk.ts";
 import { connect, SyncByteWriter } from "./byte_writer.ts";
 import { FixedSink } from "./handle_sink.ts";
 
@@ -43,7 +43,7 @@ export class StandardStream extends SyncByteWriter {
 }
 
 /** The process's standard output. A reader that lags never blocks the event loop. */
-export const stdout: SyncByteWriter = /* @__PURE__ */ new StandardStream("stdout");
+export const stdout: SyncByteWriter = new StandardStream("stdout");
 
 /** The process's standard error. A reader that lags never blocks the event loop. */
-export const stderr: SyncByteWriter = /* @__PURE__ */ new StandardStream("stderr");
+export const stderr: SyncByteWriter = new StandardStream("stderr");

@@ -1,4 +1,4 @@
-import { unitAt } from "../../support/text.ts";
+import { unitAt } from "../../internal/text.ts";
 
 const INITIAL_SIZE = 1024;
 /** A buffer that one large batch grew past this is not kept. */

@@ -1,4 +1,4 @@
-import { Check } from "../../support/options.ts";
+import { Check } from "../../internal/options.ts";
 import type { Format } from "./format.ts";
 import { mappedFormat } from "./mapped_format.ts";
 import {

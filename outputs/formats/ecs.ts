@@ -1,6 +1,6 @@
+import { normalizeAddress } from "../../internal/ip_address.ts";
+import { Check } from "../../internal/options.ts";
 import { isList, Struct, type Value } from "../../record/value.ts";
-import { normalizeAddress } from "../../support/ip_address.ts";
-import { Check } from "../../support/options.ts";
 import { conformToError, ecsError } from "./ecs_error.ts";
 import type { Format } from "./format.ts";
 import { mappedFormat } from "./mapped_format.ts";

@@ -1,6 +1,6 @@
+import { Check, unlessEmpty } from "../../internal/options.ts";
+import { readEnv } from "../../internal/runtime/host.ts";
 import { isErrorValue } from "../../record/value.ts";
-import { readEnv } from "../../runtime/host.ts";
-import { Check, unlessEmpty } from "../../support/options.ts";
 import type { Format } from "./format.ts";
 import { mappedFormat } from "./mapped_format.ts";
 import { ACCESS, count, type Read, siteFile, siteLine, text } from "./places.ts";

@@ -1,5 +1,5 @@
+import { Check } from "../../internal/options.ts";
 import { SYSLOG_SEVERITIES } from "../../record/level.ts";
-import { Check } from "../../support/options.ts";
 import type { ByteBuffer } from "./byte_buffer.ts";
 import { encoderOf, encodeUnterminated, type Format, textFormat } from "./format.ts";
 import { jsonFormat } from "./json.ts";

@@ -1,4 +1,4 @@
-import { Check } from "../../support/options.ts";
+import { Check } from "../../internal/options.ts";
 import { type Format, textFormat } from "./format.ts";
 import { writeMembers, writeString, writeValue } from "./json_value.ts";
 import { FORMAT_OPTIONS, type FormatOptions, Layout } from "./layout.ts";

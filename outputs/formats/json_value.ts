@@ -1,6 +1,6 @@
+import { escapeUnit, isSurrogate, isUnsafe, pointAt, unitAt } from "../../internal/text.ts";
 import type { Shape } from "../../record/shape.ts";
 import { isList, type Struct, type Value } from "../../record/value.ts";
-import { escapeUnit, isSurrogate, isUnsafe, pointAt, unitAt } from "../../support/text.ts";
 import { type ByteBuffer, textFrom } from "./byte_buffer.ts";
 
 export const QUOTE = 0x22;

@@ -1,8 +1,8 @@
+import type { Check } from "../../internal/options.ts";
 import type { Entry } from "../../record/entry.ts";
 import { type Level, LEVELS } from "../../record/level.ts";
 import { Shape } from "../../record/shape.ts";
 import { Struct } from "../../record/value.ts";
-import type { Check } from "../../support/options.ts";
 
 /** How a format writes the parts that every record has. */
 export interface FormatOptions {
@@ -31,7 +31,7 @@ export function bySecond(second: (time: number) => string, end = ""): (time: num
 }
 
 const TIME_FORMS = {
-  iso: /* @__PURE__ */ bySecond((time) => new Date(time).toISOString().slice(0, -4), "Z"),
+  iso: bySecond((time) => new Date(time).toISOString().slice(0, -4), "Z"),
   epoch: (time: number) => time,
   unix: (time: number) => time / 1000,
 };

@@ -6,7 +6,7 @@ import type { ByteBuffer } from "./byte_buffer.ts";
 import type { Encoder } from "./format.ts";
 import type { Layout } from "./layout.ts";
 
-const NO_BYTES: Uint8Array = /* @__PURE__ */ new Uint8Array();
+const NO_BYTES: Uint8Array = new Uint8Array();
 
 /** How one format of lines spells the parts of a record. */
 export interface Syntax {

@@ -1,7 +1,7 @@
+import { Check } from "../../internal/options.ts";
+import { escapeUnsafe, unitAt } from "../../internal/text.ts";
 import { RECORD_LIMIT } from "../../record/snapshot.ts";
 import { isList, Struct, type Value } from "../../record/value.ts";
-import { Check } from "../../support/options.ts";
-import { escapeUnsafe, unitAt } from "../../support/text.ts";
 import type { ByteBuffer } from "./byte_buffer.ts";
 import { type Format, textFormat } from "./format.ts";
 import { BACKSLASH, QUOTE, writeString, writeValue } from "./json_value.ts";

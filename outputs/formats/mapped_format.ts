@@ -1,8 +1,8 @@
+import type { Check } from "../../internal/options.ts";
 import { UNBOUND } from "../../record/bound_fields.ts";
 import type { Entry } from "../../record/entry.ts";
 import { Shape } from "../../record/shape.ts";
 import { errorKeyOf, isErrorValue, Struct, type Value } from "../../record/value.ts";
-import type { Check } from "../../support/options.ts";
 import type { ByteBuffer } from "./byte_buffer.ts";
 import { type Encoder, type Format, textFormat } from "./format.ts";
 import { JSON_SYNTAX } from "./json.ts";

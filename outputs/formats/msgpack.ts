@@ -1,6 +1,6 @@
+import { Check } from "../../internal/options.ts";
+import { encodeMsgpack } from "../../internal/std.ts";
 import { isList, Struct, type Value } from "../../record/value.ts";
-import { Check } from "../../support/options.ts";
-import { encodeMsgpack } from "../../support/std.ts";
 import { binaryFormat, type Format } from "./format.ts";
 import { FORMAT_OPTIONS, type FormatOptions, Layout } from "./layout.ts";
 

@@ -1,10 +1,10 @@
 /** Cuts a record that is too large for its destination. Only values are cut, so it stays valid. */
 
+import type { Check } from "../../internal/options.ts";
 import { BoundFields } from "../../record/bound_fields.ts";
 import { Entry } from "../../record/entry.ts";
 import { fitted } from "../../record/text_size.ts";
 import { isErrorValue, isList, Struct, type Value } from "../../record/value.ts";
-import type { Check } from "../../support/options.ts";
 import { bytesFrom } from "./byte_buffer.ts";
 import type { Encoder } from "./format.ts";
 import { writeValue } from "./json_value.ts";

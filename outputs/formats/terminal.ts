@@ -1,10 +1,10 @@
+import { Check } from "../../internal/options.ts";
+import { readEnv } from "../../internal/runtime/host.ts";
+import { terminalColumns } from "../../internal/runtime/stdio.ts";
+import { escapeUnsafe } from "../../internal/text.ts";
 import type { Entry } from "../../record/entry.ts";
 import { ERROR, INFO } from "../../record/level.ts";
 import { Struct } from "../../record/value.ts";
-import { readEnv } from "../../runtime/host.ts";
-import { terminalColumns } from "../../runtime/stdio.ts";
-import { Check } from "../../support/options.ts";
-import { escapeUnsafe } from "../../support/text.ts";
 import { type Format, textFormat } from "./format.ts";
 import { bySecond, type FormatOptions, readLabels, readTimeForm } from "./layout.ts";
 import {
@@ -46,9 +46,7 @@ export function colorPreference(): boolean | undefined {
   return readEnv("NO_COLOR") ? false : undefined;
 }
 
-const timeOfDay = /* @__PURE__ */ bySecond((time) =>
-  `${new Date(time).toTimeString().slice(0, 8)}.`
-);
+const timeOfDay = bySecond((time) => `${new Date(time).toTimeString().slice(0, 8)}.`);
 
 /** `fields` less those at `paths`, in which a dot may lead into an object. */
 function withoutPaths(fields: Struct, paths: readonly string[]): Struct {

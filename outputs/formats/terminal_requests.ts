@@ -1,10 +1,10 @@
 /** What the terminal shows of a request or a task: a short id on each record, and one closing line. */
 
+import { escapeUnsafe, head } from "../../internal/text.ts";
+import { showDuration, showSize } from "../../internal/units.ts";
 import { closesFetch, closesRequest, closesTask } from "../../record/closing.ts";
 import type { Entry } from "../../record/entry.ts";
 import { Struct } from "../../record/value.ts";
-import { escapeUnsafe, head } from "../../support/text.ts";
-import { showDuration, showSize } from "../../support/units.ts";
 import { hasRequest } from "./places.ts";
 import { type Color, type Painter, widthOf } from "./terminal_text.ts";
 

@@ -1,6 +1,6 @@
 /** Styling, measuring and wrapping text for a terminal. */
 
-import { isPrintable, withoutStyles } from "../../support/text.ts";
+import { isPrintable, withoutStyles } from "../../internal/text.ts";
 
 /** The ANSI codes. `@std/fmt/colors` will not do, since on Deno `NO_COLOR` turns it off for good. */
 const COLORS = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, blue: 34, magenta: 35, cyan: 36 };

@@ -1,7 +1,7 @@
+import { workingFolder } from "../../internal/runtime/host.ts";
+import { parseStack, type StackFrame, withoutOwnFrames } from "../../internal/stack.ts";
+import { escapeUnsafe, isPrintable } from "../../internal/text.ts";
 import { isErrorValue, isList, Struct, type Value } from "../../record/value.ts";
-import { workingFolder } from "../../runtime/host.ts";
-import { escapeUnsafe, isPrintable } from "../../support/text.ts";
-import { parseStack, type StackFrame, withoutOwnFrames } from "../../support/stack.ts";
 import { toJson } from "./json_value.ts";
 import { fill, type Painter, widthOf } from "./terminal_text.ts";
 

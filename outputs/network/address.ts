@@ -1,5 +1,5 @@
-import type { Address, TlsOptions } from "../../runtime/sockets.ts";
-import type { Check } from "../../support/options.ts";
+import type { Check } from "../../internal/options.ts";
+import type { Address, TlsOptions } from "../../internal/runtime/sockets.ts";
 
 /** Where a socket leads. */
 export interface SocketOptions {

@@ -1,19 +1,19 @@
-import { toBase64 } from "../../record/builtins.ts";
-import { fetchUsesNodeSockets } from "../../runtime/host.ts";
+import type { Check } from "../../internal/options.ts";
+import { Warning } from "../../internal/report.ts";
+import { fetchUsesNodeSockets } from "../../internal/runtime/host.ts";
 import {
   isPageLeaving,
   keepaliveRoom,
   pageAddress,
   watchPage,
   whilePageStays,
-} from "../../runtime/page.ts";
-import { later, realTicks } from "../../runtime/timers.ts";
-import type { Check } from "../../support/options.ts";
-import { Warning } from "../../support/report.ts";
-import { messageOf } from "../../support/text.ts";
-import { parseUrl } from "../../support/url.ts";
-import { deliverBeforeEnd } from "../base/ending.ts";
+} from "../../internal/runtime/page.ts";
+import { later, realTicks } from "../../internal/runtime/timers.ts";
+import { messageOf } from "../../internal/text.ts";
+import { parseUrl } from "../../internal/url.ts";
+import { toBase64 } from "../../record/builtins.ts";
 import { ByteBuffer } from "../formats/byte_buffer.ts";
+import { deliverBeforeEnd } from "../streams/ending.ts";
 import { decode, Secrets } from "./secrets.ts";
 
 /** What a server said. */

@@ -1,6 +1,6 @@
 /** The ways in which `httpOutput` wraps a batch. */
 
-import { type Check, show } from "../../support/options.ts";
+import { type Check, show } from "../../internal/options.ts";
 import { bytesFrom } from "../formats/byte_buffer.ts";
 import type { Encoder } from "../formats/format.ts";
 import type { Protocol } from "./http_sink.ts";

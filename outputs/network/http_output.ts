@@ -1,16 +1,16 @@
-import { isolatesRequests } from "../../runtime/host.ts";
-import { readSize } from "../../support/bare_numbers.ts";
-import { Check, show } from "../../support/options.ts";
+import { readSize } from "../../internal/bare_numbers.ts";
+import { Check, show } from "../../internal/options.ts";
+import { isolatesRequests } from "../../internal/runtime/host.ts";
 import { encoderOf, type Format, isBuiltInFormat } from "../formats/format.ts";
 import { jsonFormat } from "../formats/json.ts";
 import { limitSize, type RecordSizeOptions } from "../formats/record_size.ts";
-import type { ManagedOutput } from "../base/output.ts";
 import {
   BUFFER_OPTIONS,
   type BufferOptions,
   readBufferOptions,
-} from "../pipeline/buffer_options.ts";
-import { Pipeline } from "../pipeline/pipeline.ts";
+} from "../streams/buffer_options.ts";
+import type { ManagedOutput } from "../streams/output.ts";
+import { Pipeline } from "../streams/pipeline.ts";
 import { Endpoint, readUrl } from "./endpoint.ts";
 import { type Envelope, readBody } from "./http_body.ts";
 import { type HttpSettings, HttpSink, type Protocol } from "./http_sink.ts";
@@ -76,7 +76,7 @@ export interface HttpOptions<Formatted extends string | Uint8Array = string | Ui
 }
 
 /** The names of the {@linkcode DeliveryOptions}. */
-export const DELIVERY_OPTIONS: readonly string[] = /* @__PURE__ */ [
+export const DELIVERY_OPTIONS: readonly string[] = [
   "headers",
   "retry",
   "timeout",

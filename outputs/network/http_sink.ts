@@ -1,16 +1,16 @@
-import { isPageLeaving, whilePageStays } from "../../runtime/page.ts";
-import { now } from "../../runtime/real_time.ts";
-import { sleep } from "../../runtime/timers.ts";
-import { Outage } from "../../support/outage.ts";
-import type { Chunk } from "../destinations/chunk.ts";
+import { Outage } from "../../internal/outage.ts";
+import { isPageLeaving, whilePageStays } from "../../internal/runtime/page.ts";
+import { now } from "../../internal/runtime/real_time.ts";
+import { sleep } from "../../internal/runtime/timers.ts";
 import { bytesFrom } from "../formats/byte_buffer.ts";
 import type { Encoder } from "../formats/format.ts";
-import type { Batching } from "../pipeline/buffer_options.ts";
+import type { Batching } from "../streams/buffer_options.ts";
+import type { Chunk } from "../streams/chunk.ts";
 import { backoff, type Delays } from "./backoff.ts";
 import type { Answer, Body, Endpoint } from "./endpoint.ts";
 import { RefusalStreak } from "./refusal_streak.ts";
-import { RemoteSink } from "./remote_sink.ts";
 import { addRefusals, type Kept, reasonIn, type Rejection } from "./refusals.ts";
+import { RemoteSink } from "./remote_sink.ts";
 
 /** What sets one HTTP protocol apart. */
 export interface Protocol {

@@ -1,9 +1,9 @@
-import { Check } from "../../support/options.ts";
+import { Check } from "../../internal/options.ts";
 import { bytesFrom } from "../formats/byte_buffer.ts";
 import { encoderOf, encodeUnterminated } from "../formats/format.ts";
 import { jsonFormat } from "../formats/json.ts";
 import { limitSize } from "../formats/record_size.ts";
-import type { ManagedOutput } from "../base/output.ts";
+import type { ManagedOutput } from "../streams/output.ts";
 import { readUrl } from "./endpoint.ts";
 import { DELIVERY_OPTIONS, type HttpOptions, openHttp } from "./http_output.ts";
 

@@ -1,9 +1,9 @@
 /** The standard variables of OpenTelemetry's exporters, as far as they can be read with no prompt. */
 
-import { readEnv } from "../../runtime/host.ts";
-import { type Check, unlessEmpty } from "../../support/options.ts";
-import { warnOnce } from "../../support/report.ts";
-import { parseUrl } from "../../support/url.ts";
+import { type Check, unlessEmpty } from "../../internal/options.ts";
+import { warnOnce } from "../../internal/report.ts";
+import { readEnv } from "../../internal/runtime/host.ts";
+import { parseUrl } from "../../internal/url.ts";
 import { readUrl } from "./endpoint.ts";
 
 /** What the variables say of the collector. */

@@ -1,11 +1,11 @@
-import { noteOwnExporter } from "../deno_export.ts";
+import { Check } from "../../internal/options.ts";
+import { warnOnce } from "../../internal/report.ts";
 import type { Fields } from "../../record/log_record.ts";
 import { Snapshot } from "../../record/snapshot.ts";
 import { Struct } from "../../record/value.ts";
-import { Check } from "../../support/options.ts";
-import { warnOnce } from "../../support/report.ts";
-import type { ManagedOutput } from "../base/output.ts";
+import { noteOwnExporter } from "../deno_export.ts";
 import { discardOutput } from "../routing.ts";
+import type { ManagedOutput } from "../streams/output.ts";
 import { readHeaders, readUrl } from "./endpoint.ts";
 import { DELIVERY_OPTIONS, type HttpOptions, openHttp } from "./http_output.ts";
 import {

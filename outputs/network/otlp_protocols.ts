@@ -1,9 +1,9 @@
 /** The two encodings of OTLP over HTTP. */
 
+import { isBrowser } from "../../internal/runtime/page.ts";
+import { VERSION } from "../../internal/version.ts";
 import type { Entry } from "../../record/entry.ts";
 import type { Struct } from "../../record/value.ts";
-import { isBrowser } from "../../runtime/page.ts";
-import { VERSION } from "../../support/version.ts";
 import { bytesFrom } from "../formats/byte_buffer.ts";
 import type { Protocol } from "./http_sink.ts";
 import { isLoki, lokiAttributes, withLabelNames } from "./loki.ts";

@@ -9,7 +9,7 @@ export type Clock = (time: number) => string;
 /** The count starts again once it has passed this, which leaves room for a burst in one millisecond. */
 const ROUND = 800_000;
 
-const clocks = /* @__PURE__ */ new Map<string, Clock>();
+const clocks = new Map<string, Clock>();
 /** A random start keeps the processes of one service apart. */
 let start: number | undefined;
 

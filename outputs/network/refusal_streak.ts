@@ -1,4 +1,4 @@
-import { now } from "../../runtime/real_time.ts";
+import { now } from "../../internal/runtime/real_time.ts";
 import { backoff } from "./backoff.ts";
 
 /** After so many single records were refused in a row, the collector may be refusing everything. */

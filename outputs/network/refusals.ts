@@ -1,6 +1,6 @@
 /** What servers say when they refuse records. */
 
-import { isObject } from "../../support/options.ts";
+import { isObject } from "../../internal/options.ts";
 import type { Answer } from "./endpoint.ts";
 
 /** The records that a success refused all the same. With a count of 0, the reason is a warning. */

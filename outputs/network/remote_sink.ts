@@ -1,9 +1,9 @@
-import { isolatesRequests } from "../../runtime/host.ts";
-import { isBrowser } from "../../runtime/page.ts";
-import { now } from "../../runtime/real_time.ts";
-import { sleep } from "../../runtime/timers.ts";
-import { type Delivery, waitAtEnd } from "../base/last_wait.ts";
-import { Sink } from "../destinations/sink.ts";
+import { isolatesRequests } from "../../internal/runtime/host.ts";
+import { isBrowser } from "../../internal/runtime/page.ts";
+import { now } from "../../internal/runtime/real_time.ts";
+import { sleep } from "../../internal/runtime/timers.ts";
+import { type Delivery, waitAtEnd } from "../streams/last_wait.ts";
+import { Sink } from "../streams/sink.ts";
 
 /** A sink that is busy without a break lets the process notice this often that nothing else is left. */
 const BREAK_EVERY_MS = 250;

@@ -1,8 +1,8 @@
 /** The credentials of one endpoint, so that they can be kept out of what its server echoes. */
 
-import { credentials } from "../../record/credentials.ts";
-import { REDACTED } from "../../record/masking.ts";
-import { escapeUnsafe, head } from "../../support/text.ts";
+import { escapeUnsafe, head } from "../../internal/text.ts";
+import { credentials } from "../../record/masking/credentials.ts";
+import { REDACTED } from "../../record/masking/masking.ts";
 
 const HARMLESS_HEADER = /^(accept|content|user-agent)(-|$)/;
 /** A value shorter than this could be a part of any word, and is masked only where it stands alone. */

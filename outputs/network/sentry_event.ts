@@ -1,3 +1,5 @@
+import { parseStack } from "../../internal/stack.ts";
+import { VERSION } from "../../internal/version.ts";
 import type { Entry } from "../../record/entry.ts";
 import { fitted } from "../../record/text_size.ts";
 import {
@@ -8,8 +10,6 @@ import {
   toPlain,
   type Value,
 } from "../../record/value.ts";
-import { parseStack } from "../../support/stack.ts";
-import { VERSION } from "../../support/version.ts";
 import { ACCESS, hasRequest, kindOf, urlPath, urlQuery } from "../formats/places.ts";
 import { traceIdsOf } from "./telemetry.ts";
 

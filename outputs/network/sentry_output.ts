@@ -1,9 +1,9 @@
+import { Check, unlessEmpty } from "../../internal/options.ts";
+import { hostname } from "../../internal/runtime/host.ts";
+import { now } from "../../internal/runtime/real_time.ts";
 import type { Level } from "../../record/level.ts";
-import { hostname } from "../../runtime/host.ts";
-import { now } from "../../runtime/real_time.ts";
-import { Check, unlessEmpty } from "../../support/options.ts";
-import type { ManagedOutput } from "../base/output.ts";
 import { minLevelOutput } from "../routing.ts";
+import type { ManagedOutput } from "../streams/output.ts";
 import { type Answer, readUrl } from "./endpoint.ts";
 import { DELIVERY_OPTIONS, type DeliveryOptions, openHttp } from "./http_output.ts";
 import { retryAfter } from "./http_sink.ts";

@@ -1,4 +1,4 @@
-import { Check } from "../../support/options.ts";
+import { Check } from "../../internal/options.ts";
 import { ByteWriter, connect } from "../destinations/byte_writer.ts";
 import { readAddress, SOCKET_OPTIONS, type SocketOptions } from "./address.ts";
 import { SocketSink } from "./socket_sink.ts";

@@ -3,12 +3,12 @@
  * connected, so a record waits as its priority, its time and its body, and is framed as it is sent.
  */
 
+import { hostname, processId } from "../../internal/runtime/host.ts";
+import type { Link } from "../../internal/runtime/sockets.ts";
 import { SYSLOG_SEVERITIES } from "../../record/level.ts";
-import { hostname, processId } from "../../runtime/host.ts";
-import type { Link } from "../../runtime/sockets.ts";
 import { type ByteBuffer, bytesFrom } from "../formats/byte_buffer.ts";
 import { type Encoder, encodeUnterminated } from "../formats/format.ts";
-import type { Chunk } from "../destinations/chunk.ts";
+import type { Chunk } from "../streams/chunk.ts";
 
 /** What is the same in every message. */
 export interface SyslogSettings {

@@ -1,17 +1,17 @@
-import { platform, processId } from "../../runtime/host.ts";
-import { openRelay } from "../../runtime/local_datagrams.ts";
-import type { Address } from "../../runtime/sockets.ts";
-import { asName, Check } from "../../support/options.ts";
+import { asName, Check } from "../../internal/options.ts";
+import { platform, processId } from "../../internal/runtime/host.ts";
+import { openRelay } from "../../internal/runtime/local_datagrams.ts";
+import type { Address } from "../../internal/runtime/sockets.ts";
 import { encoderOf, type Format } from "../formats/format.ts";
 import { jsonFormat } from "../formats/json.ts";
 import { limitSize, type RecordSizeOptions } from "../formats/record_size.ts";
-import type { ManagedOutput } from "../base/output.ts";
 import {
   BUFFER_OPTIONS,
   type BufferOptions,
   readBufferOptions,
-} from "../pipeline/buffer_options.ts";
-import { Pipeline } from "../pipeline/pipeline.ts";
+} from "../streams/buffer_options.ts";
+import type { ManagedOutput } from "../streams/output.ts";
+import { Pipeline } from "../streams/pipeline.ts";
 import { readAddress, SOCKET_OPTIONS, type SocketOptions } from "./address.ts";
 import { SocketSink } from "./socket_sink.ts";
 import { syslogEncoder, syslogFramer, USUAL_SIZE } from "./syslog_message.ts";
@@ -48,8 +48,7 @@ export interface SyslogOptions extends SocketOptions, BufferOptions, RecordSizeO
   framing?: "octet-counting" | "newline";
 }
 
-const FACILITIES =
-  /* @__PURE__ */ "kern user mail daemon auth syslog lpr news uucp cron authpriv ftp".split(" ");
+const FACILITIES = "kern user mail daemon auth syslog lpr news uucp cron authpriv ftp".split(" ");
 const FIRST_LOCAL = 16;
 const PORTS = { udp: 514, tcp: 514, tls: 6514 };
 

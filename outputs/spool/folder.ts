@@ -1,4 +1,4 @@
-import { files } from "../../runtime/files.ts";
+import { files } from "../../internal/runtime/files.ts";
 import { unless } from "../destinations/regular_file.ts";
 import { FREE, newSeriesName, readSegmentName, readStateName, type State } from "./names.ts";
 import { countFrom, type Segment, Series, sizeOf } from "./series.ts";

@@ -1,9 +1,9 @@
 /** Names the process that holds a series, and tells whether that process has died. */
 
-import type { OpenFile } from "../../runtime/file_system.ts";
-import { processId } from "../../runtime/host.ts";
-import { isProcessGone, processSpace } from "../../runtime/process_identity.ts";
-import { hashOf } from "../../support/hash.ts";
+import { hashOf } from "../../internal/hash.ts";
+import type { OpenFile } from "../../internal/runtime/file_system.ts";
+import { processId } from "../../internal/runtime/host.ts";
+import { isProcessGone, processSpace } from "../../internal/runtime/process_identity.ts";
 import type { State } from "./names.ts";
 
 /** A holder that cannot be seen to be alive or dead is taken for dead after this long a silence. */

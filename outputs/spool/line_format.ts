@@ -4,12 +4,12 @@
  * members of `$spool` are there only when a record needs them, and hold what JSON alone would lose.
  */
 
+import { Check } from "../../internal/options.ts";
 import { BoundFields, UNBOUND } from "../../record/bound_fields.ts";
 import { Entry, type Origin } from "../../record/entry.ts";
 import { rankOf } from "../../record/level.ts";
 import { Shape } from "../../record/shape.ts";
 import { fromPlain, NO_FIELDS, Struct } from "../../record/value.ts";
-import { Check } from "../../support/options.ts";
 import type { ByteBuffer } from "../formats/byte_buffer.ts";
 import type { Encoder } from "../formats/format.ts";
 import { JSON_SYNTAX } from "../formats/json.ts";
@@ -35,7 +35,7 @@ const FIXED = ["time", "level", "message", "$spool"];
 const OF_REQUEST = ["url", "method", "ip"];
 /** These name the machine that logs if they are the logger's, and another one if they are a call's. */
 const HOSTS = ["host", "hostname"];
-const FIXED_SHAPE = /* @__PURE__ */ new Shape(FIXED);
+const FIXED_SHAPE = new Shape(FIXED);
 const DEEPEST = 128;
 /** The sum's eight digits, a quote and two braces end each line. */
 const TAIL = 11;
@@ -43,8 +43,8 @@ const MOST_RESTARTS = 8;
 
 const ascii = (text: string): Uint8Array => new TextEncoder().encode(text);
 /** How most lines end, before the sum is filled in. */
-const ENDING = /* @__PURE__ */ ascii(',"$spool":{"sum":"00000000"}}\n');
-const LINE_START = /* @__PURE__ */ ascii('{"time":"');
+const ENDING = ascii(',"$spool":{"sum":"00000000"}}\n');
+const LINE_START = ascii('{"time":"');
 
 function mix(sum: number, word: number): number {
   sum = Math.imul(sum ^ word, 0x9e3779b1);
@@ -129,7 +129,7 @@ export class SpoolEncoder implements Encoder {
   }
 }
 
-const decoder = /* @__PURE__ */ new TextDecoder();
+const decoder = new TextDecoder();
 
 function isIntact(line: Uint8Array): boolean {
   const end = line.length - TAIL;

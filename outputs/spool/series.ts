@@ -1,5 +1,5 @@
-import type { OpenFile } from "../../runtime/file_system.ts";
-import { files } from "../../runtime/files.ts";
+import type { OpenFile } from "../../internal/runtime/file_system.ts";
+import { files } from "../../internal/runtime/files.ts";
 import { createRegular, openRegular, removeIfThere, unless } from "../destinations/regular_file.ts";
 import { holderName, isDead, LEASE_MS } from "./holder.ts";
 import { FREE, type Position, segmentName, type State, stateName } from "./names.ts";

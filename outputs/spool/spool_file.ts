@@ -1,8 +1,8 @@
-import type { OpenFile } from "../../runtime/file_system.ts";
-import type { Chunk } from "../destinations/chunk.ts";
+import type { OpenFile } from "../../internal/runtime/file_system.ts";
 import { HandleSink, type Placement } from "../destinations/handle_sink.ts";
 import { openRegular, syncFolder, syncOpened } from "../destinations/regular_file.ts";
 import { SharedSync } from "../destinations/shared_sync.ts";
+import type { Chunk } from "../streams/chunk.ts";
 import type { Folder } from "./folder.ts";
 import { MODE, type Segment, type Series } from "./series.ts";
 

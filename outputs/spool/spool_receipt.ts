@@ -1,11 +1,11 @@
+import { Outage } from "../../internal/outage.ts";
+import { failure } from "../../internal/report.ts";
+import { now } from "../../internal/runtime/real_time.ts";
+import { sleep } from "../../internal/runtime/timers.ts";
 import type { Entry } from "../../record/entry.ts";
 import type { CustomWriter } from "../../record/receipt.ts";
-import { now } from "../../runtime/real_time.ts";
-import { sleep } from "../../runtime/timers.ts";
-import { Outage } from "../../support/outage.ts";
-import { failure } from "../../support/report.ts";
-import { CountingReceipt } from "../base/counting_receipt.ts";
 import { backoff } from "../network/backoff.ts";
+import { CountingReceipt } from "../streams/counting_receipt.ts";
 
 const DELAYS = { minDelay: 100, maxDelay: 5000 };
 /** An output that writes slowly is flushed this often, so that its progress is stored. */
@@ -49,7 +49,7 @@ export class SpoolReceipt extends CountingReceipt {
   }
 }
 
-const writers = /* @__PURE__ */ new WeakMap<CustomWriter<Entry>, SerialWriter>();
+const writers = new WeakMap<CustomWriter<Entry>, SerialWriter>();
 
 /** Gives spooled records to a caller's output one at a time, and tries again for as long as it throws. */
 class SerialWriter {

@@ -3,9 +3,9 @@
  * with its values as they are written, whatever comes before or after it. The shortcuts rely on that.
  */
 
+import { unitAt } from "../../internal/text.ts";
 import { LAST_TIME } from "../../record/entry.ts";
 import { LEVELS } from "../../record/level.ts";
-import { unitAt } from "../../support/text.ts";
 import type { Parts } from "../read_entry.ts";
 import { isoTimeAt, readRank, readTime } from "../spellings.ts";
 
@@ -31,10 +31,10 @@ function ownHead(levels: readonly string[], start?: string): string {
 }
 
 /** Spillway's own JSON has its time and its level at fixed places, where they are quick to read. */
-const OWN = /* @__PURE__ */ new RegExp(/* @__PURE__ */ ownHead(LEVELS), "y");
+const OWN = new RegExp(ownHead(LEVELS), "y");
 const [TIME_AT, LEVEL_AT] = [9, 44];
 /** The first letters of the levels, in their order. */
-const INITIALS = /* @__PURE__ */ LEVELS.map((level) => level.charCodeAt(0));
+const INITIALS = LEVELS.map((level) => level.charCodeAt(0));
 
 const TIME_FIRST =
   /\{"(?:time|ts|@?timestamp)": ?"?([^"\\\n,]{9,40})"?,(?:"@version":"1",)? ?"level": ?"?(\w{1,12})"?[,}]/y;

@@ -1,7 +1,7 @@
 /** Lines of plain text: the time and the level that they start with, and the lines of a stack trace. */
 
+import { withoutStyles } from "../../internal/text.ts";
 import { INFO, WARN } from "../../record/level.ts";
-import { withoutStyles } from "../../support/text.ts";
 import { type Parts, type ReadEntry, TEXT } from "../read_entry.ts";
 import { readRank, readTime } from "../spellings.ts";
 import type { Line } from "./wrappers.ts";

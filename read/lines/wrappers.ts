@@ -1,7 +1,7 @@
 /** What a container's runtime or a log viewer puts around a program's line. */
 
+import { withoutStyles } from "../../internal/text.ts";
 import type { Struct } from "../../record/value.ts";
-import { withoutStyles } from "../../support/text.ts";
 import { readRank, readTime } from "../spellings.ts";
 
 /** A line, taken apart. */

@@ -1,12 +1,12 @@
 /** The conditions that a query is made of. */
 
+import { parseSize } from "../../internal/units.ts";
 import { shortId } from "../../outputs/formats/terminal_requests.ts";
 import { isList, Struct, type Value } from "../../record/value.ts";
-import { parseSize } from "../../support/units.ts";
 import { MOMENTS, readMoment, readRank } from "../spellings.ts";
-import { requiredPatterns } from "./required_patterns.ts";
 import { Field } from "./fields.ts";
 import { type Condition, not, type Query } from "./query.ts";
+import { requiredPatterns } from "./required_patterns.ts";
 
 /** Each is told how a value compares with the one in the query: by a number below, at or above 0. */
 const ORDERS = {

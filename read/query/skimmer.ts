@@ -3,10 +3,10 @@
  * which is faster than parsing them and gives the same counts.
  */
 
+import { unitAt } from "../../internal/text.ts";
 import { QUOTE } from "../../outputs/formats/json_value.ts";
 import { asPropertyName, Shape } from "../../record/shape.ts";
 import { NO_FIELDS, Struct, type Value } from "../../record/value.ts";
-import { unitAt } from "../../support/text.ts";
 import type { PartFinder } from "../dialects/part_finder.ts";
 import type { Skimmer } from "../lines/head.ts";
 import { conditionsOf, type Query } from "./query.ts";
@@ -84,7 +84,7 @@ function picker(names: readonly string[]): (line: string, from: number) => Struc
   };
 }
 
-const OWN_MESSAGE = /* @__PURE__ */ new RegExp(
+const OWN_MESSAGE = new RegExp(
   `^\\{"time":"${CHARACTERS}","level":"\\w+","message":"(${CHARACTERS})"`,
 );
 

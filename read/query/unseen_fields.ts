@@ -1,5 +1,5 @@
-import { show } from "../../support/options.ts";
-import { detach } from "../../support/text.ts";
+import { show } from "../../internal/options.ts";
+import { detach } from "../../internal/text.ts";
 import type { ReadEntry } from "../read_entry.ts";
 import { Field, pathsOf } from "./fields.ts";
 

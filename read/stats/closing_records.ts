@@ -1,8 +1,8 @@
 /** What the closing record of a request or a task says, and what went wrong in a record. */
 
+import { head } from "../../internal/text.ts";
 import { closesRequest, closesTask } from "../../record/closing.ts";
 import { errorKeyOf, isErrorValue, isList, Struct, type Value } from "../../record/value.ts";
-import { head } from "../../support/text.ts";
 import type { Usage } from "../query/skimmer.ts";
 import type { ReadEntry } from "../read_entry.ts";
 

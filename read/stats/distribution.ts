@@ -18,7 +18,7 @@ export class Precision {
 
 /** Values are counted from 1e-24 to 1e38, and others as the nearer of those. */
 const MOST_SHIFT = 31;
-const SCALES = /* @__PURE__ */ Array.from({ length: 64 }, (_, index) => 10 ** (index - MOST_SHIFT));
+const SCALES = Array.from({ length: 64 }, (_, index) => 10 ** (index - MOST_SHIFT));
 
 /** A value's first digits and its power of ten, as one small integer, which a Map finds much faster. */
 function keyOf(value: number, digits: number): number {

@@ -1,8 +1,8 @@
 /** Counts records by the values of some fields, in all or on the two sides of a time. */
 
+import { detach, head } from "../../internal/text.ts";
 import { toJson } from "../../outputs/formats/json_value.ts";
 import { isErrorValue, type Value } from "../../record/value.ts";
-import { detach, head } from "../../support/text.ts";
 import { amountOf } from "../query/conditions.ts";
 import { Field } from "../query/fields.ts";
 import type { Usage } from "../query/skimmer.ts";

@@ -1,8 +1,8 @@
 /** What a log comes to: its levels, its errors, and the times of its routes, tasks and steps. Memory is bounded. */
 
+import { detach } from "../../internal/text.ts";
 import { ERROR, FATAL, LEVELS } from "../../record/level.ts";
 import { Struct } from "../../record/value.ts";
-import { detach } from "../../support/text.ts";
 import type { Usage } from "../query/skimmer.ts";
 import type { ReadEntry } from "../read_entry.ts";
 import {

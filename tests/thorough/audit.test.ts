@@ -1,7 +1,7 @@
 import { assert, assertEquals, assertMatch, assertRejects } from "@std/assert";
 import fs from "node:fs";
 import * as spillway from "../../mod.ts";
-import { files } from "../../runtime/files.ts";
+import { files } from "../../internal/runtime/files.ts";
 import { capture, collector, nextTurn, range, until } from "./helpers/logs.ts";
 import { httpCollector } from "./helpers/servers.ts";
 import { QUICK, recordsIn, segmentsIn, switchable } from "./helpers/spool.ts";

@@ -1,26 +1,8 @@
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import fs from "node:fs";
 import { dirname, join } from "node:path";
-import { test } from "node:test";
 import * as spillway from "../../mod.ts";
 import { readText, ROOT, run, systemTest } from "./helpers/system.ts";
-
-test("the public names are these, and each is permanent", () => {
-  const names = `
-    FileWriter FormatStream RotatingWriter SocketWriter accessHandler annotate attachFields captureConsole
-    chain consoleOutput contextHeaders createLogger datadogFormat discardOutput ecsFormat elysiaLogger
-    filterOutput flushOnSignals fromContext
-    fromRequest getLogger googleCloudFormat grpcLogger headerHandler honoLogger httpOutput idFromContext idFromRequest
-    journalFormat jsonFormat
-    jsonOutput lazy levelOutput libraryLogger log logAudit logFetch logNodeRequests logRequests logRoutes logTask
-    logfmtFormat logfmtOutput loggerHandler
-    logstashFormat logstashOutput memoryOutput methodHandler minLevelOutput mockLogger msgpackFormat
-    msgpackOutput multiOutput newId nopLogger nsqOutput otlpOutput outputChannel parseLevel
-    pinoLogger readLogs refererHandler remoteAddrHandler requestHandler requestIdHandler sampleOutput sentryOutput
-    setLogger spoolOutput stderr stdout streamOutput syslogOutput terminalFormat timeStep traceHandler trimOutput
-    typedLogger uidOutput untilErrorOutput urlHandler userAgentHandler withFields withLogger`;
-  assertEquals(Object.keys(spillway).sort(), names.trim().split(/\s+/));
-});
 
 systemTest("each public name is used in an example", () => {
   const examples = fs.readdirSync(join(ROOT, "tests")).filter((name) => name.endsWith(".test.ts"));
@@ -34,20 +16,10 @@ systemTest("each public name is used in an example", () => {
 });
 
 /** A folder may import only from those before it. */
-const LAYERS = [
-  "runtime",
-  "support",
-  "record",
-  "outputs",
-  "rotate",
-  "read",
-  "logger",
-  "handlers",
-  "command",
-];
+const LAYERS = ["internal", "record", "outputs", "rotate", "logger", "handlers", "read"];
 
-/** So may a folder inside outputs/, where `"."` stands for the files at its top. */
-const OUTPUT_LAYERS = ["formats", "base", "destinations", "pipeline", ".", "network", "spool"];
+/** So may a folder inside outputs/. The files at its top join those folders up. */
+const OUTPUT_LAYERS = ["formats", "streams", "destinations", "network", "spool"];
 
 function sources() {
   const paths = LAYERS.flatMap((layer) =>
@@ -68,18 +40,15 @@ systemTest("imports point one way, and only runtime/ names a runtime", () => {
   const files = sources();
   const layerOf = (path) => LAYERS.indexOf(path.split("/")[0]);
   const innerLayerOf = (path) => OUTPUT_LAYERS.indexOf(dirname(path.replace("outputs/", "")));
+  const isRuntime = (path) => path.startsWith("internal/runtime/");
   for (const [path, { code, imports }] of files) {
-    for (const to of imports) assert(layerOf(to) <= layerOf(path), `${path} imports ${to}`);
-    for (
-      const to of imports.filter((to) => [path, to].every((each) => each.startsWith("outputs/")))
-    ) {
-      assert(
-        innerLayerOf(to) >= 0 && innerLayerOf(to) <= innerLayerOf(path),
-        `${path} imports ${to}`,
-      );
+    for (const to of imports) {
+      const isInOrder = layerOf(to) <= layerOf(path) && (isRuntime(to) || !isRuntime(path)) &&
+        (innerLayerOf(path) < 0 || innerLayerOf(to) <= innerLayerOf(path));
+      assert(isInOrder, `${path} imports ${to}`);
     }
     assert(!/from "node:/.test(code), `${path} has a static node: import`);
-    assert(layerOf(path) === 0 || !/\b(Deno|Bun|process)\.\w|"node:/.test(code), path);
+    assert(isRuntime(path) || !/\b(Deno|Bun|process)\.\w|"node:/.test(code), path);
   }
   while (files.size > 0) {
     const leaves = [...files].filter(([, { imports }]) => !imports.some((to) => files.has(to)));

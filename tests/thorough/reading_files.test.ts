@@ -14,7 +14,7 @@ import {
   readLogs,
   RotatingWriter,
 } from "../../mod.ts";
-import { files } from "../../runtime/files.ts";
+import { files } from "../../internal/runtime/files.ts";
 import { serve } from "./helpers/http.ts";
 import { assertSequence, concat, range, until } from "./helpers/logs.ts";
 import {

@@ -3,7 +3,7 @@ import { assert, assertEquals, assertMatch, assertRejects, assertThrows } from "
 import fs from "node:fs";
 import { pathToFileURL } from "node:url";
 import { createLogger, jsonOutput, msgpackOutput, RotatingWriter } from "../../mod.ts";
-import { files } from "../../runtime/files.ts";
+import { files } from "../../internal/runtime/files.ts";
 import { clockAt, contentsOf, namesIn, textsIn } from "./helpers/backups.ts";
 import { assertSequence, bytesOf, nextTurn, parseLines } from "./helpers/logs.ts";
 import {

@@ -1,0 +1,40 @@
+import { Recovery, type Report } from "./report.ts";
+import { now } from "./runtime/real_time.ts";
+
+/** Once an outage has had its reports, it gets one more after each such pause. */
+const PAUSE_MS = 60_000;
+
+/** Reports a fault once, however often it recurs, until something succeeds again. */
+export class Outage {
+  readonly #most: number;
+  readonly #reported: string[] = [];
+  #lastReport = 0;
+
+  /** One outage gets up to `most` different reports at once. */
+  constructor(most = 3) {
+    this.#most = most;
+  }
+
+  note(error: Error, report: Report): void {
+    if (this.#reported.includes(error.message)) return;
+    if (this.#reported.length >= this.#most) {
+      // An outage that never ends must not hide every later fault.
+      if (now() - this.#lastReport < PAUSE_MS) return;
+      this.#reported.pop();
+    }
+    this.#reported.push(error.message);
+    this.#lastReport = now();
+    report(error);
+  }
+
+  /** Ends the outage, and says so if it was reported. `name` is what has recovered. */
+  recover(name: string, report: Report): void {
+    if (this.#reported.length === 0) return;
+    this.end();
+    report(new Recovery(`Records reach ${name} again: it has recovered`));
+  }
+
+  end(): void {
+    if (this.#reported.length > 0) this.#reported.length = 0;
+  }
+}

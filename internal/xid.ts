@@ -1,0 +1,37 @@
+import { processId } from "./runtime/host.ts";
+
+/** base32hex in lower case, whose order is that of the bytes. */
+const ALPHABET = "0123456789abcdefghijklmnopqrstuv";
+
+/** The last id's bytes: 4 of seconds, 3 of machine, 2 of process and 3 of counter. */
+let state: Uint8Array | undefined;
+const characters: number[] = new Array(20).fill(0);
+
+/** The text of an id's twelve bytes. */
+export function encodeId(bytes: Uint8Array): string {
+  for (let index = 0, bit = 0; index < 20; index++, bit += 5) {
+    const pair = bytes[bit >> 3]! << 8 | (bytes[(bit >> 3) + 1] ?? 0);
+    characters[index] = ALPHABET.charCodeAt(pair >> 11 - (bit & 7) & 31);
+  }
+  return String.fromCharCode(...characters);
+}
+
+function firstState(): Uint8Array {
+  // A random machine part needs no permission, and tells apart workers that share a process.
+  const bytes = crypto.getRandomValues(new Uint8Array(13));
+  const pid = processId();
+  if (pid !== undefined) bytes.set([pid >> 8, pid], 7);
+  // Starting in the lower half keeps the counter from wrapping, and so the ids in order, for long.
+  bytes[9]! &= 0x7f;
+  bytes[12] = 0;
+  return bytes;
+}
+
+/** A new [xid](https://github.com/rs/xid): 20 characters that sort by the time they were made. */
+export function newId(): string {
+  const bytes = state ??= firstState();
+  const seconds = Math.floor(Date.now() / 1000);
+  for (let index = 0; index < 4; index++) bytes[index] = seconds >>> 24 - 8 * index;
+  for (let index = 11; index >= 9 && ++bytes[index]! === 256; index--);
+  return encodeId(bytes);
+}

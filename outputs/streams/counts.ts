@@ -1,0 +1,105 @@
+import { Outage } from "../../internal/outage.ts";
+import {
+  callSafely,
+  failure,
+  type Report,
+  reportToStderr,
+  Warning,
+} from "../../internal/report.ts";
+import { now } from "../../internal/runtime/real_time.ts";
+import { nextTurn } from "../../internal/runtime/timers.ts";
+import { runUnscoped } from "../../record/scope.ts";
+
+const OUTAGE_MS = 1000;
+
+/** Counts what became of one queue's records, and reports each loss. */
+export class Counts {
+  written = 0;
+  dropped = 0;
+  failed = 0;
+  /** Reports failures that belong to no single batch. It is the `onError` of the latest record's logger. */
+  report: Report = reportToStderr;
+  readonly outage: Outage = new Outage();
+
+  /** The drops that have no notice in the log yet, and the batch that is to start with that notice. */
+  #gap = 0;
+  #afterGap: object | undefined;
+
+  readonly #onDrop: ((count: number) => void) | undefined;
+  #dropsPassedToOnDrop = 0;
+  #isOnDropPending = false;
+
+  readonly #remoteName: string | undefined;
+  /** When the destination first failed, if nothing has reached it since. */
+  #failingSince: number | undefined;
+  #isDown = false;
+
+  /** A destination on the network has a `remoteName`, under which its recovery is reported. */
+  constructor(onDrop?: (count: number) => void, remoteName?: string) {
+    this.#remoteName = remoteName;
+    this.#onDrop = onDrop;
+  }
+
+  get needsDropNotice(): boolean {
+    return this.#gap > 0;
+  }
+
+  /** Takes back the drops of a notice that could not be written. */
+  reopenGap(count: number): void {
+    this.#gap += count;
+  }
+
+  /** Reports an error, which has cost `lost` records, once. With no error, it ends the outage. */
+  reportOutcome(error: Error | undefined, report: Report, lost = 0): void {
+    if (error) {
+      // A single refusal is no outage, but records that wait are one, and so is a run of refusals.
+      this.#failingSince ??= now();
+      this.#isDown = !(error instanceof Warning) &&
+        (lost === 0 || now() - this.#failingSince >= OUTAGE_MS);
+      return this.outage.note(error, report);
+    }
+    const wasDown = this.#isDown;
+    this.#isDown = false;
+    this.#failingSince = undefined;
+    if (wasDown && this.#remoteName) this.outage.recover(this.#remoteName, report);
+    else this.outage.end();
+  }
+
+  /** Counts a new record that there was no room for, before the records of the batch `next`. */
+  dropBefore(next: object): void {
+    if (this.#gap === 0) this.#afterGap = next;
+    this.#addDrops(1);
+  }
+
+  /** Counts the oldest records that waited, which were dropped to make room. */
+  evict(count: number): void {
+    this.#afterGap = undefined;
+    this.#addDrops(count);
+  }
+
+  /** The number for the notice of drops at the start of `batch`, or 0 if it needs none. */
+  takeGapBefore(batch: object): number {
+    const gap = batch === (this.#afterGap ?? batch) ? this.#gap : 0;
+    if (gap > 0) [this.#gap, this.#afterGap] = [0, undefined];
+    return gap;
+  }
+
+  #addDrops(count: number): void {
+    this.dropped += count;
+    this.#gap += count;
+    if (!this.#onDrop || this.#isOnDropPending) return;
+    this.#isOnDropPending = true;
+    runUnscoped(() => nextTurn(() => this.callOnDrop()));
+  }
+
+  /** Calls `onDrop` with the number of drops since its last call. This happens outside the log call. */
+  callOnDrop(): void {
+    const count = this.dropped - this.#dropsPassedToOnDrop;
+    this.#dropsPassedToOnDrop += count;
+    // What `onDrop` logs may be dropped too. That waits for a later call, or this would never end.
+    this.#isOnDropPending = true;
+    const fail = (error: unknown): void => this.report(failure("run onDrop", error));
+    if (count > 0) callSafely(() => this.#onDrop?.(count), fail);
+    this.#isOnDropPending = false;
+  }
+}

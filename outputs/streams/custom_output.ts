@@ -1,0 +1,152 @@
+import { type Check, isObject, isThenable } from "../../internal/options.ts";
+import { Outage } from "../../internal/outage.ts";
+import { runDeeper } from "../../internal/reentry.ts";
+import { failure } from "../../internal/report.ts";
+import { within } from "../../internal/runtime/timers.ts";
+import type { Entry } from "../../record/entry.ts";
+import type { CustomWriter } from "../../record/receipt.ts";
+import { runDeeperAsync } from "../../record/scope.ts";
+import { isBuiltInFormat } from "../formats/format.ts";
+import type { Output, OutputLike, Stats } from "./output.ts";
+import { type Outcome, OutputNode, type Wait } from "./output_node.ts";
+
+/** A caller's output or function, kept from harming the log call or the outputs beside it. */
+export class CustomOutput extends OutputNode implements CustomWriter<Entry> {
+  /** Whether `write` is known to return promises. */
+  isAsync: boolean;
+  readonly confirm: (() => Promise<void>) | undefined;
+
+  readonly #output: Output;
+  readonly #outage = new Outage();
+  readonly #writes = new Set<Promise<void>>();
+  #failed = 0;
+  #failedAtFlush = 0;
+
+  constructor(output: Output) {
+    super();
+    this.#output = output;
+    this.isAsync = output.write.constructor?.name === "AsyncFunction";
+    this.confirm = output.flush && (async () => {
+      if (await output.flush!() === false) throw new Error("its flush says that records were lost");
+    });
+  }
+
+  /** Calls `write`, and leaves what it throws or returns to the caller. */
+  call(entry: Entry): PromiseLike<unknown> | undefined {
+    const write = (): unknown => this.#output.write(entry.record);
+    const depth = entry.origin.reentryDepth;
+    const result = runDeeper(depth, () => this.isAsync ? runDeeperAsync(depth, write) : write());
+    if (!isThenable(result)) return undefined;
+    this.isAsync = true;
+    return result;
+  }
+
+  accept(entry: Entry): void {
+    const fail = (error: unknown): void => {
+      this.#failed++;
+      this.#outage.note(failure("write to a custom output", error), entry.origin.report);
+    };
+    try {
+      const { receipt } = entry.origin;
+      receipt?.expect();
+      const result = receipt ? receipt.writeTo(this, entry) : this.call(entry);
+      // The spool follows its own records, and nothing else need wait for them.
+      if (!result || receipt?.isSpooled) return this.#outage.end();
+      const write: Promise<void> = Promise.resolve(result)
+        .then(() => this.#outage.end(), fail)
+        .finally(() => this.#writes.delete(write));
+      this.#writes.add(write);
+    } catch (error) {
+      fail(error);
+    }
+  }
+
+  /** The writes that have not settled yet. */
+  get pending(): Iterable<Promise<void>> {
+    return this.#writes;
+  }
+
+  /**
+   * Reports room if no write is pending, or once the caller has waited one time. Log calls may keep
+   * adding writes, so waiting until none is pending could take for ever.
+   */
+  override hasRoom(_size: number, _ahead: number, hasWaited: boolean): boolean {
+    return hasWaited || this.#writes.size === 0;
+  }
+
+  protected override idleOwn(): Promise<unknown> {
+    return Promise.all(this.#writes);
+  }
+
+  protected override flushOwn(wait: Wait): Outcome {
+    const flush = (): Outcome => {
+      const intact = this.#failed === this.#failedAtFlush;
+      this.#failedAtFlush = this.#failed;
+      const flushed = this.#run("flush", wait);
+      return intact ? flushed : typeof flushed !== "boolean" && flushed.then(() => false);
+    };
+    if (this.#writes.size === 0) return flush();
+    return within(wait.left, Promise.all(this.#writes)).then((done) => !!done && flush());
+  }
+
+  protected override closeOwn(wait: Wait): Outcome {
+    return this.#run("close", wait);
+  }
+
+  protected override countOwn(stats: Stats): void {
+    stats.failed += this.#failed;
+    // An output made by another copy of this package keeps its own counts.
+    const theirs = (this.#output as { stats?: unknown }).stats;
+    const counts: unknown = typeof theirs === "function" ? theirs.call(this.#output) : undefined;
+    if (!isObject(counts)) return;
+    for (const key of Object.keys(stats) as (keyof Stats)[]) stats[key] += Number(counts[key]) || 0;
+  }
+
+  #run(method: "flush" | "close", wait: Wait): Outcome {
+    const fail = (error: unknown): false => {
+      wait.report(failure(`${method} a custom output`, error));
+      return false;
+    };
+    try {
+      const result = this.#output[method]?.();
+      if (!isThenable(result)) return result !== false;
+      const ended = Promise.resolve(result).then((arrived) => arrived !== false, fail);
+      return within(wait.left, ended).then(Boolean);
+    } catch (error) {
+      return fail(error);
+    }
+  }
+}
+
+const FACTORY = /^(console|json|logfmt|logstash|memory|msgpack|syslog)Output$/;
+
+/** One node for each of the caller's outputs, so that one used twice is closed once. */
+const adapters = new WeakMap<object, CustomOutput>();
+
+/** Checks that `output`, the argument called `name`, is an output, and gives its node. */
+export function toNode(output: OutputLike, check: Check, name = "output"): OutputNode {
+  if (output instanceof OutputNode) return output;
+  if (Array.isArray(output)) {
+    check.refuse(`${name} is an array; join outputs with multiOutput(a, b)`);
+  }
+  if (typeof output === "function") {
+    if (isBuiltInFormat(output)) {
+      check.refuse(`${name} is a format, which writes nowhere; use an output such as jsonOutput()`);
+    }
+    if (output.length === 0 && FACTORY.test(output.name)) {
+      check.refuse(`${name} must be ${output.name}(), with the parentheses`);
+    }
+  }
+  if (typeof output !== "function" && typeof output?.write !== "function") {
+    check.fail(name, "an output, such as jsonOutput(), or a function", output);
+  }
+  if ("writeSync" in output || "pipe" in output) {
+    check.refuse(`${name} takes bytes, not records; wrap it, as in jsonOutput(destination)`);
+  }
+  let adapter = adapters.get(output);
+  if (!adapter) {
+    adapter = new CustomOutput(typeof output === "function" ? { write: output } : output);
+    adapters.set(output, adapter);
+  }
+  return adapter;
+}

@@ -1,0 +1,147 @@
+import { isWorker } from "../../internal/runtime/host.ts";
+import { now } from "../../internal/runtime/real_time.ts";
+import { byTick, type Cancel, later, nextTurn, soon } from "../../internal/runtime/timers.ts";
+import { runUnscoped } from "../../record/scope.ts";
+import type { Batch } from "./batch.ts";
+import type { Batching, BufferSettings } from "./buffer_options.ts";
+
+/**
+ * When the open batch is written to the stream: after the linger time, on the next turn of the
+ * event loop, or in a microtask. A higher number is sooner.
+ */
+export const LINGER = 1;
+export const TURN = 2;
+export const MICROTASK = 3;
+
+/** A batch of this size is worth a write of its own, and lingers no longer. */
+export const LINGER_SIZE = 128 * 1024;
+/** Traffic is sustained once so many batches have each come within `lingerMs` of the one before. */
+const SUSTAINED = 4;
+/** An error ends a batch's wait at most once in this time, which bounds the requests in a flood. */
+const BETWEEN_ERRORS_MS = 250;
+/** So many batches in one turn leave at once. The rest gather until the next turn. */
+const MOST_PROMPT_BATCHES = 4;
+
+/**
+ * Decides when a queue hands its open batch to the stream, which is never inside the log call. As a
+ * rule that is on the next turn. For a file or a pipe it is in a microtask, so that a signal that
+ * follows a response finds its record written. Under sustained traffic the batch may linger for more
+ * records, since a batch costs as much as ten records. For a destination with `batching`, it waits
+ * until it is full or old.
+ */
+export class Scheduler {
+  readonly #handOver: () => void;
+  readonly #lingerMs: number;
+  readonly #mayLinger: BufferSettings["mayLinger"];
+  readonly #batching: Batching | undefined;
+  /** A worker can be ended between two turns, so there entries leave before the turn is over. */
+  readonly #isInWorker = isWorker();
+  /** The soonest handover that has been arranged, or 0. */
+  #soonest = 0;
+  /** How many batches in a row have followed each other closely. */
+  #streak = 0;
+  #promptBatches = 0;
+  #lastRecordAt = -Infinity;
+  /** When a batch was last sealed, and when one that has an error last was. */
+  #sealedAt = -Infinity;
+  #errorSealedAt = -Infinity;
+  #ageTimer: { readonly isForError: boolean; readonly cancel: Cancel } | undefined;
+
+  constructor(handOver: () => void, { linger = 0, mayLinger, batching }: BufferSettings) {
+    this.#handOver = handOver;
+    this.#lingerMs = batching ? 0 : linger;
+    this.#mayLinger = mayLinger;
+    this.#batching = batching;
+  }
+
+  /** How many milliseconds the open batch may wait for its handover while the event loop turns. */
+  get allowedWait(): number {
+    return this.isLingering ? this.#lingerMs : 0;
+  }
+
+  get isLingering(): boolean {
+    return this.#soonest === LINGER;
+  }
+
+  /** Arranges a handover, unless one is to come as soon. `isQuick` says that a write holds nothing up. */
+  arrange(when: number, isQuick: boolean): void {
+    if (this.#isInWorker) when = MICROTASK;
+    if (this.#soonest >= when) return;
+    runUnscoped(() => {
+      if (when === TURN && isQuick && this.#countPromptBatch()) when = MICROTASK;
+      // Lingering does not keep the process alive, since the program's end delivers what waits.
+      if (when === LINGER) byTick(this.#lingerMs, this.#onLingered);
+      else (when === TURN ? nextTurn : soon)(this.#onDue);
+    });
+    this.#soonest = when;
+  }
+
+  /** Counts a batch that would leave at once, and says whether this turn allows another. */
+  #countPromptBatch(): boolean {
+    if (this.#promptBatches === 0) nextTurn(this.#onTurn);
+    return ++this.#promptBatches <= MOST_PROMPT_BATCHES;
+  }
+
+  readonly #onTurn = (): void => {
+    this.#promptBatches = 0;
+  };
+
+  /**
+   * The linger timer is never canceled, so it can fire after the batch has already been handed
+   * over.
+   */
+  readonly #onLingered = (): void => {
+    if (this.isLingering) this.#onDue();
+  };
+
+  readonly #onDue = (): void => {
+    this.#soonest = 0;
+    this.#handOver();
+  };
+
+  /** Notes that a batch has opened in an empty queue, and says whether it is to linger. */
+  noteOpened(): boolean {
+    if (this.#lingerMs === 0) return false;
+    this.#streak = now() - this.#lastRecordAt < this.#lingerMs ? this.#streak + 1 : 0;
+    return this.#streak >= SUSTAINED && this.#mayLinger?.() !== false;
+  }
+
+  /**
+   * Notes that the open batch is about to be handed over. After a large batch, the streak is
+   * shortened so that the next batch does not linger. If one turn is enough to fill that batch,
+   * lingering would gain nothing.
+   */
+  noteLeaving({ size, entries }: Batch): void {
+    if (this.#lingerMs === 0) return;
+    if (size >= LINGER_SIZE) this.#streak = Math.min(this.#streak, SUSTAINED - 2);
+    const age = Date.now() - (entries.at(-1)?.time ?? 0);
+    this.#lastRecordAt = now() - Math.min(Math.max(age, 0), this.#lingerMs);
+  }
+
+  /** Whether `batching` keeps the open batch waiting. If so, `onOld` is called once it has waited enough. */
+  holdsBack({ entries, size, state, hasError }: Batch, onOld: () => void): boolean {
+    const batching = this.#batching;
+    if (!batching || state !== "open" || entries.length === 0) return false;
+    if (entries.length >= batching.count || size >= batching.size) return false;
+    const { age, isEager = false } = batching;
+    const isForError = isEager && hasError;
+    let left = Math.min(age, entries[0]!.time + age - Date.now());
+    if (isEager) left = Math.min(left, this.#sealedAt + age - now());
+    if (isForError) left = Math.min(left, this.#errorSealedAt + BETWEEN_ERRORS_MS - now());
+    if (left <= 0) return false;
+    if (this.#ageTimer?.isForError !== isForError) {
+      this.#ageTimer?.cancel();
+      this.#ageTimer = { isForError, cancel: later(left, onOld) };
+    }
+    return true;
+  }
+
+  /** Notes that the open batch takes no more records. */
+  noteSealed({ hasError }: Batch): void {
+    if (!this.#batching) return;
+    this.#ageTimer?.cancel();
+    this.#ageTimer = undefined;
+    this.#sealedAt = now();
+    if (hasError) this.#errorSealedAt = this.#sealedAt;
+  }
+}

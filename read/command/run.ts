@@ -1,0 +1,117 @@
+import { failure } from "../../internal/report.ts";
+import {
+  collectGarbage,
+  isInputPipe,
+  isInputTerminal,
+  standardInput,
+} from "../../internal/runtime/command_line.ts";
+import { files } from "../../internal/runtime/files.ts";
+import { exitProcess } from "../../internal/runtime/process_end.ts";
+import { escapeUnsafe } from "../../internal/text.ts";
+import { VERSION } from "../../internal/version.ts";
+import { widthOf } from "../../outputs/formats/terminal_text.ts";
+import { countBackups } from "../backup_list.ts";
+import { type Log, streamSource } from "../batches.ts";
+import { PartFinder } from "../dialects/part_finder.ts";
+import { isFolder, labelsOf, logsIn } from "../named_logs.ts";
+import { QueryError } from "../query/parse_query.ts";
+import type { Batches } from "../read_entry.ts";
+import { Search } from "../search.ts";
+import { type Flags, readFlags, UsageError } from "./flags.ts";
+import { HELP } from "./help.ts";
+import { readOnAfterInterrupt } from "./interrupt.ts";
+import { complain, print } from "./print.ts";
+import { viewOf } from "./views.ts";
+
+/**
+ * Over a long search V8 enlarges its heap again and again, to three times what a short one needs,
+ * though no more is in use. A collection after so many batches keeps it from that.
+ */
+const BATCHES_A_COLLECTION = 2048;
+/** A shell's status for a program that Ctrl-C has ended. */
+const INTERRUPTED = 130;
+
+function logAt(path: string): Log {
+  if (path === "-") return streamSource(standardInput(), "standard input");
+  try {
+    if (files.stat(path) || countBackups(path) > 0) return path;
+    throw new Error("there is no such file");
+  } catch (error) {
+    throw failure(`read "${path}"`, error);
+  }
+}
+
+/** Reads the logs into a view, and gives the exit status. */
+async function show(flags: Flags): Promise<number> {
+  if (flags.files.length === 0 && isInputTerminal()) {
+    throw new UsageError("name a file, or pipe a log in");
+  }
+  const paths = logsIn(flags.files.length > 0 ? flags.files : ["-"]);
+  const logs = paths.map(logAt);
+  const sources = flags.merge || flags.files.some(isFolder) ? labelsOf(paths) : undefined;
+  const view = viewOf(flags, sources ?? []);
+  let count = 0;
+  const search = new Search({
+    ...flags,
+    needs: view.needs,
+    fields: view.fields,
+    usage: view.usage,
+    finder: new PartFinder(flags.hints),
+    report: complain,
+    signal: new AbortController().signal,
+    onBatch: () => ++count % BATCHES_A_COLLECTION === 0 && collectGarbage(),
+  });
+
+  let status = 0;
+  let hasNoticed = false;
+  /** A log that is followed has no end, so this is also tried whenever it is idle. */
+  function printNotices(): void {
+    const notices = hasNoticed
+      ? []
+      : search.notices("if the log has its own names for them, use --keys and --levels");
+    hasNoticed ||= notices.length > 0;
+    notices.forEach(complain);
+  }
+  function finish(): void {
+    view.end?.();
+    printNotices();
+  }
+  async function read(batches: Batches): Promise<void> {
+    try {
+      for await (const batch of batches) batch.length > 0 ? view.show(batch) : printNotices();
+    } catch (error) {
+      complain(error);
+      status = 1;
+    }
+  }
+
+  if (paths.length === 1 && paths[0] === "-" && isInputPipe()) {
+    readOnAfterInterrupt(() => (finish(), exitProcess(INTERRUPTED)));
+  }
+  if (sources) await read(search.merged(logs, sources));
+  else if (flags.follow) await Promise.all(logs.map((log) => read(search.read(log))));
+  else for (const log of logs) await read(search.read(log));
+  finish();
+  return status;
+}
+
+/** Shows a query with a mark under its mistake. */
+function pointAt({ message, query, at }: QueryError): void {
+  complain(`--query has a mistake at character ${at + 1}: ${message}`);
+  const [before, after] = [query.slice(Math.max(at - 50, 0), at), query.slice(at, at + 50)]
+    .map((part) => escapeUnsafe(part.replace(/\s/g, " ")));
+  print("stderr", `  ${before}${after}\n  ${" ".repeat(widthOf(before!))}^\n`);
+}
+
+/** Runs the command, and gives its exit status: 1 if a log could not be read, 2 for a bad flag. */
+export async function run(args: string[]): Promise<number> {
+  try {
+    const flags = readFlags(args, Date.now());
+    if (flags.action === "read") return await show(flags);
+    return print("stdout", flags.action === "help" ? HELP : `${VERSION}\n`), 0;
+  } catch (error) {
+    if (error instanceof QueryError) return pointAt(error), 2;
+    complain(error instanceof UsageError ? `${error.message}; see spillway --help` : error);
+    return error instanceof UsageError ? 2 : 1;
+  }
+}

@@ -1,0 +1,336 @@
+import { detach } from "../../internal/text.ts";
+import type { Shape } from "../shape.ts";
+import { isList, mapValues, Struct, type Value } from "../value.ts";
+import { mayNameCredential } from "./credential_names.ts";
+import { areNames, isSubject } from "./harmless_values.ts";
+import { mask, REDACTED, type Secret } from "./masking.ts";
+import {
+  builtInMatch,
+  isOAuthMessage,
+  isSecret,
+  maskTokens,
+  type Match,
+  NO_MATCH,
+  PARAMETER,
+  RULED,
+  TOKENS,
+} from "./matches.ts";
+import { findNamedValues, startOfFrames } from "./named_values.ts";
+import { findQueryParameters, maskQueryParameters, mayCarryQuery } from "./query_parameters.ts";
+import { findMatches, findQuotedCredentials, findTokens, MAY_HAVE_TOKEN } from "./token_shapes.ts";
+import { findPathTokens, findUrlPasswords, MAY_HAVE_PATH_TOKEN } from "./url_secrets.ts";
+
+/** The rest of each dotted path that matches so far. */
+type Paths = readonly (readonly string[])[];
+
+/** What a {@linkcode Redactor} masks, besides the passwords of URLs. */
+export interface Rules {
+  /** Names and dotted paths in lower case, and patterns for names. */
+  readonly keys: readonly (string | RegExp)[];
+  /** Global patterns for text. */
+  readonly texts: readonly RegExp[];
+  /** Whether to mask the credentials that can be recognised by their name, their place or their shape. */
+  readonly credentials?: boolean;
+  /** Whether to mask every message. */
+  readonly message?: boolean;
+  /** Changes the fields, or a value that is put into a message, before any rule applies. */
+  readonly first?: (value: Value) => Value;
+  /** Gives what stands for a masked field, or `undefined` to leave it out. It never throws. */
+  readonly censor?: (value: Value, name: string) => Value | undefined;
+  /** The fixed values that `first` puts in place of secrets, which the built-in rules leave. */
+  readonly markers?: readonly Value[];
+  /** Whether `censor` is given credentials too, and not only the fields that `keys` match. */
+  readonly censorsCredentials?: boolean;
+}
+
+/** What is known of a key. */
+interface Verdict {
+  /** The steps that it takes along a path, in lower case. */
+  readonly parts: readonly string[];
+  readonly match: Match;
+  /** The key itself, masked if it holds a secret, as a URL can. */
+  readonly shown: string;
+  /** Whether the key is one such as `query` or `headers`, whose members came from a request. */
+  readonly holdsParameters: boolean;
+}
+
+/** What stands beside a name that has a value, or before a bearer's token. */
+const NAME = /[=:]|["'],|%3D|--|earer |EARER |row contains /;
+const ANY_CLUE = new RegExp(
+  [NAME, MAY_HAVE_TOKEN, MAY_HAVE_PATH_TOKEN].map(({ source }) => source).join("|"),
+);
+const HOLDS_PARAMETERS = /(?:headers|query|params)$/i;
+const VALUE_KEYS = ["value", "Value"];
+const NO_PATHS: Paths = [];
+const CACHED_KEYS = 2048;
+const CACHED_KEY_LENGTH = 128;
+/** One in this many plainly harmless texts is remembered, so that ids seldom fill the cache. */
+const REMEMBER_EVERY = 13;
+
+/** Masks secrets in copied values. A value that holds none is returned as it is. */
+export class Redactor {
+  readonly rules: Rules;
+  readonly #names: ReadonlySet<string>;
+  readonly #patterns: readonly RegExp[];
+  readonly #paths: Paths;
+  readonly #hasKeys: boolean;
+  /** Text that does not match this has no secret. Most text is dealt with by this one test. */
+  readonly #clue: RegExp | undefined;
+  /** Whether no key of a shape is of any concern, so that only its values need a look. */
+  readonly #plainShapes = new WeakMap<Shape, boolean>();
+  #uncensored: Redactor | undefined;
+  readonly #verdicts = new Map<string, Verdict>();
+  readonly #namesInText = new Map<string, Match>();
+  /** Texts that had no secret. The same messages and user agents come again and again. */
+  readonly #cleanTexts = new Map<string, true>();
+  #misses = 0;
+
+  constructor(rules: Rules) {
+    const names = rules.keys.filter((rule) => typeof rule === "string");
+    this.rules = rules;
+    this.#names = new Set(names);
+    this.#hasKeys = rules.keys.length > 0;
+    if (rules.texts.length === 0) this.#clue = rules.credentials ? ANY_CLUE : NAME;
+    this.#patterns = rules.keys.filter((rule) => rule instanceof RegExp);
+    this.#paths = names.filter((name) => name.includes(".") || name === "*")
+      .flatMap(withBothErrorKeys).map((path) => path.split("."));
+  }
+
+  /** A redactor that has these rules, which are a child's, and those of its parent. */
+  with(parent: Redactor | undefined): Redactor {
+    if (!parent) return this;
+    const [ours, theirs] = [this.rules, parent.rules];
+    const message = ours.message || theirs.message;
+    const first = ours.first
+      ? (value: Value): Value => parent.#first(ours.first!(value))
+      : theirs.first;
+    const markers = [...theirs.markers ?? [], ...ours.markers ?? []];
+    const keys = [...theirs.keys, ...ours.keys];
+    return new Redactor({ ...theirs, keys, message, first, markers });
+  }
+
+  fields(fields: Struct): Struct {
+    return this.#struct(this.#first(fields) as Struct, this.#paths, false);
+  }
+
+  value(value: Value): Value {
+    return this.#value(this.#first(value), this.#paths, "");
+  }
+
+  #first(value: Value): Value {
+    return this.rules.first?.(value) ?? value;
+  }
+
+  /** Masks the secrets in a record's message. */
+  message(message: string): string {
+    return this.rules.message ? REDACTED : this.text(message);
+  }
+
+  /** Whether a name or a pattern of the user's matches `name`. */
+  hasRuleFor(name: string): boolean {
+    return this.#verdictOn(name).match === RULED;
+  }
+
+  /** Masks the secrets in `text`. All are sought in it as it came, so no mask hides another's name. */
+  text(text: string): string {
+    if (text.length <= CACHED_KEY_LENGTH && this.#cleanTexts.has(text)) return text;
+    if (this.#clue?.test(text) !== false) return this.#search(text);
+    if (++this.#misses % REMEMBER_EVERY === 0) remember(this.#cleanTexts, text, true);
+    return text;
+  }
+
+  #search(text: string): string {
+    const { texts, credentials } = this.rules;
+    const found: Secret[] = [];
+    const beforeFrames = text.slice(0, startOfFrames(text));
+    if (this.#hasKeys || mayNameCredential(beforeFrames)) {
+      findNamedValues(beforeFrames, this.#matchInText, found);
+    }
+    findUrlPasswords(text, found);
+    if (credentials) {
+      findQuotedCredentials(beforeFrames, found);
+      findQueryParameters(text, found);
+      if (MAY_HAVE_TOKEN.test(beforeFrames)) findTokens(beforeFrames, found);
+      if (MAY_HAVE_PATH_TOKEN.test(beforeFrames)) findPathTokens(beforeFrames, found);
+    }
+    for (const pattern of texts) findMatches(text, pattern, found);
+    if (found.length === 0) remember(this.#cleanTexts, text, true);
+    return mask(text, found);
+  }
+
+  /** `name` is the key of the nearest field. */
+  #value(value: Value, paths: Paths, name: string): Value {
+    if (typeof value === "string") return this.text(value);
+    if (isList(value)) return this.#list(value, paths, name);
+    if (!(value instanceof Struct)) return value;
+    return this.#struct(value, paths, this.#verdictOn(name).holdsParameters);
+  }
+
+  /** `isNested` says that the list is an item of another, as each pair of `Object.entries` is. */
+  #list(list: readonly Value[], paths: Paths, name: string, isNested = false): Value {
+    let isListOfNames: boolean | undefined;
+    return mapValues(list, (item, index) => {
+      // A pair, a flat list of them such as Node's `rawHeaders`, or an option on a command line.
+      const previous = index > 0 ? list[index - 1] : undefined;
+      const isOption = typeof previous === "string" && previous.startsWith("--");
+      const label = isOption || (index % 2 === 1 && list.length % 2 === 0) ? previous : undefined;
+      const match = this.#matchOfPair(label);
+      if (match && isSecret(match, label as string, item, this.#verdictOn(name).holdsParameters)) {
+        const isPairs = isNested || name.startsWith("raw");
+        isListOfNames ??= !isPairs && areNames(list);
+        const isTag = !isPairs && !/headers$/i.test(name) && isSubject(label as string);
+        if (match === RULED || !(isListOfNames || isTag)) {
+          return this.#masked(item, label as string, match) ?? null;
+        }
+      }
+      // A path reaches into a list with an index, with `*`, or with nothing at all.
+      const inner = paths.length === 0 ? paths : [...paths, ...follow(paths, String(index))];
+      if (endsHere(inner)) return this.#masked(item, name, RULED) ?? null;
+      return isList(item) ? this.#list(item, inner, name, true) : this.#value(item, inner, name);
+    });
+  }
+
+  #struct(struct: Struct, paths: Paths, areParameters: boolean): Struct {
+    const { shape, values } = struct;
+    const isPlain = paths.length === 0 && !areParameters &&
+      (this.#plainShapes.get(shape) ?? this.#judgeShape(shape));
+    if (!isPlain) return this.#structByKeys(struct, paths, areParameters);
+    let masked: Value[] | undefined;
+    for (let index = 0; index < values.length; index++) {
+      const given = values[index]!;
+      if (typeof given === "number") continue;
+      const value = this.#value(given, paths, shape.keys[index]!);
+      if (value !== given) (masked ??= values.slice())[index] = value;
+    }
+    return masked ? new Struct(shape, masked) : struct;
+  }
+
+  #structByKeys(struct: Struct, paths: Paths, areParameters: boolean): Struct {
+    if (this.rules.credentials && mayCarryQuery(struct.keys)) struct = maskQueryParameters(struct);
+    const { keys, values } = struct;
+    areParameters ||= isOAuthMessage(keys);
+    let masked: (Value | undefined)[] | undefined;
+    let renamed: string[] | undefined;
+    for (let index = 0; index < keys.length; index++) {
+      const key = keys[index]!;
+      const given = values[index]!;
+      const { parts, match, shown } = this.#verdictOn(key);
+      const inner = paths.length === 0 ? paths : parts.reduce(follow, paths);
+      const beside = this.#secretNameBeside(struct, key, given);
+      let value: Value | undefined;
+      if (endsHere(inner)) value = this.#masked(given, key, RULED);
+      else if (isSecret(match, key, given, areParameters)) value = this.#masked(given, key, match);
+      else if (beside) value = this.#masked(given, beside, this.#match(beside));
+      else value = this.#value(match === TOKENS ? maskTokens(given, key) : given, inner, key);
+      if (value !== given) (masked ??= values.slice())[index] = value;
+      // Its place tells it from other keys that are now masked alike.
+      if (shown !== key) (renamed ??= keys.slice())[index] = `${shown} #${index + 1}`;
+    }
+    if (masked?.includes(undefined)) {
+      return Struct.of((renamed ?? keys).map((key, index) => [key, masked[index]]));
+    }
+    const result = masked ? new Struct(struct.shape, masked as Value[]) : struct;
+    return renamed ? result.renamed(renamed) : result;
+  }
+
+  /** Whether no key of `shape` needs masking. Only a shared shape recurs, so only that is judged and stored. */
+  #judgeShape(shape: Shape): boolean {
+    if (!shape.isShared) return false;
+    const isPlain = !mayCarryQuery(shape.keys) && !isOAuthMessage(shape.keys) &&
+      shape.keys.every((key) => {
+        const { match, shown } = this.#verdictOn(key);
+        return (match === NO_MATCH || match === PARAMETER) && shown === key &&
+          !VALUE_KEYS.includes(key);
+      });
+    this.#plainShapes.set(shape, isPlain);
+    return isPlain;
+  }
+
+  /** What stands for a secret value. One that the built-in rules have masked is gone already. */
+  #masked(value: Value, name: string, match: Match): Value | undefined {
+    const { censor, censorsCredentials, markers } = this.rules;
+    if (match !== RULED && markers?.includes(value)) return value;
+    if (!censor || value === REDACTED || !(match === RULED || censorsCredentials)) return REDACTED;
+    const shown = censor(value, name);
+    // What the censor keeps of a value may hold other secrets.
+    this.#uncensored ??= new Redactor({ ...this.rules, censor: undefined });
+    return shown && this.#uncensored.#value(shown, NO_PATHS, name);
+  }
+
+  #verdictOn(key: string): Verdict {
+    // The verdict holds the key, which may be a slice that would keep a long text alive.
+    return this.#verdicts.get(key) ?? this.#judge(detach(key));
+  }
+
+  #judge(key: string): Verdict {
+    // A field that was moved aside for a clash is still what it was.
+    const name = key.toLowerCase().replace(/^(fields\.)+/, "");
+    const match = this.#names.has(name) ? RULED : this.#match(key);
+    const holdsParameters = HOLDS_PARAMETERS.test(key);
+    const verdict = { parts: name.split("."), match, shown: this.text(key), holdsParameters };
+    return remember(this.#verdicts, key, verdict);
+  }
+
+  #match(name: string): Match {
+    if (this.#names.has(name.toLowerCase()) || this.#patterns.some((rule) => rule.test(name))) {
+      return RULED;
+    }
+    return this.rules.credentials ? builtInMatch(name) : NO_MATCH;
+  }
+
+  /** Whether a value is itself the name of a secret, as the first of a pair can be. */
+  #matchOfPair(value: Value | undefined): Match {
+    const isName = typeof value === "string" && /^[\w.-]{1,128}$/.test(value);
+    return isName ? this.#match(value) : NO_MATCH;
+  }
+
+  /** The secret's name, if `struct` is like `{ name: "Authorization", value }` or a validator's `{ path, value }`. */
+  #secretNameBeside(struct: Struct, key: string, value: Value): string | undefined {
+    if (!VALUE_KEYS.includes(key)) return undefined;
+    const path = struct.get("path");
+    const last = typeof path === "string" ? path.slice(-128).split(/[./]/).at(-1) : undefined;
+    return [...["name", "Name", "key", "Key"].map((each) => struct.get(each)), last]
+      .find((name) => isSecret(this.#matchOfPair(name), String(name), value)) as string | undefined;
+  }
+
+  /** Also sees through percent-encoding, `user[password]`, `db.password` and `--password`. */
+  readonly #matchInText = (written: string): Match => {
+    const known = this.#namesInText.get(written);
+    if (known !== undefined) return known;
+    const [name = ""] = /[%+]/.test(written) ? new URLSearchParams(written).keys() : [written];
+    const parts = name.split(/[[\]]+/).filter(Boolean);
+    const last = parts.at(-1)?.split(".").at(-1)?.replace(/^-+/, "") ?? "";
+    const spellings = new Set([name, parts.join("."), last, ...parts]);
+    const match = Math.max(...[...spellings].map((each) => this.#match(each))) as Match;
+    return remember(this.#namesInText, written, match);
+  };
+}
+
+/** pino logs an error under `err`, and Spillway under `error`. A path for either serves both. */
+function withBothErrorKeys(path: string): string[] {
+  const rest = /^err(?:or)?(\..*)$/.exec(path)?.[1];
+  return rest ? [`err${rest}`, `error${rest}`] : [path];
+}
+
+/** Adds to a bounded cache. */
+function remember<Known>(cache: Map<string, Known>, key: string, known: Known): Known {
+  if (cache.size >= CACHED_KEYS) cache.clear();
+  // A name that was cut out of a text would keep all of that text alive.
+  if (key.length <= CACHED_KEY_LENGTH) cache.set(detach(key), known);
+  return known;
+}
+
+/** Whether one of `paths` has been followed to its end. */
+function endsHere(paths: Paths): boolean {
+  return paths.length > 0 && paths.some((path) => path.length === 0);
+}
+
+/** The paths that go on through the key `name`. */
+function follow(paths: Paths, name: string): Paths {
+  let next: (readonly string[])[] | undefined;
+  for (let index = 0; index < paths.length; index++) {
+    const path = paths[index]!;
+    if (path.length === 0 || path[0] === name || path[0] === "*") (next ??= []).push(path.slice(1));
+  }
+  return next ?? NO_PATHS;
+}
