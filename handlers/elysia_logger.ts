@@ -3,8 +3,9 @@ import { reportToStderr } from "../internal/report.ts";
 import { head } from "../internal/text.ts";
 import type { Reply } from "./handler.ts";
 import { requestLogger } from "./log_requests.ts";
-import { type RequestLog, requestLogOf } from "./request_log.ts";
-import type { LogRequestsOptions } from "./request_logging.ts";
+import { requestLogOf } from "./request_context.ts";
+import type { RequestLog } from "./request_log.ts";
+import type { LogRequestsOptions } from "./request_options.ts";
 
 type Fetch = (request: Request, ...rest: unknown[]) => Reply | Promise<Reply>;
 

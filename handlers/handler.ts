@@ -1,4 +1,5 @@
 import { Check, isThenable } from "../internal/options.ts";
+import { maskUrl } from "../record/masking/credentials.ts";
 
 /**
  * A request handler as `Deno.serve`, `Bun.serve` and the `fetch` of Hono, Oak and Elysia have it.
@@ -18,35 +19,37 @@ export interface RequestHead {
   readonly headers: { get(name: string): string | null };
 }
 
+/** The path and query that a request asks for. Parsing the whole URL would cost more than logging. */
+export function targetOf({ url }: RequestHead): string {
+  if (url[0] === "/") return url;
+  const start = url.indexOf("/", url.indexOf("//") + 2);
+  return start < 0 ? url : url.slice(start);
+}
+
+/** The path and query, with their credentials masked. */
+export function urlOf(request: RequestHead): string {
+  return maskUrl(targetOf(request));
+}
+
+/** The `Referer` header, with its credentials masked. */
+export function refererOf({ headers }: RequestHead): string | undefined {
+  const referer = headers.get("referer");
+  return referer === null ? undefined : maskUrl(referer);
+}
+
 /** What a {@linkcode Handler} answers with. */
 export type Reply = Response | undefined | void;
 
 /** Wraps a handler in another of the same type. */
 export type Middleware = <H extends Handler>(next: H) => H;
 
-/** One call of a handler. */
-export class Exchange {
-  readonly request: Request;
-  /** The arguments after the request, such as Deno's `info` or Bun's `server`. */
-  readonly rest: readonly unknown[];
-  readonly #handler: Handler;
-  readonly #receiver: unknown;
+/** What a handler gives, at once or later. */
+export type Answer = Reply | Promise<Reply>;
 
-  constructor(handler: Handler, receiver: unknown, request: Request, rest: readonly unknown[]) {
-    this.request = request;
-    this.rest = rest;
-    this.#handler = handler;
-    this.#receiver = receiver;
-  }
-
-  /** Calls the wrapped handler, with `this` and all arguments as they came. */
-  next(): Reply | Promise<Reply> {
-    return this.#handler.call(this.#receiver, this.request, ...this.rest);
-  }
-}
-
-/** Makes a middleware of what it does with each call. */
-export function middleware(handle: (exchange: Exchange) => Reply | Promise<Reply>): Middleware {
+/** Makes a middleware of what it does with each call. `next` calls the handler with `this` and all arguments as they came. */
+export function middleware(
+  handle: (request: Request, rest: readonly unknown[], next: () => Answer) => Answer,
+): Middleware {
   return <H extends Handler>(next: H): H => {
     new Check("wrap a handler").function("the handler", next);
     return function (this: unknown, request: Request, ...rest: unknown[]) {
@@ -55,37 +58,31 @@ export function middleware(handle: (exchange: Exchange) => Reply | Promise<Reply
           "Cannot log a request: got no Request; wrap the whole app, as in logRequests(app.fetch), or use honoLogger, elysiaLogger or logNodeRequests",
         );
       }
-      return handle(new Exchange(next, this, request, rest));
+      return handle(request, rest, () => next.call(this, request, ...rest));
     } as H;
   };
 }
 
-/** What takes the outcome of a handler. */
-export interface Answered {
-  replied(reply: Reply): Reply;
-  /** Is told of an error, which then goes on. */
-  threw?(error: unknown): void;
-}
-
-export const UNCHANGED: Answered = { replied: (reply) => reply };
-
-/** Calls the handler and goes on with its outcome. A synchronous handler stays synchronous. */
-export function whenAnswered(exchange: Exchange, then: Answered): Reply | Promise<Reply> {
-  let reply;
-  try {
-    reply = exchange.next();
-  } catch (error) {
-    then.threw?.(error);
+/**
+ * Calls `next`, and gives what `replied` makes of its reply. `threw` is told of an error, which then goes
+ * on. A synchronous handler stays synchronous.
+ */
+export function whenAnswered(
+  next: () => Answer,
+  replied: (reply: Reply) => Reply,
+  threw?: (error: unknown) => void,
+): Answer {
+  function fail(error: unknown): never {
+    threw?.(error);
     throw error;
   }
-  return isThenable(reply) ? whenSettled(reply, then) : then.replied(reply);
-}
-
-function whenSettled(answer: Promise<Reply>, then: Answered): Promise<Reply> {
-  return Promise.resolve(answer).then((reply) => then.replied(reply), (error) => {
-    then.threw?.(error);
-    throw error;
-  });
+  let answer: Answer;
+  try {
+    answer = next();
+  } catch (error) {
+    fail(error);
+  }
+  return isThenable(answer) ? Promise.resolve(answer).then(replied, fail) : replied(answer);
 }
 
 /**

@@ -2,8 +2,8 @@ import { Check, isObject } from "../internal/options.ts";
 import { isolatesRequests } from "../internal/runtime/host.ts";
 import type { Reply } from "./handler.ts";
 import { requestLogger } from "./log_requests.ts";
-import { currentRequestLog } from "./request_log.ts";
-import type { LogRequestsOptions } from "./request_logging.ts";
+import { currentRequestLog } from "./request_context.ts";
+import type { LogRequestsOptions } from "./request_options.ts";
 import { propertyWatcher } from "./watch_property.ts";
 
 /** The part of Hono's context that {@linkcode honoLogger} uses. */

@@ -1,21 +1,19 @@
 import { Check, isObject } from "../internal/options.ts";
 import { peerAddress } from "../internal/runtime/server.ts";
-import { logAccess } from "./access.ts";
-import { type Handler, type Middleware, UNCHANGED, whenAnswered } from "./handler.ts";
-import { IdHeader } from "./request_id.ts";
-import { openingRequest } from "./request_log.ts";
-import { type LogRequestsOptions, RequestLogging } from "./request_logging.ts";
+import type { Handler, Middleware, Reply } from "./handler.ts";
+import { openingRequest } from "./request_context.ts";
+import { type LogRequestsOptions, readRequestOptions } from "./request_options.ts";
+import { withHeader } from "./responses.ts";
+import { logAccess } from "./web_access.ts";
 
 /** {@linkcode logRequests} as a middleware, for the adapters whose servers have Web requests. */
 export function requestLogger(options: LogRequestsOptions, check: Check): Middleware {
-  const logging = new RequestLogging(options, check);
-  const { idHeader, access: { measureBody } } = logging;
-  return openingRequest(logging.logger, (exchange, requestLog) => {
-    const { request, rest } = exchange;
-    const id = logging.describe(requestLog, request, peerAddress(request, rest[0]));
-    const then = idHeader ? new IdHeader(idHeader, id) : UNCHANGED;
-    if (!logging.takesAccess(requestLog, request)) return whenAnswered(exchange, then);
-    return logAccess(exchange, requestLog, measureBody, then);
+  const settings = readRequestOptions(options, check);
+  const { logger, idHeader } = settings;
+  return openingRequest(logger, (requestLog, request, rest, next) => {
+    const id = requestLog.describe(settings, request, peerAddress(request, rest[0]));
+    const sendId = (reply: Reply): Reply => idHeader ? withHeader(reply, idHeader, id) : reply;
+    return logAccess(settings, requestLog, request, rest[0], next, sendId);
   });
 }
 

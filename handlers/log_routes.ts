@@ -1,9 +1,39 @@
 import { Check, isObject } from "../internal/options.ts";
 import type { Handler } from "./handler.ts";
 import { requestLogger } from "./log_requests.ts";
-import { currentRequestLog } from "./request_log.ts";
-import type { LogRequestsOptions } from "./request_logging.ts";
-import type { RouteEntry } from "./route_types.ts";
+import { currentRequestLog } from "./request_context.ts";
+import type { LogRequestsOptions } from "./request_options.ts";
+
+// deno-lint-ignore-file no-explicit-any
+
+// These types name none of Bun's, so that they compile without them.
+
+/** The parameters that a pattern such as `/orders/:id` names. */
+export type RouteParams<Path> = string extends Path ? Record<string, string>
+  : Path extends `${string}:${infer Name}/${infer Rest}` ? Record<Name, string> & RouteParams<Rest>
+  : Path extends `${string}:${infer Name}` ? Record<Name, string>
+  : Record<never, never>;
+
+/** Handles a route. Its `cookies` and its `server` have Bun's own types where those are installed. */
+export type RouteHandler<Path> = {
+  // As a method, it also lets in a handler that is annotated with Bun's types.
+  method(
+    request: Request & {
+      readonly params: RouteParams<Path>;
+      readonly cookies: typeof globalThis extends { Bun: { CookieMap: new () => infer Map } } ? Map
+        : any;
+    },
+    server: typeof globalThis extends { Bun: { serve(options: never): infer Server } } ? Server
+      : any,
+  ): unknown;
+}["method"];
+
+/** What a pattern leads to: a handler, handlers by method, or something static. */
+export type RouteEntry<Path> =
+  | RouteHandler<Path>
+  | { readonly [Method in Uppercase<string>]?: RouteHandler<Path> | Response }
+  | object
+  | false;
 
 const METHOD = /^[A-Z]+$/;
 

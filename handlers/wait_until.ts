@@ -6,7 +6,6 @@ import { soon } from "../internal/runtime/timers.ts";
 import type { Core } from "../logger/core.ts";
 import { delivered } from "../outputs/streams/ending.ts";
 import type { Scope } from "../record/scope.ts";
-import type { Exchange } from "./handler.ts";
 
 /** Cloudflare's execution context, and its like on other hosts. */
 export interface Lifetime {
@@ -14,7 +13,7 @@ export interface Lifetime {
 }
 
 interface Logged {
-  readonly base: { readonly core: Core };
+  readonly parent: { readonly core: Core };
   readonly scope: Scope;
   lifetime: Lifetime | undefined;
 }
@@ -24,7 +23,7 @@ function isLifetime(argument: unknown): argument is Lifetime {
 }
 
 /** Has the host go on until the records so far have been delivered, if it needs to be told. */
-export function extendLifetime({ lifetime, base: { core } }: Logged): void {
+export function extendLifetime({ lifetime, parent: { core } }: Logged): void {
   try {
     lifetime?.waitUntil(delivered(core.output));
   } catch (error) {
@@ -33,23 +32,26 @@ export function extendLifetime({ lifetime, base: { core } }: Logged): void {
 }
 
 /** Runs a middleware's `step`. The first to be handed a `waitUntil` uses it once that has ended. */
-export function withLifetime<Log extends Logged, Result>(
-  step: (exchange: Exchange, requestLog: Log) => Result,
-  exchange: Exchange,
-  requestLog: Log,
+export function withLifetime<Result>(
+  requestLog: Logged,
+  rest: readonly unknown[],
+  step: () => Result,
 ): Result {
-  const lifetime = requestLog.lifetime ? undefined : exchange.rest.find(isLifetime);
-  if (!lifetime) return step(exchange, requestLog);
+  const lifetime = requestLog.lifetime ? undefined : rest.find(isLifetime);
+  if (!lifetime) return step();
   requestLog.lifetime = lifetime;
   const unit = requestLog.scope.unit!;
   // A streamed body, or work in the background, can log later. One extension serves each burst.
   const end = (): void => {
     extendLifetime(requestLog);
-    unit.onLateRecord = () => (unit.onLateRecord = undefined, soon(end));
+    unit.onLateRecord = () => {
+      unit.onLateRecord = undefined;
+      soon(end);
+    };
   };
   let result;
   try {
-    return result = step(exchange, requestLog);
+    return result = step();
   } finally {
     if (isThenable(result)) result.then(end, end);
     else end();

@@ -4,7 +4,6 @@ import { isThenable } from "./options.ts";
 import { runDeeper } from "./reentry.ts";
 import { writeTo } from "./runtime/handle.ts";
 import { finishRecords } from "./runtime/partial_records.ts";
-import { processWide } from "./runtime/process_wide.ts";
 import { now } from "./runtime/real_time.ts";
 import { openStdio } from "./runtime/stdio.ts";
 import { soon } from "./runtime/timers.ts";
@@ -62,9 +61,10 @@ export function reportToStderr(error: Error, mask?: Mask): void {
   else write();
 }
 
-/** Says something to the program's author, once in a process, however often the code is loaded. */
+const said = new Set<string>();
+
+/** Says something to the program's author, once in a process. */
 export function warnOnce(message: string): void {
-  const said = processWide("warnings", () => new Set<string>());
   if (!said.has(message) && writeToStderr(`spillway: ${escapeUnsafe(message)}\n`)) {
     said.add(message);
   }

@@ -1,34 +1,11 @@
 import { Check, isThenable } from "../internal/options.ts";
 import { attach } from "../record/attachments.ts";
 import { BoundFields } from "../record/bound_fields.ts";
-import { otherContext, own, shared, type SharedContext } from "../record/copies.ts";
 import type { AnyFields } from "../record/log_record.ts";
-import { currentScope, noteAwait, runInScope, runUnscoped, Scope } from "../record/scope.ts";
-import { toPlain } from "../record/value.ts";
-import { checkLogger, resolveLogger } from "./default_logger.ts";
+import { currentScope, noteAwait, runInScope, Scope } from "../record/scope.ts";
 import type { Logger } from "./logger.ts";
-import { GivenLogger, sourceOf } from "./logger_source.ts";
-import { nopLogger } from "./nop_logger.ts";
+import { checkLogger, loggerIn } from "./logger_node.ts";
 import { started } from "./work/settled.ts";
-
-/** `bun --hot` makes a new copy at each save, and only the latest are still in use. */
-const MOST_COPIES = 16;
-
-/** Lets other copies of the package see this copy's contexts. */
-export function shareContext(): SharedContext {
-  if (own.context) return own.context;
-  const { contexts } = shared();
-  own.context = {
-    isActive: () => Boolean(currentScope()?.unit ?? currentScope()?.source),
-    fields: () => toPlain(currentScope()!.fields.resolve().struct) as object,
-    unit: () => currentScope()?.unit,
-    logger: () => sourceOf(currentScope())?.owner,
-    outside: runUnscoped,
-    withFields,
-  };
-  if (contexts.push(own.context) > MOST_COPIES) contexts.shift();
-  return own.context;
-}
 
 /** Runs `task` in `scope`. An error that leaves it, thrown or rejected, takes the scope's fields. */
 export function enter<Result>(scope: Scope, task: () => Result): Result {
@@ -74,9 +51,6 @@ export function withFields<Result>(fields: AnyFields, task: () => Result): Resul
 export function withFields(fields: AnyFields, task: () => unknown): unknown {
   const check = new Check("run with fields");
   check.function("the second argument", task);
-  // A request or a task keeps its context in the copy that started it.
-  const other = shareContext().isActive() ? undefined : otherContext();
-  if (other) return other.withFields(fields, task);
   return enter(new Scope(currentScope(), BoundFields.of(fields)), task);
 }
 
@@ -89,7 +63,7 @@ export function withLogger<Value>(logger: Logger, task: () => PromiseLike<Value>
 export function withLogger<Result>(logger: Logger, task: () => Result): Result;
 export function withLogger(logger: Logger, task: () => unknown): unknown {
   const check = new Check("run with logger");
-  const owner = resolveLogger(checkLogger(logger, check));
+  const resolved = checkLogger(logger, check).resolve();
   check.function("the second argument", task);
   function run(): unknown {
     const result = task();
@@ -97,23 +71,10 @@ export function withLogger(logger: Logger, task: () => unknown): unknown {
     noteAwait();
     return started(result);
   }
-  if (logger === loggerInContext()) return run();
-  shareContext();
+  if (logger === loggerIn(currentScope())) return run();
   const scope = new Scope(currentScope());
-  scope.source = new GivenLogger(logger, owner);
+  scope.logger = resolved;
   return runInScope(scope, run);
-}
-
-function loggerInContext(): Logger | undefined {
-  return sourceOf(currentScope())?.logger ?? otherContext()?.logger() as Logger | undefined;
-}
-
-/**
- * The logger in context, which a request, a task or {@linkcode withLogger} set. Outside those it is the
- * logger that was given to `setLogger`, and before that call it is `nopLogger`.
- */
-export function fromContext(): Logger {
-  return loggerInContext() ?? (shared().log ? shared().logger as Logger : nopLogger);
 }
 
 /**

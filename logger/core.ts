@@ -8,11 +8,10 @@ import type { Stats, WaitOptions } from "../outputs/streams/output.ts";
 import { type Outcome, type OutputNode, Wait } from "../outputs/streams/output_node.ts";
 import { attachedTo } from "../record/attachments.ts";
 import type { BoundFields } from "../record/bound_fields.ts";
-import { otherContext } from "../record/copies.ts";
 import { Entry, ENTRY_OVERHEAD, type Origin } from "../record/entry.ts";
 import { ERROR } from "../record/level.ts";
 import { credentials } from "../record/masking/credentials.ts";
-import { currentScope, type Gate, type Scope } from "../record/scope.ts";
+import { currentScope, type Scope } from "../record/scope.ts";
 import { Snapshot } from "../record/snapshot.ts";
 import { contextOf, type Span, type SpanContext, traceFields } from "../record/trace.ts";
 import { Struct } from "../record/value.ts";
@@ -70,6 +69,8 @@ export class Core {
   readonly settings: () => RecordSettings;
 
   readonly output: OutputNode;
+  /** The logger that closes the output. The others only flush it. */
+  owner: CallingLogger | undefined;
   readonly #activeSpan: CoreSettings["activeSpan"];
   readonly #enrichers: Enrichers | undefined;
   readonly #exit: CoreSettings["exit"];
@@ -145,8 +146,6 @@ export class Core {
         own = traceFields(span).merge(own);
         snapshot.size += TRACE_SIZE;
       }
-      const other = scope?.work ? undefined : otherContext();
-      if (other) own = snapshot.fields(other.fields()).without(...bound.struct.keys).merge(own);
       if (this.#enrichers) own = this.#enrichers.fields(snapshot, bound).merge(own);
       if (file) own = own.merge(Struct.of([["file", snapshot.text(file)]])).merge(own);
       if (redactor) {
@@ -168,7 +167,7 @@ export class Core {
       reusableSnapshot = snapshot.cleared();
       const entry = new Entry(time, rank, message, bound, own, snapshot.size, origin);
       const gate = scope?.work?.gate;
-      if (gate && !receipt) this.#passThrough(gate, entry);
+      if (gate && !receipt) gate.pass(entry, this.output);
       else this.output.accept(entry);
     } catch (error) {
       // This is almost always a stack overflow, in which case reporting it may overflow the stack
@@ -180,10 +179,6 @@ export class Core {
     } finally {
       reentry.depth = outer;
     }
-  }
-
-  #passThrough(gate: Gate, entry: Entry): void {
-    gate.pass(entry.rank, entry.size, () => this.output.accept(entry));
   }
 
   /** What `read` makes of the span that the option `activeSpan` gives now. */

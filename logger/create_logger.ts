@@ -14,11 +14,10 @@ import {
 } from "../record/masking/redact_rules.ts";
 import type { Span } from "../record/trace.ts";
 import { Core } from "./core.ts";
-import { logCrashes } from "./crash.ts";
-import { adoptRules } from "./initial_logger.ts";
-import { levelFromEnvironment, parseLevelRules } from "./level_rules.ts";
+import { adoptRules, logCrashes } from "./default_logger.ts";
+import { levelFromEnvironment, parseLevelRules } from "./levels.ts";
 import type { LevelSpec, Logger } from "./logger.ts";
-import { OwnLogger } from "./own_logger.ts";
+import { LoggerNode } from "./logger_node.ts";
 import { RecordSettings } from "./record_settings.ts";
 
 /** Options for {@linkcode createLogger}. */
@@ -81,7 +80,7 @@ const OPTIONS = [
 export function createLogger(options?: LoggerOptions): Logger;
 export function createLogger(options: LoggerOptions = {}, destination?: unknown): Logger {
   const logger = rootLogger(options);
-  logCrashes(logger, "created");
+  logCrashes(logger);
   const { redactor } = logger.settings;
   if (redactor) adoptRules(redactor.rules);
   if (isObject(destination) || typeof destination === "string") {
@@ -93,7 +92,7 @@ export function createLogger(options: LoggerOptions = {}, destination?: unknown)
 }
 
 /** The logger that `options` describe. */
-export function rootLogger(options: LoggerOptions): OwnLogger {
+export function rootLogger(options: LoggerOptions): LoggerNode {
   const check = new Check("create logger");
   const { fields = {}, callSite = false, enrichers = [] } = check.options(options, OPTIONS);
   const mask = (text: string): string => (settings.redactor ?? credentials()).text(text);
@@ -112,7 +111,7 @@ export function rootLogger(options: LoggerOptions): OwnLogger {
     exit: check.optionalFunction("exit", options.exit),
     output: toNode(options.output === undefined ? consoleOutput() : options.output, check),
   });
-  const logger = new OwnLogger({ core, root }, "root");
+  const logger = core.owner = new LoggerNode({ core, root });
   logger.setLevel(level);
   return logger;
 }

@@ -1,155 +1,120 @@
+/** `log`, and the loggers that it stands for outside any context. */
+
 import { Check } from "../internal/options.ts";
+import { reportToStderr } from "../internal/report.ts";
+import { bufferedConsole, directConsole } from "../outputs/console_output.ts";
+import { Router } from "../outputs/routing.ts";
+import { ending, watchForEnd } from "../outputs/streams/ending.ts";
 import type { WaitOptions } from "../outputs/streams/output.ts";
-import { type BoundFields, UNBOUND } from "../record/bound_fields.ts";
-import { otherContext, shared } from "../record/copies.ts";
-import { currentScope, type Scope } from "../record/scope.ts";
-import type { Core } from "./core.ts";
-import { adopt } from "./foreign_logger.ts";
-import { bufferInitialLogger, initialLogger, isInitialLogger } from "./initial_logger.ts";
-import { LevelNode } from "./level_node.ts";
-import { REPLAY } from "./library_logger.ts";
+import type { OutputNode } from "../outputs/streams/output_node.ts";
+import { UNBOUND } from "../record/bound_fields.ts";
+import { redactorFor } from "../record/masking/redact_rules.ts";
+import type { Rules } from "../record/masking/redactor.ts";
+import { currentScope, runUnscoped } from "../record/scope.ts";
+import { Core } from "./core.ts";
+import { crashWriter } from "./crash.ts";
+import { levelFromEnvironment, LevelNode } from "./levels.ts";
 import type { LevelSpec, Logger } from "./logger.ts";
-import { joinNames, LoggerNode } from "./logger_node.ts";
-import { GivenLogger, sourceOf } from "./logger_source.ts";
-import { nopLogger } from "./nop_logger.ts";
-import { adoptedChild, bareLogger, type OwnLogger } from "./own_logger.ts";
-import { NO_SETTINGS, type RecordSettings } from "./record_settings.ts";
+import {
+  checkLogger,
+  type Follow,
+  loggerIn,
+  LoggerNode,
+  nopLogger,
+  ownLoggerIn,
+} from "./logger_node.ts";
+import { RecordSettings } from "./record_settings.ts";
 
-/** Marks a logger that follows the default one, for other copies of the package to see. */
-const FOLLOWS: unique symbol = Symbol.for("spillway: follows 1");
+/** The logger that was given to `setLogger`. */
+let chosen: LoggerNode | undefined;
+let initial: { readonly logger: LoggerNode; readonly output: OutputNode } | undefined;
+/** What the loggers that were made before `setLogger` mask. The initial logger masks that too. */
+let adopted: Pick<Rules, "keys" | "texts"> = { keys: [], texts: [] };
+let initialSettings: RecordSettings | undefined;
 
-/** The logger that `log` stands for outside any context. It may have been set through another copy. */
-function programLogger(): OwnLogger {
-  const { logger } = shared();
-  return logger ? adopt(logger as Logger) : initialLogger();
+/** `known`, and those of `added` that it lacks. A pattern is compared by how it is written. */
+function union<Rule>(known: readonly Rule[], added: readonly Rule[]): Rule[] {
+  return [...new Map([...known, ...added].map((rule) => [String(rule), rule])).values()];
+}
+
+/**
+ * Makes `log` mask by a new logger's rules too, until `setLogger` is called. The program may
+ * believe that `log` is that logger.
+ */
+export function adoptRules({ keys, texts }: Rules): void {
+  if (chosen || keys.length + texts.length === 0) return;
+  adopted = { keys: union(adopted.keys, keys), texts: union(adopted.texts, texts) };
+  initialSettings = undefined;
+}
+
+/** The logger that serves until `setLogger`. It is made at its first use, not at import. */
+function initialLogger(): LoggerNode {
+  if (initial) return initial.logger;
+  const output: Router = new Router(
+    [directConsole()],
+    (entry) => output.children.at(-1)!.accept(entry),
+  );
+  const settings = (): RecordSettings =>
+    initialSettings ??= new RecordSettings(redactorFor({ ...adopted, credentials: true }));
+  const core = new Core({ output, report: reportToStderr, settings });
+  // Its first use may be in a request, but it belongs to the whole program.
+  const logger = core.owner = runUnscoped(() => new LoggerNode({ core, root: UNBOUND }));
+  logger.setLevel(levelFromEnvironment(reportToStderr));
+  initial = { logger, output };
+  logCrashes();
+  return logger;
+}
+
+function programLogger(): LoggerNode {
+  return chosen ?? initialLogger();
 }
 
 /** The logger for a server that was given none. It never waits for the console's reader. */
-export function serverLogger(): OwnLogger {
+export function serverLogger(): LoggerNode {
   const logger = programLogger();
-  if (isInitialLogger(logger)) bufferInitialLogger();
+  if (logger.core === initial?.logger.core && initial.output.children.length === 1) {
+    initial.output.children = [...initial.output.children, bufferedConsole()];
+  }
   return logger;
 }
 
 /** The logger for a task that was given none. It writes where `log` does, with no context's fields. */
-export function taskLogger(): OwnLogger {
+export function taskLogger(): LoggerNode {
   const usual = programLogger();
-  const here = sourceOf(currentScope())?.target ?? usual;
-  if (here.core !== usual.core) return bareLogger(here);
+  const { base: { core, root }, levels, ownSettings } = loggerIn(currentScope()) ?? usual;
+  if (core !== usual.core) {
+    const parts = { levels: new LevelNode(levels.top), ownSettings, isChild: true };
+    return new LoggerNode({ core, root }, parts);
+  }
+  if (ownSettings === usual.ownSettings) return usual;
   // What the logger in context masks stays masked.
-  if (here.ownSettings === usual.ownSettings) return usual;
-  return adoptedChild(usual, usual.name, UNBOUND, undefined, here.ownSettings);
+  const child = usual.child({}) as LoggerNode;
+  child.ownSettings = ownSettings.over(usual.ownSettings);
+  return child;
 }
 
-function followed(role: "target" | "owner" = "target"): OwnLogger {
-  const source = sourceOf(currentScope());
-  if (source) return role === "target" ? source.target : source.owner;
-  const other = otherContext()?.logger();
-  return other ? adopt(other as Logger) : programLogger();
+/** The first logger that the program created, or the next one once that has been closed. */
+let firstCreated: LoggerNode | undefined;
+
+/** Makes a crash be logged. A logger that the program has `created` takes the record if no other does. */
+export function logCrashes(created?: LoggerNode): void {
+  if (!firstCreated || firstCreated.core.isClosed) firstCreated = created ?? firstCreated;
+  ending.uncaught = (error) =>
+    crashWriter(error, loggerIn(currentScope()) ?? chosen ?? firstCreated ?? initialLogger());
+  watchForEnd();
 }
 
-/** A child of `log`. It adds its name, fields and level to whichever logger is in effect. */
-class Follower extends LoggerNode {
-  get [FOLLOWS](): true {
-    return true;
-  }
-
-  get core(): Core {
-    return followed().core;
-  }
-
-  override get settings(): RecordSettings {
-    return this.ownSettings.over(followed().settings);
-  }
-
-  scopeFor(current: Scope | undefined): Scope | undefined {
-    return followed().scopeFor(current);
-  }
-
-  bound(scope: Scope | undefined): BoundFields {
-    const target = followed();
-    return this.#fieldsUnder(target).over(target.bound(scope));
-  }
-
-  override threshold(): number {
-    const target = followed();
-    const name = joinNames(target.name, this.name);
-    return this.levels.rankFor(name) ??
-      (this.name ? target.thresholdIn(currentScope(), name) : target.threshold());
-  }
-
-  protected derive(
-    levels: LevelNode,
-    name: string,
-    fields: BoundFields,
-    settings: RecordSettings,
-  ): Follower {
-    return new Follower(levels, name, fields, settings);
-  }
-
-  /** What this logger is right now, as one that no longer follows. */
-  resolve(target: OwnLogger): OwnLogger {
-    const name = joinNames(target.name, this.name);
-    return adoptedChild(
-      target,
-      name,
-      this.#fieldsUnder(target),
-      this.levels.allRules(),
-      this.ownSettings,
-    );
-  }
-
-  copy(): Logger {
-    return resolveLogger(this).copy();
-  }
-
-  override getFields(): Record<string, unknown> {
-    return resolveLogger(this).getFields();
-  }
-
-  #fieldsUnder(target: OwnLogger): BoundFields {
-    if (!target.name || !this.name) return this.fields;
-    return this.fields.set("logger", joinNames(target.name, this.name));
-  }
-}
-
-/** `log` itself, which is only another name for the logger in effect. */
-class DefaultLogger extends Follower {
-  override resolve(target: OwnLogger): OwnLogger {
-    return target;
-  }
-
-  /** The field belongs to the innermost context, so that it cannot leak into another. */
-  override setField(name: string, value: unknown): void {
-    const scope = currentScope();
-    const owner = followed("owner");
-    if (!scope?.unit || scope === scope.work) return owner.setField(name, value);
-    scope.assign(name, value);
-    if (!owner.overrides(name)) return;
-    // The logger's own field would beat the context's, so a child without it stands in here.
-    const child = owner.child({}) as OwnLogger;
-    child.setField(name, undefined);
-    scope.source = new GivenLogger(child, child);
-  }
-
-  /** `log` stands for the program's logger, even if that is a child, and so closes its output. */
-  override close(options?: WaitOptions): Promise<boolean> {
-    return this.core.close(options);
-  }
-
-  /** The level is the program's even inside a request, which is where an admin route sets it. */
-  override setLevel(spec: LevelSpec): void {
-    getLogger().setLevel(spec);
-    shared().logger ??= getLogger();
-  }
-}
-
-/** A logger that no longer depends on the context: `log` and its children as they are now. */
-export function resolveLogger(
-  logger: LoggerNode,
-  target: () => OwnLogger = () => followed("owner"),
-): OwnLogger {
-  return logger instanceof Follower ? logger.resolve(target()) : logger as OwnLogger;
+/** The field belongs to the innermost context, so that it cannot leak into another. */
+function setDefaultField(name: string, value: unknown): void {
+  const scope = currentScope();
+  const logger = ownLoggerIn(scope) ?? programLogger();
+  if (!scope?.unit || scope === scope.work) return logger.setField(name, value);
+  scope.assign(name, value);
+  if (!logger.overrides(name)) return;
+  // The logger's own field would beat the context's, so a child without it stands in here.
+  const child = logger.child({});
+  child.setField(name, undefined);
+  scope.logger = child;
 }
 
 /**
@@ -168,22 +133,22 @@ export function resolveLogger(
  * It masks credentials. Until `setLogger` is called, it also masks by the `redact` and `redactText`
  * rules of every logger that the program has created.
  */
-export const log: Logger = new DefaultLogger(
-  new LevelNode(),
-  "",
-  UNBOUND,
-  NO_SETTINGS,
+export const log: Logger = Object.assign(
+  new LoggerNode((inContext) => inContext ?? programLogger()),
+  {
+    setField: setDefaultField,
+    // The level is the program's even inside a request, which is where an admin route sets it.
+    setLevel: (spec: LevelSpec) => programLogger().setLevel(spec),
+    // `log` stands for the program's logger, even if that is a child, and so closes its output.
+    close: (options?: WaitOptions) => (log as LoggerNode).core.close(options),
+  },
 );
 
-/** Makes `logger` the one that {@linkcode log} and its children write to, in every copy of this package. */
+/** Makes `logger` the one that {@linkcode log} and its children write to. */
 export function setLogger(logger: Logger): void {
-  const node = resolveLogger(checkLogger(logger, new Check("set logger")));
-  // A logger of another copy is shared as it is, so that its own copy can use it directly.
-  Object.assign(shared(), {
-    log,
-    logger: logger instanceof LoggerNode || REPLAY in logger ? node : logger,
-    rules: undefined,
-  });
+  chosen = checkLogger(logger, new Check("set logger")).resolve();
+  adopted = { keys: [], texts: [] };
+  initialSettings = undefined;
 }
 
 /** The logger that was given to {@linkcode setLogger}, or else the one that serves until then. */
@@ -191,15 +156,33 @@ export function getLogger(): Logger {
   return programLogger();
 }
 
-/** Checks that the argument called `name` is one of Spillway's loggers, and gives it as one of this copy's. */
-export function checkLogger(logger: Logger, check: Check, name = "logger"): LoggerNode {
-  if (logger instanceof LoggerNode) return logger;
-  const { [REPLAY]: replay, [FOLLOWS]: follows, tracef } = Object(logger);
-  if (replay) return replay(shared().log ? log : nopLogger);
-  if (follows) {
-    check.refuse(`${name} is the \`log\` of another copy of this package; use this copy's`);
-  }
-  return typeof tracef === "function"
-    ? adopt(logger)
-    : check.fail(name, "a Spillway logger", logger);
+/**
+ * The logger in context, which a request, a task or {@linkcode withLogger} set. Outside those it is the
+ * logger that was given to `setLogger`, and before that call it is `nopLogger`.
+ */
+export function fromContext(): Logger {
+  return ownLoggerIn(currentScope()) ?? chosen ?? nopLogger;
+}
+
+/**
+ * A logger for a library. It is silent until the application calls `setLogger`. From then on it writes
+ * through the application's logger, under `name` and with the context's fields.
+ *
+ * ```ts
+ * import { createLogger, libraryLogger, setLogger } from "@spillway/log";
+ *
+ * const logger = libraryLogger("mylib");
+ * logger.info("Nobody sees this");
+ * setLogger(createLogger({ level: "info,mylib=debug" }));
+ * logger.debug("Connected"); // has logger=mylib
+ * ```
+ *
+ * It can be made at import time, and by another copy of the package than the application's. Until
+ * `setLogger`, its `fatal` does not exit.
+ */
+export function libraryLogger(name: string): Logger {
+  new Check("create library logger").text("name", name);
+  const follow: Follow = (inContext) => chosen ? inContext ?? chosen : nopLogger as LoggerNode;
+  // It may be made in a request, by a module that is imported there, but it is the whole program's.
+  return runUnscoped(() => new LoggerNode(follow).named(name));
 }

@@ -1,5 +1,4 @@
 import { Check } from "../internal/options.ts";
-import { processWide } from "../internal/runtime/process_wide.ts";
 import {
   confirmed,
   listenForSignals,
@@ -8,40 +7,31 @@ import {
 } from "../internal/runtime/signals.ts";
 import { disposable, type Undo } from "../internal/undo.ts";
 import { drainAtExit } from "../outputs/streams/ending.ts";
-import { checkLogger } from "./default_logger.ts";
 import type { Logger } from "./logger.ts";
+import { checkLogger, type LoggerNode } from "./logger_node.ts";
 
-/** What a signal does to one logger, which may belong to another copy of this package. */
-interface Watch {
-  flush(): unknown;
-  /** Unless `isCertain` is false, the program ends next. */
-  deliverAll(isCertain?: boolean): unknown;
-  drainAtExit(): void;
-}
-
-/** One listener serves all loggers, so that none ends the process while another is flushing. */
-function shared(): { watches: Set<Watch>; stopListening?: () => void } {
-  return processWide("signal watches", () => ({ watches: new Set() }));
-}
+/** The loggers to flush. One listener serves them all, so that none ends the process while another is flushing. */
+const watches = new Set<{ readonly logger: LoggerNode }>();
+let stopListening: (() => void) | undefined;
 
 function stop(): void {
-  shared().stopListening?.();
-  shared().stopListening = undefined;
+  stopListening?.();
+  stopListening = undefined;
 }
 
 async function onSignal(signal: StopSignal, handled: boolean): Promise<void> {
-  const watches = [...shared().watches];
-  if (handled) return watches.forEach((watch) => watch.flush());
+  const loggers = [...watches].map(({ logger }) => logger);
+  if (handled) return loggers.forEach((logger) => logger.flush());
 
   // signal-exit would end the process before the flush, if it found itself the only listener now.
   await Promise.resolve();
   stop(); // A second signal now ends the process at once.
   const deliver = (isCertain: boolean): Promise<unknown> =>
-    Promise.all(watches.map((watch) => watch.deliverAll(isCertain)));
+    Promise.all(loggers.map(({ core }) => core.deliverAll(isCertain)));
   const real = confirmed(signal);
   // The program runs on while the signal is in doubt, and so may log more.
   await Promise.all([deliver(!real), real?.then(() => deliver(true))]);
-  for (const watch of watches) watch.drainAtExit();
+  drainAtExit();
   raise(signal);
 }
 
@@ -57,15 +47,9 @@ async function onSignal(signal: StopSignal, handled: boolean): Promise<void> {
  * a second more.
  */
 export function flushOnSignals(logger: Logger): Undo {
-  const node = checkLogger(logger, new Check("flush on signals"));
-  const watch = {
-    flush: () => node.flush(),
-    deliverAll: (isCertain?: boolean) => node.core.deliverAll(isCertain),
-    drainAtExit,
-  };
-  const { watches } = shared();
+  const watch = { logger: checkLogger(logger, new Check("flush on signals")) };
   watches.add(watch);
-  shared().stopListening ??= listenForSignals(onSignal);
+  stopListening ??= listenForSignals(onSignal);
 
   function undo(): void {
     watches.delete(watch);

@@ -9,8 +9,9 @@ import type { CustomWriter } from "../record/receipt.ts";
 import { Struct } from "../record/value.ts";
 import { Call, join, readCall, type Reader } from "./call_arguments.ts";
 import { callSite } from "./call_site.ts";
-import { checkLogger, log } from "./default_logger.ts";
+import { log } from "./default_logger.ts";
 import type { Logger } from "./logger.ts";
+import { checkLogger } from "./logger_node.ts";
 
 /** Options for {@linkcode logAudit}. */
 export interface AuditOptions {

@@ -16,10 +16,7 @@ export interface LogMethod<Result = void> {
  * last argument that is a plain object, and that no verb takes, is the fields. So is an object
  * before the format, as in pino.
  */
-export type PrintfMethod<Result = void> = {
-  // As a method, it still lets in a function whose `format` is only text.
-  method(format: string | object, ...args: unknown[]): Result;
-}["method"];
+export type PrintfMethod<Result = void> = (format: string | object, ...args: unknown[]) => Result;
 
 /** A level, or levels by logger name, as in `"info,db=debug,db.pool=warn"`. */
 export type LevelSpec = Level | "off" | (string & Record<never, never>);

@@ -1,5 +1,6 @@
 import type { BoundFields } from "../record/bound_fields.ts";
-import { currentScope, type Scope, type ScopeId, type Unit } from "../record/scope.ts";
+import type { Unit } from "../record/entry.ts";
+import { currentScope, type Scope, type ScopeId } from "../record/scope.ts";
 
 /** A logger's fields as the request or task that made the logger has changed them. */
 interface HomeFields {

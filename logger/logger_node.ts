@@ -1,7 +1,8 @@
 import { Check, isObject, show } from "../internal/options.ts";
-import { callSafely, failure } from "../internal/report.ts";
+import { callSafely, failure, reportToStderr } from "../internal/report.ts";
+import { Router } from "../outputs/routing.ts";
 import type { Stats, WaitOptions } from "../outputs/streams/output.ts";
-import { BoundFields } from "../record/bound_fields.ts";
+import { BoundFields, UNBOUND } from "../record/bound_fields.ts";
 import {
   DEBUG,
   ERROR,
@@ -20,22 +21,61 @@ import { currentScope, type Scope } from "../record/scope.ts";
 import { Struct, toPlain } from "../record/value.ts";
 import { Call, type MessageOrCall, messageOrCall, readPrintf } from "./call_arguments.ts";
 import { callSite } from "./call_site.ts";
-import { readChildOptions } from "./child_options.ts";
-import type { CallingLogger, Core } from "./core.ts";
-import { LevelNode } from "./level_node.ts";
-import { parseLevelRules } from "./level_rules.ts";
+import { type CallingLogger, Core } from "./core.ts";
+import { LevelNode, type LevelRules, parseLevelRules } from "./levels.ts";
 import { lineStream } from "./line_stream.ts";
 import type { ChildOptions, LevelSpec, Logger } from "./logger.ts";
 import { LoggerFields } from "./logger_fields.ts";
-import type { RecordSettings } from "./record_settings.ts";
+import { NO_SETTINGS, readChildOptions, type RecordSettings } from "./record_settings.ts";
+
+/** Where a logger writes. Its children share it. */
+export interface LoggerBase {
+  readonly core: Core;
+  /** The fields of the root logger, which the context's beat. */
+  readonly root: BoundFields;
+  /** The request or task that it belongs to, whose fields it has even where the context was lost. */
+  readonly work?: Scope;
+}
 
 /**
- * What every logger does, whether it has an output of its own or follows the default logger.
+ * Gives the logger that another one writes through just now, as `log` writes through the logger in
+ * context. `inContext` is that logger, if there is one.
+ */
+export type Follow = (inContext: LoggerNode | undefined) => LoggerNode;
+
+/** What a logger has of its own. A part that is left out is empty. */
+interface LoggerParts {
+  readonly levels?: LevelNode;
+  readonly name?: string;
+  readonly fields?: BoundFields;
+  readonly ownSettings?: RecordSettings;
+  /** Whether it is a child, whose `setField` beats the context. Any other logger's changes its base. */
+  readonly isChild?: boolean;
+}
+
+/** The levels of the requests and tasks that have their own. Most programs never have one. */
+let unitLevels: WeakMap<Scope, LevelNode> | undefined;
+
+/** The logger in context. For a request or a task it may be the parent of its own, which writes the same records. */
+export function loggerIn(scope: Scope | undefined): LoggerNode | undefined {
+  return (scope?.logger ?? scope?.work?.logger) as LoggerNode | undefined;
+}
+
+/** As {@linkcode loggerIn}, but a request or a task gives its own logger, which is made at the first call. */
+export function ownLoggerIn(scope: Scope | undefined): LoggerNode | undefined {
+  const work = scope?.work;
+  if (!work || (scope !== work && scope.logger)) return loggerIn(scope);
+  return work.logger = loggerIn(work)!.forWork(work);
+}
+
+/**
+ * The one kind of logger. It adds its name, fields, level and settings to those of a base, or of
+ * whichever logger it follows.
  *
  * The log methods are arrow functions, so that they work as callbacks. Each calls `emit` itself and
  * not as a tail call, which keeps the caller at a fixed depth in the stack for `callSite`.
  */
-export abstract class LoggerNode implements Logger, CallingLogger {
+export class LoggerNode implements Logger, CallingLogger {
   /** The name that `named` gave, or `""`. */
   readonly name: string;
   /** Where it stands among the loggers whose levels it inherits. */
@@ -43,19 +83,40 @@ export abstract class LoggerNode implements Logger, CallingLogger {
   /** The settings that it and its ancestors were given as children. The root's are in the core. */
   ownSettings: RecordSettings;
 
+  #source: LoggerBase | Follow;
   readonly #fields: LoggerFields;
+  readonly #isChild: boolean;
 
-  constructor(levels: LevelNode, name: string, fields: BoundFields, settings: RecordSettings) {
-    this.levels = levels;
-    this.name = name;
-    this.#fields = new LoggerFields(fields);
-    this.ownSettings = settings;
+  constructor(source: LoggerBase | Follow, parts: LoggerParts = {}) {
+    this.#source = source;
+    this.levels = parts.levels ?? new LevelNode();
+    this.name = parts.name ?? "";
+    this.#fields = new LoggerFields(parts.fields ?? UNBOUND);
+    this.ownSettings = parts.ownSettings ?? NO_SETTINGS;
+    this.#isChild = parts.isChild ?? false;
   }
 
-  /**
-   * The fields that were added with `child`, `named` or a child's `setField`. They override context
-   * fields of the same name.
-   */
+  /** The logger that this one writes through now, if it follows one. */
+  get #followed(): LoggerNode | undefined {
+    const source = this.#source;
+    return typeof source === "function" ? source(loggerIn(currentScope())) : undefined;
+  }
+
+  get base(): LoggerBase {
+    return (this.#followed ?? this).#source as LoggerBase;
+  }
+
+  /** What turns this logger's calls into records. */
+  get core(): Core {
+    return this.base.core;
+  }
+
+  /** The settings that apply to a record now. */
+  get settings(): RecordSettings {
+    return this.ownSettings.over(this.#followed?.settings ?? this.core.settings());
+  }
+
+  /** The fields from `child`, `named` and a child's `setField`. They beat the context's. */
   get fields(): BoundFields {
     return this.#fields.current;
   }
@@ -65,23 +126,22 @@ export abstract class LoggerNode implements Logger, CallingLogger {
     return this.fields.struct.keys.includes(name);
   }
 
-  /** The settings that apply to a record now. */
-  get settings(): RecordSettings {
-    return this.ownSettings.over(this.core.settings());
+  scopeFor(current: Scope | undefined): Scope | undefined {
+    const { work } = this.base;
+    return !work || current?.work === work ? current : work;
   }
 
-  /** What turns this logger's calls into records. */
-  abstract get core(): Core;
-  abstract scopeFor(current: Scope | undefined): Scope | undefined;
-  abstract bound(scope: Scope | undefined): BoundFields;
-  /** A logger of the same kind with these changes. */
-  protected abstract derive(
-    levels: LevelNode,
-    name: string,
-    fields: BoundFields,
-    settings: RecordSettings,
-  ): LoggerNode;
-  abstract copy(): Logger;
+  bound(scope: Scope | undefined): BoundFields {
+    const followed = this.#followed;
+    if (followed) return this.#fieldsUnder(followed).over(followed.bound(scope));
+    const { root } = this.base;
+    return this.fields.over(scope ? scope.fields.over(root) : root);
+  }
+
+  #fieldsUnder(followed: LoggerNode): BoundFields {
+    if (!followed.name || !this.name) return this.fields;
+    return this.fields.set("logger", joinNames(followed.name, this.name));
+  }
 
   readonly trace = (...args: unknown[]): void => {
     if (this.threshold() <= TRACE) this.emit(TRACE, messageOrCall(args), args[1]);
@@ -145,12 +205,21 @@ export abstract class LoggerNode implements Logger, CallingLogger {
     core.log(this, rank, call, fields, file === undefined ? undefined : { file });
   }
 
-  /**
-   * The rank of the lowest enabled level. A rank is a level as a number, and a higher rank is more
-   * severe.
-   */
+  /** The rank of the lowest level that is on. */
   threshold(): number {
-    return this.levels.threshold(this.name);
+    const followed = this.#followed;
+    if (!followed) return this.thresholdIn(unitLevels && currentScope());
+    if (followed === nopLogger) return OFF;
+    const name = joinNames(followed.name, this.name);
+    return this.levels.rankFor(name) ?? followed.thresholdIn(unitLevels && currentScope(), name);
+  }
+
+  /** The lowest rank that is on in `scope`, for this logger or for a child of it called `name`. */
+  thresholdIn(scope: Scope | undefined, name = this.name): number {
+    const work = unitLevels && this.scopeFor(scope)?.work;
+    const unit = work && unitLevels!.get(work);
+    if (!unit && name === this.name) return this.levels.threshold(name);
+    return this.levels.rankFor(name, unit) ?? INFO;
   }
 
   enabled(level: Level): boolean {
@@ -167,7 +236,15 @@ export abstract class LoggerNode implements Logger, CallingLogger {
   }
 
   setLevel(spec: LevelSpec): void {
+    if (this === nopLogger) return;
     this.levels.setRules(parseLevelRules(spec, new Check("set level")));
+    const work = this.#ownWork;
+    if (work) (unitLevels ??= new WeakMap()).set(work, this.levels);
+  }
+
+  /** The scope of the request or task whose own logger this is. */
+  get #ownWork(): Scope | undefined {
+    return this.#isChild ? undefined : this.base.work;
   }
 
   child(fields: AnyFields, options?: ChildOptions): Logger {
@@ -176,33 +253,77 @@ export abstract class LoggerNode implements Logger, CallingLogger {
       : undefined;
     const settings = given ? given.settings.over(this.ownSettings) : this.ownSettings;
     const own = BoundFields.of(fields, true, settings.serializers);
-    return this.derive(
-      new LevelNode(this.levels, given?.rules),
-      this.name,
-      this.fields.with(own),
-      settings,
-    );
+    return this.#child(this.name, own, given?.rules, settings);
   }
 
   named(name: string): Logger {
     const logger = joinNames(this.name, new Check("name logger").text("name", name));
-    const fields = this.fields.with(BoundFields.of({ logger }));
-    return this.derive(new LevelNode(this.levels), logger, fields, this.ownSettings);
+    return this.#child(logger, BoundFields.of({ logger }), undefined, this.ownSettings);
+  }
+
+  #child(
+    name: string,
+    added: BoundFields,
+    rules: LevelRules | undefined,
+    ownSettings: RecordSettings,
+  ): LoggerNode {
+    if (this === nopLogger) return this;
+    const levels = new LevelNode(this.levels, rules);
+    const fields = this.fields.with(added);
+    return new LoggerNode(this.#source, { levels, name, fields, ownSettings, isChild: true });
+  }
+
+  copy(): Logger {
+    // The copy of a library's logger must come to life with it.
+    if (this.#followed === nopLogger) return this.child({});
+    if (this.#followed) return this.resolve().copy();
+    if (this === nopLogger) return this;
+    const { name, ownSettings, base: { core, root, work } } = this;
+    const fields = work ? work.fields.with(this.fields) : this.fields;
+    const levels = new LevelNode(undefined, this.levels.allRules());
+    const isChild = this.#isChild || work !== undefined;
+    return new LoggerNode({ core, root }, { levels, name, fields, ownSettings, isChild });
+  }
+
+  /** The own logger of the request or task whose scope is `work`: this one, or a new one below it. */
+  forWork(work: Scope): LoggerNode {
+    if (this.#ownWork === work) return this;
+    const { name, fields, ownSettings, base: { core, root } } = this;
+    const levels = new LevelNode(this.levels);
+    return new LoggerNode({ core, root, work }, { levels, name, fields, ownSettings });
+  }
+
+  /**
+   * What this logger is just now, as one that follows no other. A logger that follows is placed below
+   * the one that `inContext` gives.
+   */
+  resolve(inContext = (): LoggerNode | undefined => ownLoggerIn(currentScope())): LoggerNode {
+    if (typeof this.#source !== "function") return this;
+    const followed = this.#source(inContext());
+    if (!this.#isChild) return followed;
+    const name = joinNames(followed.name, this.name);
+    const settings = this.ownSettings.over(followed.ownSettings);
+    return followed.#child(name, this.#fieldsUnder(followed), this.levels.allRules(), settings);
   }
 
   setField(name: string, value: unknown): void {
+    if (this === nopLogger) return;
+    const work = this.#ownWork;
+    if (work) {
+      work.own = work.own.set(name, value);
+      if (this.overrides(name)) this.#fields.setForAll(name, undefined);
+      return;
+    }
     const scope = currentScope();
-    if (!scope?.unit) return this.setOwnField(name, value);
+    if (!scope?.unit) return this.#setForAll(name, value);
     if (this.#fields.isHome(scope.unit)) {
-      // The field to remove may be one of the root's, which is kept elsewhere.
-      return value === undefined
-        ? this.setOwnField(name, value)
-        : this.#fields.setIn(scope, name, value);
+      // The field to remove may be one of the root's, which is kept in the base.
+      if (value === undefined) return this.#setForAll(name, value);
+      return this.#fields.setIn(scope, name, value);
     }
     // Other requests and tasks use this logger too, so the field goes into the context.
     scope.assign(name, value);
-    const work = scope.work?.source as { readonly logger: Logger } | undefined;
-    work?.logger.setField(name, value);
+    ownLoggerIn(scope.work)?.setField(name, value);
     // A child of another request's logger has that request's context, and would miss the field.
     const missesContext = this.scopeFor(scope) !== scope;
     if (missesContext) this.#fields.setIn(scope, name, value);
@@ -210,8 +331,9 @@ export abstract class LoggerNode implements Logger, CallingLogger {
   }
 
   /** Sets a field on this logger, for everything that uses it. */
-  protected setOwnField(name: string, value: unknown): void {
-    this.#fields.setForAll(name, value);
+  #setForAll(name: string, value: unknown): void {
+    if (this.#isChild || this.overrides(name)) this.#fields.setForAll(name, value);
+    if (!this.#isChild) this.#source = { core: this.core, root: this.base.root.set(name, value) };
   }
 
   /** This logger's fields, with those that `setField` has put in the current context. */
@@ -224,7 +346,7 @@ export abstract class LoggerNode implements Logger, CallingLogger {
   }
 
   getFields(): Record<string, unknown> {
-    return toPlain(this.currentFields()) as Record<string, unknown>;
+    return toPlain(this.resolve().currentFields()) as Record<string, unknown>;
   }
 
   writable(level: Level = "info"): WritableStream<string | Uint8Array> {
@@ -244,9 +366,9 @@ export abstract class LoggerNode implements Logger, CallingLogger {
     return arrived;
   }
 
-  /** Only flushes, because the output belongs to the root logger. */
   close(options?: WaitOptions): Promise<boolean> {
-    return this.core.flush(options);
+    const { core } = this;
+    return core.owner === this ? core.close(options) : core.flush(options);
   }
 
   stats(): Stats {
@@ -259,6 +381,17 @@ export abstract class LoggerNode implements Logger, CallingLogger {
 }
 
 /** Nests two names with a dot. */
-export function joinNames(outer: string, inner: string): string {
+function joinNames(outer: string, inner: string): string {
   return outer && inner ? `${outer}.${inner}` : outer || inner;
+}
+
+/** A logger that does nothing. Even its `fatal` returns, and nothing that is done to it leaves a mark. */
+export const nopLogger: Logger = new LoggerNode({
+  core: new Core({ output: new Router([], () => {}), report: reportToStderr, exit() {} }),
+  root: UNBOUND,
+}, { levels: new LevelNode(undefined, { general: OFF, named: new Map() }) });
+
+/** Checks that the argument called `name` is one of Spillway's loggers. */
+export function checkLogger(logger: Logger, check: Check, name = "logger"): LoggerNode {
+  return logger instanceof LoggerNode ? logger : check.fail(name, "a Spillway logger", logger);
 }

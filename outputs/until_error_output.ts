@@ -1,8 +1,7 @@
 import { Check, unlessEmpty } from "../internal/options.ts";
-import { Ring } from "../internal/ring.ts";
-import type { Entry } from "../record/entry.ts";
+import type { Unit } from "../record/entry.ts";
+import { HeldRecords } from "../record/held_records.ts";
 import { INFO, type Level, LEVEL_NAMES, rankOf } from "../record/level.ts";
-import type { Unit } from "../record/scope.ts";
 import { Router } from "./routing.ts";
 import { toNode } from "./streams/custom_output.ts";
 import type { ManagedOutput, OutputLike } from "./streams/output.ts";
@@ -13,25 +12,6 @@ export interface UntilErrorOptions {
   capacity?: number;
   /** The level, or any above it, that releases them. Defaults to `"error"`. */
   trigger?: Level;
-}
-
-/** Whatever the capacity, one request's records are kept to this many bytes. */
-const HELD_SIZE = 1024 * 1024;
-
-/** The records that one request has logged below info. */
-class Held {
-  readonly entries: Ring<Entry>;
-  #size = 0;
-
-  constructor(capacity: number) {
-    this.entries = new Ring(capacity);
-  }
-
-  add(entry: Entry): void {
-    this.#size += entry.size;
-    this.#size -= this.entries.push(entry)?.size ?? 0;
-    while (this.#size > Math.max(HELD_SIZE, entry.size)) this.#size -= this.entries.shift()!.size;
-  }
 }
 
 /**
@@ -70,15 +50,15 @@ export function untilErrorOutput(
 
   return new Router([node], (entry) => {
     const unit = entry.origin.unit ?? outside;
-    let held = unit.kept?.get(key) as Held | "failed" | undefined;
+    let held = unit.kept?.get(key) as HeldRecords | "failed" | undefined;
     if (held !== "failed" && (entry.rank >= triggerRank || unit.isInterrupted)) {
       // Outside any request nothing ever ends, so holding starts afresh.
       if (unit === outside) unit.kept?.delete(key);
       else (unit.kept ??= new Map()).set(key, "failed");
-      held?.entries.toArray().forEach((earlier) => node.accept(earlier));
+      held?.release();
     } else if (held !== "failed" && entry.rank < INFO) {
-      if (!held) (unit.kept ??= new Map()).set(key, held = new Held(capacity));
-      return held.add(entry);
+      if (!held) (unit.kept ??= new Map()).set(key, held = new HeldRecords(capacity));
+      return held.add(entry, node);
     }
     node.accept(entry);
   });

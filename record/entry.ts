@@ -3,7 +3,6 @@ import { type BoundFields, UNBOUND } from "./bound_fields.ts";
 import { INFO, LEVELS, OFF, rankOf } from "./level.ts";
 import type { Fields, LogRecord } from "./log_record.ts";
 import type { Receipt } from "./receipt.ts";
-import type { Unit } from "./scope.ts";
 import { Snapshot } from "./snapshot.ts";
 import type { SpanContext } from "./trace.ts";
 import { type Struct, toPlain } from "./value.ts";
@@ -13,6 +12,21 @@ export const ENTRY_OVERHEAD = 72;
 
 /** The range of a Date. */
 export const LAST_TIME = 8.64e15;
+
+/**
+ * What outputs know of a unit of work: a request, a task, or else the outermost `withFields`. Queued
+ * records keep it alive, so it is small and does not lead to the unit's context.
+ */
+export interface Unit {
+  /** The span in the `traceparent` that it came with. */
+  span?: SpanContext;
+  /** Whether the program ended while it was under way. */
+  isInterrupted?: boolean;
+  /** Asks the host for more time, for a record that is queued after the request was answered. */
+  onLateRecord?: () => void;
+  /** What outputs keep for it, each under a key of its own. */
+  kept?: Map<symbol, unknown>;
+}
 
 /** Where a record came from. Records that are logged in the same circumstances share one. */
 export interface Origin {

@@ -2,27 +2,13 @@ import { warnOnce } from "../internal/report.ts";
 import { createAsyncSlot } from "../internal/runtime/async_context.ts";
 import type { AsyncSlot } from "../internal/runtime/async_slot.ts";
 import { type BoundFields, UNBOUND } from "./bound_fields.ts";
-import type { SpanContext } from "./trace.ts";
-
-/**
- * What outputs know of a unit of work: a request, a task, or else the outermost `withFields`. Queued
- * records keep it alive, so it is small and does not lead to the unit's context.
- */
-export interface Unit {
-  /** The span in the `traceparent` that it came with. */
-  span?: SpanContext;
-  /** Whether the program ended while it was under way. */
-  isInterrupted?: boolean;
-  /** Asks the host for more time, for a record that is queued after the request was answered. */
-  onLateRecord?: () => void;
-  /** What outputs keep for it, each under a key of its own. */
-  kept?: Map<symbol, unknown>;
-}
+import type { Entry, Unit } from "./entry.ts";
+import type { Taker } from "./held_records.ts";
 
 /** Decides whether a unit's records reach their outputs. */
 export interface Gate {
-  /** Calls `deliver` at once, later or never, for a record of this level and estimated size. */
-  pass(rank: number, size: number, deliver: () => void): void;
+  /** Gives `entry` to `output` at once, later or never. */
+  pass(entry: Entry, output: Taker): void;
 }
 
 /** Identifies a scope without keeping it alive. */
@@ -66,8 +52,13 @@ export class Scope {
   own: BoundFields;
   /** The names of the fields that `setField` has put in the context, which `getFields` gives back. */
   assigned: readonly string[] | undefined;
-  /** What gives the logger in context. This folder knows no loggers, so `sourceOf` reads it. */
-  source: unknown;
+  /**
+   * On the scope of a request or a task, its logger. On any other, the one that `withLogger` gave, if
+   * it did so inside that request or task. This folder knows no loggers, so `loggerIn` reads it.
+   */
+  logger: unknown;
+  /** On the scope of a request or a task, its `UnitOfWork`. */
+  unitOfWork: unknown;
   /** On the scope of a request or task that is sampled, what its records go through. */
   gate: Gate | undefined;
   /**
@@ -100,10 +91,10 @@ export class Scope {
     } else {
       this.unit = parent?.unit ?? (fields && {});
       this.work = parent?.work;
-      const inherited = !parent || parent === parent.work ? UNBOUND : parent.own;
-      this.own = fields ? inherited.with(fields) : inherited;
+      const outer = parent === parent?.work ? undefined : parent;
+      this.own = (outer?.own ?? UNBOUND).with(fields ?? UNBOUND);
+      this.logger = outer?.logger;
     }
-    this.source = parent?.source;
     this.assigned = parent?.assigned;
   }
 

@@ -8,6 +8,7 @@ import type * as Spillway from "../../mod.ts";
 import type { Case } from "./channel.ts";
 import { type Fetch, Floor } from "./floor.ts";
 import { SUBJECTS } from "./subjects.ts";
+import { loadSpillway } from "./load_spillway.ts";
 
 /** An application that is listening. */
 export interface Application {
@@ -54,7 +55,7 @@ const listen = (fetch: Fetch): number => Number(new URL(serve(fetch as never).ur
 
 export async function startApplication(options: Case): Promise<Application> {
   const subject = await SUBJECTS[options.subject!]?.(options);
-  const lib: typeof Spillway = await import(options.module ?? "../../mod.ts");
+  const lib = await loadSpillway(options.module);
   const logger = options.subject === "Spillway" ? subject!.root as Spillway.Logger : undefined;
   const pino = logger ? undefined : subject?.root as Pino | undefined;
   const floor = options.subject === "floor" ? new Floor(options.path) : undefined;

@@ -8,6 +8,7 @@ import type { Logger as Winston } from "winston";
 import type { Logger } from "../../mod.ts";
 import type { Case } from "./channel.ts";
 import { BOUND, SECRETS } from "./workloads.ts";
+import { loadSpillway } from "./load_spillway.ts";
 
 type Fields = Record<string, unknown>;
 
@@ -28,7 +29,7 @@ const secretsOf = (workload?: string) => workload === "redaction" ? SECRETS : un
 async function spillway(
   { path, workload, format = "json", rotating, spool, module, redactCredentials }: Case,
 ): Promise<Subject<Logger>> {
-  const lib = await import(module ?? "../../mod.ts");
+  const lib = await loadSpillway(module);
   const file = rotating
     ? new lib.RotatingWriter(path, { maxSize: "10MB" })
     : path && !spool && new lib.FileWriter(path);

@@ -16,8 +16,7 @@ interface Carrier {
 }
 
 function slotIn<T>({ getAsyncContext, setAsyncContext }: Carrier): AsyncSlot<T> {
-  // Each copy of this package needs a key of its own.
-  const key = `spillway ${Math.random()}`;
+  const key = "spillway scope";
   return {
     getStore: () => getAsyncContext()?.[key] as T | undefined,
     run(value, task) {

@@ -1,14 +1,10 @@
 /**
- * Under `bun --hot`, each save makes new writers in a new copy of this package, and nothing closes
- * the old ones. So when a writer first opens its destination, those of other copies let go of it. One
- * that is still in use opens it again.
+ * Under `bun --hot`, each save makes new writers, and nothing closes the old ones. So when a writer
+ * first opens its destination, the others let go of it. One that is still in use opens it again.
  */
 
-import { processWide } from "./process_wide.ts";
-
-/** For each destination's name, what makes each holder let go, and the copy that it belongs to. */
-const holders = (): Map<string, Map<() => void, object>> =>
-  processWide("open destinations", () => new Map());
+/** For each destination's name, what makes each holder let go. */
+const holders = new Map<string, Set<() => void>>();
 
 /** One writer's place among those that have the destination called `name` open. */
 export class Hold {
@@ -23,14 +19,13 @@ export class Hold {
   }
 
   opened(): void {
-    const all = holders();
-    if (this.#isFirst) all.get(this.#name)?.forEach((copy, letGo) => copy === Hold || letGo());
+    if (this.#isFirst) holders.get(this.#name)?.forEach((letGo) => letGo());
     this.#isFirst = false;
-    all.set(this.#name, (all.get(this.#name) ?? new Map()).set(this.#letGo, Hold));
+    holders.set(this.#name, (holders.get(this.#name) ?? new Set<() => void>()).add(this.#letGo));
   }
 
   closed(): void {
-    const others = holders().get(this.#name);
-    if (others?.delete(this.#letGo) && others.size === 0) holders().delete(this.#name);
+    const others = holders.get(this.#name);
+    if (others?.delete(this.#letGo) && others.size === 0) holders.delete(this.#name);
   }
 }

@@ -1,5 +1,4 @@
 import { deno, isolatesRequests, nodeProcess } from "./host.ts";
-import { processWide } from "./process_wide.ts";
 import { nextTurn } from "./timers.ts";
 import { listenForUncaught } from "./uncaught.ts";
 
@@ -13,16 +12,11 @@ export interface EndHooks {
   /** The program ends now, or is likely to. This cannot await. */
   exit(): void;
   /** Nothing has caught `error`. Returns what to call if that turns out to end the program. */
-  uncaught?(error: unknown): CrashWriter | undefined;
+  uncaught(error: unknown): CrashWriter | undefined;
 }
 
 /** Listens for every way of ending that the runtime announces, and changes none of them. */
 export function listenForEnd(hooks: EndHooks): void {
-  const all = processWide("end hooks", (): EndHooks[] => []);
-  if (all.push(hooks) > 1) return;
-  const idle = (): boolean => all.map((each) => each.idle()).includes(true);
-  const drain = (): void => all.forEach((each) => each.exit());
-
   /** The writer for the error that the program's handlers are told of in this turn. */
   let pending: CrashWriter | undefined;
   let hasCrashed = false;
@@ -34,34 +28,30 @@ export function listenForEnd(hooks: EndHooks): void {
   }
   listenForUncaught({
     seen(error) {
-      // Of several copies of the package, the latest one that has a logger writes the record.
-      pending = all.reduceRight<typeof pending>(
-        (writer, each) => writer ?? each.uncaught?.(error),
-        undefined,
-      );
+      pending = hooks.uncaught(error);
       nextTurn(() => pending = undefined);
     },
     unhandled() {
       crash(false);
       // Deno sends no `unload` after an uncaught error.
-      if (deno) drain();
+      if (deno) hooks.exit();
     },
   });
 
   function exit(status: number): void {
     if (status !== 0) crash(true);
-    drain();
+    hooks.exit();
   }
   if (deno) {
     addEventListener("beforeunload", (event) => {
-      if (idle()) event.preventDefault();
+      if (hooks.idle()) event.preventDefault();
     });
     addEventListener("unload", () => exit(deno!.exitCode));
     return;
   }
   const process = nodeProcess();
-  if (process) process.on("beforeExit", idle).on("exit", exit);
-  else if (!isolatesRequests()) globalThis.addEventListener?.("pagehide", idle);
+  if (process) process.on("beforeExit", hooks.idle).on("exit", exit);
+  else if (!isolatesRequests()) globalThis.addEventListener?.("pagehide", hooks.idle);
 }
 
 /** Ends the process, where there is one. */

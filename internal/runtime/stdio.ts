@@ -7,7 +7,6 @@ import {
   writeDescriptor,
 } from "./handle.ts";
 import { builtin, deno, isPermitted, nodeProcess, platform, requireBuiltin } from "./host.ts";
-import { processWide } from "./process_wide.ts";
 
 /** Standard output or standard error. */
 export type StdioName = "stdout" | "stderr";
@@ -71,12 +70,14 @@ export function openBlockingStdio(name: StdioName): Handle {
   };
 }
 
+const handles: Partial<Record<StdioName, Handle>> = {};
+
 /**
  * A handle that never waits for the reader of a pipe or socket. Its writes are synchronous and
  * non-blocking, so none is in flight when the program ends, where it would be lost or reordered.
  */
 export function openStdio(name: StdioName): Handle {
-  return processWide(`${name} handle`, () => chooseHandle(name));
+  return handles[name] ??= chooseHandle(name);
 }
 
 /**

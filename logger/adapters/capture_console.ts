@@ -4,8 +4,8 @@ import { disposable, type Undo } from "../../internal/undo.ts";
 import { DEBUG, ERROR, INFO, TRACE, WARN } from "../../record/level.ts";
 import { currentScope } from "../../record/scope.ts";
 import { Call } from "../call_arguments.ts";
-import { checkLogger } from "../default_logger.ts";
 import type { Logger } from "../logger.ts";
+import { checkLogger } from "../logger_node.ts";
 import { readConsole } from "./console_arguments.ts";
 
 type Method = (...args: unknown[]) => void;

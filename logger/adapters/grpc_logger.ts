@@ -1,8 +1,8 @@
 import { Check } from "../../internal/options.ts";
 import { DEBUG, ERROR, INFO } from "../../record/level.ts";
 import { Call } from "../call_arguments.ts";
-import { checkLogger } from "../default_logger.ts";
 import type { Logger } from "../logger.ts";
+import { checkLogger } from "../logger_node.ts";
 import { readConsole } from "./console_arguments.ts";
 
 /** The part of the console that `@grpc/grpc-js` logs to. */

@@ -14,9 +14,8 @@ import type { AnyFields } from "../../record/log_record.ts";
 import { readKeyRule } from "../../record/masking/redact_rules.ts";
 import { Struct, toPlain } from "../../record/value.ts";
 import { Call, type Reader } from "../call_arguments.ts";
-import { checkLogger } from "../default_logger.ts";
 import type { ChildOptions, Logger } from "../logger.ts";
-import type { LoggerNode } from "../logger_node.ts";
+import { checkLogger, type LoggerNode } from "../logger_node.ts";
 import { pinoReader } from "./pino_arguments.ts";
 import { isOptionOfPinoHttp, privateSymbols } from "./pino_http.ts";
 import {

@@ -6,8 +6,7 @@ import { REDACTED } from "../../record/masking/masking.ts";
 import { Redactor } from "../../record/masking/redactor.ts";
 import { Snapshot } from "../../record/snapshot.ts";
 import { isList, mapValues, Struct, toPlain, type Value } from "../../record/value.ts";
-import { readChildOptions } from "../child_options.ts";
-import { RecordSettings } from "../record_settings.ts";
+import { readChildOptions, RecordSettings } from "../record_settings.ts";
 
 /** What to mask, as pino takes it. */
 export interface PinoRedact {

@@ -1,4 +1,3 @@
-import { otherContext } from "../../record/copies.ts";
 import { INFO } from "../../record/level.ts";
 import type { AnyFields } from "../../record/log_record.ts";
 import { Snapshot } from "../../record/snapshot.ts";
@@ -41,8 +40,6 @@ export function annotate<Fields = never>(
 ): void;
 export function annotate(fields: AnyFields): void {
   const unit = currentUnit();
-  const other = unit ? undefined : otherContext()?.annotate;
-  if (other) return other(fields);
   if (!unit) return log.info("Annotated outside a request or a task", fields);
   if (unit.isOver) return unit.write(INFO, "Annotated after the closing record", fields);
   const snapshot = new Snapshot(0, false, ANNOTATIONS_LIMIT / 2);

@@ -1,4 +1,3 @@
-import { otherContext } from "../../record/copies.ts";
 import { currentScope } from "../../record/scope.ts";
 import { contextOf, type Span, type SpanContext } from "../../record/trace.ts";
 import { log } from "../default_logger.ts";
@@ -9,8 +8,7 @@ import { currentUnit, ID_HEADER } from "./unit_of_work.ts";
 /** The `req_id` that a record from `log` would have here, or else the id of the current request. */
 export function idFromContext(): string | undefined {
   const scope = currentScope();
-  const id = (scope && (log as LoggerNode).bound(scope).resolve().struct.get("req_id")) ??
-    (scope?.work ? undefined : (otherContext()?.fields() as { req_id?: unknown })?.req_id);
+  const id = scope && (log as LoggerNode).bound(scope).resolve().struct.get("req_id");
   return typeof id === "string" || typeof id === "number" ? String(id) : currentUnit()?.id;
 }
 
@@ -50,8 +48,6 @@ function currentTrace(): Trace {
  * so is an id or a `tracestate` that is not valid.
  */
 export function contextHeaders(): Record<string, string> {
-  const other = currentUnit() ? undefined : otherContext()?.contextHeaders;
-  if (other) return other();
   const headers: Record<string, string> = {};
   const name = currentUnit()?.idHeader ?? ID_HEADER;
   const id = validId(idFromContext());

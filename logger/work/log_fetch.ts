@@ -3,13 +3,12 @@ import { toSeconds } from "../../internal/units.ts";
 import { parseUrl } from "../../internal/url.ts";
 import { ERROR, INFO } from "../../record/level.ts";
 import { maskUrl } from "../../record/masking/credentials.ts";
-import { checkLogger, log } from "../default_logger.ts";
+import { log } from "../default_logger.ts";
 import type { Logger } from "../logger.ts";
-import type { LoggerNode } from "../logger_node.ts";
-import { errorName } from "./closing_record.ts";
+import { checkLogger, type LoggerNode } from "../logger_node.ts";
 import { type Fetch, fetchWithContext } from "./fetch_with_context.ts";
 import { beginStep } from "./time_step.ts";
-import { currentUnit } from "./unit_of_work.ts";
+import { currentUnit, errorName } from "./unit_of_work.ts";
 
 /** Options for {@linkcode logFetch}. */
 export interface FetchOptions {

@@ -2,19 +2,17 @@ import { Check, readHeaderName } from "../../internal/options.ts";
 import { newId } from "../../internal/xid.ts";
 import { BoundFields } from "../../record/bound_fields.ts";
 import type { Status } from "../../record/closing.ts";
-import { otherContext } from "../../record/copies.ts";
 import { ERROR, INFO } from "../../record/level.ts";
 import type { AnyFields } from "../../record/log_record.ts";
 import { currentScope, Scope } from "../../record/scope.ts";
 import { enter } from "../context.ts";
-import { checkLogger, log, resolveLogger, taskLogger } from "../default_logger.ts";
+import { log, taskLogger } from "../default_logger.ts";
 import type { Logger } from "../logger.ts";
-import { ClosingRecord, failureStatus } from "./closing_record.ts";
+import { checkLogger } from "../logger_node.ts";
 import { headersIn, joinTrace, validId } from "./incoming_headers.ts";
 import { readSampling, Sampler, type SampleRule } from "./sampler.ts";
 import { type Settled, whenSettled } from "./settled.ts";
-import { shareUnits } from "./shared_units.ts";
-import { ID_HEADER, UnitOfWork } from "./unit_of_work.ts";
+import { failureStatus, ID_HEADER, UnitOfWork } from "./unit_of_work.ts";
 
 /** Options for {@linkcode logTask}. */
 export interface TaskOptions {
@@ -34,25 +32,6 @@ export interface TaskOptions {
 }
 
 const OPTIONS = ["logger", "fields", "from", "idHeader", "sample"];
-
-class TaskRecord extends ClosingRecord {
-  readonly #name: string;
-
-  constructor(unit: UnitOfWork, name: string) {
-    super(unit);
-    this.#name = name;
-  }
-
-  write(status: Status, error?: unknown): void {
-    const fields = { type: "task", status, duration: this.duration, error };
-    const hasFailed = status !== "ok";
-    this.close(hasFailed ? ERROR : INFO, `${this.#name} ${status}`, fields, hasFailed);
-  }
-
-  protected interrupt(): void {
-    this.write("interrupted");
-  }
-}
 
 /**
  * Runs `fn` as a unit of work, such as a job, a cron run or the handling of a message, and returns or
@@ -78,16 +57,13 @@ export function logTask<Result>(
   fn: () => Result,
   options: TaskOptions = {},
 ): Settled<Result> {
-  const other = otherContext();
-  if (other) return other.outside(() => logTask(name, fn, options));
-  shareUnits();
   const check = new Check("run a task");
   check.text("name", name);
   check.function("the second argument", fn);
   const { logger = log, fields = {}, idHeader = ID_HEADER } = check.options(options, OPTIONS);
   if (idHeader !== false) readHeaderName("idHeader", idHeader, check);
   const sampling = readSampling(options.sample, check);
-  const base = resolveLogger(checkLogger(logger, check), taskLogger);
+  const base = checkLogger(logger, check).resolve(taskLogger);
   const given = BoundFields.of(check.object("fields", fields), true, base.settings.serializers);
 
   const scope = new Scope(currentScope(), "task");
@@ -106,10 +82,15 @@ export function logTask<Result>(
   }).with(given);
   scope.gate = sampling && new Sampler(sampling, unit);
 
-  const record = new TaskRecord(unit, name);
+  function end(status: Status, error?: unknown): void {
+    const fields = { type: "task", status, duration: unit.duration, error };
+    const hasFailed = status !== "ok";
+    unit.close(hasFailed ? ERROR : INFO, `${name} ${status}`, fields, hasFailed);
+  }
   function fail(error: unknown): void {
     if (unit.isOver) unit.write(ERROR, "The task failed after its closing record", { error });
-    else record.write(failureStatus(error), error);
+    else end(failureStatus(error), error);
   }
-  return enter(scope, () => whenSettled(fn, () => record.write("ok"), fail));
+  unit.begin(() => end("interrupted"));
+  return enter(scope, () => whenSettled(fn, () => end("ok"), fail));
 }

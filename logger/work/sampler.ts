@@ -1,6 +1,8 @@
 import { hashOf } from "../../internal/hash.ts";
 import type { Check } from "../../internal/options.ts";
 import { newId } from "../../internal/xid.ts";
+import type { Entry } from "../../record/entry.ts";
+import { HeldRecords, MOST_HELD, type Taker } from "../../record/held_records.ts";
 import { WARN } from "../../record/level.ts";
 import type { Gate } from "../../record/scope.ts";
 
@@ -18,9 +20,7 @@ export interface Sampling {
   readonly slowMs: number;
 }
 
-/** A unit is kept if its records exceed this many estimated bytes. */
-const MOST_FOR_ONE = 1024 * 1024;
-/** It is also kept if all units together would hold more than this. */
+/** A unit is kept if its records exceed {@linkcode MOST_HELD}, or if all units together would hold more than this. */
 const MOST_FOR_ALL = 16 * 1024 * 1024;
 
 let heldByAll = 0;
@@ -44,7 +44,7 @@ export class Sampler implements Gate {
   readonly #start = performance.now();
   /** The estimated bytes of the records so far. */
   #size = 0;
-  #held: (() => void)[] | undefined;
+  #held: HeldRecords | undefined;
 
   constructor(sampling: Sampling, unit: { readonly id: string | undefined }) {
     this.#sampling = sampling;
@@ -61,18 +61,20 @@ export class Sampler implements Gate {
     return this.#state === "undecided" && performance.now() - this.#start > this.#sampling.slowMs;
   }
 
-  pass(rank: number, size: number, deliver: () => void): void {
-    if (this.#state === "kept") return deliver();
-    if (this.#isNotable(rank)) return this.#settle("kept"), deliver();
+  pass(entry: Entry, output: Taker): void {
+    if (this.#state !== "kept" && (this.#isNotable(entry.rank) || this.#isTooLarge(entry.size))) {
+      this.#settle("kept");
+    }
     if (this.#state === "left out") return;
+    this.#size += entry.size;
+    if (this.#state === "kept" || this.#isChosen) return output.accept(entry);
+    heldByAll += entry.size;
+    (this.#held ??= new HeldRecords()).add(entry, output);
+  }
 
-    const isTooLarge = this.#size + size > MOST_FOR_ONE ||
-      (!this.#isChosen && heldByAll + size > MOST_FOR_ALL);
-    if (isTooLarge) return this.#settle("kept"), deliver();
-    this.#size += size;
-    if (this.#isChosen) return deliver();
-    heldByAll += size;
-    (this.#held ??= []).push(deliver);
+  #isTooLarge(size: number): boolean {
+    if (this.#state !== "undecided") return false;
+    return this.#size + size > MOST_HELD || (!this.#isChosen && heldByAll + size > MOST_FOR_ALL);
   }
 
   /**
@@ -81,7 +83,10 @@ export class Sampler implements Gate {
    */
   decide(rank: number, closing: Record<string, unknown>): boolean {
     if (this.#state === "undecided" && !this.#isNotable(rank)) {
-      if (!this.#isChosen) return this.#settle("left out"), false;
+      if (!this.#isChosen) {
+        this.#settle("left out");
+        return false;
+      }
       closing.sample_rate = this.#sampling.rate;
     }
     this.#settle("kept");
@@ -93,7 +98,7 @@ export class Sampler implements Gate {
     this.#state = state;
     if (!held) return;
     this.#held = undefined;
-    heldByAll -= this.#size;
-    if (state === "kept") held.forEach((deliver) => deliver());
+    heldByAll -= held.size;
+    if (state === "kept") held.release();
   }
 }

@@ -19,7 +19,10 @@ export function whenSettled<Result>(
   onReturn: () => void,
   onThrow: (error: unknown) => void,
 ): Settled<Result> {
-  const returned = <Value>(value: Value): Value => (onReturn(), value);
+  function returned<Value>(value: Value): Value {
+    onReturn();
+    return value;
+  }
   function threw(error: unknown): never {
     onThrow(error);
     throw error;

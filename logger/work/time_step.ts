@@ -1,6 +1,5 @@
 import { Check, show } from "../../internal/options.ts";
 import { toSeconds } from "../../internal/units.ts";
-import { otherContext } from "../../record/copies.ts";
 import { INFO } from "../../record/level.ts";
 import { type Settled, whenSettled } from "./settled.ts";
 import { Steps } from "./steps.ts";
@@ -18,8 +17,6 @@ export function beginStep(
 /** Starts to time a step of the current unit. The returned function ends it, the first time. */
 function startTiming(name: string): () => void {
   let unit = currentUnit();
-  const other = unit ? undefined : otherContext()?.timeStep?.(name);
-  if (other) return () => other[Symbol.dispose]();
   const start = performance.now();
   const endRun = beginStep(unit, name, start);
   return () => {

@@ -1,4 +1,4 @@
-import { type Check, isObject, isThenable } from "../../internal/options.ts";
+import { type Check, isThenable } from "../../internal/options.ts";
 import { Outage } from "../../internal/outage.ts";
 import { runDeeper } from "../../internal/reentry.ts";
 import { failure } from "../../internal/report.ts";
@@ -95,11 +95,6 @@ export class CustomOutput extends OutputNode implements CustomWriter<Entry> {
 
   protected override countOwn(stats: Stats): void {
     stats.failed += this.#failed;
-    // An output made by another copy of this package keeps its own counts.
-    const theirs = (this.#output as { stats?: unknown }).stats;
-    const counts: unknown = typeof theirs === "function" ? theirs.call(this.#output) : undefined;
-    if (!isObject(counts)) return;
-    for (const key of Object.keys(stats) as (keyof Stats)[]) stats[key] += Number(counts[key]) || 0;
   }
 
   #run(method: "flush" | "close", wait: Wait): Outcome {

@@ -1,7 +1,6 @@
 import { assert, assertEquals } from "@std/assert";
 import fs from "node:fs";
 import { get } from "node:http";
-import { join } from "node:path";
 import process from "node:process";
 import { namesIn, textsIn } from "./helpers/backups.ts";
 import { assertSequence, parseLines, range, until } from "./helpers/logs.ts";
@@ -10,7 +9,6 @@ import {
   isDeno,
   readRecords,
   readText,
-  ROOT,
   run,
   start,
   systemTest as test,
@@ -23,30 +21,6 @@ function assertEachWriter(records, writers, count) {
   assertEquals(groups.length, writers);
   for (const group of groups) assertSequence(group.map(({ n }) => n), count);
 }
-
-test("two copies of the package lose nothing, even with each other's outputs", async () => {
-  // The copy lies inside the project, so that it finds @std as the original does.
-  using copy = tempFolder(join(ROOT, "tests"));
-  for (
-    const name of [
-      "mod.ts",
-      "handlers",
-      "logger",
-      "outputs",
-      "read",
-      "record",
-      "rotate",
-      "runtime",
-      "support",
-    ]
-  ) {
-    fs.cpSync(join(ROOT, name), copy.file(name), { recursive: true });
-  }
-  const { stdout, stderr } = await run("copies.ts", [copy.file("mod.ts"), copy.file("app.log")]);
-  assertSequence(readRecords(copy.file("app.log")).map(({ n }) => n), 4);
-  assertEquals(stderr, "");
-  assertEachWriter(parseLines(stdout), 4, 500);
-});
 
 test("a logger in a Worker shares a file or a pipe with the main thread", async () => {
   using folder = tempFolder();

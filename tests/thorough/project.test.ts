@@ -59,7 +59,7 @@ systemTest("imports point one way, and only runtime/ names a runtime", () => {
 
 systemTest("importing the library loads nothing of the command", () => {
   const files = sources();
-  const entry = [...readText(join(ROOT, "mod.ts")).matchAll(/from "\.\/([^"]+)"/g)];
+  const entry = [...readText(join(ROOT, "exports.ts")).matchAll(/from "\.\/([^"]+)"/g)];
   const loaded = new Set(entry.map(([, path]) => path));
   for (const path of loaded) files.get(path).imports.forEach((to) => loaded.add(to));
   assert(loaded.has("read/frames.ts"));

@@ -13,7 +13,7 @@ const loggers = [
 for (let n = 0; n < 500; n++) {
   loggers.forEach((logger, writer) => logger.info("Numbered", { writer, n }));
 }
-// Each copy has the other let go of a file, and takes it up again.
+// Each writer has the other let go of a file, and takes it up again.
 const writers = [first, second].map(({ FileWriter }) => new FileWriter(process.argv[3]));
 for (const n of [0, 1, 2, 3]) writers[n % 2].writeSync(new TextEncoder().encode(`{"n":${n}}\n`));
 process.exit(0);

@@ -2,9 +2,9 @@
 import { createLogger, jsonOutput, libraryLogger, logTask, setLogger } from "../../../mod.ts";
 
 const logger = libraryLogger("mylib");
+logger.setField("version", 2);
 const pool = logger.named("pool").child({ size: 3 });
 pool.setLevel("debug");
-logger.setField("version", 2);
 const { info } = logger;
 info("Silent");
 await logger.fatal("Silent, and no exit");

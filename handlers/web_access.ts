@@ -1,49 +1,71 @@
-import { Check } from "../internal/options.ts";
+/** Follows a Web request to its end: its reply, its body, or its client's leaving. */
+
+import { isolatesRequests } from "../internal/runtime/host.ts";
 import { kindOfStream, watchStream } from "../internal/runtime/response_body.ts";
 import { isDenoServe, isUpgradedByBun } from "../internal/runtime/server.ts";
 import { expectSignalNotice } from "../internal/runtime/signal_notice.ts";
-import { errorName } from "../logger/work/closing_record.ts";
+import { byTick } from "../internal/runtime/timers.ts";
+import { errorName } from "../logger/work/unit_of_work.ts";
 import type { Status } from "../record/closing.ts";
 import { ERROR } from "../record/level.ts";
-import { ACCESS_OPTIONS, type AccessOptions, AccessSettings } from "./access_options.ts";
-import { AccessRecord, CLIENT_LEFT, knownSize } from "./access_record.ts";
-import { forget, type Pending, watchSoon } from "./departures.ts";
-import { targetOf } from "./fields.ts";
-import {
-  type Answered,
-  type Exchange,
-  type Middleware,
-  type Reply,
-  UNCHANGED,
-  whenAnswered,
-} from "./handler.ts";
-import { type BodyEnd, measured, wholeSizeOf } from "./measured_body.ts";
-import { inRequest, isAbort, type RequestLog } from "./request_log.ts";
-import { canCopy } from "./response_copy.ts";
+import { runUnscoped } from "../record/scope.ts";
+import { type Answer, type Reply, whenAnswered } from "./handler.ts";
+import { CLIENT_LEFT, isAbort, knownSize, type RequestLog } from "./request_log.ts";
+import type { RequestSettings } from "./request_options.ts";
+import { type BodyEnd, canCopy, measured, wholeSizeOf } from "./responses.ts";
 import { extendLifetime } from "./wait_until.ts";
+
+/** Listening to a request's signal costs more than logging it, so quick requests are spared it. */
+const WATCH_AFTER_MS = 10;
+
+/** A request that has not been answered yet. */
+export interface Pending {
+  /** Starts to listen, unless the request has been answered by now. */
+  watch(): void;
+}
+
+let fresh: Pending[] = [];
+let isScheduled = false;
+
+function watchFresh(): void {
+  const due = fresh;
+  fresh = [];
+  isScheduled = false;
+  for (const each of due) each.watch();
+}
+
+/** Calls `pending.watch` in a moment. All requests share one timer, where they can. */
+export function watchSoon(pending: Pending): void {
+  if (isolatesRequests()) return pending.watch();
+  fresh.push(pending);
+  if (!isScheduled) runUnscoped(() => byTick(WATCH_AFTER_MS, watchFresh));
+  isScheduled = true;
+}
+
+/** Lets go of a request that was answered before another came, so that it can be collected young. */
+export function forget(pending: Pending): void {
+  if (fresh[fresh.length - 1] === pending) fresh.pop();
+}
 
 const SWITCHING_PROTOCOLS = 101;
 
 /** Follows a Web request to its end, and writes its access record. */
-class Access extends AccessRecord implements Answered, Pending {
+class WebAccess implements Pending {
   readonly #log: RequestLog;
   readonly #request: Request;
   readonly #server: unknown;
   readonly #measureBody: boolean;
-  readonly #then: Answered;
   /** Whether the request's signal can be asked without listening to it first. */
   #canReadSignal = false;
   #answered = false;
   #sentCode: number | undefined;
 
-  constructor({ request, rest }: Exchange, log: RequestLog, measureBody: boolean, then: Answered) {
-    // Deno closes a request that it upgrades, so these are read before the handler runs.
-    super(log, request.method, targetOf(request));
+  constructor(log: RequestLog, request: Request, server: unknown, measureBody: boolean) {
     this.#log = log;
-    this.#measureBody = measureBody;
-    this.#then = then;
     this.#request = request;
-    this.#server = rest[0];
+    this.#server = server;
+    this.#measureBody = measureBody;
+    log.beginAccess(request, () => log.endInterrupted(this.#sentCode));
   }
 
   /** Notes that the handler answers later. Only then can its client leave first. */
@@ -63,7 +85,7 @@ class Access extends AccessRecord implements Answered, Pending {
     // Deno also aborts it after every reply, which is why an answered request ignores it.
     const left = (): void => {
       if (this.#answered) return;
-      this.write(this.#departure()!, CLIENT_LEFT);
+      this.#log.end(this.#departure()!, CLIENT_LEFT);
       extendLifetime(this.#log);
     };
     this.#canReadSignal = true;
@@ -76,31 +98,30 @@ class Access extends AccessRecord implements Answered, Pending {
     return errorName(this.#request.signal.reason) === "TimeoutError" ? "timeout" : "canceled";
   }
 
+  /** Logs the reply, or returns a copy of it that will be logged once its body has been sent. */
   replied(reply: Reply): Reply {
     this.#answered = true;
     forget(this);
-    const sent = this.#logReply(reply);
-    return this.#then.replied(sent);
-  }
-
-  /** Logs the reply, or returns a copy of it that will be logged once its body has been sent. */
-  #logReply(reply: Reply): Reply {
     if (!(reply instanceof Response)) {
       // Bun's handlers return nothing after an upgrade. Any other such reply is the server's 500.
       const upgraded = reply === undefined && this.#mayBeUpgrade();
-      return this.write(upgraded ? "ok" : "error", upgraded ? SWITCHING_PROTOCOLS : 500), reply;
+      this.#log.end(upgraded ? "ok" : "error", upgraded ? SWITCHING_PROTOCOLS : 500);
+      return reply;
     }
 
     let code = reply.status || 500; // `Response.error()` has the status 0.
     if (code === 200 && isUpgradedByBun(this.#request, this.#server)) code = SWITCHING_PROTOCOLS;
     const departure = code === SWITCHING_PROTOCOLS ? undefined : this.#departure();
     // A framework has made a response of the error that the client's leaving caused.
-    if (this.#log.isCutOff || (departure && this.#log.fault)) return this.#logThrow(), reply;
+    if (this.#log.isCutOff || (departure && this.#log.fault)) {
+      this.#logThrow();
+      return reply;
+    }
 
-    const status = departure ?? this.statusFor(code);
-    const size = knownSize(this.method, code, reply.headers.get("content-length"));
+    const status = departure ?? this.#log.statusFor(code);
+    const size = knownSize(this.#log.method, code, reply.headers.get("content-length"));
     if (size !== undefined || !this.#measureBody || departure || this.#log.isOver) {
-      this.write(status, code, size);
+      this.#log.end(status, code, size);
       return departure || size === 0 ? reply : this.#watchBody(reply);
     }
     return this.#logAfterBody(reply, status, code);
@@ -128,24 +149,20 @@ class Access extends AccessRecord implements Answered, Pending {
     this.#sentCode = code;
     const wholeSize = wholeSizeOf(reply);
     if (wholeSize) {
-      wholeSize.then((size) => this.write(status, code, size));
+      wholeSize.then((size) => this.#log.end(status, code, size));
       return reply;
     }
     const counted = measured(reply, this.#log.scope, (size, end) => {
       if (end.how === "failed" && !this.#log.isOver) this.#log.fail(end.error);
-      this.write(
+      this.#log.end(
         { complete: status, canceled: "canceled", failed: "error" }[end.how] as Status,
         code,
         size,
       );
       extendLifetime(this.#log);
     });
-    if (!counted) this.write(status, code, reply.body === null ? 0 : undefined);
+    if (!counted) this.#log.end(status, code, reply.body === null ? 0 : undefined);
     return counted ?? reply;
-  }
-
-  protected interrupt(): void {
-    this.writeInterrupted(this.#sentCode);
   }
 
   threw(error: unknown): void {
@@ -158,7 +175,7 @@ class Access extends AccessRecord implements Answered, Pending {
     const log = this.#log;
     const departure = log.isCutOff ? "canceled" : this.#departure();
     if (departure && isAbort(log.fault?.error)) log.fault = undefined;
-    this.write(departure ?? this.statusFor(500), departure ? CLIENT_LEFT : 500);
+    this.#log.end(departure ?? this.#log.statusFor(500), departure ? CLIENT_LEFT : 500);
   }
 
   /** Deno refuses to show the headers of a request that it has upgraded. */
@@ -171,30 +188,25 @@ class Access extends AccessRecord implements Answered, Pending {
   }
 }
 
-/** Calls the handler and logs the access record for it. The reply goes on through `then`. */
+/**
+ * Calls the handler through `next`, and writes the access record unless it is skipped or another adapter's.
+ * The reply goes on through `finish`.
+ */
 export function logAccess(
-  exchange: Exchange,
+  settings: RequestSettings,
   requestLog: RequestLog,
-  measureBody: boolean,
-  then: Answered = UNCHANGED,
-): Reply | Promise<Reply> {
-  if (requestLog.hasAccess) return whenAnswered(exchange, then);
-  const access = new Access(exchange, requestLog, measureBody, then);
-  const answer = whenAnswered(exchange, access);
+  request: Request,
+  server: unknown,
+  next: () => Answer,
+  finish: (reply: Reply) => Reply = (reply) => reply,
+): Answer {
+  if (!requestLog.takesAccess(settings, request)) return whenAnswered(next, finish);
+  const access = new WebAccess(requestLog, request, server, settings.measureBody);
+  const answer = whenAnswered(
+    next,
+    (reply) => finish(access.replied(reply)),
+    (error) => access.threw(error),
+  );
   if (answer instanceof Promise) access.expectLater();
   return answer;
-}
-
-/**
- * Logs exactly one record for each request, as in `GET /cart 200`, with `type`, `status`,
- * `status_code`, `duration` in seconds and, where it is known, `size`. A 5xx or a throw is logged as
- * an error, and the throw goes on.
- */
-export function accessHandler(options: AccessOptions = {}): Middleware {
-  const check = new Check("create access handler");
-  const settings = new AccessSettings(check.options(options, ACCESS_OPTIONS), check);
-  return inRequest((exchange, requestLog) => {
-    settings.applyTo(requestLog);
-    return logAccess(exchange, requestLog, settings.measureBody);
-  });
 }

@@ -1,6 +1,38 @@
+/** Makes a copy of a response, to set a header on it or to follow its body. */
+
 import { sizeOfWholeBody } from "../internal/runtime/response_body.ts";
+import { isDecoded } from "../internal/runtime/server.ts";
 import { runInScope, type Scope } from "../record/scope.ts";
-import { canCopy, copyOf } from "./response_copy.ts";
+import type { Reply } from "./handler.ts";
+
+/** Whether a response can be made anew. An upgrade only works as the object that the runtime made. */
+export function canCopy({ status, bodyUsed, body }: Response): boolean {
+  return status >= 200 && status <= 599 && !bodyUsed && !body?.locked;
+}
+
+/** A response like `response`, with headers that can be changed, and with `body`. */
+export function copyOf(response: Response, body: BodyInit | null = response.body): Response {
+  const copy = new Response(body, response);
+  if (isDecoded(response)) {
+    copy.headers.delete("content-encoding");
+    copy.headers.delete("content-length");
+  }
+  return copy;
+}
+
+/** Sets a header on a reply, or on a copy of one whose headers are immutable. */
+export function withHeader(reply: Reply, name: string, value: string): Reply {
+  if (!(reply instanceof Response)) return reply;
+  try {
+    reply.headers.set(name, value);
+    return reply;
+  } catch {
+    if (!canCopy(reply)) return reply;
+    const copy = copyOf(reply);
+    copy.headers.set(name, value);
+    return copy;
+  }
+}
 
 /** How a body ended. */
 export type BodyEnd =
