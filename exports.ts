@@ -74,7 +74,6 @@ export {
   type StreamOutputOptions,
 } from "./outputs/stream_output.ts";
 export type { BufferOptions } from "./outputs/streams/buffer_options.ts";
-export { FormatStream } from "./outputs/streams/format_stream.ts";
 export type {
   ManagedOutput,
   Output,
@@ -82,6 +81,7 @@ export type {
   Stats,
   WaitOptions,
 } from "./outputs/streams/output.ts";
+export { FormatStream } from "./outputs/streams/pipeline.ts";
 export type { ByteTransform } from "./outputs/through.ts";
 export { type UntilErrorOptions, untilErrorOutput } from "./outputs/until_error_output.ts";
 

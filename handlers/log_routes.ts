@@ -1,10 +1,10 @@
+// deno-lint-ignore-file no-explicit-any
+
 import { Check, isObject } from "../internal/options.ts";
 import type { Handler } from "./handler.ts";
 import { requestLogger } from "./log_requests.ts";
 import { currentRequestLog } from "./request_context.ts";
 import type { LogRequestsOptions } from "./request_options.ts";
-
-// deno-lint-ignore-file no-explicit-any
 
 // These types name none of Bun's, so that they compile without them.
 

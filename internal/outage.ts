@@ -1,3 +1,5 @@
+/** What to do while a destination keeps failing: report it once, and wait longer each time. */
+
 import { Recovery, type Report } from "./report.ts";
 import { now } from "./runtime/real_time.ts";
 
@@ -37,4 +39,15 @@ export class Outage {
   end(): void {
     if (this.#reported.length > 0) this.#reported.length = 0;
   }
+}
+
+/** How long to wait between tries, in milliseconds. */
+export interface Delays {
+  readonly minDelay: number;
+  readonly maxDelay: number;
+}
+
+/** The wait after `failures` in a row: doubling, and partly random so that clients spread out. */
+export function backoff(failures: number, { minDelay, maxDelay }: Delays): number {
+  return Math.min(minDelay * 2 ** Math.min(failures - 1, 30), maxDelay) * (0.5 + Math.random() / 2);
 }

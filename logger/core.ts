@@ -9,6 +9,7 @@ import { type Outcome, type OutputNode, Wait } from "../outputs/streams/output_n
 import { attachedTo } from "../record/attachments.ts";
 import type { BoundFields } from "../record/bound_fields.ts";
 import { Entry, ENTRY_OVERHEAD, type Origin } from "../record/entry.ts";
+import type { Taker } from "../record/held_records.ts";
 import { ERROR } from "../record/level.ts";
 import { credentials } from "../record/masking/credentials.ts";
 import { currentScope, type Scope } from "../record/scope.ts";
@@ -47,7 +48,8 @@ export interface KnownContext {
   readonly span?: SpanContext | null;
   /** The place of the log call. */
   readonly file?: string;
-  readonly receipt?: Origin["receipt"];
+  /** Takes the entry in place of the output, and past any sampling. */
+  readonly taker?: Taker;
 }
 
 /** The estimated bytes of `trace_id` and `span_id`. */
@@ -122,7 +124,6 @@ export class Core {
       const time = Date.now();
       const { redactor, serializers } = logger.settings;
       const file = known?.file;
-      const receipt = known?.receipt;
       let span = known?.span;
       let bound = logger.bound(scope);
       if (bound.deferred) bound = bound.resolve();
@@ -154,20 +155,14 @@ export class Core {
         own = redactor.fields(own);
       }
       const unit = scope?.unit;
-      const origin = scope || depth > 0 || span || file || receipt
-        ? {
-          report: this.report,
-          unit,
-          reentryDepth: depth,
-          span: span ?? unit?.span,
-          file,
-          receipt,
-        }
+      const origin = scope || depth > 0 || span || file
+        ? { report: this.report, unit, reentryDepth: depth, span: span ?? unit?.span, file }
         : this.#origin;
       reusableSnapshot = snapshot.cleared();
       const entry = new Entry(time, rank, message, bound, own, snapshot.size, origin);
       const gate = scope?.work?.gate;
-      if (gate && !receipt) gate.pass(entry, this.output);
+      if (known?.taker) known.taker.accept(entry);
+      else if (gate) gate.pass(entry, this.output);
       else this.output.accept(entry);
     } catch (error) {
       // This is almost always a stack overflow, in which case reporting it may overflow the stack

@@ -52,7 +52,7 @@ function initialLogger(): LoggerNode {
   if (initial) return initial.logger;
   const output: Router = new Router(
     [directConsole()],
-    (entry) => output.children.at(-1)!.accept(entry),
+    (entry, pass) => pass(output.children.at(-1)!, entry),
   );
   const settings = (): RecordSettings =>
     initialSettings ??= new RecordSettings(redactorFor({ ...adopted, credentials: true }));

@@ -1,11 +1,10 @@
 import { Check } from "../internal/options.ts";
 import { failure } from "../internal/report.ts";
 import { within } from "../internal/runtime/timers.ts";
-import { CountingReceipt } from "../outputs/streams/counting_receipt.ts";
+import type { Fate } from "../outputs/streams/output_node.ts";
 import type { Entry } from "../record/entry.ts";
 import { INFO } from "../record/level.ts";
 import type { AnyFields } from "../record/log_record.ts";
-import type { CustomWriter } from "../record/receipt.ts";
 import { Struct } from "../record/value.ts";
 import { Call, join, readCall, type Reader } from "./call_arguments.ts";
 import { callSite } from "./call_site.ts";
@@ -20,32 +19,6 @@ export interface AuditOptions {
 }
 
 const TIMEOUT_MS = 30_000;
-
-class AuditReceipt extends CountingReceipt {
-  readonly isSpooled = false;
-  readonly #onDone: (reason: Error | string | null) => void;
-
-  /** `onDone` is given why the record is not confirmed, or `null` if it is. */
-  constructor(onDone: (reason: Error | string | null) => void) {
-    super();
-    this.#onDone = onDone;
-  }
-
-  async writeTo(output: CustomWriter<Entry>, entry: Entry): Promise<void> {
-    try {
-      await output.call(entry);
-      await output.confirm?.();
-    } catch (error) {
-      this.settle(failure("write to a custom output", error));
-      throw error;
-    }
-    this.settle();
-  }
-
-  protected done(error: Error | undefined): void {
-    this.#onDone(error ?? (this.takers > 0 ? null : "no open output took it"));
-  }
-}
 
 const readAudit: Reader = (args, snapshot, redactor) => {
   const { message, fields } = readCall(args, snapshot, redactor);
@@ -80,13 +53,12 @@ export async function logAudit(
   const { core } = logger;
   // There is no `emit` between this function and its caller.
   const file = core.callSite ? callSite(logger.settings.callDepth - 1) : undefined;
-  const done = new Promise<Error | string | null>((resolve) => {
-    const receipt = new AuditReceipt(resolve);
-    core.log(logger, INFO, new Call(readAudit, [message, fields]), undefined, { file, receipt });
-    receipt.settle();
-  });
-  const reason = await within(TIMEOUT_MS, done);
-  if (reason === null) return;
+  let delivery: Promise<Fate> = Promise.resolve("unwanted");
+  const taker = { accept: (entry: Entry) => delivery = core.output.deliver(entry) };
+  core.log(logger, INFO, new Call(readAudit, [message, fields]), undefined, { file, taker });
+  const fate = await within(TIMEOUT_MS, delivery);
+  if (fate === "delivered") return;
+  const reason = fate === "unwanted" ? "no open output took it" : fate;
   throw failure(
     "confirm an audit record",
     reason ?? `no answer came in ${TIMEOUT_MS / 1000} seconds`,

@@ -3,7 +3,7 @@ import { isStdioMerged, openBlockingStdio, type StdioName } from "../internal/ru
 import { WARN } from "../record/level.ts";
 import { withDenoExport } from "./deno_export.ts";
 import { type Destination, isTerminalDestination } from "./destinations/destination.ts";
-import { stderr, StdioSink, stdout } from "./destinations/stdio.ts";
+import { stderr, stdioLoop, stdout } from "./destinations/stdio.ts";
 import { encoderOf, type Format } from "./formats/format.ts";
 import { FORMAT_OPTIONS } from "./formats/layout.ts";
 import { logfmtFormat } from "./formats/logfmt.ts";
@@ -30,7 +30,7 @@ export interface ConsoleOutputOptions extends FormatOutputOptions, TerminalOptio
 function split(routine: OutputNode, urgent: OutputNode): OutputNode {
   return new Router(
     [routine, urgent],
-    (entry) => (entry.rank < WARN ? routine : urgent).accept(entry),
+    (entry, pass) => pass(entry.rank < WARN ? routine : urgent, entry),
   );
 }
 
@@ -77,10 +77,10 @@ export function bufferedConsole(
 export function directConsole(): OutputNode {
   const check = new Check("write to the console");
   const open = (name: StdioName): OutputNode => {
-    const sink = new StdioSink(name, openBlockingStdio);
+    const loop = stdioLoop(name, openBlockingStdio);
     const encoder = encoderOf(formatFor({ stdout, stderr }[name], {}), check);
     const settings = readBufferOptions({ sync: true }, true, check);
-    return withDenoExport(new Pipeline(encoder, sink, settings), encoder);
+    return withDenoExport(new Pipeline(encoder, loop, settings), encoder);
   };
   return split(open("stdout"), open("stderr"));
 }

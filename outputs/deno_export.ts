@@ -47,8 +47,8 @@ function exportEntry(entry: Entry, encoder: Encoder): void {
 export function withDenoExport(output: OutputNode, encoder: Encoder): OutputNode {
   if (!exportsConsole()) return output;
   const outage = new Outage();
-  return new Router([output], (entry) => {
-    output.accept(entry);
+  return new Router([output], (entry, pass) => {
+    pass(output, entry);
     if (hasOwnExporter || exported.has(entry)) return;
     exported.add(entry);
     try {

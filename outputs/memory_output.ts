@@ -3,11 +3,11 @@ import { Ring } from "../internal/ring.ts";
 import { disposable, type Undo } from "../internal/undo.ts";
 import type { Entry } from "../record/entry.ts";
 import type { LogRecord } from "../record/log_record.ts";
+import { Channel } from "./output_channel.ts";
 import { dropNotice } from "./streams/batch.ts";
-import { Channel } from "./streams/channel.ts";
 import { CustomOutput } from "./streams/custom_output.ts";
 import type { ManagedOutput } from "./streams/output.ts";
-import { OutputNode } from "./streams/output_node.ts";
+import { type Fate, OutputNode } from "./streams/output_node.ts";
 
 /** Keeps the latest records, and shows new ones as they come. */
 export interface MemoryOutput extends ManagedOutput {
@@ -58,11 +58,14 @@ class Memory extends OutputNode implements MemoryOutput {
 
   accept(entry: Entry): void {
     this.#ring.push(entry.record);
-    entry.origin.receipt?.expect();
-    entry.origin.receipt?.settle();
     for (const listener of [...this.#listeners]) {
       if (this.#listeners.has(listener)) listener.accept(entry);
     }
+  }
+
+  deliver(entry: Entry): Promise<Fate> {
+    this.accept(entry);
+    return Promise.resolve("delivered");
   }
 
   get records(): LogRecord[] {

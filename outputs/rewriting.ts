@@ -15,9 +15,9 @@ export function uidOutput(field: string, output: OutputLike): ManagedOutput {
   const check = new Check("create uid output");
   const shape = new Shape([check.text("field", field)]);
   const node = toNode(output, check);
-  return new Router([node], (entry) => {
+  return new Router([node], (entry, pass) => {
     const own = entry.own.merge(new Struct(shape, [newId()]));
-    node.accept(entry.revise(entry.message, own, entry.bound));
+    pass(node, entry.revise(entry.message, own, entry.bound));
   });
 }
 
@@ -56,14 +56,14 @@ export function trimOutput(
   const trimField = (value: Value, key: string): Value =>
     !only || only.includes(key) ? trim(value) : value;
 
-  return new Router([node], (entry) => {
+  return new Router([node], (entry, pass) => {
     const message = trimField(entry.message, "message") as string;
     const { bound } = entry;
     const [shared, own] = [bound.struct.map(trimField), entry.own.map(trimField)];
     if (shared !== bound.struct) {
-      return node.accept(entry.revise(message, own, BoundFields.of(shared)));
+      return pass(node, entry.revise(message, own, BoundFields.of(shared)));
     }
     const same = message === entry.message && own === entry.own;
-    node.accept(same ? entry : entry.revise(message, own, bound));
+    pass(node, same ? entry : entry.revise(message, own, bound));
   });
 }

@@ -6,15 +6,32 @@ import { type Level, LEVEL_NAMES, LEVELS, rankOf } from "../record/level.ts";
 import type { LogRecord } from "../record/log_record.ts";
 import { toNode } from "./streams/custom_output.ts";
 import type { ManagedOutput, OutputLike } from "./streams/output.ts";
-import { OutputNode } from "./streams/output_node.ts";
+import { type Fate, OutputNode, type SpoolLink } from "./streams/output_node.ts";
+
+/** Decides what the children of a {@linkcode Router} get of an entry, and gives it to them with `pass`. */
+type Route = (entry: Entry, pass: (child: OutputNode, entry: Entry) => void) => void;
+
+const accept = (child: OutputNode, entry: Entry): void => child.accept(entry);
 
 /** An output that holds nothing, and only decides what its children get. */
 export class Router extends OutputNode {
-  readonly accept: (entry: Entry) => void;
+  readonly #route: Route;
 
-  constructor(children: readonly OutputNode[], route: (entry: Entry) => void) {
+  constructor(children: readonly OutputNode[], route: Route) {
     super(children);
-    this.accept = route;
+    this.#route = route;
+  }
+
+  accept(entry: Entry): void {
+    this.#route(entry, accept);
+  }
+
+  async deliver(entry: Entry, spool?: SpoolLink): Promise<Fate> {
+    const deliveries: Promise<Fate>[] = [];
+    this.#route(entry, (child, passed) => deliveries.push(child.deliver(passed, spool)));
+    const fates = await Promise.all(deliveries);
+    return fates.find((fate) => fate instanceof Error) ??
+      (fates.includes("delivered") ? "delivered" : "unwanted");
   }
 }
 
@@ -34,8 +51,8 @@ export const discardOutput: ManagedOutput = new Router([], () => {});
 export function multiOutput(...outputs: OutputLike[]): ManagedOutput {
   const check = new Check("create multi output");
   const nodes = outputs.map((output, index) => toNode(output, check, `output ${index + 1}`));
-  return new Router(nodes, (entry) => {
-    for (const node of nodes) node.accept(entry);
+  return new Router(nodes, (entry, pass) => {
+    for (const node of nodes) pass(node, entry);
   });
 }
 
@@ -48,7 +65,7 @@ export function filterOutput(
   check.function("test", test);
   const node = toNode(output, check);
   const outage = new Outage();
-  return new Router([node], (entry) => {
+  return new Router([node], (entry, pass) => {
     try {
       const isAccepted = test(entry.record);
       outage.end();
@@ -56,7 +73,7 @@ export function filterOutput(
     } catch (error) {
       outage.note(failure("run a filter's test", error), entry.origin.report);
     }
-    node.accept(entry);
+    pass(node, entry);
   });
 }
 
@@ -65,8 +82,8 @@ export function minLevelOutput(level: Level | "off", output: OutputLike): Manage
   const check = new Check("create minimum level output");
   const rank = rankOf(level) ?? check.fail("level", LEVEL_NAMES, level);
   const node = toNode(output, check);
-  return new Router([node], (entry) => {
-    if (entry.rank >= rank) node.accept(entry);
+  return new Router([node], (entry, pass) => {
+    if (entry.rank >= rank) pass(node, entry);
   });
 }
 
@@ -79,5 +96,8 @@ export function levelOutput(outputs: Partial<Record<Level, OutputLike>>): Manage
     return output === undefined ? undefined : toNode(output, check, level);
   });
   const children = new Set(nodes.filter((node) => node !== undefined));
-  return new Router([...children], (entry) => nodes[entry.rank]?.accept(entry));
+  return new Router([...children], (entry, pass) => {
+    const node = nodes[entry.rank];
+    if (node) pass(node, entry);
+  });
 }

@@ -10,7 +10,7 @@ import { Struct } from "../record/value.ts";
 import { toNode } from "./streams/custom_output.ts";
 import { ending, track, type Unfinished, untrack, watchForEnd } from "./streams/ending.ts";
 import type { ManagedOutput, OutputLike } from "./streams/output.ts";
-import { OutputNode } from "./streams/output_node.ts";
+import { type Fate, OutputNode, type SpoolLink } from "./streams/output_node.ts";
 
 /** Options for {@linkcode sampleOutput}. */
 export interface SampleOptions {
@@ -52,12 +52,17 @@ class Sampler extends OutputNode implements Unfinished {
   }
 
   accept(entry: Entry): void {
-    const isAudit = entry.origin.receipt?.isSpooled === false;
-    const passes = entry.rank >= ERROR || isAudit || ending.isDrained || this.#passes(entry);
-    if (passes) this.children[0]!.accept(entry);
+    if (this.#passes(entry)) this.children[0]!.accept(entry);
+  }
+
+  /** An audit record is never left out. */
+  deliver(entry: Entry, spool?: SpoolLink): Promise<Fate> {
+    if (spool && !this.#passes(entry)) return Promise.resolve("unwanted");
+    return this.children[0]!.deliver(entry, spool);
   }
 
   #passes(entry: Entry): boolean {
+    if (entry.rank >= ERROR || ending.isDrained) return true;
     const { first, thereafter, interval } = this.#options;
     const elapsed = entry.time - this.#intervalStart;
     if (Math.abs(elapsed) >= interval) this.#startInterval(entry.time);

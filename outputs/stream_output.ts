@@ -2,13 +2,13 @@ import { Check } from "../internal/options.ts";
 import { freezesBetweenRequests, isolatesRequests } from "../internal/runtime/host.ts";
 import { prepareStdio } from "../internal/runtime/stdio.ts";
 import { withDenoExport } from "./deno_export.ts";
-import { ByteWriter, sinkOf } from "./destinations/byte_writer.ts";
+import { ByteWriter, loopOf } from "./destinations/byte_writer.ts";
 import {
   asStandardStream,
   checkDestination,
   type Destination,
   isTerminalDestination,
-  sinkFor,
+  loopFor,
 } from "./destinations/destination.ts";
 import { stdout } from "./destinations/stdio.ts";
 import { encoderOf, type Format } from "./formats/format.ts";
@@ -68,7 +68,9 @@ export function openPipeline(
     if (readable?.locked === false && writable?.locked === false) continue;
     check.fail("through", "one or more TransformStreams that are not in use", transform);
   }
-  if (transforms.length > 0 && destination instanceof ByteWriter && sinkOf(destination).rotates) {
+  if (
+    transforms.length > 0 && destination instanceof ByteWriter && loopOf(destination).sink.rotates
+  ) {
     check.refuse("through hides where records end, which rotation must know; use compress: true");
   }
   const canWait = checkDestination(destination, check) && transforms.length === 0;
@@ -76,16 +78,16 @@ export function openPipeline(
   if (canWait && isTerminalDestination(destination)) settings.sync = true;
 
   const close = check.boolean("closeDestination", options.closeDestination ?? false);
-  const sink = sinkFor(destination, close);
+  const loop = loopFor(destination, close);
   // These hosts may not give another turn once they have a response.
-  if (canWait && sink.writesInstantly) {
+  if (canWait && loop.sink.writesInstantly) {
     settings.sync ||= isolatesRequests() ||
       (options.sync === undefined && freezesBetweenRequests());
   }
   const standard = asStandardStream(destination);
   if (standard) prepareStdio(standard.name);
-  if (transforms.length > 0) return new ThroughPipeline(encoder, transforms, sink, settings);
-  const pipeline = new Pipeline(encoder, sink, settings);
+  if (transforms.length > 0) return new ThroughPipeline(encoder, transforms, loop, settings);
+  const pipeline = new Pipeline(encoder, loop, settings);
   return standard ? withDenoExport(pipeline, encoder) : pipeline;
 }
 

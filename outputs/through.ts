@@ -5,9 +5,9 @@ import { streamSink } from "./destinations/caller_sinks.ts";
 import type { Encoder } from "./formats/format.ts";
 import type { BufferSettings } from "./streams/buffer_options.ts";
 import { Chunk } from "./streams/chunk.ts";
-import { type Outcome, Wait } from "./streams/output_node.ts";
+import { type Fate, type Outcome, type SpoolLink, Wait } from "./streams/output_node.ts";
 import { Pipeline } from "./streams/pipeline.ts";
-import type { Sink } from "./streams/sink.ts";
+import { WriterLoop } from "./streams/writer_loop.ts";
 
 /** A stream that turns bytes into bytes, as `CompressionStream` does. */
 export interface ByteTransform {
@@ -22,23 +22,25 @@ export interface ByteTransform {
  * has taken it. A transform may hold bytes until it is closed, so the program's end closes it.
  */
 export class ThroughPipeline extends Pipeline {
-  readonly #last: Sink;
+  readonly #last: WriterLoop;
   readonly #piped: Promise<void>;
   #failure: Error | undefined;
 
   constructor(
     encoder: Encoder,
     transforms: readonly ByteTransform[],
-    sink: Sink,
+    loop: WriterLoop,
     settings: BufferSettings,
   ) {
     const [first, ...rest] = transforms as readonly ReadableWritablePair<Uint8Array, Uint8Array>[];
-    super(encoder, streamSink(first!.writable, () => true), settings);
-    this.#last = sink;
-    sink.retain();
+    super(encoder, new WriterLoop(streamSink(first!.writable, () => true)), settings);
+    this.#last = loop;
+    loop.retain();
     this.#piped = rest.reduce((readable, next) => readable.pipeThrough(next), first!.readable)
       .pipeTo(new WritableStream({ write: (bytes) => this.#writeLast(bytes) }))
-      .catch((error) => void (this.#failure ??= error));
+      .catch((error) => {
+        this.#failure ??= error;
+      });
   }
 
   async #writeLast(bytes: Uint8Array): Promise<void> {
@@ -50,13 +52,9 @@ export class ThroughPipeline extends Pipeline {
     if (this.#failure) throw this.#failure;
   }
 
-  override accept(entry: Entry): void {
-    const { receipt } = entry.origin;
-    if (receipt?.isSpooled === false) {
-      receipt.expect();
-      receipt.settle(new Error("the `through` streams may still hold it"));
-    }
-    super.accept(entry);
+  override deliver(entry: Entry, spool?: SpoolLink): Promise<Fate> {
+    const delivery = super.deliver(entry, spool);
+    return spool ? delivery : Promise.resolve(new Error("the `through` streams may still hold it"));
   }
 
   /** With an empty queue, the transforms may still hold bytes. */

@@ -48,7 +48,7 @@ export function untilErrorOutput(
   const key = Symbol();
   const outside: Unit = {};
 
-  return new Router([node], (entry) => {
+  return new Router([node], (entry, pass) => {
     const unit = entry.origin.unit ?? outside;
     let held = unit.kept?.get(key) as HeldRecords | "failed" | undefined;
     if (held !== "failed" && (entry.rank >= triggerRank || unit.isInterrupted)) {
@@ -60,6 +60,6 @@ export function untilErrorOutput(
       if (!held) (unit.kept ??= new Map()).set(key, held = new HeldRecords(capacity));
       return held.add(entry, node);
     }
-    node.accept(entry);
+    pass(node, entry);
   });
 }

@@ -2,10 +2,9 @@ import { type Report, reportToStderr } from "../internal/report.ts";
 import { type BoundFields, UNBOUND } from "./bound_fields.ts";
 import { INFO, LEVELS, OFF, rankOf } from "./level.ts";
 import type { Fields, LogRecord } from "./log_record.ts";
-import type { Receipt } from "./receipt.ts";
 import { Snapshot } from "./snapshot.ts";
 import type { SpanContext } from "./trace.ts";
-import { type Struct, toPlain } from "./value.ts";
+import { isList, Struct, toPlain, type Value } from "./value.ts";
 
 /** The estimated bytes of a record's time, level and fixed keys. */
 export const ENTRY_OVERHEAD = 72;
@@ -43,8 +42,6 @@ export interface Origin {
   readonly span?: SpanContext;
   /** The place of the log call, if the logger has `callSite`. */
   readonly file?: string;
-  /** Wants to know what becomes of the record. */
-  readonly receipt?: Receipt<Entry>;
 }
 
 export const NO_ORIGIN: Origin = { report: reportToStderr, unit: undefined, reentryDepth: 0 };
@@ -130,4 +127,24 @@ export class Entry {
     const own = snapshot.fields(fields);
     return new Entry(this.time, this.rank, message, bound, own, snapshot.size, this.origin);
   }
+}
+
+/** What keys that no other object shares add to an object's estimated bytes. */
+const OWN_SHAPE = 96;
+
+function ownShapesIn(value: Value): number {
+  const items = value instanceof Struct ? value.values : isList(value) ? value : [];
+  let count = value instanceof Struct && !value.shape.isShared ? 1 : 0;
+  for (const item of items) if (typeof item === "object") count += ownShapesIn(item);
+  return count;
+}
+
+/**
+ * `entry` with a size that also counts the memory of keys that never recur. That is too slow to work out
+ * for each record, and matters only in a long queue.
+ */
+export function withFullSize(entry: Entry): Entry {
+  const { time, rank, message, bound, own, size, origin } = entry;
+  const extra = OWN_SHAPE * ownShapesIn(own);
+  return extra === 0 ? entry : new Entry(time, rank, message, bound, own, size + extra, origin);
 }

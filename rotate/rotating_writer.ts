@@ -1,8 +1,7 @@
 import { Check } from "../internal/options.ts";
-import { connect } from "../outputs/destinations/byte_writer.ts";
-import { afterWrites, BaseFileWriter } from "../outputs/destinations/file_writer.ts";
+import { afterWrites, BaseFileWriter, connectFile } from "../outputs/destinations/file_writer.ts";
 import { resolveLogPath } from "../outputs/destinations/log_path.ts";
-import { RotatingFile } from "./rotating_file.ts";
+import { Rotation } from "./rotation.ts";
 import { readRotationOptions, type RotatingWriterOptions } from "./rotation_options.ts";
 
 /**
@@ -43,16 +42,19 @@ import { readRotationOptions, type RotatingWriterOptions } from "./rotation_opti
  *   each write. With no link counts, a frozen process's batch is lost and not doubled.
  */
 export class RotatingWriter extends BaseFileWriter {
+  readonly #rotation: Rotation;
+
   /** Checks the options and the path. It opens nothing. */
   constructor(path: string | URL, options: RotatingWriterOptions) {
     super();
     const check = new Check("create rotating writer");
     const settings = readRotationOptions(options, check);
-    connect(this, new RotatingFile(resolveLogPath(path, settings, check, true), settings));
+    this.#rotation = new Rotation(resolveLogPath(path, settings, check, true), settings);
+    connectFile(this, this.#rotation.file, this.#rotation);
   }
 
   /** Moves the file to a backup now, after earlier writes. It does nothing if the file is empty. */
   rotate(): Promise<void> {
-    return afterWrites<RotatingFile>(this, "rotate", (file) => file.rotate());
+    return afterWrites(this, "rotate", () => this.#rotation.rotate());
   }
 }

@@ -56,7 +56,7 @@ const MUTATIONS = [
   ["outputs/spool/line_format.ts", "if (isIntact(line)) return line;", "return line;", "spool"],
   ["outputs/network/http_sink.ts", "retry.attempts && !isSpooled;", "retry.attempts;", "spool"],
   ["record/attachments.ts", "(outer.inner = null)", "(outer.inner = inner)", "isolation"],
-  ["outputs/streams/channel.ts", "}, strategy);", "});", "streams"],
+  ["outputs/output_channel.ts", "}, strategy);", "});", "streams"],
   ["outputs/streams/counts.ts", "this.dropped += count;", "", "model"],
   ["outputs/streams/output_node.ts", "!this.hasRoom(entry.size, 0, waits > 0)", "false", "streams"],
   ["outputs/streams/ending.ts", "holder.drainAtExit();", "void holder;", "ending"],

@@ -6,26 +6,24 @@
 
 import { isStdioMerged, type StdioName } from "./stdio.ts";
 
-interface StdioWriter {
+/** Something that writes records to a standard stream. */
+export interface StdioWriter {
   readonly name: StdioName;
+  /** Whether the stream has only a part of its last record. */
+  isMidRecord(): boolean;
+  /** Writes as much of the rest as the stream takes. */
+  finishRecord(): void;
 }
 
-const partial = new Map<StdioWriter, () => boolean>();
-
-/** Notes that `writer` stopped in a record. `finish` writes on, and says whether it is now whole. */
-export function notePartial(writer: StdioWriter, finish: () => boolean): void {
-  partial.set(writer, finish);
-}
+export const stdioWriters = new Set<StdioWriter>();
 
 /** Writes the rest of others' records that are in the way of `name`. Returns whether it is clear. */
 export function finishRecords(name: StdioName, self?: StdioWriter): boolean {
-  if (partial.size === 0) return true;
-  for (const [writer, finish] of partial) {
-    if (writer !== self) {
-      if (writer.name !== name && !isStdioMerged()) continue;
-      if (!finish()) return false;
-    }
-    partial.delete(writer);
+  for (const writer of stdioWriters) {
+    if (writer === self || !writer.isMidRecord()) continue;
+    if (writer.name !== name && !isStdioMerged()) continue;
+    writer.finishRecord();
+    if (writer.isMidRecord()) return false;
   }
   return true;
 }

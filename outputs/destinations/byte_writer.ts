@@ -2,25 +2,24 @@ import { Check } from "../../internal/options.ts";
 import { within } from "../../internal/runtime/timers.ts";
 import { Chunk } from "../streams/chunk.ts";
 import { DEFAULT_TIMEOUT } from "../streams/output_node.ts";
-import type { Sink } from "../streams/sink.ts";
-import type { SyncSink } from "../streams/sync_sink.ts";
+import type { WriterLoop } from "../streams/writer_loop.ts";
 
-const sinks = new WeakMap<ByteWriter, Sink>();
+const loops = new WeakMap<ByteWriter, WriterLoop>();
 
 /** Says where a writer's bytes go. It is kept here, out of the writer's public members. */
-export function connect(writer: ByteWriter, sink: Sink): void {
-  sinks.set(writer, sink);
+export function connect(writer: ByteWriter, loop: WriterLoop): void {
+  loops.set(writer, loop);
 }
 
-/** The sink that a writer was connected to. */
-export function sinkOf(writer: ByteWriter): Sink {
-  return sinks.get(writer)!;
+/** The loop that a writer was connected to. */
+export function loopOf(writer: ByteWriter): WriterLoop {
+  return loops.get(writer)!;
 }
 
 /** Starts a write of bytes that stay together. The result gives their count, or throws. */
-function begin(sink: Sink, bytes: Uint8Array): { chunk: Chunk; result(): number } {
+function begin(loop: WriterLoop, bytes: Uint8Array): { chunk: Chunk; result(): number } {
   if (!(bytes instanceof Uint8Array)) {
-    new Check(`write to ${sink.name}`).fail("the data", "a Uint8Array", bytes);
+    new Check(`write to ${loop.sink.name}`).fail("the data", "a Uint8Array", bytes);
   }
   let failure: Error | undefined;
   const chunk = Chunk.whole(bytes, (count, error) => {
@@ -42,9 +41,9 @@ export abstract class ByteWriter {
 
   /** Writes all of `bytes`, after every earlier write, and resolves to their count. */
   async write(bytes: Uint8Array): Promise<number> {
-    const sink = sinkOf(this);
-    const { chunk, result } = begin(sink, bytes);
-    const written = sink.write(chunk);
+    const loop = loopOf(this);
+    const { chunk, result } = begin(loop, bytes);
+    const written = loop.write(chunk);
     if (!chunk.done) await within(Infinity, written);
     return result();
   }
@@ -52,7 +51,9 @@ export abstract class ByteWriter {
   /** A stream whose chunks go to `write`. Closing it closes this writer. */
   get writable(): WritableStream<Uint8Array> {
     return this.#writable ??= new WritableStream({
-      write: async (bytes) => void await this.write(bytes),
+      write: async (bytes) => {
+        await this.write(bytes);
+      },
       close: () => this.close(),
       abort: () => this.close(),
     });
@@ -60,10 +61,10 @@ export abstract class ByteWriter {
 
   /** Waits for earlier writes and releases what is open. It can be called more than once. */
   async close(): Promise<void> {
-    const sink = sinkOf(this);
+    const loop = loopOf(this);
     // What waits for a collector that stays down is given up, and counted as failed.
-    if (sink.isBusy) await within(sink.isRemote ? DEFAULT_TIMEOUT : Infinity, sink.idle());
-    await within(Infinity, Promise.resolve(sink.close()));
+    if (loop.isBusy) await within(loop.sink.waitAtEnd ? DEFAULT_TIMEOUT : Infinity, loop.idle());
+    await within(Infinity, Promise.resolve(loop.sink.close?.()));
   }
 
   /** Closes the writer at the end of an `await using` block. */
@@ -76,11 +77,11 @@ export abstract class ByteWriter {
 export abstract class SyncByteWriter extends ByteWriter {
   /** Writes all of `bytes` before it returns, after every earlier write, and returns their count. */
   writeSync(bytes: Uint8Array): number {
-    const sink = sinkOf(this) as SyncSink;
-    const { chunk, result } = begin(sink, bytes);
-    sink.writeSync(chunk, Infinity);
+    const loop = loopOf(this);
+    const { chunk, result } = begin(loop, bytes);
+    loop.writeSync(chunk, Infinity);
     // Only a call from inside another write, as from `onRotate`, has to wait its turn.
-    if (!chunk.done) sink.write(chunk);
+    if (!chunk.done) loop.write(chunk);
     return result();
   }
 }

@@ -4,9 +4,8 @@ import { failure } from "../../internal/report.ts";
 import { fileBehind, regularFileHandle } from "../../internal/runtime/deno_files.ts";
 import type { Chunk } from "../streams/chunk.ts";
 import { ending } from "../streams/ending.ts";
-import { Sink } from "../streams/sink.ts";
-import { SyncSink } from "../streams/sync_sink.ts";
-import { FixedSink } from "./handle_sink.ts";
+import type { Sink } from "../streams/writer_loop.ts";
+import { handleSink } from "./handle_sink.ts";
 
 /** How long an asynchronous write gets to finish at exit, when there is no way to see it finish. */
 const GRACE_MS = 50;
@@ -28,17 +27,24 @@ export function streamSink(stream: WritableStream<Uint8Array>, closesIt: () => b
     await closed;
   }
   const file = fileBehind(stream);
-  if (file) return new SyncWriterSink(file, close);
-  return new AsyncWriterSink("a stream", { write: (bytes) => writer.write(bytes) }, close);
+  if (file) return syncWriterSink(file, close);
+  return asyncWriterSink("a stream", { write: (bytes) => writer.write(bytes) }, close);
 }
 
 /** The sink that suits a writer. */
 export function writerSink(writer: AnyWriter, closesIt: () => boolean): Sink {
-  const close = async (): Promise<void> => void (closesIt() && await writer.close?.());
-  const file = regularFileHandle(writer);
-  if (file) return new FixedSink("a file", () => file, close);
-  if (writer.writeSync) return new SyncWriterSink(writer, close);
-  return new AsyncWriterSink("a writer", writer, close);
+  async function close(): Promise<void> {
+    if (closesIt()) await writer.close?.();
+  }
+  const handle = regularFileHandle(writer);
+  if (handle) {
+    return handleSink({ name: "a file", place: ({ bytes }) => ({ handle, end: bytes.length }) }, {
+      close,
+    });
+  }
+  return writer.writeSync
+    ? syncWriterSink(writer, close)
+    : asyncWriterSink("a writer", writer, close);
 }
 
 /** Where a write of the bytes from `sent` to `end` got to. With no count, it wrote them all. */
@@ -52,75 +58,61 @@ async function writeUpTo(end: number, { bytes, sent }: Chunk, writer: AnyWriter)
   return reached(sent, end, count);
 }
 
-/** A writer that has only `write`. */
-class AsyncWriterSink extends Sink {
-  readonly name: string;
-  readonly #writer: AnyWriter;
-
-  constructor(name: string, writer: AnyWriter, close: () => Promise<void>) {
-    super(close);
-    this.name = name;
-    this.#writer = writer;
-  }
-
-  protected async writeSome(chunk: Chunk): Promise<void> {
-    chunk.advance(await writeUpTo(chunk.bytes.length, chunk, this.#writer));
-  }
+/** The sink for a writer that has only `write`. */
+function asyncWriterSink(name: string, writer: AnyWriter, close: Sink["close"]): Sink {
+  const write = async (chunk: Chunk): Promise<void> =>
+    chunk.advance(await writeUpTo(chunk.bytes.length, chunk, writer));
+  return { name, write, close };
 }
 
-/** A writer that has `writeSync`. That may block, so its `write` is used where it has one. */
-class SyncWriterSink extends SyncSink {
-  readonly name = "a writer";
-  readonly #writer: AnyWriter;
-  #inFlight: { readonly chunk: Chunk; readonly end: number } | undefined;
+/** The sink for a writer that has `writeSync`. That may block, so its `write` is used where it has one. */
+function syncWriterSink(writer: AnyWriter, close: Sink["close"]): Sink {
+  let inFlight: { readonly chunk: Chunk; readonly end: number } | undefined;
   /** The most that one `write` has taken, and whether any took less than it was given. */
-  #longest = 0;
-  #makesPartialWrites = false;
+  let longest = 0;
+  let makesPartialWrites = false;
 
-  constructor(writer: AnyWriter, close: () => Promise<void>) {
-    super(close);
-    this.#writer = writer;
-  }
-
-  protected writeSome(chunk: Chunk): void | Promise<void> {
-    return this.#writer.write ? this.#writeAsync(chunk) : this.writeSomeSync(chunk);
-  }
-
-  async #writeAsync(chunk: Chunk): Promise<void> {
+  async function write(chunk: Chunk): Promise<void> {
     const { sent, bytes } = chunk;
     // If a writer makes partial writes, the records of its last write fail at exit. So its writes are kept small.
-    const end = this.#makesPartialWrites ? chunk.endOfRun(2 * this.#longest) : bytes.length;
-    const write = this.#inFlight = { chunk, end };
-    const offset = await writeUpTo(end, chunk, this.#writer);
-    this.#longest = Math.max(this.#longest, offset - sent);
-    this.#makesPartialWrites ||= offset < end;
-    if (this.#inFlight === write) chunk.advance(offset);
+    const end = makesPartialWrites ? chunk.endOfRun(2 * longest) : bytes.length;
+    const started = inFlight = { chunk, end };
+    try {
+      const offset = await writeUpTo(end, chunk, writer);
+      longest = Math.max(longest, offset - sent);
+      makesPartialWrites ||= offset < end;
+      if (inFlight === started) chunk.advance(offset);
+    } finally {
+      if (inFlight === started) inFlight = undefined;
+    }
   }
 
-  protected writeSomeSync(chunk: Chunk): void {
+  function writeSync(chunk: Chunk): void {
     const { sent, bytes } = chunk;
-    const count = this.#writer.writeSync!(bytes.subarray(sent));
-    if (!this.#writer.write) this.#writer.flush?.();
+    const count = writer.writeSync!(bytes.subarray(sent));
+    if (!writer.write) writer.flush?.();
     chunk.advance(reached(sent, bytes.length, count));
   }
 
-  override writeSync(chunk: Chunk, stallTimeout: number): void {
-    // While the program can still await the write in flight, that is better than a guess.
-    if (!this.pendingWrite || stallTimeout === Infinity || ending.hasBegun) {
-      super.writeSync(chunk, stallTimeout);
-    }
-  }
-
-  protected finishPendingWrite(waited: number): boolean {
+  function finishPendingWrite(waited: number): boolean {
+    if (!inFlight) return true;
     if (waited < GRACE_MS) return false;
-    const { chunk, end } = this.#inFlight!;
-    this.#inFlight = undefined;
+    const { chunk, end } = inFlight;
+    inFlight = undefined;
     // A writer that takes parts has taken at least a byte, and nothing tells how many more.
-    chunk.advance(this.#makesPartialWrites ? chunk.sent + 1 : end);
+    chunk.advance(makesPartialWrites ? chunk.sent + 1 : end);
     const reason = "there was no time to learn how much of a write it took";
-    if (chunk.sent < end) {
-      chunk.fail(failure(`write to ${this.name}`, reason), chunk.countUpTo(end));
-    }
+    if (chunk.sent < end) chunk.fail(failure("write to a writer", reason), chunk.countUpTo(end));
     return true;
   }
+
+  return {
+    name: "a writer",
+    write: writer.write ? write : writeSync,
+    writeSync,
+    // While the program can still await the write in flight, that is better than a guess.
+    wantsSyncWrite: (stallTimeout) => !inFlight || stallTimeout === Infinity || ending.hasBegun,
+    finishPendingWrite,
+    close,
+  };
 }

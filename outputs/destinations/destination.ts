@@ -1,8 +1,8 @@
 import type { Writer, WriterSync } from "#std/io/types";
 import { type Check, isObject } from "../../internal/options.ts";
 import { isTerminal, stdioNameOf } from "../../internal/runtime/stdio.ts";
-import type { Sink } from "../streams/sink.ts";
-import { ByteWriter, sinkOf } from "./byte_writer.ts";
+import { WriterLoop } from "../streams/writer_loop.ts";
+import { ByteWriter, loopOf } from "./byte_writer.ts";
 import { streamSink, writerSink } from "./caller_sinks.ts";
 import { StandardStream, stderr, stdout } from "./stdio.ts";
 
@@ -15,8 +15,8 @@ import { StandardStream, stderr, stdout } from "./stdio.ts";
  */
 export type Destination = Writer | WriterSync | WritableStream<Uint8Array>;
 
-/** The sinks of callers' destinations, and whether any output was asked to close each. */
-const borrowed = new WeakMap<object, { sink: Sink; close: boolean }>();
+/** The loops of callers' destinations, and whether any output was asked to close each. */
+const borrowed = new WeakMap<object, { loop: WriterLoop; close: boolean }>();
 
 /** The standard stream that `destination` stands for, if any. */
 export function asStandardStream(destination: unknown): StandardStream | undefined {
@@ -58,10 +58,10 @@ export function checkDestination(destination: Destination, check: Check): boolea
   return check.fail("destination", `stdout, stderr, a WritableStream or ${hint}`, destination);
 }
 
-/** The sink of a checked destination. Outputs that share a destination share its sink. */
-export function sinkFor(destination: Destination, close: boolean): Sink {
+/** The loop for a checked destination. Outputs that share a destination share its loop. */
+export function loopFor(destination: Destination, close: boolean): WriterLoop {
   const own = asStandardStream(destination) ?? destination;
-  if (own instanceof ByteWriter) return sinkOf(own);
+  if (own instanceof ByteWriter) return loopOf(own);
 
   let known = borrowed.get(destination);
   if (!known) {
@@ -69,8 +69,8 @@ export function sinkFor(destination: Destination, close: boolean): Sink {
     const sink = destination instanceof WritableStream
       ? streamSink(destination, closesIt)
       : writerSink(destination, closesIt);
-    borrowed.set(destination, known = { sink, close });
+    borrowed.set(destination, known = { loop: new WriterLoop(sink), close });
   }
   known.close ||= close;
-  return known.sink;
+  return known.loop;
 }

@@ -1,20 +1,55 @@
 import { Check } from "../../internal/options.ts";
 import { failure } from "../../internal/report.ts";
-import { connect, sinkOf, SyncByteWriter } from "./byte_writer.ts";
+import { WriterLoop } from "../streams/writer_loop.ts";
+import { connect, loopOf, SyncByteWriter } from "./byte_writer.ts";
+import { handleSink, type WriteTarget } from "./handle_sink.ts";
 import { LogFile } from "./log_file.ts";
 import { resolveLogPath } from "./log_path.ts";
+import { SharedSync } from "./shared_sync.ts";
 
-/** Runs `task` on a writer's file once its earlier writes are done, and names `action` if it fails. */
-export async function afterWrites<File extends LogFile>(
+/** What decides where a file writer's bytes go: its file, or the rotation around that. */
+export interface FileTarget extends WriteTarget {
+  readonly rotates?: boolean;
+  /** Resolves once what was written is on the disk. */
+  sync(): Promise<void>;
+  close(): void | Promise<void>;
+}
+
+/** The parts of each file writer. They are kept here, out of its public members. */
+const parts = new WeakMap<
+  BaseFileWriter,
+  { readonly file: LogFile; readonly target: FileTarget }
+>();
+
+/** Makes `writer` write to `file`, by way of `target`. */
+export function connectFile(
+  writer: BaseFileWriter,
+  file: LogFile,
+  target: FileTarget = file,
+): void {
+  const syncs = new SharedSync(() => target.sync());
+  const loop = new WriterLoop(handleSink(target, {
+    rotates: target.rotates,
+    undo: (count) => file.undo(count),
+    makeDurable: () => syncs.next(),
+    close: () => syncs.idle()?.then(() => target.close()) ?? target.close(),
+  }));
+  file.isBusy = () => loop.isBusy;
+  parts.set(writer, { file, target });
+  connect(writer, loop);
+}
+
+/** Runs `task` once a writer's earlier writes are done, and names `action` if it fails. */
+export async function afterWrites(
   writer: BaseFileWriter,
   action: string,
-  task: (file: File) => unknown,
+  task: () => unknown,
 ): Promise<void> {
-  const file = sinkOf(writer) as File;
+  const { file } = parts.get(writer)!;
   try {
-    if (file.isBusy) await file.idle();
+    if (file.isBusy()) await loopOf(writer).idle();
     file.assertOpen();
-    await task(file);
+    await task();
   } catch (error) {
     throw failure(`${action} ${file.name}`, error);
   }
@@ -24,17 +59,17 @@ export async function afterWrites<File extends LogFile>(
 export abstract class BaseFileWriter extends SyncByteWriter {
   /** The file's path. */
   get path(): string {
-    return (sinkOf(this) as LogFile).path;
+    return parts.get(this)!.file.path;
   }
 
   /** Resolves once everything written so far is on the disk. */
   sync(): Promise<void> {
-    return afterWrites(this, "sync", (file) => file.sync());
+    return afterWrites(this, "sync", () => parts.get(this)!.target.sync());
   }
 
   /** Lets go of the open file, so that the next write opens the path anew. */
   reopen(): Promise<void> {
-    return afterWrites(this, "reopen", (file) => file.closeFile());
+    return afterWrites(this, "reopen", () => parts.get(this)!.file.closeFile());
   }
 }
 
@@ -71,6 +106,6 @@ export class FileWriter extends BaseFileWriter {
     const check = new Check("create file writer");
     const { mode = 0o600, mkdir = false } = check.options(options, ["mode", "mkdir"]);
     const settings = { mode: check.mode(mode), mkdir: check.boolean("mkdir", mkdir) };
-    connect(this, new LogFile(resolveLogPath(path, settings, check), settings));
+    connectFile(this, new LogFile(resolveLogPath(path, settings, check), settings));
   }
 }

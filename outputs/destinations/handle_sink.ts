@@ -1,8 +1,7 @@
-import { runDeeper } from "../../internal/reentry.ts";
 import { type Handle, writeTo } from "../../internal/runtime/handle.ts";
 import { now } from "../../internal/runtime/real_time.ts";
 import type { Chunk } from "../streams/chunk.ts";
-import { SyncSink } from "../streams/sync_sink.ts";
+import type { Sink } from "../streams/writer_loop.ts";
 
 /** A write is slow if it takes longer than this, plus the time that its bytes take at 20 MB/s. */
 const SLOW_WRITE_MS = 10;
@@ -18,116 +17,117 @@ export interface Placement {
   readonly end: number;
 }
 
-function isSlow(start: number, bytes: number): boolean {
-  return now() - start > SLOW_WRITE_MS + bytes / SLOW_BYTES_PER_MS;
+/** A file, a pipe or a terminal, as far as it chooses where bytes go. */
+export interface WriteTarget {
+  readonly name: string;
+  /** Gives the place for the next write, or nothing if there is none for now. */
+  place(chunk: Chunk): Placement | undefined;
+  /** Is called after each write, before its records count as written. It returns false to repeat the write. */
+  wrote?(count: number): boolean;
+}
+
+/** A write on another thread. */
+interface InFlight extends Placement {
+  readonly chunk: Chunk;
+  readonly start: number;
+  readonly sizeAfter: number;
+}
+
+function isSlow(ms: number, bytes: number): boolean {
+  return ms > SLOW_WRITE_MS + bytes / SLOW_BYTES_PER_MS;
+}
+
+function advance(target: WriteTarget, chunk: Chunk, count: number): boolean {
+  if (target.wrote?.(count) === false) return false;
+  if (!chunk.done) chunk.advance(chunk.sent + count);
+  return true;
+}
+
+/** Writes as much of `chunk` to its place as that takes now. */
+export function writeAt(target: WriteTarget, chunk: Chunk, { handle, end }: Placement): void {
+  writeTo(handle, () => {
+    while (chunk.sent < end) {
+      const stop = handle.atomicSize ? Math.min(end, chunk.endOfRun(handle.atomicSize)) : end;
+      const count = handle.writeSync(chunk.bytes.subarray(chunk.sent, stop));
+      if (count === 0 || !advance(target, chunk, count)) return;
+    }
+  });
 }
 
 /**
- * A destination that the operating system holds open: a file, a pipe or a terminal. It is written
- * synchronously, so that no write is in flight when the program ends. A file that turns out slow is
- * written from another thread until it is quick again.
+ * The sink for what the operating system holds open. It is written synchronously, so that no write is
+ * in flight when the program ends. A file that turns out slow is written from another thread until it
+ * is quick again.
  */
-export abstract class HandleSink extends SyncSink {
-  override readonly writesInstantly = true;
-  #slowWrites = 0;
+export function handleSink(
+  target: WriteTarget,
+  more: Pick<Sink, "rotates" | "undo" | "makeDurable" | "close"> = {},
+): Sink {
+  let slowWrites = 0;
+  /** How many milliseconds the last slow write took. */
+  let slowMs = 0;
   /** Whether the last write on another thread was slow too. One slow write may only have been the first. */
-  #isKnownSlow = false;
+  let isKnownSlow = false;
   /** Whether the last write took nothing. */
-  #isFull = false;
-  #noSyncWritesUntil = 0;
-  #inFlight: (Placement & { readonly chunk: Chunk; readonly sizeAfter: number }) | undefined;
+  let isFull = false;
+  let noSyncWritesUntil = 0;
+  let inFlight: InFlight | undefined;
 
-  get isQuick(): boolean {
-    return !this.#isFull && !this.#isKnownSlow && this.#slowWrites < MOST_SLOW_WRITES;
-  }
-
-  protected abstract place(chunk: Chunk): Placement;
-
-  /** Is called after each write, before its records count as written. It returns false to repeat the write. */
-  protected wrote?(count: number): boolean;
-
-  override writeAtDepth(depth: number, chunk: Chunk): Promise<void> {
-    return runDeeper(depth, () => this.write(chunk));
-  }
-
-  protected writeSome(chunk: Chunk): void | Promise<void> {
-    return this.#slowWrites > 0 ? this.#writeOnAnotherThread(chunk) : this.writeSomeSync(chunk);
-  }
-
-  override writeSync(chunk: Chunk, stallTimeout: number): void {
-    if (stallTimeout > 0 || now() >= this.#noSyncWritesUntil) super.writeSync(chunk, stallTimeout);
-  }
-
-  protected writeSomeSync(chunk: Chunk): void {
+  function writeSync(chunk: Chunk): void {
     const { sent } = chunk;
     const start = now();
-    this.writeAt(chunk, this.place(chunk));
-    this.#isFull = chunk.sent === sent;
-    if (this.#isFull) return;
-    this.#slowWrites = isSlow(start, chunk.sent - sent) ? this.#slowWrites + 1 : 0;
-    if (this.#slowWrites < MOST_SLOW_WRITES) return;
-    const end = now();
-    this.#noSyncWritesUntil = end + (end - start) * 4 ** (this.#slowWrites - MOST_SLOW_WRITES) / 2;
+    const placement = target.place(chunk);
+    if (!placement) return;
+    writeAt(target, chunk, placement);
+    isFull = chunk.sent === sent;
+    if (isFull) return;
+    const ms = now() - start;
+    slowWrites = isSlow(ms, chunk.sent - sent) ? slowWrites + 1 : 0;
+    if (slowWrites > 0) slowMs = ms;
+    if (slowWrites < MOST_SLOW_WRITES) return;
+    noSyncWritesUntil = now() + ms * 4 ** (slowWrites - MOST_SLOW_WRITES) / 2;
   }
 
-  protected writeAt(chunk: Chunk, { handle, end }: Placement): void {
-    writeTo(handle, () => {
-      while (chunk.sent < end) {
-        const stop = handle.atomicSize ? Math.min(end, chunk.endOfRun(handle.atomicSize)) : end;
-        const count = handle.writeSync(chunk.bytes.subarray(chunk.sent, stop));
-        if (count === 0 || !this.#advance(chunk, count)) return;
-      }
-    });
-  }
-
-  async #writeOnAnotherThread(chunk: Chunk): Promise<void> {
+  async function writeOnAnotherThread(chunk: Chunk): Promise<void> {
     const { sent } = chunk;
     const start = now();
-    const { handle, end } = this.place(chunk);
+    const placement = target.place(chunk);
     // Without its size, nothing could tell at exit whether the write had finished.
-    const size = handle.size?.();
-    if (!handle.write || size === undefined) return this.writeSomeSync(chunk);
-    const write = this.#inFlight = { handle, end, chunk, sizeAfter: size + end - sent };
+    const size = placement?.handle.size?.();
+    if (!placement?.handle.write || size === undefined) return writeSync(chunk);
+    const write = inFlight = { ...placement, chunk, start, sizeAfter: size + placement.end - sent };
     try {
-      // If another process makes the file grow, this write can pass for done while it still reads its bytes.
-      const count = await handle.write(chunk.bytes.slice(sent, end));
-      if (this.#inFlight === write) this.#advance(chunk, count);
-      this.#isKnownSlow = isSlow(start, count);
-      if (!this.#isKnownSlow) this.#slowWrites = this.#noSyncWritesUntil = 0;
+      // The write can pass for done while it still reads its bytes, so it gets a copy of them.
+      const count = await placement.handle.write(chunk.bytes.slice(sent, placement.end));
+      if (inFlight === write) advance(target, chunk, count);
+      isKnownSlow = isSlow(now() - start, count);
+      if (isKnownSlow) slowMs = now() - start;
+      else slowWrites = noSyncWritesUntil = 0;
     } finally {
-      if (this.#inFlight === write) this.#inFlight = undefined;
+      if (inFlight === write) inFlight = undefined;
     }
   }
 
-  protected finishPendingWrite(waited: number): boolean {
-    const write = this.#inFlight;
-    if (!write) return true;
-    if (waited < ASSUME_WRITTEN_MS && (write.handle.size?.() ?? 0) < write.sizeAfter) return false;
-    this.#inFlight = undefined;
-    this.#advance(write.chunk, write.end - write.chunk.sent);
-    return true;
+  /** If another process writes to the file too, its size proves nothing, and only time can tell. */
+  function hasLanded({ handle, sizeAfter, start }: InFlight): boolean {
+    const size = handle.size?.() ?? 0;
+    return size === sizeAfter || (size > sizeAfter && now() - start > 2 * slowMs);
   }
 
-  #advance(chunk: Chunk, count: number): boolean {
-    if (this.wrote?.(count) === false) return false;
-    if (!chunk.done) chunk.advance(chunk.sent + count);
-    return true;
-  }
-}
-
-/** A {@linkcode HandleSink} that has one handle, which it opens at its first write. */
-export class FixedSink extends HandleSink {
-  readonly name: string;
-  readonly #open: () => Handle;
-  #handle: Handle | undefined;
-
-  constructor(name: string, open: () => Handle, onClose?: () => Promise<void>) {
-    super(onClose);
-    this.name = name;
-    this.#open = open;
-  }
-
-  protected place(chunk: Chunk): Placement {
-    return { handle: this.#handle ??= this.#open(), end: chunk.bytes.length };
-  }
+  return {
+    ...more,
+    name: target.name,
+    writesInstantly: true,
+    isQuick: () => !isFull && !isKnownSlow && slowWrites < MOST_SLOW_WRITES,
+    write: (chunk) => slowWrites > 0 ? writeOnAnotherThread(chunk) : writeSync(chunk),
+    writeSync,
+    wantsSyncWrite: (stallTimeout) => stallTimeout > 0 || now() >= noSyncWritesUntil,
+    finishPendingWrite(waited): boolean {
+      const write = inFlight;
+      if (write && waited < ASSUME_WRITTEN_MS && !hasLanded(write)) return false;
+      inFlight = undefined;
+      if (write) advance(target, write.chunk, write.end - write.chunk.sent);
+      return true;
+    },
+  };
 }

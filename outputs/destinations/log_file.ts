@@ -2,9 +2,8 @@ import type { FileInfo, OpenFile } from "../../internal/runtime/file_system.ts";
 import { canInspect, files, isSameFile, openForAppend } from "../../internal/runtime/files.ts";
 import { Hold } from "../../internal/runtime/open_destinations.ts";
 import type { Chunk } from "../streams/chunk.ts";
-import { HandleSink, type Placement } from "./handle_sink.ts";
+import type { Placement, WriteTarget } from "./handle_sink.ts";
 import { type FileSettings, makeFolderFor } from "./log_path.ts";
-import { SharedSync } from "./shared_sync.ts";
 
 /**
  * Whether the chunk's next record looks like a line of text. `chunk.lines` is not enough: for bytes
@@ -18,22 +17,31 @@ function startsLineOfText(chunk: Chunk): boolean {
     !new TextDecoder().decode(bytes).startsWith("\ufffd");
 }
 
+/** How a log's path is looked at and opened. */
+export interface Opener {
+  /** What is at the path now. */
+  inspect(): FileInfo | undefined;
+  open(found: FileInfo | undefined): OpenFile;
+}
+
 /** A file that is appended to, and found again at its path when it has been moved or deleted. */
-export class LogFile extends HandleSink {
+export class LogFile implements WriteTarget {
   readonly name: string;
   readonly path: string;
-  protected readonly mode: number;
   /** The file's size, as of the last look and the writes since. */
-  protected size = 0;
+  size = 0;
   /** Whether anyone else has been seen to write to the file or to move it. */
-  protected isShared = false;
+  isShared = false;
+  /** Says whether a write is under way, which the open file must stay for. */
+  isBusy = (): boolean => false;
 
+  readonly #mode: number;
+  readonly #opener: Opener;
   readonly #mkdir: boolean;
   readonly #inspectable: boolean;
   /** The files that are being synced, which stay open for that even if the log has moved on. */
   readonly #syncs = new Map<OpenFile, number>();
   readonly #hold: Hold;
-  #sharedSync: SharedSync | undefined;
   #file: OpenFile | undefined;
   /** The file that was last opened, as a look at its path would describe it. */
   #opened: FileInfo | undefined;
@@ -41,27 +49,20 @@ export class LogFile extends HandleSink {
   /** Whether the file's last line may have been left unfinished by an earlier run. */
   #unchecked = false;
 
-  constructor(path: string, { mode, mkdir }: FileSettings) {
-    super();
+  /** By default it follows symbolic links. */
+  constructor(path: string, { mode, mkdir }: FileSettings, opener?: Opener) {
     this.name = `log file "${path}"`;
     this.path = path;
-    this.mode = mode;
+    this.#mode = mode;
     this.#mkdir = mkdir;
+    this.#opener = opener ??
+      { inspect: () => files.stat(path), open: (found) => openForAppend(path, mode, found) };
     this.#inspectable = canInspect(path);
-    this.#hold = new Hold(this.name, () => void (this.isBusy || this.closeFile()));
-  }
-
-  /** What is at the path now. */
-  protected inspect(): FileInfo | undefined {
-    return files.stat(this.path);
-  }
-
-  protected open(found: FileInfo | undefined): OpenFile {
-    return openForAppend(this.path, this.mode, found);
+    this.#hold = new Hold(this.name, () => this.isBusy() || this.closeFile());
   }
 
   /** The file that is open, if any. */
-  protected get file(): OpenFile | undefined {
+  get current(): OpenFile | undefined {
     return this.#file;
   }
 
@@ -74,9 +75,9 @@ export class LogFile extends HandleSink {
    * Returns the file that is at the path now, which takes one `stat` if nothing has changed. Where
    * the file system cannot tell one file from another, the path is opened every time.
    */
-  protected follow(): OpenFile {
+  follow(): OpenFile {
     this.assertOpen();
-    const found = this.#inspectable ? this.inspect() : undefined;
+    const found = this.#inspectable ? this.#opener.inspect() : undefined;
     if (this.#file && !this.#inspectable) return this.#file;
     const isDevice = found && found.kind !== "file" && found.inode === undefined;
     if (this.#file && found && (this.#isOurs(found) || isDevice)) {
@@ -86,8 +87,8 @@ export class LogFile extends HandleSink {
     }
     this.isShared ||= this.#file !== undefined;
     this.closeFile();
-    if (this.#mkdir && !found) makeFolderFor(this.path, this.mode);
-    const file = this.#file = this.open(found);
+    if (this.#mkdir && !found) makeFolderFor(this.path, this.#mode);
+    const file = this.#file = this.#opener.open(found);
     // The reader of a named pipe would take its closing for the end.
     if (found?.kind !== "pipe") this.#hold.opened();
     if (this.#inspectable) this.#describe(file.stat());
@@ -95,7 +96,7 @@ export class LogFile extends HandleSink {
   }
 
   #describe(opened: FileInfo): void {
-    const named = this.inspect();
+    const named = this.#opener.inspect();
     const info = named && named.inode === opened.inode
       ? { ...opened, device: named.device }
       : opened;
@@ -105,14 +106,14 @@ export class LogFile extends HandleSink {
     this.size = info.size;
   }
 
-  protected place(chunk: Chunk): Placement {
+  place(chunk: Chunk): Placement {
     const handle = this.follow();
     this.startFreshLine(chunk);
     return { handle, end: chunk.bytes.length };
   }
 
   /** Closes a line that an earlier run left torn, so that it does not swallow the next record. */
-  protected startFreshLine(chunk: Chunk): void {
+  startFreshLine(chunk: Chunk): void {
     if (this.#unchecked && startsLineOfText(chunk) && this.#endsMidLine()) {
       this.size += this.#file!.writeSync(new Uint8Array([0x0a]));
     }
@@ -135,12 +136,12 @@ export class LogFile extends HandleSink {
     }
   }
 
-  protected override wrote(count: number): boolean {
+  wrote(count: number): boolean {
     this.size += count;
     return true;
   }
 
-  protected override undo(count: number): boolean {
+  undo(count: number): boolean {
     try {
       // If the size is not what this writer made it, the last bytes may be someone else's.
       if (this.#file?.stat().size !== this.size) return false;
@@ -168,7 +169,9 @@ export class LogFile extends HandleSink {
   async sync(): Promise<void> {
     this.assertOpen();
     // What was written before a `reopen` is still to be synced.
-    if (!this.#file && this.size > 0 && (!this.#inspectable || this.inspect())) this.follow();
+    if (!this.#file && this.size > 0 && (!this.#inspectable || this.#opener.inspect())) {
+      this.follow();
+    }
     if (!this.#file || (this.#inspectable && this.#file.stat().kind !== "file")) return;
     const file = this.#file;
     this.#syncs.set(file, (this.#syncs.get(file) ?? 0) + 1);
@@ -181,12 +184,7 @@ export class LogFile extends HandleSink {
     }
   }
 
-  override makeDurable(): Promise<void> {
-    return (this.#sharedSync ??= new SharedSync(() => this.sync())).next();
-  }
-
-  override async close(): Promise<void> {
-    if (this.#sharedSync) await this.#sharedSync.idle();
+  close(): void {
     this.#closed = true;
     this.closeFile();
   }

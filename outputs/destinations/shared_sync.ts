@@ -2,7 +2,7 @@
 export class SharedSync {
   readonly #sync: () => Promise<void>;
   /** The latest sync, as a promise that never rejects. */
-  #latest: Promise<void> = Promise.resolve();
+  #latest: Promise<void> | undefined;
   #next: Promise<void> | undefined;
 
   constructor(sync: () => Promise<void>) {
@@ -12,13 +12,16 @@ export class SharedSync {
   /** A sync that begins after this call, and so covers all that has been written until now. */
   next(): Promise<void> {
     if (this.#next) return this.#next;
-    const next = this.#next = this.#latest.then(() => (this.#next = undefined, this.#sync()));
+    const next = this.#next = Promise.resolve(this.#latest).then(() => {
+      this.#next = undefined;
+      return this.#sync();
+    });
     this.#latest = next.catch(() => {});
     return next;
   }
 
   /** Resolves once every sync that was asked for has ended. */
-  idle(): Promise<void> {
+  idle(): Promise<void> | undefined {
     return this.#latest;
   }
 }

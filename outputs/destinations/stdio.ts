@@ -1,32 +1,41 @@
 import { warnOnce } from "../../internal/report.ts";
 import type { Handle } from "../../internal/runtime/handle.ts";
-import { finishRecords, notePartial } from "../../internal/runtime/partial_records.ts";
+import {
+  finishRecords,
+  type StdioWriter,
+  stdioWriters,
+} from "../../internal/runtime/partial_records.ts";
 import { openStdio, type StdioName } from "../../internal/runtime/stdio.ts";
 import type { Chunk } from "../streams/chunk.ts";
+import { WriterLoop } from "../streams/writer_loop.ts";
 import { connect, SyncByteWriter } from "./byte_writer.ts";
-import { FixedSink } from "./handle_sink.ts";
+import { handleSink, writeAt, type WriteTarget } from "./handle_sink.ts";
 
-/** A standard stream, whose other writers are kept out of the middle of a record. */
-export class StdioSink extends FixedSink {
-  declare readonly name: StdioName;
-
-  constructor(name: StdioName, open: (name: StdioName) => Handle) {
-    super(name, () => {
-      const handle = open(name);
-      if (handle.caveat) warnOnce(handle.caveat);
-      return handle;
-    });
-  }
-
-  protected override writeSomeSync(chunk: Chunk): void {
-    if (!finishRecords(this.name, this)) return;
-    super.writeSomeSync(chunk);
-    if (!chunk.midRecord) return;
-    notePartial(this, () => {
-      if (chunk.midRecord) this.writeAt(chunk, { ...this.place(chunk), end: chunk.endOfRun(0) });
-      return !chunk.midRecord;
-    });
-  }
+/** The loop for a standard stream, whose other writers are kept out of the middle of a record. */
+export function stdioLoop(name: StdioName, open: (name: StdioName) => Handle): WriterLoop {
+  let handle: Handle | undefined;
+  /** The chunk that is being written. */
+  let current: Chunk | undefined;
+  const target: WriteTarget & StdioWriter = {
+    name,
+    place(chunk) {
+      if (!finishRecords(name, target)) return undefined;
+      if (!handle) {
+        handle = open(name);
+        stdioWriters.add(target);
+        if (handle.caveat) warnOnce(handle.caveat);
+      }
+      current = chunk;
+      return { handle, end: chunk.bytes.length };
+    },
+    wrote(count) {
+      if (current && current.sent + count === current.bytes.length) current = undefined;
+      return true;
+    },
+    isMidRecord: () => current?.midRecord === true,
+    finishRecord: () => writeAt(target, current!, { handle: handle!, end: current!.endOfRun(0) }),
+  };
+  return new WriterLoop(handleSink(target));
 }
 
 /** Standard output or standard error as a destination. Closing it leaves the stream open. */
@@ -38,7 +47,7 @@ export class StandardStream extends SyncByteWriter {
   constructor(name: "stdout" | "stderr") {
     super();
     this.name = name;
-    connect(this, new StdioSink(name, openStdio));
+    connect(this, stdioLoop(name, openStdio));
   }
 }
 

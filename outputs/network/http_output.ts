@@ -11,6 +11,7 @@ import {
 } from "../streams/buffer_options.ts";
 import type { ManagedOutput } from "../streams/output.ts";
 import { Pipeline } from "../streams/pipeline.ts";
+import { WriterLoop } from "../streams/writer_loop.ts";
 import { Endpoint, readUrl } from "./endpoint.ts";
 import { type Envelope, readBody } from "./http_body.ts";
 import { type HttpSettings, HttpSink, type Protocol } from "./http_sink.ts";
@@ -147,7 +148,7 @@ export function openHttp(
     check,
     protocol.leastRecordSize,
   );
-  return new Pipeline(encoder, new HttpSink(endpoint, protocol, settings), buffer);
+  return new Pipeline(encoder, new WriterLoop(new HttpSink(endpoint, protocol, settings)), buffer);
 }
 
 /**

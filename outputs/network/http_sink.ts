@@ -1,4 +1,4 @@
-import { Outage } from "../../internal/outage.ts";
+import { backoff, type Delays, Outage } from "../../internal/outage.ts";
 import { isPageLeaving, whilePageStays } from "../../internal/runtime/page.ts";
 import { now } from "../../internal/runtime/real_time.ts";
 import { sleep } from "../../internal/runtime/timers.ts";
@@ -6,11 +6,12 @@ import { bytesFrom } from "../formats/byte_buffer.ts";
 import type { Encoder } from "../formats/format.ts";
 import type { Batching } from "../streams/buffer_options.ts";
 import type { Chunk } from "../streams/chunk.ts";
-import { backoff, type Delays } from "./backoff.ts";
+import type { Delivery } from "../streams/last_wait.ts";
+import type { Sink } from "../streams/writer_loop.ts";
 import type { Answer, Body, Endpoint } from "./endpoint.ts";
 import { RefusalStreak } from "./refusal_streak.ts";
 import { addRefusals, type Kept, reasonIn, type Rejection } from "./refusals.ts";
-import { RemoteSink } from "./remote_sink.ts";
+import { Tries } from "./tries.ts";
 
 /** What sets one HTTP protocol apart. */
 export interface Protocol {
@@ -69,9 +70,10 @@ async function gzip(bytes: Uint8Array): Promise<Uint8Array> {
 }
 
 /** The one loop that posts and retries, for every protocol over HTTP. */
-export class HttpSink extends RemoteSink {
+export class HttpSink implements Sink {
   readonly name: string;
 
+  readonly #tries = new Tries();
   readonly #endpoint: Endpoint;
   readonly #protocol: Protocol;
   readonly #settings: HttpSettings;
@@ -81,7 +83,6 @@ export class HttpSink extends RemoteSink {
   readonly #refusals = new RefusalStreak();
 
   constructor(endpoint: Endpoint, protocol: Protocol, settings: HttpSettings) {
-    super();
     this.name = endpoint.name;
     this.#endpoint = endpoint;
     this.#protocol = protocol;
@@ -90,7 +91,11 @@ export class HttpSink extends RemoteSink {
     for (const header of Object.entries(protocol.headers ?? {})) endpoint.setDefault(...header);
   }
 
-  protected async writeSome(chunk: Chunk): Promise<void> {
+  waitAtEnd(delivery: Delivery): Promise<boolean> {
+    return this.#tries.waitAtEnd(delivery);
+  }
+
+  async write(chunk: Chunk): Promise<void> {
     const { count, size } = this.#settings.batching;
     await this.#attempt(chunk, Math.min(count, chunk.countUpTo(chunk.endOfRun(size))));
   }
@@ -173,7 +178,7 @@ export class HttpSink extends RemoteSink {
     const limited = chunk.isSpooled ? protocol.limit?.()?.ms ?? 0 : 0;
     const pause = Math.max(this.#notBefore - now(), Math.min(limited, LONGEST_PAUSE_MS));
     if (pause > 0) await whilePageStays(sleep(Math.ceil(pause), chunk.abandoned));
-    const answer = await this.reach(() => this.#endpoint.post(body, chunk.abandoned)).catch((
+    const answer = await this.#tries.reach(() => this.#endpoint.post(body, chunk.abandoned)).catch((
       error,
     ) => ({ error }));
     if ("error" in answer) return answer;

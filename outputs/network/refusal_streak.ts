@@ -1,5 +1,5 @@
+import { backoff } from "../../internal/outage.ts";
 import { now } from "../../internal/runtime/real_time.ts";
-import { backoff } from "./backoff.ts";
 
 /** After so many single records were refused in a row, the collector may be refusing everything. */
 const STREAK = 3;

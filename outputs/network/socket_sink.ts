@@ -1,3 +1,4 @@
+import { backoff } from "../../internal/outage.ts";
 import { failure } from "../../internal/report.ts";
 import { errorCode, isolatesRequests } from "../../internal/runtime/host.ts";
 import { openLocalDatagrams } from "../../internal/runtime/local_datagrams.ts";
@@ -7,10 +8,11 @@ import { type Address, connectSocket, type Link } from "../../internal/runtime/s
 import { type Cancel, later, realTicks, sleep } from "../../internal/runtime/timers.ts";
 import type { Chunk } from "../streams/chunk.ts";
 import { track, type Unfinished, untrack } from "../streams/ending.ts";
+import type { Delivery } from "../streams/last_wait.ts";
 import type { Outcome } from "../streams/output_node.ts";
+import type { Sink } from "../streams/writer_loop.ts";
 import { describeAddress } from "./address.ts";
-import { backoff } from "./backoff.ts";
-import { RemoteSink } from "./remote_sink.ts";
+import { Tries } from "./tries.ts";
 
 /** One write to a stream takes whole records up to this size, which bounds what a reset costs. */
 const RUN_SIZE = 16 * 1024;
@@ -33,9 +35,10 @@ export interface Dialect {
  * it is down. Those of a write that fails are counted as failed and never sent again, so none
  * arrives twice, unless they are spooled. A new connection always starts with a whole record.
  */
-export class SocketSink extends RemoteSink implements Unfinished {
+export class SocketSink implements Sink, Unfinished {
   readonly name: string;
 
+  readonly #tries = new Tries();
   readonly #address: Address;
   readonly #dialect: Dialect;
   readonly #closing = new AbortController();
@@ -48,14 +51,17 @@ export class SocketSink extends RemoteSink implements Unfinished {
   #isSending = false;
 
   constructor(address: Address, dialect: Dialect = {}) {
-    super();
     this.name = describeAddress(address);
     this.#address = address;
     this.#dialect = dialect;
     this.#hold = new Hold(this.name, () => void this.deliverBeforeEnd());
   }
 
-  protected async writeSome(chunk: Chunk): Promise<void> {
+  waitAtEnd(delivery: Delivery): Promise<boolean> {
+    return this.#tries.waitAtEnd(delivery);
+  }
+
+  async write(chunk: Chunk): Promise<void> {
     if (this.#closing.signal.aborted) throw new Error("the writer is closed");
     this.#isSending = true;
     try {
@@ -73,8 +79,7 @@ export class SocketSink extends RemoteSink implements Unfinished {
     }
   }
 
-  override interrupt(): void {
-    super.interrupt();
+  interrupt(): void {
     this.#takeLink();
   }
 
@@ -104,7 +109,7 @@ export class SocketSink extends RemoteSink implements Unfinished {
     if (this.#closing.signal.aborted) throw new Error("the writer is closed");
     if (chunk.done) return;
     try {
-      this.#link = await this.reach(() => this.#open(signal), false);
+      this.#link = await this.#tries.reach(() => this.#open(signal), false);
       this.#connectedAt = now();
       if (this.#closing.signal.aborted) return this.#link.destroy();
       this.#hold.opened();
@@ -146,7 +151,7 @@ export class SocketSink extends RemoteSink implements Unfinished {
           stall = new Error(`it took nothing for ${STALL_MS / 1000} seconds`);
           giveUp();
         });
-        await this.reach(() => link.send(bytes.subarray(at, at + step)));
+        await this.#tries.reach(() => link.send(bytes.subarray(at, at + step)));
       }
       chunk.advance(end);
     } catch (error) {
@@ -175,7 +180,7 @@ export class SocketSink extends RemoteSink implements Unfinished {
     return this.#isSending || this.#hangUp();
   }
 
-  override async close(): Promise<void> {
+  async close(): Promise<void> {
     this.#closing.abort();
     await this.#hangUp();
   }

@@ -1,5 +1,6 @@
 import { Check } from "../../internal/options.ts";
 import { ByteWriter, connect } from "../destinations/byte_writer.ts";
+import { WriterLoop } from "../streams/writer_loop.ts";
 import { readAddress, SOCKET_OPTIONS, type SocketOptions } from "./address.ts";
 import { SocketSink } from "./socket_sink.ts";
 
@@ -26,6 +27,9 @@ export class SocketWriter extends ByteWriter {
   constructor(options: SocketOptions) {
     super();
     const check = new Check("create socket writer");
-    connect(this, new SocketSink(readAddress(check.options(options, SOCKET_OPTIONS), check)));
+    connect(
+      this,
+      new WriterLoop(new SocketSink(readAddress(check.options(options, SOCKET_OPTIONS), check))),
+    );
   }
 }

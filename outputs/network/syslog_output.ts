@@ -12,6 +12,7 @@ import {
 } from "../streams/buffer_options.ts";
 import type { ManagedOutput } from "../streams/output.ts";
 import { Pipeline } from "../streams/pipeline.ts";
+import { WriterLoop } from "../streams/writer_loop.ts";
 import { readAddress, SOCKET_OPTIONS, type SocketOptions } from "./address.ts";
 import { SocketSink } from "./socket_sink.ts";
 import { syslogEncoder, syslogFramer, USUAL_SIZE } from "./syslog_message.ts";
@@ -132,7 +133,7 @@ export function syslogOutput(options: SyslogOptions = {}): ManagedOutput {
   });
   return new Pipeline(
     syslogEncoder(body, facility),
-    sink,
+    new WriterLoop(sink),
     readBufferOptions(options, false, check),
   );
 }

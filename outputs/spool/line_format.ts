@@ -5,8 +5,9 @@
  */
 
 import { Check } from "../../internal/options.ts";
+import type { Report } from "../../internal/report.ts";
 import { BoundFields, UNBOUND } from "../../record/bound_fields.ts";
-import { Entry, type Origin } from "../../record/entry.ts";
+import { Entry } from "../../record/entry.ts";
 import { rankOf } from "../../record/level.ts";
 import { Shape } from "../../record/shape.ts";
 import { fromPlain, NO_FIELDS, Struct } from "../../record/value.ts";
@@ -162,10 +163,7 @@ function upToHost(fields: Struct): Struct {
 }
 
 /** The entry in a line, which has no newline, unless the line is damaged. */
-export function decodeLine(
-  line: Uint8Array,
-  given: Pick<Origin, "report" | "receipt">,
-): Entry | undefined {
+export function decodeLine(line: Uint8Array, report: Report): Entry | undefined {
   const intact = intactPart(line);
   if (!intact) return undefined;
   const { time, level, message, $spool, ...rest } = JSON.parse(decoder.decode(intact));
@@ -181,6 +179,6 @@ export function decodeLine(
   const span = flags === undefined
     ? undefined
     : { traceId: rest.trace_id, spanId: rest.span_id, traceFlags: flags };
-  const origin = { ...given, unit: undefined, reentryDepth: depth, span, file };
+  const origin = { report, unit: undefined, reentryDepth: depth, span, file };
   return new Entry(Date.parse(time), rankOf(level)!, message, bound, own, line.length, origin);
 }

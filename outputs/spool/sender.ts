@@ -6,11 +6,10 @@ import { records } from "../../internal/units.ts";
 import { type Entry, NO_ORIGIN } from "../../record/entry.ts";
 import { runUnscoped } from "../../record/scope.ts";
 import { dropNotice } from "../streams/batch.ts";
-import type { OutputNode } from "../streams/output_node.ts";
+import type { Fate, OutputNode, SpoolLink } from "../streams/output_node.ts";
 import type { Folder } from "./folder.ts";
 import { decodeLine } from "./line_format.ts";
 import type { Segment, Series } from "./series.ts";
-import { type Listener, SpoolReceipt } from "./spool_receipt.ts";
 
 /** This many bytes are read and handed on in one turn of the event loop. */
 const BLOCK_SIZE = 128 * 1024;
@@ -19,26 +18,33 @@ const MOST_IN_FLIGHT = 2 * 1024 * 1024;
 
 const PAUSE_MS = 500;
 
+/** A line that the target has been given. */
+interface Line {
+  /** Where it ends in its segment. */
+  readonly end: number;
+  /** Whether it is a logged record, and not a damaged line or a notice of drops. */
+  readonly isRecord: boolean;
+  fate?: Fate;
+}
+
 /** The lines of one segment that the target has been given, and has not all settled. */
 interface Flight {
   readonly series: Series;
   readonly segment: Segment;
   /** Where the last of them ends. */
   end: number;
-  receipts: SpoolReceipt[];
+  readonly lines: Line[];
   /** Whether the segment has been dropped, so that these records are only in memory. */
   isEvicted?: boolean;
 }
 
-const countRecords = ({ receipts }: Flight): number =>
-  receipts.filter(({ isRecord }) => isRecord).length;
+const countRecords = ({ lines }: Flight): number => lines.filter(({ isRecord }) => isRecord).length;
 
 /** Whether a line was delivered or refused. With a `Loss`, it was only given back. */
-const isSettled = ({ outcome }: SpoolReceipt): boolean =>
-  !!outcome && !(outcome.error instanceof Loss);
+const isSettled = ({ fate }: Line): boolean => fate !== undefined && !(fate instanceof Loss);
 
 /** Reads a spool in order, gives its records to the target, and moves the position as they are settled. */
-export class Sender implements Listener {
+export class Sender {
   written = 0;
   failed = 0;
   dropped = 0;
@@ -53,7 +59,9 @@ export class Sender implements Listener {
   readonly #faults = new Outage();
   #flight: Flight | undefined;
   /** The notice of drops that is on its way, and how many it tells of. */
-  #notice: { readonly receipt: SpoolReceipt; readonly dropped: number } | undefined;
+  #notice: { readonly line: Line; readonly dropped: number } | undefined;
+  /** What the target knows of this spool, for the records that are on their way. */
+  #link: SpoolLink | undefined;
   #pausedUntil = 0;
   #isWaking = false;
   #isSettling = false;
@@ -111,42 +119,45 @@ export class Sender implements Listener {
     // A target that gathers batches would otherwise wait for records that cannot come yet.
     if (isFull || (flight.end >= segment.size && segment.isComplete)) return this.#target.sendNow();
     if (flight.end >= segment.size || !series.isHeld()) return;
-    const lines = this.#readLines(flight);
+    const texts = this.#readLines(flight);
     this.#flight = flight;
-    for (const line of lines) {
-      flight.end = Math.min(flight.end + line.length + 1, segment.size);
-      const receipt = new SpoolReceipt(flight.end, this);
-      const entry = decodeLine(line, { report: this.report, receipt });
-      receipt.isRecord = entry !== undefined;
-      flight.receipts.push(receipt);
-      this.#passToTarget(entry, receipt);
+    for (const text of texts) {
+      flight.end = Math.min(flight.end + text.length + 1, segment.size);
+      const entry = decodeLine(text, this.report);
+      const line = { end: flight.end, isRecord: entry !== undefined };
+      flight.lines.push(line);
+      this.#send(entry, line);
       if (this.#flight !== flight) break; // The target has logged, and that has dropped this segment.
     }
     this.#faults.end();
     this.wake();
   }
 
-  #passToTarget(entry: Entry | undefined, receipt: SpoolReceipt): void {
-    if (entry) this.#target.accept(entry);
-    receipt.settle();
+  #send(entry: Entry | undefined, line: Line): void {
+    const link: SpoolLink = this.#link ??= {
+      isWithdrawn: false,
+      onWithdraw: new Set(),
+      onRetry: () => link.isWithdrawn || soon(() => this.#noteRetry()),
+    };
+    const delivery = entry ? this.#target.deliver(entry, link) : Promise.resolve<Fate>("unwanted");
+    delivery.then((fate) => {
+      line.fate = fate;
+      if (!link.isWithdrawn) this.#settleSoon();
+    });
   }
 
   #sendNotice(): void {
     const { gap: dropped } = this.#folder;
     if (dropped === 0 || this.#notice) return;
-    const receipt = new SpoolReceipt(0, this);
-    this.#notice = { receipt, dropped };
-    this.#passToTarget(
-      dropNotice(dropped, { ...NO_ORIGIN, report: this.report }, receipt),
-      receipt,
-    );
+    this.#notice = { line: { end: 0, isRecord: false }, dropped };
+    this.#send(dropNotice(dropped, { ...NO_ORIGIN, report: this.report }), this.#notice.line);
   }
 
   /** The first segment that has lines to send. Those before it are deleted. */
   #nextFlight(): Flight | undefined {
     for (let series, segment; (series = this.#folder.oldest()) && (segment = series.segments[0]);) {
       if (series.offset < segment.size) {
-        return { series, segment, end: series.offset, receipts: [] };
+        return { series, segment, end: series.offset, lines: [] };
       }
       if (!series.isHeld()) return;
       const lost = segment.count - series.passed;
@@ -181,7 +192,7 @@ export class Sender implements Listener {
     }
   }
 
-  onDone(): void {
+  #settleSoon(): void {
     if (this.#isSettling) return;
     this.#isSettling = true;
     soon(() => {
@@ -193,7 +204,7 @@ export class Sender implements Listener {
   /** Counts what the target has settled, moves the position past it, and stores that. */
   settle(): void {
     const [flight, notice] = [this.#flight, this.#notice];
-    const isTold = notice !== undefined && isSettled(notice.receipt);
+    const isTold = notice !== undefined && isSettled(notice.line);
     if (isTold) [this.#folder.gap, this.#notice] = [this.#folder.gap - notice.dropped, undefined];
     if ((flight && this.#advance(flight)) || isTold) {
       this.isRetrying = false;
@@ -202,7 +213,7 @@ export class Sender implements Listener {
       this.#onProgress();
     }
     // An output that closes gives its records back, and a later try starts from the first of them.
-    if (this.#notice?.receipt.outcome || this.#flight?.receipts[0]?.outcome) {
+    if (this.#notice?.line.fate || this.#flight?.lines[0]?.fate) {
       this.#pausedUntil = Math.max(this.#pausedUntil, now() + PAUSE_MS);
       this.#takeBack();
     }
@@ -210,25 +221,25 @@ export class Sender implements Listener {
 
   /** Says whether the first of the flight's lines were settled. */
   #advance(flight: Flight): boolean {
-    const { series, receipts } = flight;
-    const firstOpen = receipts.findIndex((receipt) => !isSettled(receipt));
+    const { series, lines } = flight;
+    const firstOpen = lines.findIndex((line) => !isSettled(line));
     if (firstOpen === 0) return false;
-    for (
-      const { isRecord, outcome, end } of receipts.splice(0, firstOpen < 0 ? Infinity : firstOpen)
-    ) {
-      if (isRecord) outcome!.error ? this.failed++ : this.written++;
+    for (const { isRecord, fate, end } of lines.splice(0, firstOpen < 0 ? Infinity : firstOpen)) {
+      if (isRecord) this[fate instanceof Error ? "failed" : "written"]++;
       if (flight.isEvicted) continue;
       series.offset = end;
       if (isRecord) series.passed++;
     }
-    if (receipts.length === 0) this.#flight = undefined;
+    if (lines.length === 0) this.#flight = undefined;
     return true;
   }
 
-  onRetry(): void {
+  #noteRetry(): void {
     this.settle();
     this.isRetrying = true;
-    if (this.#flight?.isEvicted) soon(() => (this.withdraw(), this.wake()));
+    if (!this.#flight?.isEvicted) return;
+    this.withdraw();
+    this.wake();
   }
 
   /** Takes back what is on its way, or that only if it is of the series `only`. It stays on the disk. */
@@ -238,14 +249,12 @@ export class Sender implements Listener {
   }
 
   #takeBack(): void {
-    const receipts = [
-      ...this.#flight?.receipts ?? [],
-      ...this.#notice ? [this.#notice.receipt] : [],
-    ];
+    const link = this.#link;
     this.#drop(this.onlyInMemory);
-    this.#flight = this.#notice = undefined;
-    for (const receipt of receipts) receipt.isWithdrawn = true;
-    if (receipts.length > 0) this.#target.withdraw();
+    this.#flight = this.#notice = this.#link = undefined;
+    if (!link) return;
+    link.isWithdrawn = true;
+    for (const forget of link.onWithdraw) forget();
   }
 
   /** Drops the first segment of `series`. Records that a working destination is taking are left to it. */

@@ -1,8 +1,9 @@
 import type { OpenFile } from "../../internal/runtime/file_system.ts";
-import { HandleSink, type Placement } from "../destinations/handle_sink.ts";
+import { handleSink, type Placement, type WriteTarget } from "../destinations/handle_sink.ts";
 import { openRegular, syncFolder, syncOpened } from "../destinations/regular_file.ts";
 import { SharedSync } from "../destinations/shared_sync.ts";
 import type { Chunk } from "../streams/chunk.ts";
+import { WriterLoop } from "../streams/writer_loop.ts";
 import type { Folder } from "./folder.ts";
 import { MODE, type Segment, type Series } from "./series.ts";
 
@@ -25,8 +26,9 @@ interface Open {
 }
 
 /** Appends records to the segments of this process's own series. */
-export class SpoolFile extends HandleSink {
+export class SpoolFile implements WriteTarget {
   readonly name: string;
+  readonly loop: WriterLoop;
   readonly #folder: Folder;
   readonly #segmentSize: number;
   readonly #events: SpoolEvents;
@@ -37,19 +39,23 @@ export class SpoolFile extends HandleSink {
   readonly #syncs = new SharedSync(() => this.#sync());
 
   constructor(folder: Folder, segmentSize: number, events: SpoolEvents) {
-    super();
     this.name = `the spool "${folder.path}"`;
     this.#folder = folder;
     this.#segmentSize = segmentSize;
     this.#events = events;
+    this.loop = new WriterLoop(handleSink(this, {
+      undo: () => this.#undo(),
+      makeDurable: () => this.#makeDurable(),
+      close: () => this.#syncs.idle(),
+    }));
   }
 
   /** Whether a write has begun that the open segment must stay for. */
   get isMidWrite(): boolean {
-    return this.pendingWrite !== undefined || this.#chunk?.midRecord === true;
+    return this.loop.hasPendingWrite || this.#chunk?.midRecord === true;
   }
 
-  protected place(chunk: Chunk): Placement {
+  place(chunk: Chunk): Placement {
     this.#chunk = chunk;
     if (chunk.midRecord && this.#open) return { handle: this.#open.file, end: chunk.endOfRun(0) };
     const room = (): number => this.#segmentSize - (this.#open?.size ?? 0);
@@ -67,7 +73,7 @@ export class SpoolFile extends HandleSink {
     return { handle: this.#open.file, end: chunk.endOfRun(room()) };
   }
 
-  protected override wrote(bytes: number): boolean {
+  wrote(bytes: number): boolean {
     const [open, chunk] = [this.#open!, this.#chunk!];
     const reached = chunk.sent + bytes;
     const count = chunk.countUpTo(reached);
@@ -80,7 +86,7 @@ export class SpoolFile extends HandleSink {
   }
 
   /** Cuts off a torn record. If that fails, the next record starts a new segment. */
-  protected override undo(): boolean {
+  #undo(): boolean {
     const open = this.#open;
     try {
       open?.file.truncate(open.size = open.segment.size);
@@ -99,7 +105,7 @@ export class SpoolFile extends HandleSink {
     open.file.close();
   }
 
-  override async makeDurable(): Promise<void> {
+  async #makeDurable(): Promise<void> {
     const { series, segment } = this.#open!;
     await this.#syncs.next();
     if (segment.isDropped) throw new Error("it was full, and has dropped the record");
@@ -118,9 +124,5 @@ export class SpoolFile extends HandleSink {
       this.#synced.set(segment, size);
     }
     if (hasNewFile) await syncFolder(this.#folder.path);
-  }
-
-  override close(): Promise<void> {
-    return this.#syncs.idle();
   }
 }

@@ -16,7 +16,14 @@ import { toNode } from "../streams/custom_output.ts";
 import { track, type Unfinished, untrack, watchForEnd } from "../streams/ending.ts";
 import { waitAtEnd } from "../streams/last_wait.ts";
 import type { ManagedOutput, OutputLike, Stats } from "../streams/output.ts";
-import { allOf, type Outcome, OutputNode, type Wait } from "../streams/output_node.ts";
+import {
+  allOf,
+  type Fate,
+  type Outcome,
+  OutputNode,
+  type SpoolLink,
+  type Wait,
+} from "../streams/output_node.ts";
 import { Pipeline } from "../streams/pipeline.ts";
 import { Folder } from "./folder.ts";
 import { SpoolEncoder } from "./line_format.ts";
@@ -67,7 +74,10 @@ class Spool extends OutputNode implements Unfinished {
     this.#sender = new Sender(folder, target, () => this.#noteProgress());
     this.#file = new SpoolFile(folder, Math.min(maxSize / LEAST_SEGMENTS, LARGEST_SEGMENT), {
       beforeWrite: (bytes) => this.#makeRoom(bytes),
-      afterWrite: (count) => (this.#stored += count, this.#sender.wake()),
+      afterWrite: (count) => {
+        this.#stored += count;
+        this.#sender.wake();
+      },
     });
     const lines = new SpoolEncoder();
     // The notice of a full buffer is no record, so the sender writes it with those of a full folder.
@@ -78,7 +88,7 @@ class Spool extends OutputNode implements Unfinished {
       this.#sender.wake();
     };
     const buffer = readBufferOptions({ sync: freezesBetweenRequests() }, true, check);
-    this.#writer = new Pipeline({ encode }, this.#file, buffer);
+    this.#writer = new Pipeline({ encode }, this.#file.loop, buffer);
     watchForEnd();
     track(this);
     this.#tick();
@@ -87,6 +97,11 @@ class Spool extends OutputNode implements Unfinished {
   accept(entry: Entry): void {
     this.#sender.report = entry.origin.report;
     this.#writer.accept(entry);
+  }
+
+  deliver(entry: Entry, spool?: SpoolLink): Promise<Fate> {
+    this.#sender.report = entry.origin.report;
+    return this.#writer.deliver(entry, spool);
   }
 
   override reportTo(report: Report): void {
@@ -109,7 +124,7 @@ class Spool extends OutputNode implements Unfinished {
   #removeDelivered(): void {
     for (const series of this.#folder.held) {
       const isOwn = series === this.#folder.own;
-      if (series.queued > 0 || (isOwn && this.#file.isBusy) || !series.isHeld()) continue;
+      if (series.queued > 0 || (isOwn && this.#file.loop.isBusy) || !series.isHeld()) continue;
       this.#sender.withdraw(series);
       if (isOwn) {
         this.#file.completeSegment();
@@ -188,7 +203,7 @@ class Spool extends OutputNode implements Unfinished {
     const isStored = await this.#writer.flushAll(wait);
     const isSent = await this.#untilSent((done) => within(wait.left, done));
     this.#sender.attempt(() => this.#removeDelivered());
-    // The receipts have counted the target's losses. This flush keeps its `close` from failing for them too.
+    // The sender has counted the target's losses. This flush keeps its `close` from failing for them too.
     if (isSent) await this.#target.flushAll(wait);
     this.#lostAtFlush = this.#sender.failed + this.#sender.dropped;
     return isStored && isSent && this.#lostAtFlush === lostBefore;

@@ -2,22 +2,19 @@ import { Loss } from "../../internal/report.ts";
 import { UNBOUND } from "../../record/bound_fields.ts";
 import { Entry, ENTRY_OVERHEAD, type Origin } from "../../record/entry.ts";
 import { ERROR, WARN } from "../../record/level.ts";
-import type { Receipt } from "../../record/receipt.ts";
 import { Shape } from "../../record/shape.ts";
 import { Struct } from "../../record/value.ts";
 import type { Chunk } from "./chunk.ts";
 import type { Counts } from "./counts.ts";
+import type { Fate, SpoolLink } from "./output_node.ts";
 
 const NOTICE = new Shape(["dropped"]);
 
 /** The record that stands for `dropped` others. */
-export function dropNotice(dropped: number, origin: Origin, receipt?: Receipt<Entry>): Entry {
+export function dropNotice(dropped: number, origin: Origin): Entry {
   const message = "Dropped records because the output fell behind";
   const fields = new Struct(NOTICE, [dropped]);
-  return new Entry(Date.now(), WARN, message, UNBOUND, fields, 2 * ENTRY_OVERHEAD, {
-    ...origin,
-    receipt,
-  });
+  return new Entry(Date.now(), WARN, message, UNBOUND, fields, 2 * ENTRY_OVERHEAD, origin);
 }
 
 /** How many drops `entry` tells of, if it is such a notice. */
@@ -28,7 +25,6 @@ export function droppedIn({ own }: Entry): number | undefined {
 /**
  * Entries that go through the streams together. A batch is open while log calls add to it, sealed
  * while it waits, started once it is being formatted, and done when all of it is written or failed.
- * Its entries all have no receipt, or all have the same kind.
  */
 export class Batch {
   /** The origin of the entry that opened it, which takes its failures. */
@@ -42,8 +38,8 @@ export class Batch {
   /** The estimated bytes of the entries. */
   size = 0;
   state: "open" | "sealed" | "started" | "done" = "open";
-  /** Whether it has been written to the queue's stream. */
-  isHandedOver = false;
+  /** Whether the queue's stream has it. */
+  isInStream = false;
   /** Once it has started, how many of its entries have neither been written nor failed. */
   left = 0;
   /** The notice of the drops before it, from its start until that has been written or has failed. */
@@ -55,9 +51,12 @@ export class Batch {
    * depth, so it counts as part of a logging loop only if all the entries are part of one.
    */
   leastDepth: number;
-  /** The receipts of its entries, in order, until whatever delivers the entries takes them. */
-  readonly receipts: Receipt<Entry>[] | undefined;
+  /** If its entries came through `deliver`, what is told the fate of each one that is left, in order. */
+  listeners: ((fate: Fate) => void)[] | undefined;
+  /** The spool that its entries came from, which answers for them. */
+  spool: SpoolLink | undefined;
 
+  #onDone: (() => void) | undefined;
   readonly #counts: Counts;
   readonly #onFreed: (batch: Batch, bytes: number) => void;
   /**
@@ -76,7 +75,6 @@ export class Batch {
     this.origin = origin;
     this.openedAt = openedAt;
     this.leastDepth = origin.reentryDepth;
-    this.receipts = origin.receipt && [];
     this.#counts = counts;
     this.#onFreed = onFreed;
   }
@@ -84,11 +82,6 @@ export class Batch {
   /** Whether it has not started, and so can still be evicted. */
   get isWaiting(): boolean {
     return this.state === "open" || this.state === "sealed";
-  }
-
-  /** Whether its records are safe in a spool, which answers for them. */
-  get isSpooled(): boolean {
-    return this.origin.receipt?.isSpooled === true;
   }
 
   /** How many logged records it still holds. */
@@ -105,6 +98,11 @@ export class Batch {
     if (entry.rank >= ERROR) this.hasError = true;
     this.entries.push(entry);
     this.size += entry.size;
+  }
+
+  /** Resolves once it is done. Only the stream that asked last is told, so an earlier one can be collected. */
+  whenDone(): Promise<void> | undefined {
+    if (this.state !== "done") return new Promise((resolve) => this.#onDone = resolve);
   }
 
   /** Drops its oldest entries until `bytes` are free, with errors spared if so told. */
@@ -135,29 +133,45 @@ export class Batch {
     this.left = this.entries.length;
   }
 
-  /** Notes that `count` entries were written or, with an `error`, that they failed. */
+  /** Notes that the next `count` entries were written or, with an `error`, that they failed. */
   settle(count: number, error?: Error): void {
-    this.left -= count;
-    const isGivenBack = error instanceof Loss && this.isSpooled;
-    if (!isGivenBack) this.#counts[error ? "failed" : "written"] += count;
-    if (this.left === 0 && !this.notice) this.finish();
-    // This comes last, because `onError` may log.
-    if (!isGivenBack) this.#counts.reportOutcome(error, this.origin.report, count);
+    if (count === 0) this.spool?.onRetry();
+    for (const listener of this.listeners?.splice(0, count) ?? []) listener(error ?? "delivered");
+    this.#count(count, error);
+  }
+
+  /** Settles the entries that the format gave no bytes for. Each index leads to the format's error, if it threw. */
+  leaveOut(skipped: ReadonlyMap<number, Error | undefined>): void {
+    const { listeners } = this;
+    this.listeners = listeners?.filter((_, index) => !skipped.has(index));
+    skipped.forEach((error, index) => listeners?.[index]?.(error ?? "delivered"));
+    const errors = [...skipped.values()].filter((error) => error !== undefined);
+    if (skipped.size > errors.length) this.#count(skipped.size - errors.length);
+    if (errors.length > 0) this.#count(errors.length, errors[0]);
   }
 
   /** As `settle`, for the notice, which is not counted. If it fails, the next batch has another. */
   settleNotice(count: number, error?: Error): void {
     if (count > 0 && error) this.#counts.reopenGap(droppedIn(this.notice!)!);
     if (count > 0) this.notice = undefined;
-    this.settle(0, error);
+    this.#count(0, error);
+  }
+
+  #count(count: number, error?: Error): void {
+    this.left -= count;
+    const isGivenBack = error instanceof Loss && this.spool;
+    if (!isGivenBack) this.#counts[error ? "failed" : "written"] += count;
+    if (this.left === 0 && !this.notice) this.finish();
+    // This comes last, because `onError` may log.
+    if (!isGivenBack) this.#counts.reportOutcome(error, this.origin.report, count);
   }
 
   /** Gives up on it: what has started has failed, and what waits is dropped. */
   abandon(error: Error): void {
-    for (const receipt of this.receipts?.splice(0) ?? []) receipt.settle(error);
+    for (const listener of this.listeners?.splice(0) ?? []) listener(error);
     for (const chunk of this.chunks) chunk.fail(error);
-    if (this.state === "started") this.settle(this.left, error);
-    if (!this.isSpooled) this.evict(Infinity, false);
+    if (this.state === "started") this.#count(this.left, error);
+    if (!this.spool) this.evict(Infinity, false);
     this.finish();
   }
 
@@ -167,6 +181,7 @@ export class Batch {
     this.state = "done";
     this.entries = [];
     this.chunks = [];
+    this.#onDone?.();
     this.#onFreed(this, this.size);
   }
 }

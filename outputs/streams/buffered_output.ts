@@ -10,9 +10,9 @@ import { track, type Unfinished, untrack, watchForEnd } from "./ending.ts";
 import { IsolatedQueue } from "./isolated_queue.ts";
 import { printLastRecords } from "./last_records.ts";
 import type { Stats } from "./output.ts";
-import { type Outcome, OutputNode, type Wait } from "./output_node.ts";
+import { type Fate, type Outcome, OutputNode, type SpoolLink, type Wait } from "./output_node.ts";
 import { type Consumer, Queue } from "./queue.ts";
-import type { SinkTraits } from "./sink.ts";
+import type { SinkTraits } from "./writer_loop.ts";
 
 /** How long the drain at exit waits for a destination that takes nothing, in milliseconds. */
 const EXIT_STALL_TIMEOUT = 3000;
@@ -24,10 +24,10 @@ const LINGER_MS = 10;
 
 /** The buffer's settings, with the defaults that depend on the destination and the host. */
 function settingsFor(
-  { writesInstantly, isRemote }: SinkTraits,
+  { writesInstantly, waitAtEnd }: SinkTraits,
   given: BufferSettings,
 ): BufferSettings {
-  if (isolatesRequests()) return { batching: isRemote ? GATHER : undefined, ...given, linger: 0 };
+  if (isolatesRequests()) return { batching: waitAtEnd && GATHER, ...given, linger: 0 };
   if (given.linger !== undefined) return given;
   // Only a destination that can be written at exit lets records wait by default, and only while
   // SIGTERM would not end the program at once.
@@ -49,7 +49,7 @@ export abstract class BufferedOutput extends OutputNode implements Consumer, Unf
     this.queue = new (isolatesRequests() ? IsolatedQueue : Queue)(
       this,
       settingsFor(destination, settings),
-      destination.isRemote ? destination.name : undefined,
+      destination.waitAtEnd && destination.name,
     );
     this.#destination = destination;
     this.#stallTimeout = settings.overflow === "block" ? Infinity : EXIT_STALL_TIMEOUT;
@@ -61,33 +61,46 @@ export abstract class BufferedOutput extends OutputNode implements Consumer, Unf
   abstract interrupt(): void;
 
   get isQuick(): boolean {
-    return this.#destination.isQuick === true;
+    return this.#destination.isQuick?.() === true;
   }
 
   /** Lets go of the destination. */
   protected release?(): Promise<void>;
 
   accept(entry: Entry): void {
-    if (!this.isClosed) return this.queue.add(entry);
-    const { counts } = this.queue;
-    counts.dropped++;
-    const { report, receipt } = entry.origin;
+    if (this.isClosed) this.#refuse(entry);
+    else this.queue.add(entry);
+  }
+
+  deliver(entry: Entry, spool?: SpoolLink): Promise<Fate> {
+    if (this.isClosed) return Promise.resolve(this.#refuse(entry));
+    return new Promise((resolve) => {
+      const listener = (fate: Fate): void =>
+        resolve(fate === "delivered" && !spool ? this.#makeDurable() : fate);
+      this.queue.addAwaited(entry, listener, spool);
+    });
+  }
+
+  async #makeDurable(): Promise<Fate> {
+    try {
+      await this.#destination.makeDurable?.();
+      return "delivered";
+    } catch (cause) {
+      return failure(`sync ${this.#destination.name}`, cause);
+    }
+  }
+
+  #refuse({ origin }: Entry): Loss {
     const error = new Loss("Cannot write a record: the output is closed");
-    receipt?.expect();
-    receipt?.settle(error);
-    counts.reportOutcome(error, report, 1);
+    this.queue.counts.dropped++;
+    this.queue.counts.reportOutcome(error, origin.report, 1);
+    return error;
   }
 
   override sendNow(): void {
     this.#cancelSendNow?.();
     this.#cancelSendNow = this.queue.whenDone(() => {});
     super.sendNow();
-  }
-
-  override withdraw(): void {
-    const error = new Loss("The spool has taken its records back");
-    this.queue.abandon(error, ({ origin }) => origin.receipt?.isWithdrawn === true);
-    super.withdraw();
   }
 
   setBusy(isBusy: boolean): void {
@@ -124,7 +137,10 @@ export abstract class BufferedOutput extends OutputNode implements Consumer, Unf
 
     let cancel: () => void;
     const done = new Promise<boolean>((resolve) => cancel = queue.whenDone(() => resolve(true)));
-    return within(wait.left, done).then((arrived) => (cancel(), finish(arrived)));
+    return within(wait.left, done).then((arrived) => {
+      cancel();
+      return finish(arrived);
+    });
   }
 
   protected override async closeOwn(wait: Wait): Promise<boolean> {
@@ -162,7 +178,7 @@ export abstract class BufferedOutput extends OutputNode implements Consumer, Unf
 
   drainAtExit(): void {
     const { queue } = this;
-    queue.abandon(new Loss("The program is ending"), ({ isSpooled }) => isSpooled);
+    queue.abandon(new Loss("The program is ending"), ({ spool }) => spool !== undefined);
     queue.drain(this.#stallTimeout);
     queue.counts.callOnDrop();
     if (queue.count === 0) return;

@@ -14,6 +14,8 @@ export class Chunk {
   next = 0;
   /** Whether its records are safe in a spool. Then only a fault of a record itself gives that record up. */
   isSpooled = false;
+  /** Whether a writer loop is at work on it in the background. */
+  isStarted = false;
   /** The two parts of a record that was given up halfway. */
   torn: { readonly written: number; readonly rest: Uint8Array } | undefined;
 

@@ -4,21 +4,23 @@ import { runDeeper } from "../../internal/reentry.ts";
 import { failure } from "../../internal/report.ts";
 import { within } from "../../internal/runtime/timers.ts";
 import type { Entry } from "../../record/entry.ts";
-import type { CustomWriter } from "../../record/receipt.ts";
 import { runDeeperAsync } from "../../record/scope.ts";
 import { isBuiltInFormat } from "../formats/format.ts";
 import type { Output, OutputLike, Stats } from "./output.ts";
-import { type Outcome, OutputNode, type Wait } from "./output_node.ts";
+import { type Fate, type Outcome, OutputNode, type SpoolLink, type Wait } from "./output_node.ts";
+import { RetryingWriter } from "./retrying_writer.ts";
 
 /** A caller's output or function, kept from harming the log call or the outputs beside it. */
-export class CustomOutput extends OutputNode implements CustomWriter<Entry> {
+export class CustomOutput extends OutputNode {
   /** Whether `write` is known to return promises. */
   isAsync: boolean;
+  /** Calls its `flush`, and throws if that fails. Only an output that has `flush` has this. */
   readonly confirm: (() => Promise<void>) | undefined;
 
   readonly #output: Output;
   readonly #outage = new Outage();
-  readonly #writes = new Set<Promise<void>>();
+  readonly #writes = new Set<Promise<Fate>>();
+  #spooled: RetryingWriter | undefined;
   #failed = 0;
   #failedAtFlush = 0;
 
@@ -42,27 +44,43 @@ export class CustomOutput extends OutputNode implements CustomWriter<Entry> {
   }
 
   accept(entry: Entry): void {
-    const fail = (error: unknown): void => {
-      this.#failed++;
-      this.#outage.note(failure("write to a custom output", error), entry.origin.report);
-    };
     try {
-      const { receipt } = entry.origin;
-      receipt?.expect();
-      const result = receipt ? receipt.writeTo(this, entry) : this.call(entry);
-      // The spool follows its own records, and nothing else need wait for them.
-      if (!result || receipt?.isSpooled) return this.#outage.end();
-      const write: Promise<void> = Promise.resolve(result)
-        .then(() => this.#outage.end(), fail)
-        .finally(() => this.#writes.delete(write));
-      this.#writes.add(write);
+      const result = this.call(entry);
+      if (result) this.#follow(result, entry);
+      else this.#outage.end();
     } catch (error) {
-      fail(error);
+      this.#fail(error, entry);
     }
   }
 
+  deliver(entry: Entry, spool?: SpoolLink): Promise<Fate> {
+    if (spool) return (this.#spooled ??= new RetryingWriter(this)).deliver(entry, spool);
+    const write = async (): Promise<void> => {
+      await this.call(entry);
+      await this.confirm?.();
+    };
+    return this.#follow(write(), entry);
+  }
+
+  /** Keeps a write among the pending ones until it has settled. */
+  #follow(result: PromiseLike<unknown>, entry: Entry): Promise<Fate> {
+    const write: Promise<Fate> = Promise.resolve(result).then((): Fate => {
+      this.#outage.end();
+      return "delivered";
+    }, (error) => this.#fail(error, entry)).finally(() => this.#writes.delete(write));
+    this.#writes.add(write);
+    return write;
+  }
+
+  #fail(cause: unknown, entry: Entry): Error {
+    const error = failure("write to a custom output", cause);
+    this.#failed++;
+    this.#outage.note(error, entry.origin.report);
+    return error;
+  }
+
   /** The writes that have not settled yet. */
-  get pending(): Iterable<Promise<void>> {
+  get pending(): Iterable<Promise<Fate>> {
     return this.#writes;
   }
 

@@ -21,6 +21,8 @@ const isDone = ({ state }: Batch): boolean => state === "done";
 export class IsolatedQueue extends Queue {
   /** When the request that is delivering last gave a sign of life. */
   #heartbeat = 0;
+  /** The batch that it delivers. */
+  #taken: Batch | undefined;
   /** The newest batch that a request is waiting to deliver, and when that request last polled. */
   #watched: { readonly batch: Batch; polledAt: number } | undefined;
 
@@ -31,11 +33,14 @@ export class IsolatedQueue extends Queue {
 
   /** A batch that has another before it stays open for as long as it has to wait anyway. */
   protected override handOver(): void {
-    const batch = this.batches.at(-1);
-    if (!batch || (this.batches[0] === this.open && !this.isDue(batch))) return;
+    const batch = this.stream.batches.at(-1);
+    if (!batch || (this.stream.batches[0] === this.stream.open && !this.isDue(batch))) return;
     if (this.#watched?.batch === batch && now() - this.#watched.polledAt < QUIET_MS) return;
     const watched = this.#watched = { batch, polledAt: now() };
-    this.#deliverOrWait(() => (watched.polledAt = now(), true));
+    this.#deliverOrWait(() => {
+      watched.polledAt = now();
+      return true;
+    });
   }
 
   /** The request that finished a batch may be about to end, so it is given no other. */
@@ -49,11 +54,11 @@ export class IsolatedQueue extends Queue {
 
   /** Delivers what is queued now, or waits while other requests do, for as long as `isWanted` says. */
   async #deliverOrWait(isWanted: () => boolean): Promise<void> {
-    const awaited = [...this.batches];
+    const awaited = [...this.stream.batches];
     // After a long computation every request is late, so being late once proves nothing.
     for (let lateness = 0; isWanted() && !awaited.every(isDone);) {
-      const oldest = this.batches[0]!;
-      if (!oldest.isHandedOver) await this.#deliver(oldest);
+      const oldest = this.stream.batches[0]!;
+      if (oldest !== this.#taken) await this.#deliver(oldest);
       else if (lateness > 1) this.#giveUp(oldest, CUT_OFF);
       else await pause(POLL_MS);
       lateness = now() - this.#heartbeat > GONE_MS ? lateness + 1 : 0;
@@ -61,8 +66,8 @@ export class IsolatedQueue extends Queue {
   }
 
   async #deliver(batch: Batch): Promise<void> {
-    if (batch === this.open) this.seal();
-    batch.isHandedOver = true;
+    if (batch === this.stream.open) this.stream.seal();
+    this.#taken = batch;
     try {
       this.consumer.openStream({}).getWriter().write(batch);
     } catch (error) {

@@ -37,6 +37,18 @@ export function allOf(outcomes: readonly Outcome[]): Outcome {
   return Promise.all(outcomes).then((results) => results.every(Boolean));
 }
 
+/** What became of a record that was given to `deliver`. It is unwanted if filters kept it from every output. */
+export type Fate = "delivered" | "unwanted" | Error;
+
+/** The spool that has a record safe on its disk. Outputs retry such a record until the spool takes it back. */
+export interface SpoolLink {
+  isWithdrawn: boolean;
+  /** What the spool calls when it takes its records back. */
+  readonly onWithdraw: Set<() => void>;
+  /** Is told that a try has failed, and that another will follow. */
+  onRetry(): void;
+}
+
 /**
  * The base of every built-in output. A node only says what it does itself: flushing, closing and
  * counting walk the tree from here, so no wrapper can forget to pass them on.
@@ -55,6 +67,12 @@ export abstract class OutputNode implements ManagedOutput {
 
   /** Takes a record, and never throws. */
   abstract accept(entry: Entry): void;
+
+  /**
+   * As `accept`, for a caller that waits to learn what becomes of the record. A full buffer does not
+   * drop it. Unless it comes from a `spool`, a file has it only once it is synced. It never rejects.
+   */
+  abstract deliver(entry: Entry, spool?: SpoolLink): Promise<Fate>;
 
   /** Delivers what this node holds. With `urgent`, a local destination is written at once. */
   protected flushOwn?(wait: Wait, urgent: boolean): Outcome;
@@ -82,7 +100,9 @@ export abstract class OutputNode implements ManagedOutput {
   }
 
   get writable(): WritableStream<LogRecord> {
-    const renew = (): void => void (this.#writable = undefined);
+    const renew = (): void => {
+      this.#writable = undefined;
+    };
     return this.#writable ??= new WritableStream({
       write: async (record, { signal }) => {
         const entry = this.#read(record);
@@ -117,11 +137,6 @@ export abstract class OutputNode implements ManagedOutput {
   /** Makes this output and those that it wraps send their partial batches now. */
   sendNow(): void {
     for (const child of this.children) child.sendNow();
-  }
-
-  /** Makes this output and those that it wraps forget the records that a spool has taken back. */
-  withdraw(): void {
-    for (const child of this.children) child.withdraw();
   }
 
   /** Keeps the process alive until the records that are queued now have been written or have failed. */

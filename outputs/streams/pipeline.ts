@@ -1,102 +1,164 @@
-/** From the queue to the sink: the stream that formats batches, and the output that pipes it. */
+/** From the queue to the destination: the stream that formats batches, and the output that pipes it. */
 
+import { Check } from "../../internal/options.ts";
 import { runDeeper } from "../../internal/reentry.ts";
-import type { Encoder } from "../formats/format.ts";
+import { failure, reportToStderr } from "../../internal/report.ts";
+import { Entry } from "../../record/entry.ts";
+import type { LogRecord } from "../../record/log_record.ts";
+import { borrowBuffer, returnBuffer } from "../formats/byte_buffer.ts";
+import { type Encoder, encoderOf, type Format } from "../formats/format.ts";
+import { jsonFormat } from "../formats/json.ts";
 import type { Batch } from "./batch.ts";
 import type { BufferSettings } from "./buffer_options.ts";
 import { BufferedOutput } from "./buffered_output.ts";
-import type { Chunk, Settle } from "./chunk.ts";
-import { encode, type Formatting } from "./encode.ts";
+import { Chunk, type Settle } from "./chunk.ts";
 import { lastOf } from "./last_records.ts";
-import type { Sink } from "./sink.ts";
+import type { WriterLoop } from "./writer_loop.ts";
 
-/** The chunk of a batch's entries. If they have receipts, it also settles those as it moves on. */
-function encodeEntries(batch: Batch, formatting: Formatting, sink: Sink, settle: Settle): Chunk {
-  const run = batch.receipts && batch.origin.receipt!.follow(batch.receipts.splice(0), sink);
-  if (!run) return encode(batch.entries, formatting, settle);
-  const settleBoth: Settle = (count, error) => (run.settle(count, error), settle(count, error));
-  const chunk = encode(batch.entries, formatting, settleBoth, run.leaveOut);
-  run.start();
-  chunk.isSpooled = batch.isSpooled;
-  return chunk;
+/** Entries as bytes. */
+interface Encoded {
+  readonly chunk: Chunk;
+  /** The indexes of the entries that the format gave nothing for, each with its error if it threw. */
+  readonly skipped: Map<number, Error | undefined> | undefined;
 }
 
 /**
- * Returns a batch's chunks, and formats the batch on the first call. A nested call during that
- * formatting gets an empty list.
+ * Turns entries into bytes. With `lendsBytes` those are valid only until the chunk is done, which saves
+ * copying them. That suits the operating system, but not a caller's writer, which may keep what it is given.
  */
-function format(batch: Batch, formatting: Formatting, sink: Sink): readonly Chunk[] {
-  if (!batch.isWaiting) return batch.chunks;
-  batch.start();
-  const { notice, entries, origin } = batch;
-  // Settling a record can call `onError`, which can log and so re-enter this function. Records that
-  // fail during formatting are therefore settled only after `batch.chunks` is set.
-  let early: (() => void)[] | undefined = [];
-  const settling = (how: "settle" | "settleNotice"): Settle => (count, error) => {
-    if (early) early.push(() => batch[how](count, error));
-    else batch[how](count, error);
-  };
-  batch.chunks = runDeeper(origin.reentryDepth, () => [
-    ...notice ? [encode([notice], formatting, settling("settleNotice"))] : [],
-    encodeEntries(batch, formatting, sink, settling("settle")),
-  ]);
-  batch.entries = sink.writesInstantly ? [] : lastOf(entries);
-  const due = early;
-  early = undefined;
-  for (const settle of due) settle();
-  if (!notice && entries.length === 0) batch.finish();
-  return batch.chunks;
+function encode(
+  entries: readonly Entry[],
+  encoder: Encoder,
+  lendsBytes: boolean,
+  settle: Settle,
+): Encoded {
+  const out = borrowBuffer();
+  const ends: number[] = new Array(entries.length);
+  let count = 0;
+  let skipped: Encoded["skipped"];
+  for (let index = 0; index < entries.length; index++) {
+    const start = out.length;
+    try {
+      encoder.encode(entries[index]!, out);
+      if (out.length > start) ends[count++] = out.length;
+      else (skipped ??= new Map()).set(index, undefined);
+    } catch (error) {
+      out.rewind(start);
+      (skipped ??= new Map()).set(index, failure("format a record", error));
+    }
+  }
+  if (count < ends.length) ends.length = count;
+
+  const bytes = lendsBytes ? out.bytes.subarray(0, out.length) : out.copy(0);
+  const isText = !encoder.binary && bytes.at(-1) === 0x0a;
+  const chunk: Chunk = new Chunk(bytes, ends, isText, (settled, error) => {
+    if (lendsBytes && chunk.done) returnBuffer(out);
+    settle(settled, error);
+  });
+  if (!lendsBytes) returnBuffer(out);
+  return { chunk, skipped };
 }
 
-/** An output that writes bytes: its queue feeds a stream that formats, which is piped to a sink. */
+/** An output that writes bytes: its queue feeds a stream that formats, which is piped to a writer loop. */
 export class Pipeline extends BufferedOutput {
-  readonly #formatting: Formatting;
-  readonly #sink: Sink;
+  readonly #encoder: Encoder;
+  readonly #loop: WriterLoop;
   /** Under "block" no write is left in flight, so that a log call can always catch up. */
   readonly #writesSyncFirst: boolean;
 
-  constructor(encoder: Encoder, sink: Sink, settings: BufferSettings) {
-    super(sink, settings);
-    this.#formatting = { encoder, lendsBytes: sink.writesInstantly };
-    this.#sink = sink;
-    this.#writesSyncFirst = settings.overflow === "block" && !sink.writesInstantly;
-    sink.retain();
+  constructor(encoder: Encoder, loop: WriterLoop, settings: BufferSettings) {
+    super(loop.sink, settings);
+    this.#encoder = encoder;
+    this.#loop = loop;
+    this.#writesSyncFirst = settings.overflow === "block" && !loop.sink.writesInstantly;
+    loop.retain();
   }
 
   openStream(strategy: QueuingStrategy<Batch>): WritableStream<Batch> {
     const { writable, readable } = new TransformStream<Batch, [Chunk, Batch]>({
       transform: (batch, controller) => {
-        for (const chunk of format(batch, this.#formatting, this.#sink)) {
+        for (const chunk of this.#format(batch)) {
           if (!chunk.done) controller.enqueue([chunk, batch]);
         }
+        // Until this batch has been written, it keeps its room, and the next is not formatted.
+        return batch.whenDone();
       },
     }, strategy);
-    // While a write is under way, backpressure keeps the next batch from being formatted.
-    readable.pipeTo(new WritableStream({ write: (next) => this.#write(next[0], next[1]) }));
+    // The pipe is rejected only when the queue has left this stream for a new one.
+    readable.pipeTo(new WritableStream({ write: (next) => this.#write(next[0], next[1]) })).catch(
+      () => {},
+    );
     return writable;
   }
 
-  #write(chunk: Chunk, batch: Batch): Promise<void> | undefined {
-    if (chunk.done) return; // The synchronous path has finished it meanwhile.
+  /** Returns a batch's chunks, and formats the batch on the first call. A call from inside the format gets none. */
+  #format(batch: Batch): readonly Chunk[] {
+    if (!batch.isWaiting) return batch.chunks;
+    batch.start();
+    const { notice, entries } = batch;
+    const isInstant = this.#loop.sink.writesInstantly === true;
+    const encodeAll = (entries: readonly Entry[], settle: Settle): Encoded =>
+      runDeeper(batch.origin.reentryDepth, () => encode(entries, this.#encoder, isInstant, settle));
+    const first = notice && encodeAll([notice], (count, error) => batch.settleNotice(count, error));
+    const { chunk, skipped } = encodeAll(entries, (count, error) => batch.settle(count, error));
+    chunk.isSpooled = batch.spool !== undefined;
+    batch.chunks = first ? [first.chunk, chunk] : [chunk];
+    batch.entries = isInstant ? [] : lastOf(entries);
+    // Settling can call `onError`, which can log and so come here again. It therefore comes last.
+    if (first?.skipped) batch.settleNotice(1, first.skipped.get(0));
+    if (skipped) batch.leaveOut(skipped);
+    if (!notice && entries.length === 0) batch.finish();
+    return batch.chunks;
+  }
+
+  #write(chunk: Chunk, batch: Batch): void {
     if (this.#writesSyncFirst) this.deliverSync(batch, Infinity);
-    return this.#sink.writeAtDepth(batch.leastDepth, chunk);
+    this.#loop.start(chunk, batch.leastDepth);
   }
 
   deliverSync(batch: Batch, stallTimeout: number): void {
-    const sink = this.#sink;
+    const { sink } = this.#loop;
     // A caller's `writeSync` may block, so it is no use to a log call that must not wait.
     if (!sink.writeSync || (stallTimeout === 0 && !sink.writesInstantly)) return;
-    for (const chunk of format(batch, this.#formatting, this.#sink)) {
-      runDeeper(batch.origin.reentryDepth, () => sink.writeSync!(chunk, stallTimeout));
+    for (const chunk of this.#format(batch)) {
+      runDeeper(batch.origin.reentryDepth, () => this.#loop.writeSync(chunk, stallTimeout));
       if (!chunk.done) return;
     }
   }
 
   interrupt(): void {
-    this.#sink.interrupt();
+    this.#loop.interrupt();
   }
 
   protected override release(): Promise<void> {
-    return this.#sink.release();
+    return this.#loop.release();
+  }
+}
+
+/**
+ * A format as a stream, for a pipeline of your own. It takes
+ * a record or an array of them, and gives one array of bytes for that.
+ *
+ * ```ts
+ * import { FormatStream, logfmtFormat, type LogRecord } from "@spillway/log";
+ *
+ * const record: LogRecord = { time: 0, level: "info", message: "Hello", fields: {} };
+ * const bytes = ReadableStream.from([[record]]).pipeThrough(new FormatStream(logfmtFormat()));
+ * await new Response(bytes).text(); // "time=1970-01-01T00:00:00.000Z level=info message=Hello\n"
+ * ```
+ */
+export class FormatStream extends TransformStream<LogRecord | readonly LogRecord[], Uint8Array> {
+  /** Formats with `format`, which is JSON by default. */
+  constructor(format: Format = jsonFormat()) {
+    const encoder = encoderOf(format, new Check("create format stream"));
+    super({
+      transform(records, controller) {
+        const entries = [records].flat().map((record) => Entry.from(record));
+        const { chunk, skipped } = encode(entries, encoder, false, () => {});
+        const error = [...skipped?.values() ?? []].find(Boolean);
+        if (error) reportToStderr(error);
+        if (!chunk.done) controller.enqueue(chunk.bytes);
+      },
+    });
   }
 }

@@ -1,6 +1,8 @@
 import { isWorker } from "../../internal/runtime/host.ts";
 import { now } from "../../internal/runtime/real_time.ts";
 import { byTick, type Cancel, later, nextTurn, soon } from "../../internal/runtime/timers.ts";
+import type { Entry } from "../../record/entry.ts";
+import { ERROR } from "../../record/level.ts";
 import { runUnscoped } from "../../record/scope.ts";
 import type { Batch } from "./batch.ts";
 import type { Batching, BufferSettings } from "./buffer_options.ts";
@@ -21,13 +23,19 @@ const SUSTAINED = 4;
 const BETWEEN_ERRORS_MS = 250;
 /** So many batches in one turn leave at once. The rest gather until the next turn. */
 const MOST_PROMPT_BATCHES = 4;
+/** A record that is this much overdue shows that the event loop is not turning. */
+const STUCK_MS = 10;
+/** Log calls make this many writes in each `STUCK_MS`, so that a burst stays batched. */
+const MOST_EARLY_WRITES = 8;
+/** Errors may make as many again, so that a burst of other records leaves some for them. */
+const MOST_EARLY_WRITES_WITH_ERRORS = 2 * MOST_EARLY_WRITES;
 
 /**
- * Decides when a queue hands its open batch to the stream, which is never inside the log call. As a
- * rule that is on the next turn. For a file or a pipe it is in a microtask, so that a signal that
- * follows a response finds its record written. Under sustained traffic the batch may linger for more
- * records, since a batch costs as much as ten records. For a destination with `batching`, it waits
- * until it is full or old.
+ * Decides when the open batch leaves. As a rule it goes to the stream on the next turn. For a file or
+ * a pipe it goes in a microtask, so that a signal that follows a response finds its record written.
+ * Under sustained traffic it may linger for more records, since a batch costs as much as ten records.
+ * For a destination with `batching`, it waits until it is full or old. Where a signal could come
+ * before the streams have had a turn, `writesEarly` has the log call write it.
  */
 export class Scheduler {
   readonly #handOver: () => void;
@@ -40,7 +48,14 @@ export class Scheduler {
   #soonest = 0;
   /** How many batches in a row have followed each other closely. */
   #streak = 0;
+  /** Whether the event loop is not turning. That is assumed at first, until it has been seen to turn. */
+  #isStuck = true;
+  #awaitsTurn = false;
+  /** How many batches have left in a microtask during this turn. */
   #promptBatches = 0;
+  /** How many writes log calls have made, and since when. */
+  #earlyWrites = 0;
+  #earlySince = -Infinity;
   #lastRecordAt = -Infinity;
   /** When a batch was last sealed, and when one that has an error last was. */
   #sealedAt = -Infinity;
@@ -52,11 +67,6 @@ export class Scheduler {
     this.#lingerMs = batching ? 0 : linger;
     this.#mayLinger = mayLinger;
     this.#batching = batching;
-  }
-
-  /** How many milliseconds the open batch may wait for its handover while the event loop turns. */
-  get allowedWait(): number {
-    return this.isLingering ? this.#lingerMs : 0;
   }
 
   get isLingering(): boolean {
@@ -78,13 +88,41 @@ export class Scheduler {
 
   /** Counts a batch that would leave at once, and says whether this turn allows another. */
   #countPromptBatch(): boolean {
-    if (this.#promptBatches === 0) nextTurn(this.#onTurn);
+    this.#watchForTurn();
     return ++this.#promptBatches <= MOST_PROMPT_BATCHES;
   }
 
+  #watchForTurn(): void {
+    if (this.#awaitsTurn) return;
+    this.#awaitsTurn = true;
+    runUnscoped(() => nextTurn(this.#onTurn));
+  }
+
   readonly #onTurn = (): void => {
+    this.#isStuck = this.#awaitsTurn = false;
     this.#promptBatches = 0;
   };
+
+  /**
+   * Whether the call that logged `entry` is to write the queue itself, which starts with `oldest`. A signal
+   * that has no handler ends a program without notice, and a busy program may not await before that.
+   */
+  writesEarly({ time, rank }: Entry, oldest: Batch): boolean {
+    if (this.#isInWorker && oldest.state === "open" && oldest.entries.length === 1) return true;
+    const dueAt = oldest.openedAt + (this.isLingering ? this.#lingerMs : 0);
+    if (time - dueAt >= STUCK_MS) this.#isStuck = true;
+    if (this.#isStuck) this.#watchForTurn();
+    else if (rank < ERROR && !this.#isInWorker) return false;
+
+    if (Math.abs(time - this.#earlySince) >= STUCK_MS) {
+      this.#earlySince = time;
+      this.#earlyWrites = 0;
+    }
+    const most = rank < ERROR ? MOST_EARLY_WRITES : MOST_EARLY_WRITES_WITH_ERRORS;
+    if (this.#earlyWrites >= most) return false;
+    this.#earlyWrites++;
+    return true;
+  }
 
   /**
    * The linger timer is never canceled, so it can fire after the batch has already been handed

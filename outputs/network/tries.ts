@@ -3,7 +3,6 @@ import { isBrowser } from "../../internal/runtime/page.ts";
 import { now } from "../../internal/runtime/real_time.ts";
 import { sleep } from "../../internal/runtime/timers.ts";
 import { type Delivery, waitAtEnd } from "../streams/last_wait.ts";
-import { Sink } from "../streams/sink.ts";
 
 /** A sink that is busy without a break lets the process notice this often that nothing else is left. */
 const BREAK_EVERY_MS = 250;
@@ -13,9 +12,8 @@ const SILENCE_MS = 1000;
 /** The connection of such a try keeps the process alive for a moment as it closes. */
 const CLOSING_MS = 50;
 
-/** A destination on the network. */
-export abstract class RemoteSink extends Sink {
-  override readonly isRemote = true;
+/** Makes the tries at a destination on the network, in a way that lets the program end. */
+export class Tries {
   #breakAt = -Infinity;
   /** Since when the destination has neither taken nor refused anything, if a try has timed out. */
   #silentSince: number | undefined;
@@ -33,7 +31,7 @@ export abstract class RemoteSink extends Sink {
    * each other would hide that the program has ended. So now and then a break comes first. A try
    * that `delivers` nothing, such as connecting, does not end a silence.
    */
-  protected async reach<Result>(attempt: () => Promise<Result>, delivers = true): Promise<Result> {
+  async reach<Result>(attempt: () => Promise<Result>, delivers = true): Promise<Result> {
     if (now() - this.#breakAt > BREAK_EVERY_MS && !isolatesRequests() && !isBrowser()) {
       await sleep(this.#silentSince === undefined ? 1 : CLOSING_MS);
       this.#breakAt = now();

@@ -3,6 +3,7 @@ import type { FileInfo, OpenFile, Owner } from "../internal/runtime/file_system.
 import { files } from "../internal/runtime/files.ts";
 import { errorCode } from "../internal/runtime/host.ts";
 import { messageOf } from "../internal/text.ts";
+import type { FileTarget } from "../outputs/destinations/file_writer.ts";
 import type { Placement } from "../outputs/destinations/handle_sink.ts";
 import { LogFile } from "../outputs/destinations/log_file.ts";
 import {
@@ -25,9 +26,11 @@ const WRONG_CLOCK_MS = 7 * 86_400_000;
 /** A write whose file was deleted under it is made again this many times in a row, at most. */
 const MOST_REWRITES = 3;
 
-/** A log file that is moved to a backup, between two records, when it is full or its period is over. */
-export class RotatingFile extends LogFile {
-  override readonly rotates = true;
+/** Moves a log file to a backup, between two records, when it is full or its period is over. */
+export class Rotation implements FileTarget {
+  readonly name: string;
+  readonly rotates = true;
+  readonly file: LogFile;
   readonly #settings: RotationSettings;
   readonly #backups: Backups;
   readonly #housekeeper: Housekeeper;
@@ -44,18 +47,22 @@ export class RotatingFile extends LogFile {
   #rewrites = 0;
 
   constructor(path: string, settings: RotationSettings) {
-    super(path, settings);
+    this.file = new LogFile(path, settings, {
+      inspect: () => this.#inspect(),
+      open: () => this.#open(),
+    });
+    this.name = this.file.name;
     this.#settings = settings;
     this.#backups = new Backups(path, settings);
-    this.#housekeeper = new Housekeeper(this.#backups, settings, () => this.isShared);
+    this.#housekeeper = new Housekeeper(this.#backups, settings, () => this.file.isShared);
   }
 
-  protected override inspect(): FileInfo | undefined {
-    return files.lstat(this.path);
+  #inspect(): FileInfo | undefined {
+    return files.lstat(this.file.path);
   }
 
-  protected override open(): OpenFile {
-    const file = openRegular(this.path, this.mode, { append: true })!;
+  #open(): OpenFile {
+    const file = openRegular(this.file.path, this.#settings.mode, { append: true })!;
     if (this.#lastOwner) inherit(file, this.#lastOwner);
     this.#lastOwner = undefined;
     const { modified, links, inode } = file.stat();
@@ -67,18 +74,20 @@ export class RotatingFile extends LogFile {
     return file;
   }
 
-  protected override place(chunk: Chunk): Placement {
+  place(chunk: Chunk): Placement {
     const { maxSize, now } = this.#settings;
-    if (chunk.midRecord && this.file) return { handle: this.file, end: chunk.endOfRun(0) };
+    if (chunk.midRecord && this.file.current) {
+      return { handle: this.file.current, end: chunk.endOfRun(0) };
+    }
     const time = now();
     this.#sweepIfDue(time);
-    let handle = this.follow();
-    if (this.size < maxSize) this.startFreshLine(chunk);
+    let handle = this.file.follow();
+    if (this.file.size < maxSize) this.file.startFreshLine(chunk);
 
     const period = this.#settings.periodOf(time);
     if (this.#period > period + WRONG_CLOCK_MS / this.#settings.period) this.#period = period;
-    const isFull = chunk.endWithin(maxSize - this.size) === chunk.sent;
-    if (this.size > 0 && (isFull || period > this.#period)) {
+    const isFull = chunk.endWithin(maxSize - this.file.size) === chunk.sent;
+    if (this.file.size > 0 && (isFull || period > this.#period)) {
       const report = (error: unknown): void =>
         this.#housekeeper.report(`rotate ${this.name}`, error);
       try {
@@ -87,59 +96,60 @@ export class RotatingFile extends LogFile {
         // A file that grows too large is better than records that are lost.
         // Each try names another backup, so the same fault is known by its code.
         this.#outage.note(new Error(errorCode(error) ?? messageOf(error)), () => report(error));
-        return { handle: this.follow(), end: chunk.bytes.length };
+        return { handle: this.file.follow(), end: chunk.bytes.length };
       }
-      handle = this.follow();
+      handle = this.file.follow();
     }
     this.#period = Math.max(this.#period, period);
-    return { handle, end: chunk.endOfRun(maxSize - this.size) };
+    return { handle, end: chunk.endOfRun(maxSize - this.file.size) };
   }
 
   /** A write is repeated if its file had been deleted, as a backup is once it has been compressed. */
-  protected override wrote(count: number): boolean {
+  wrote(count: number): boolean {
     // Some mounts wrongly show no links now and then, so this looks twice. Otherwise a file that was only
     // moved could pass for deleted, and its last records would be written again.
     const isDeleted = this.#hasNoLinks() && this.#hasNoLinks() && !this.#isStillAtPath();
     this.#rewrites = isDeleted ? this.#rewrites + 1 : 0;
-    if (!isDeleted) return super.wrote(count);
-    this.closeFile();
+    if (!isDeleted) return this.file.wrote(count);
+    this.file.closeFile();
     if (this.#rewrites > MOST_REWRITES) throw new Error("the file keeps being deleted");
     return false;
   }
 
   #hasNoLinks(): boolean {
-    return this.#countsLinks && this.file?.stat().links === 0;
+    return this.#countsLinks && this.file.current?.stat().links === 0;
   }
 
   /** Rotates now, unless there is nothing to back up. */
   rotate(): void {
-    this.assertOpen();
+    this.file.assertOpen();
     this.#sweepIfDue(this.#settings.now());
-    if (!this.inspect()) return;
-    this.follow();
-    if (this.size === 0) return;
+    if (!this.#inspect()) return;
+    this.file.follow();
+    if (this.file.size === 0) return;
     this.#moveAside((error) => {
       throw error;
     });
-    this.follow();
+    this.file.follow();
   }
 
   #moveAside(refuse: (error: unknown) => void): void {
-    const { owner } = this.file!.stat();
+    const { owner } = this.file.current!.stat();
     const stamp = this.#backups.add(() => this.#isStillAtPath(), refuse);
-    this.closeFile();
+    this.file.closeFile();
     this.#lastOwner = owner;
     this.#outage.end();
-    if (!stamp) return void (this.isShared = true);
+    this.file.isShared ||= !stamp;
+    if (!stamp) return;
     this.#unsynced ??= stamp;
     this.#housekeeper.receive(this.#backups.names.pathOf(stamp));
   }
 
   /** With no inode to go by, a file that another process has just started is told by its size. */
   #isStillAtPath(): boolean {
-    const found = this.inspect();
+    const found = this.#inspect();
     if (found?.inode && this.#inode) return found.inode === this.#inode;
-    return found !== undefined && found.size >= this.size;
+    return found !== undefined && found.size >= this.file.size;
   }
 
   #sweepIfDue(time: number): void {
@@ -149,19 +159,19 @@ export class RotatingFile extends LogFile {
     if (sweptAt === undefined || time - sweptAt >= interval) this.#housekeeper.sweep();
   }
 
-  override async sync(): Promise<void> {
+  async sync(): Promise<void> {
     const since = this.#unsynced;
-    await super.sync();
+    await this.file.sync();
     for (const backup of since ? this.#backups.list(() => {}) : []) {
       if (byAge(backup, since!) < 0 || !fileOf(backup, "plain")) continue;
-      await syncOpened(() => openRegular(backup.path, this.mode, { write: true }));
+      await syncOpened(() => openRegular(backup.path, this.#settings.mode, { write: true }));
       if (byAge(backup, this.#unsynced!) > 0) this.#unsynced = backup;
     }
     await syncFolder(this.#backups.names.folder);
   }
 
-  override async close(): Promise<void> {
-    await super.close();
+  async close(): Promise<void> {
+    this.file.close();
     await this.#housekeeper.idle();
   }
 }
