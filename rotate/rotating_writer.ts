@@ -30,10 +30,8 @@ import { readRotationOptions, type RotatingWriterOptions } from "./rotation_opti
  * - With a link or anything else but a regular file at its path, writes fail until that is gone.
  *   With one at a backup's name, `rotate()` rejects, and an automatic rotation reports it and takes
  *   the next name.
- * - Deno can neither refuse a link as it opens nor change the mode of an open file. So there it
- *   checks what it opened before it writes, and sets the mode by name. Someone who can write to the
- *   folder could swap in a link just before that change of mode, or a named pipe just before the
- *   open, which would then wait. On every runtime, links among the folders above are followed.
+ * - Links among the folders above are followed. On Deno, someone who can write to the folder could swap
+ *   in a named pipe just before the file is opened, and the open would then wait.
  * - Processes that share the file each check the path before a write and the file after it, and
  *   leave a backup alone for 250 ms before they compress it. One that is frozen in mid-write while
  *   another rotates and compresses writes that batch again. It can be doubled or, within a window

@@ -67,7 +67,8 @@ export class Rotation implements FileTarget {
     this.#lastOwner = undefined;
     const { modified, links, inode } = file.stat();
     this.#inode = inode;
-    this.#countsLinks = links > 0;
+    // A file with no link that is not at its path either has been deleted since it was opened.
+    this.#countsLinks = links > 0 || this.#inspect()?.inode !== inode;
     // A file from an earlier run, or from another process, belongs to the time of its last write.
     const written = Math.min(modified, this.#settings.now());
     this.#period = Math.max(this.#period, this.#settings.periodOf(written));

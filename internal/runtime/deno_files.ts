@@ -1,6 +1,7 @@
-import type { FileInfo, FileSystem, OpenFile } from "./file_system.ts";
+import type { FileInfo, FileSystem, OpenFile, OpenOptions } from "./file_system.ts";
 import type { Handle } from "./handle.ts";
-import { deno, denoCore, errorCode, requireBuiltin } from "./host.ts";
+import { deno, denoCore, errorCode } from "./host.ts";
+import { nodeFiles } from "./node_files.ts";
 
 function describe(info: Deno.FileInfo): FileInfo {
   const { isFile, isDirectory, isSymlink, isFifo, uid, gid } = info;
@@ -64,7 +65,20 @@ export function fileBehind(
   return { write: (bytes) => write(id, bytes), writeSync: (bytes) => writeSync(id, bytes) };
 }
 
-function wrap(file: Deno.FsFile, path: string): OpenFile {
+function wrapFsFile(
+  file: Deno.FsFile,
+  path: string,
+  { read, append, write }: OpenOptions,
+): OpenFile {
+  /** `FsFile` cannot change its mode or owner, and a change by name would follow a link that took its place. */
+  function throughDescriptor(change: (same: OpenFile) => void): void {
+    const same = nodeFiles.open(path, { read, append, write, noFollow: true });
+    try {
+      if (same.stat().inode === describe(file.statSync()).inode) change(same);
+    } finally {
+      same.close();
+    }
+  }
   return {
     ...handleOf(file),
     stat: () => describe(file.statSync()),
@@ -77,10 +91,8 @@ function wrap(file: Deno.FsFile, path: string): OpenFile {
       return await file.read(bytes) ?? 0;
     },
     truncate: (size) => file.truncateSync(size),
-    // `FsFile` has no `chmod`, so this goes by name.
-    chmod: (mode) => Deno.chmodSync(path, mode),
-    // `Deno.chownSync` would follow a link that took the file's place.
-    chown: ({ user, group }) => requireBuiltin("node:fs").lchownSync(path, user, group),
+    chmod: (mode) => throughDescriptor((same) => same.chmod(mode)),
+    chown: (owner) => throughDescriptor((same) => same.chown(owner)),
     sync: () => file.sync(),
     tryLock() {
       try {
@@ -93,11 +105,15 @@ function wrap(file: Deno.FsFile, path: string): OpenFile {
   };
 }
 
-/** Files through `Deno.FsFile`. It has no way to refuse a link as it opens. */
+/**
+ * Files through `Deno.FsFile`. Deno's `node:fs` has no locks, blocks the event loop in an asynchronous
+ * write, and takes four times as long for the `stat` before each write.
+ */
 export const denoFiles: FileSystem = {
-  open(path, { read = false, append = false, write = false, create, mode }) {
+  open(path, options) {
+    const { read = false, append = false, write = false, create, mode } = options;
     const creation = { create: create === "if-missing", createNew: create === "new", mode };
-    return wrap(Deno.openSync(path, { read, append, write, ...creation }), path);
+    return wrapFsFile(Deno.openSync(path, { read, append, write, ...creation }), path, options);
   },
   stat: (path) => lookUp(Deno.statSync, path),
   lstat: (path) => lookUp(Deno.lstatSync, path),

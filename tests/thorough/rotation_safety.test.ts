@@ -1,4 +1,5 @@
 import { assert, assertEquals, assertMatch, assertRejects, assertThrows } from "@std/assert";
+import { stub } from "@std/testing/mock";
 import * as fc from "fast-check";
 import fs from "node:fs";
 import { RotatingWriter } from "../../mod.ts";
@@ -51,6 +52,26 @@ test("what is not a regular file at the log's path is refused", () =>
     assertMatch(assertThrows(() => writer.writeSync(bytesOf("x"))).message, expected);
     assertMatch((await assertRejects(() => writer.rotate())).message, expected);
   }));
+
+test("a link that takes the log's place just after it is opened changes no other file's mode", async () => {
+  using folder = tempFolder();
+  const [path, secret] = [folder.file("app.log"), folder.file("secret")];
+  for (const each of [path, secret]) fs.writeFileSync(each, "untouched\n", { mode: 0o644 });
+  await using writer = new RotatingWriter(path, { maxSize: "1MB" });
+  const owner = globalThis.Deno ?? fs;
+  const { openSync } = owner;
+  using _ = stub(owner, "openSync", (...args) => {
+    const opened = openSync(...args);
+    fs.rmSync(path);
+    fs.symlinkSync(secret, path);
+    return opened;
+  });
+  assertThrows(() => writer.writeSync(bytesOf("x\n")), Error, "is a symbolic link");
+  assertEquals([fs.statSync(secret).mode & 0o777, String(fs.readFileSync(secret))], [
+    0o644,
+    "untouched\n",
+  ]);
+});
 
 for (const name of [BACKUP, `${BACKUP}.gz`]) {
   test(`what is not a regular file at ${name} is refused, and costs no record`, () =>
