@@ -6,18 +6,20 @@
 
 import * as own from "./exports.ts";
 import { warnOnce } from "./internal/report.ts";
+import { noteImport } from "./internal/runtime/open_destinations.ts";
 import { VERSION } from "./internal/version.ts";
 
 interface Copy {
   readonly version: string;
   readonly exports: typeof own;
+  noteImport(): void;
 }
 
 const FIRST_COPY = Symbol.for("spillway: first copy");
 
 function firstCopy(): Copy {
   if (!(FIRST_COPY in globalThis)) {
-    const value: Copy = { version: VERSION, exports: own };
+    const value: Copy = { version: VERSION, exports: own, noteImport };
     Object.defineProperty(globalThis, FIRST_COPY, { value, configurable: true });
   }
   const first: Copy = Reflect.get(globalThis, FIRST_COPY);
@@ -29,6 +31,7 @@ function firstCopy(): Copy {
         "import the newer one first, or install only that",
     );
   }
+  first.noteImport();
   return first;
 }
 
