@@ -131,6 +131,7 @@ export class Core {
       reusableSnapshot = undefined;
       snapshot.size = ENTRY_OVERHEAD + bound.size;
       snapshot.serializers = serializers;
+      snapshot.isMaskedLater = redactor?.masksAllCredentials === true;
       let message: string;
       let own: Struct;
       if (typeof call === "string") {

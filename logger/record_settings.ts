@@ -1,7 +1,7 @@
 import { Check, isObject, show, unlessEmpty } from "../internal/options.ts";
 import type { Report } from "../internal/report.ts";
 import { readKeyRule } from "../record/masking/redact_rules.ts";
-import { Redactor } from "../record/masking/redactor.ts";
+import { type FieldCensor, Redactor } from "../record/masking/redactor.ts";
 import type { Serializers } from "../record/serializers.ts";
 import { type LevelRules, parseLevelRules } from "./levels.ts";
 import type { ChildOptions } from "./logger.ts";
@@ -54,11 +54,12 @@ function broadened(rule: unknown): string[] {
 /**
  * Reads the options of `child`. Children are made while requests are handled, and with options meant
  * for pino, so what is wrong or unknown is reported, and nothing throws. It is left out, except that
- * a wrong rule for masking makes way for a broader one.
+ * a wrong rule for masking makes way for a broader one. A `censor` applies to the rules in `redact` alone.
  */
 export function readChildOptions(
   options: ChildOptions,
   report: Report,
+  censor?: FieldCensor,
 ): { rules: LevelRules | undefined; settings: RecordSettings } {
   const check = new Check("apply a child's option");
   function attempt<Result>(read: () => Result): Result | undefined {
@@ -89,7 +90,8 @@ export function readChildOptions(
         check.refuse('"msg" in redact masks every message, and any field of that name')
       );
     }
-    return keys.length > 0 ? new Redactor({ keys, texts: [], message }) : undefined;
+    const ownCensors = censor && new Map(keys.map((key) => [key, censor]));
+    return keys.length > 0 ? new Redactor({ keys, texts: [], message, ownCensors }) : undefined;
   }
 
   function readSerializers(given: Serializers): Serializers {

@@ -53,6 +53,9 @@ export class Snapshot {
   /** What the fields at the top go through. */
   serializers: Serializers | undefined;
 
+  /** Whether the copy will go through a pass that masks all credentials, so that none is needed here. */
+  isMaskedLater = false;
+
   /** The size at which the field that is being copied is cut. */
   #limit: number;
   readonly #total: number;
@@ -202,7 +205,7 @@ export class Snapshot {
     if (this.#isMasking) return copy();
     this.#isMasking = true;
     try {
-      return credentials().value(copy());
+      return this.isMaskedLater ? copy() : credentials().value(copy());
     } finally {
       this.#isMasking = false;
     }

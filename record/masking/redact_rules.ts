@@ -6,7 +6,7 @@ import { Snapshot } from "../snapshot.ts";
 import { toPlain } from "../value.ts";
 import { credentials } from "./credentials.ts";
 import { REDACTED } from "./masking.ts";
-import { Redactor, type Rules } from "./redactor.ts";
+import { type FieldCensor, type KeyRule, Redactor, type Rules } from "./redactor.ts";
 
 /**
  * Gives what to write for a value that a rule masks by its name or path, or `undefined` to leave the
@@ -46,7 +46,7 @@ export const REDACT_OPTIONS = ["redactCredentials", "redact", "redactText", "cen
 const BRACKETS = /\.?\[\s*(?:(["'`])(.*?)\1|([^\s"'`[\]]+))\s*\](?=[.[]|$)/g;
 
 /** A rule of `redact` in the form that a redactor takes. */
-export function readKeyRule(rule: string | RegExp, name: string, check: Check): string | RegExp {
+export function readKeyRule(rule: string | RegExp, name: string, check: Check): KeyRule {
   // With `g` or `y` a pattern remembers its place, and would miss every other key.
   if (rule instanceof RegExp) return new RegExp(rule, `${rule.flags.replace(/[giy]/g, "")}i`);
   const withDots = (step: string): string =>
@@ -57,11 +57,16 @@ export function readKeyRule(rule: string | RegExp, name: string, check: Check): 
   return check.fail(name, 'a name, a path such as "cards.*.number" or a RegExp', rule);
 }
 
-function safeCensor(censor: Censor, report: Report): Rules["censor"] {
+/** A caller's censor, which can neither throw nor be asked about a value that is masked already. */
+export function safeCensor(
+  censor: (value: unknown, name: string, path: readonly string[]) => unknown,
+  report: Report,
+): FieldCensor {
   let hasReported = false;
-  return (value, name) => {
+  return (value, name, path) => {
+    if (value === REDACTED) return value;
     try {
-      const shown = censor(toPlain(value), name);
+      const shown = censor(toPlain(value), name, path);
       if (!isThenable(shown)) return new Snapshot().value(shown);
       shown.then(undefined, () => {});
     } catch { /* The error is not passed on, since it may quote the secret. */ }
@@ -90,7 +95,7 @@ export function readRules(options: RedactOptions, check: Check, report: Report):
     keys,
     texts,
     credentials: check.boolean("redactCredentials", redactCredentials),
-    censor: censor && safeCensor(censor, report),
+    censor: censor && safeCensor((value, name) => censor(value, name), report),
     // A censor that shows the end of a card's number must not show the end of a password unasked.
     censorsCredentials: options.redactCredentials === true,
   };

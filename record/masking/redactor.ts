@@ -20,25 +20,35 @@ import { findQueryParameters, maskQueryParameters, mayCarryQuery } from "./query
 import { findMatches, findQuotedCredentials, findTokens, MAY_HAVE_TOKEN } from "./token_shapes.ts";
 import { findPathTokens, findUrlPasswords, MAY_HAVE_PATH_TOKEN } from "./url_secrets.ts";
 
-/** The rest of each dotted path that matches so far. */
-type Paths = readonly (readonly string[])[];
+/** A name or a dotted path in lower case, or a pattern for names. */
+export type KeyRule = string | RegExp;
+
+/**
+ * Gives what stands for a masked value, or `undefined` to leave its field out. It never throws. `name` is
+ * the value's key, and `path` has all the keys and indexes that lead to it.
+ */
+export type FieldCensor = (
+  value: Value,
+  name: string,
+  path: readonly string[],
+) => Value | undefined;
+
+/** The dotted paths that match so far, each with the steps that it has left. */
+type Paths = readonly { readonly rule: string; readonly rest: readonly string[] }[];
 
 /** What a {@linkcode Redactor} masks, besides the passwords of URLs. */
 export interface Rules {
-  /** Names and dotted paths in lower case, and patterns for names. */
-  readonly keys: readonly (string | RegExp)[];
+  readonly keys: readonly KeyRule[];
   /** Global patterns for text. */
   readonly texts: readonly RegExp[];
   /** Whether to mask the credentials that can be recognised by their name, their place or their shape. */
   readonly credentials?: boolean;
   /** Whether to mask every message. */
   readonly message?: boolean;
-  /** Changes the fields, or a value that is put into a message, before any rule applies. */
-  readonly first?: (value: Value) => Value;
-  /** Gives what stands for a masked field, or `undefined` to leave it out. It never throws. */
-  readonly censor?: (value: Value, name: string) => Value | undefined;
-  /** The fixed values that `first` puts in place of secrets, which the built-in rules leave. */
-  readonly markers?: readonly Value[];
+  /** The censor for the fields that `keys` match. */
+  readonly censor?: FieldCensor;
+  /** The censors that some of `keys` have in its place, as the paths of a pino logger do. */
+  readonly ownCensors?: ReadonlyMap<KeyRule, FieldCensor>;
   /** Whether `censor` is given credentials too, and not only the fields that `keys` match. */
   readonly censorsCredentials?: boolean;
 }
@@ -70,6 +80,8 @@ const REMEMBER_EVERY = 13;
 /** Masks secrets in copied values. A value that holds none is returned as it is. */
 export class Redactor {
   readonly rules: Rules;
+  /** Whether it masks credentials, and has no censor that could show a part of one. */
+  readonly masksAllCredentials: boolean;
   readonly #names: ReadonlySet<string>;
   readonly #patterns: readonly RegExp[];
   readonly #paths: Paths;
@@ -79,6 +91,8 @@ export class Redactor {
   /** Whether no key of a shape is of any concern, so that only its values need a look. */
   readonly #plainShapes = new WeakMap<Shape, boolean>();
   #uncensored: Redactor | undefined;
+  /** The keys that lead to the value that is being masked. They are kept only for `ownCensors`. */
+  #trail: string[] | undefined;
   readonly #verdicts = new Map<string, Verdict>();
   readonly #namesInText = new Map<string, Match>();
   /** Texts that had no secret. The same messages and user agents come again and again. */
@@ -88,12 +102,13 @@ export class Redactor {
   constructor(rules: Rules) {
     const names = rules.keys.filter((rule) => typeof rule === "string");
     this.rules = rules;
+    this.masksAllCredentials = rules.credentials === true && !rules.censor && !rules.ownCensors;
     this.#names = new Set(names);
     this.#hasKeys = rules.keys.length > 0;
     if (rules.texts.length === 0) this.#clue = rules.credentials ? ANY_CLUE : NAME;
     this.#patterns = rules.keys.filter((rule) => rule instanceof RegExp);
     this.#paths = names.filter((name) => name.includes(".") || name === "*")
-      .flatMap(withBothErrorKeys).map((path) => path.split("."));
+      .flatMap((rule) => withBothErrorKeys(rule).map((path) => ({ rule, rest: path.split(".") })));
   }
 
   /** A redactor that has these rules, which are a child's, and those of its parent. */
@@ -101,24 +116,35 @@ export class Redactor {
     if (!parent) return this;
     const [ours, theirs] = [this.rules, parent.rules];
     const message = ours.message || theirs.message;
-    const first = ours.first
-      ? (value: Value): Value => parent.#first(ours.first!(value))
-      : theirs.first;
-    const markers = [...theirs.markers ?? [], ...ours.markers ?? []];
     const keys = [...theirs.keys, ...ours.keys];
-    return new Redactor({ ...theirs, keys, message, first, markers });
+    // A child can neither soften a rule of its parent's with a censor, nor take over the censor of one.
+    const own = [
+      ...[...theirs.ownCensors ?? []].filter(([key]) =>
+        !ours.keys.includes(key) || ours.ownCensors?.has(key)
+      ),
+      ...[...ours.ownCensors ?? []].filter(([key]) => !theirs.keys.includes(key)),
+    ];
+    return new Redactor({
+      ...theirs,
+      keys,
+      message,
+      ownCensors: own.length > 0 ? new Map(own) : undefined,
+    });
   }
 
   fields(fields: Struct): Struct {
-    return this.#struct(this.#first(fields) as Struct, this.#paths, false);
+    return (this.rules.ownCensors
+      ? this.value(fields)
+      : this.#struct(fields, this.#paths, false)) as Struct;
   }
 
   value(value: Value): Value {
-    return this.#value(this.#first(value), this.#paths, "");
-  }
-
-  #first(value: Value): Value {
-    return this.rules.first?.(value) ?? value;
+    // A censor may log, and that record has a trail of its own.
+    const outer = this.#trail;
+    this.#trail = this.rules.ownCensors && [];
+    const masked = this.#value(value, this.#paths, "");
+    this.#trail = outer;
+    return masked;
   }
 
   /** Masks the secrets in a record's message. */
@@ -169,7 +195,7 @@ export class Redactor {
   /** `isNested` says that the list is an item of another, as each pair of `Object.entries` is. */
   #list(list: readonly Value[], paths: Paths, name: string, isNested = false): Value {
     let isListOfNames: boolean | undefined;
-    return mapValues(list, (item, index) => {
+    const maskItem = (item: Value, index: number): Value => {
       // A pair, a flat list of them such as Node's `rawHeaders`, or an option on a command line.
       const previous = index > 0 ? list[index - 1] : undefined;
       const isOption = typeof previous === "string" && previous.startsWith("--");
@@ -185,14 +211,20 @@ export class Redactor {
       }
       // A path reaches into a list with an index, with `*`, or with nothing at all.
       const inner = paths.length === 0 ? paths : [...paths, ...follow(paths, String(index))];
-      if (endsHere(inner)) return this.#masked(item, name, RULED) ?? null;
+      if (endsHere(inner)) return this.#masked(item, name, RULED, inner) ?? null;
       return isList(item) ? this.#list(item, inner, name, true) : this.#value(item, inner, name);
+    };
+    return mapValues(list, (item, index) => {
+      this.#trail?.push(String(index));
+      const masked = maskItem(item, index);
+      this.#trail?.pop();
+      return masked;
     });
   }
 
   #struct(struct: Struct, paths: Paths, areParameters: boolean): Struct {
     const { shape, values } = struct;
-    const isPlain = paths.length === 0 && !areParameters &&
+    const isPlain = paths.length === 0 && !areParameters && !this.#trail &&
       (this.#plainShapes.get(shape) ?? this.#judgeShape(shape));
     if (!isPlain) return this.#structByKeys(struct, paths, areParameters);
     let masked: Value[] | undefined;
@@ -218,10 +250,13 @@ export class Redactor {
       const inner = paths.length === 0 ? paths : parts.reduce(follow, paths);
       const beside = this.#secretNameBeside(struct, key, given);
       let value: Value | undefined;
-      if (endsHere(inner)) value = this.#masked(given, key, RULED);
-      else if (isSecret(match, key, given, areParameters)) value = this.#masked(given, key, match);
-      else if (beside) value = this.#masked(given, beside, this.#match(beside));
+      this.#trail?.push(key);
+      if (endsHere(inner)) value = this.#masked(given, key, RULED, inner);
+      else if (isSecret(match, key, given, areParameters)) {
+        value = this.#masked(given, key, match, inner);
+      } else if (beside) value = this.#masked(given, beside, this.#match(beside));
       else value = this.#value(match === TOKENS ? maskTokens(given, key) : given, inner, key);
+      this.#trail?.pop();
       if (value !== given) (masked ??= values.slice())[index] = value;
       // Its place tells it from other keys that are now masked alike.
       if (shown !== key) (renamed ??= keys.slice())[index] = `${shown} #${index + 1}`;
@@ -246,15 +281,31 @@ export class Redactor {
     return isPlain;
   }
 
-  /** What stands for a secret value. One that the built-in rules have masked is gone already. */
-  #masked(value: Value, name: string, match: Match): Value | undefined {
-    const { censor, censorsCredentials, markers } = this.rules;
-    if (match !== RULED && markers?.includes(value)) return value;
-    if (!censor || value === REDACTED || !(match === RULED || censorsCredentials)) return REDACTED;
-    const shown = censor(value, name);
+  /** What stands for a secret value, which `paths` have reached. */
+  #masked(value: Value, name: string, match: Match, paths = NO_PATHS): Value | undefined {
+    const { censor: usual, censorsCredentials } = this.rules;
+    const censor = match === RULED
+      ? this.#ownCensor(name, paths) ?? usual
+      : censorsCredentials && usual;
+    if (!censor) return REDACTED;
+    const shown = censor(value, name, this.#trail ?? []);
     // What the censor keeps of a value may hold other secrets.
-    this.#uncensored ??= new Redactor({ ...this.rules, censor: undefined });
-    return shown && this.#uncensored.#value(shown, NO_PATHS, name);
+    this.#uncensored ??= new Redactor({ ...this.rules, censor: undefined, ownCensors: undefined });
+    return shown &&
+      this.#uncensored.#value(shown, paths.filter(({ rest }) => rest.length > 0), name);
+  }
+
+  /** The censor of the first rule that matches, unless one of those rules has none of its own. */
+  #ownCensor(name: string, paths: Paths): FieldCensor | undefined {
+    const { keys, ownCensors } = this.rules;
+    if (!ownCensors) return undefined;
+    const plainName = this.#verdictOn(name).parts.join(".");
+    const censors = keys.filter((key) =>
+      typeof key !== "string"
+        ? key.test(name)
+        : key === plainName || paths.some(({ rule, rest }) => rule === key && rest.length === 0)
+    ).map((key) => ownCensors.get(key));
+    return censors.includes(undefined) ? undefined : censors[0];
   }
 
   #verdictOn(key: string): Verdict {
@@ -322,15 +373,16 @@ function remember<Known>(cache: Map<string, Known>, key: string, known: Known): 
 
 /** Whether one of `paths` has been followed to its end. */
 function endsHere(paths: Paths): boolean {
-  return paths.length > 0 && paths.some((path) => path.length === 0);
+  return paths.length > 0 && paths.some(({ rest }) => rest.length === 0);
 }
 
 /** The paths that go on through the key `name`. */
 function follow(paths: Paths, name: string): Paths {
-  let next: (readonly string[])[] | undefined;
+  let next: Paths[number][] | undefined;
   for (let index = 0; index < paths.length; index++) {
-    const path = paths[index]!;
-    if (path.length === 0 || path[0] === name || path[0] === "*") (next ??= []).push(path.slice(1));
+    const { rule, rest } = paths[index]!;
+    if (rest.length > 0 && rest[0] !== name && rest[0] !== "*") continue;
+    (next ??= []).push({ rule, rest: rest.slice(1) });
   }
   return next ?? NO_PATHS;
 }

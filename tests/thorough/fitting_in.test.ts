@@ -77,12 +77,17 @@ test("censor and remove apply to their own paths, and unmask nothing", () => {
     city: "Lyon",
     headers: { cookie: "a=1", authorization: "Bearer x" },
   });
-  assertEquals([records[0].fields, errors], [{
+  assertEquals([records[0].fields, errors.length], [{
     cards: [{ number: "cards/0/number:34" }, { number: "[Redacted]" }],
     pin: "[Redacted]",
     city: "[Redacted]",
     headers: { authorization: "[Redacted]" },
-  }, []]);
+  }, 1]);
+  // What a censor keeps of an object is still masked by the parent's paths.
+  const parent = capture({ redact: ["user.ssn"] });
+  pinoLogger(parent.logger, { redact: { paths: ["user"], censor: (user) => user } })
+    .info({ user: { id: 7, ssn: "123" } });
+  assertEquals(parent.records[0].fields, { user: { id: 7, ssn: "[Redacted]" } });
   assertThrows(() => pinoLogger(logger, { redact: { paths: ["a..b"] } }), TypeError, "redact[0]");
 });
 
