@@ -1,24 +1,218 @@
-// The names of credentials, redactCredentials, censor, and paths with brackets.
-import { assert, assertEquals, assertThrows } from "@std/assert";
+import { assert, assertEquals, assertStringIncludes, assertThrows } from "@std/assert";
 import * as fc from "fast-check";
 import { test } from "node:test";
+import { inspect } from "node:util";
 import {
+  attachFields,
+  captureConsole,
+  jsonFormat,
+  lazy,
   log,
+  logfmtFormat,
   logRequests,
+  logstashFormat,
   logTask,
+  msgpackFormat,
   otlpOutput,
   pinoLogger,
+  terminalFormat,
   timeStep,
+  withFields,
   withLogger,
 } from "../../mod.ts";
 import { barrier } from "./helpers/adapters.ts";
-import { capture, linesOf, logged } from "./helpers/logs.ts";
+import { asDefault, capture, linesOf, logged } from "./helpers/logs.ts";
 import { RUNTIMES } from "./helpers/node.ts";
 import { HARMLESS_NAMES } from "./helpers/secret_names.ts";
+import * as table from "./helpers/secret_table.ts";
 import { httpCollector } from "./helpers/servers.ts";
-import { rounds, start, systemTest } from "./helpers/system.ts";
+import { rounds, run, start, systemTest } from "./helpers/system.ts";
 
 const MASK = "[Redacted]";
+
+// What is masked when no option is set.
+
+const rewritten = (row, change) => JSON.parse(change(JSON.stringify(row)));
+const given = (row) => rewritten(row, (json) => json.replace(/[«»]/g, ""));
+const expected = (row) => rewritten(row, (json) => json.replace(/«[^»]*»/g, MASK));
+
+function messageOf(message) {
+  const { logger, records } = capture();
+  logger.info(message);
+  return records[0].message;
+}
+
+function inError(parts, options) {
+  const { name: _a, message: _b, stack: _c, ...copy } =
+    logged({ error: Object.assign(new Error("Failed"), parts) }, options).error;
+  return copy;
+}
+
+const OFF = { redactCredentials: false };
+/** Each place where a row can be logged. It gives what is written of the row there. */
+const TEXT_PLACES = {
+  "a message": messageOf,
+  "a field": (text) => logged({ deep: [{ text }] }).deep[0].text,
+  "an error": (text) => logged({ error: new Error(text) }).error.message,
+  "an error, with masking off": (text) => logged({ error: new Error(text) }, OFF).error.message,
+};
+const FIELD_PLACES = {
+  "a call": logged,
+  "a logger's fields": (fields) => logged(undefined, { fields }),
+  "an error": inError,
+  "an error, with masking off": (fields) => inError(fields, OFF),
+};
+
+/** The rows that are not written as expected, and how many were tried. */
+function wrongAmong(texts, fields) {
+  const cases = [[texts, TEXT_PLACES], [fields, FIELD_PLACES]].flatMap(([rows, places]) =>
+    rows.flatMap((row) =>
+      Object.entries(places).map(([place, write]) => ({ place, row, written: write(given(row)) }))
+    )
+  );
+  const wrong = cases
+    .filter(({ row, written }) => JSON.stringify(written) !== JSON.stringify(expected(row)))
+    .map(({ place, written }) => `${place}: ${JSON.stringify(written)}`);
+  return { wrong, count: cases.length };
+}
+
+test("every secret of the table is masked, and nothing harmless is", (context) => {
+  const secrets = wrongAmong(table.SECRET_TEXTS, table.SECRET_FIELDS);
+  const harmless = wrongAmong(table.HARMLESS_TEXTS, table.HARMLESS_FIELDS);
+  context.diagnostic(`${secrets.wrong.length} of ${secrets.count} secret cases got through`);
+  context.diagnostic(`${harmless.wrong.length} of ${harmless.count} harmless cases were masked`);
+  assertEquals([secrets.wrong, harmless.wrong], [[], []]);
+});
+
+test("a generated token is nearly always taken for one, in any alphabet", async () => {
+  const lower = "abcdefghijklmnopqrstuvwxyz";
+  const base62 = `${lower}${lower.toUpperCase()}0123456789`;
+  for (const alphabet of [base62, `${base62}-_`, `${lower}0123456789`, "0123456789abcdef"]) {
+    const letters = fc.array(fc.constantFrom(...alphabet), { minLength: 32, maxLength: 32 });
+    const tokens = await fc.sample(letters, {
+      seed: 37,
+      numRuns: rounds(1000, 20_000),
+      unbiased: true,
+    });
+    const urls = logged({ urls: tokens.map((token) => `/?code=${token.join("")}`) }).urls;
+    const missed = urls.filter((url) => url !== `/?code=${MASK}`);
+    assert(missed.length <= tokens.length / 1000, missed.join());
+  }
+});
+
+test("a request's path and query are masked in its fields and in the access record's message", () => {
+  for (const options of [{}, OFF]) {
+    const { logger, records } = capture(options);
+    const token = "q7Xv2LmK9pTz4RbW8nYc3HdF";
+    const headers = { referer: `https://shop.test/invite/${token}` };
+    logRequests(() => new Response(), { logger })(
+      new Request(`http://shop.test/reset/${token}?code=${token}`, { headers }),
+    );
+    const [{ message, fields: { url, referer } }] = records;
+    assertEquals([message, url, referer], [
+      `GET /reset/${MASK} 200`,
+      `/reset/${MASK}?code=${MASK}`,
+      `https://shop.test/invite/${MASK}`,
+    ]);
+  }
+});
+
+test("redactCredentials: false leaves ordinary fields and messages as they are", () => {
+  const { logger, records } = capture(OFF);
+  using _ = asDefault(logger);
+  log.info("postgres://ada:hunter2@db", { token: "ident" });
+  assertEquals([records[0].message, records[0].fields], ["postgres://ada:hunter2@db", {
+    token: "ident",
+  }]);
+});
+
+systemTest("a failed Drizzle query keeps its SQL and its frames, and no parameter", async () => {
+  const [{ sql }, { drizzle }] = await Promise.all([
+    import("drizzle-orm"),
+    import("drizzle-orm/pg-proxy"),
+  ]);
+  const { default: Fastify } = await import("fastify");
+  const { pgTable, text } = await import("drizzle-orm/pg-core");
+  const users = pgTable("users", { name: text(), hash: text() });
+  const refusals = [
+    { message: 'invalid input syntax for type uuid: "HUSH ada"' },
+    { message: "duplicate key", detail: "Key (name)=(HUSH ada) already exists." },
+    { message: "null value", detail: "Failing row contains (1, HUSH ada, $argon2(HUSH...)." },
+  ];
+  for (const refusal of refusals) {
+    const db = drizzle(() => Promise.reject(Object.assign(new Error(refusal.message), refusal)));
+    const hash = "$argon2(HUSH)\n    at HUSH (a.ts:1:1)\nHUSH";
+    const error = await db.insert(users).values({ name: "HUSH ada", hash }).returning({
+      one: sql`1`,
+    }).catch((error) => error);
+    assertStringIncludes(error.message, "HUSH");
+    for (const options of [{}, OFF]) {
+      const { logger, records } = capture(options);
+      logger.error(error);
+      logger.error("Wrapped", new Error(`Cannot sign up: ${error.message}`, { cause: error }));
+      pinoLogger(logger).error(error);
+      const app = Fastify({ loggerInstance: pinoLogger(logger) });
+      await app.get("/", () => Promise.reject(error)).inject("/");
+      if (options !== OFF) {
+        logger.error(`failed: ${error}`);
+        logger.error("Spread", { ...error });
+        logger.error(JSON.stringify({ ...error, cause: null }));
+      }
+      assert(!JSON.stringify(records).includes("HUSH"), JSON.stringify(records));
+      const { query, params, stack } = records[0].fields.error;
+      assertEquals([query, params], [error.query, MASK]);
+      assertStringIncludes(stack, `\nparams: ${MASK}\n    at `);
+    }
+  }
+});
+
+test("the parameters of other libraries' query errors are masked, and other lists are not", () => {
+  const sql = "insert into users values ($1)";
+  assertEquals(inError({ sql, parameters: ["a"] }), { sql, parameters: MASK });
+  assertEquals(
+    inError({
+      sql: "insert into users values (7, 'ada', 'it\\'s')",
+      sqlState: "23000",
+      sqlMessage: "Duplicate entry 'ada' for key 'name'",
+    }),
+    {
+      sql: `insert into users values (7, '${MASK}', '${MASK}')`,
+      sqlState: "23000",
+      sqlMessage: `Duplicate entry '${MASK}' for key 'name'`,
+    },
+  );
+  assertEquals(inError({ params: ["a"], query: { page: "2" } }).params, ["a"]);
+});
+
+systemTest("each way to log masks, whatever step of the set-up was left out", async () => {
+  const setUps = {
+    "no set-up": ["4242", "ada@shop.test"],
+    "a library": ["4242", "ada@shop.test"],
+    "pino": ["4242", "ada@shop.test"],
+    "no adapter": ["4242", "ada@shop.test"],
+    "no setLogger": [],
+    "two loggers and no setLogger": [],
+    "a child that was made first": [],
+    "the console by choice": ["4242", "ada@shop.test"],
+    "a mock": ["4242", "ada@shop.test"],
+  };
+  for (const [setUp, shown] of Object.entries(setUps)) {
+    const { status, stdout, stderr } = await run("forgetful.ts", [setUp]);
+    const found = [...new Set(stdout.match(/hunter2|4242|ada@shop\.test/g))].sort();
+    assertEquals([status, found, stderr], [0, shown, ""], setUp);
+    assertStringIncludes(linesOf(stdout)[0], "message=Hi", setUp);
+  }
+});
+
+systemTest("a report on stderr masks the secrets in the error that it quotes", async () => {
+  const { stderr } = await run("forgetful.ts", ["an output that fails"]);
+  assertEquals(
+    stderr,
+    `spillway: Cannot write to a custom output: No postgres://ada:${MASK}@db for ${MASK}\n`,
+  );
+});
+
+// The names of credentials, and the option redactCredentials.
 
 /** The harmless values that are masked all the same, because their names could be a credential's. */
 const MASKED_THOUGH_HARMLESS = ["emailSignature"];
@@ -242,73 +436,134 @@ test("redactCredentials holds for children, beside their own rules and the user'
   assertThrows(() => capture({ censor: "***" }), TypeError, "censor must be a function");
 });
 
-test("censor says what to write for a field, or leaves it out", () => {
-  const calls = [];
-  function censor(value, name) {
-    calls.push([name, value]);
-    return {
-      number: `…${String(value).slice(-4)}`,
-      address: { city: value.city, at: new Date(0) },
-    }[name];
-  }
-  const { logger, records } = capture({
-    redactCredentials: true,
-    redact: ["cards[*].number", "address", "codes.0"],
-    censor,
-  });
-  logger.child({ pin: 1 }, { redact: ["pin"] }).info("password=x", {
-    cards: [{ number: 4242424242424242 }],
-    address: { city: "Oslo", street: "1 High St" },
-    codes: ["a", "b"],
-    apiKey: "k",
-    headers: { authorization: "a" },
-  });
-  assertEquals([records[0].message, records[0].fields], [`password=${MASK}`, {
-    cards: [{ number: "…4242" }],
-    address: { city: "Oslo", at: "1970-01-01T00:00:00.000Z" },
-    codes: [null, "b"],
-    headers: { authorization: MASK },
-  }]);
-  assertEquals(calls.map(([name]) => name), ["pin", "number", "address", "codes", "apiKey"]);
-});
+// The rules of the option redact.
 
-test("what a censor keeps of a value is still masked by the other rules", () => {
-  const options = {
-    redactCredentials: true,
-    redact: ["user"],
-    censor: (user) => ({ ...user, email: undefined }),
-  };
-  assertEquals(logged({ user: { id: 7, email: "a@b.test", password: "x" } }, options), {
-    user: { id: 7, password: MASK },
-  });
-});
-
-test("a censor that throws, awaits or logs leaks nothing, and is reported once", () => {
-  const censors = [(value) => JSON.parse(value), (value) => Promise.reject(new Error(value))];
-  for (const censor of censors) {
-    const { logger, records, errors } = capture({ redact: ["pin"], censor });
-    for (const _ of [1, 2]) logger.info("Paid", { pin: "HUSH" });
-    assertEquals([records.map(({ fields }) => fields.pin), errors.length], [[MASK, MASK], 1]);
-    assert(!errors[0].message.includes("HUSH") && !errors[0].cause);
-  }
-  const { logger, records } = capture({
-    redact: ["pin"],
-    censor: (pin) => (logger.info("Censoring", { pin }), "x"),
-  });
-  logger.info("Paid", { pin: "HUSH" });
-  assertEquals(records.map(({ fields }) => fields.pin), ["x", "x", "x"]);
-});
-
-test("overlapping tasks each get their own censored value", async () => {
-  const { logger, records } = capture({ redact: ["card"], censor: (card) => card.slice(-1) });
-  const bothIn = barrier(2);
-  await Promise.all(
-    ["441", "442"].map((card) => logTask(card, bothIn, { logger, fields: { card } })),
+test("names and patterns match at any depth and in any case, and a path from the top", () => {
+  const redact = ["password", /token/g, "card.number", "users.*.pin", "orders.code"];
+  assertEquals(
+    logged({
+      deep: [{ PassWord: { any: "value" } }],
+      Token: 1,
+      tokens: 2,
+      card: { number: 4242, brand: "visa" },
+      other: { card: { number: 1 } },
+      users: { ada: { pin: 1 } },
+      orders: [{ code: 1, id: 2 }],
+    }, { redact }),
+    {
+      deep: [{ PassWord: MASK }],
+      Token: MASK,
+      tokens: MASK,
+      card: { number: MASK, brand: "visa" },
+      other: { card: { number: 1 } },
+      users: { ada: { pin: MASK } },
+      orders: [{ code: MASK, id: 2 }],
+    },
   );
-  assertEquals(records.map(({ fields }) => [fields.task, fields.card]), [["441", "1"], [
-    "442",
-    "2",
-  ]]);
+});
+
+test("a URL's query is masked, as an object or in text", () => {
+  const { logger, records } = capture({ redact: ["token"] });
+  logger.info("GET /a?token=x&page=2 failed", {
+    url: new URL("https://shop.test/?user[TOKEN]=x&%74oken=y&tokens=z#token=w"),
+  });
+  assertEquals([records[0].message, records[0].fields.url], [
+    `GET /a?token=${MASK}&page=2 failed`,
+    `https://shop.test/?user[TOKEN]=${MASK}&%74oken=${MASK}&tokens=z#token=${MASK}`,
+  ]);
+});
+
+const SECRET = "hunter2";
+const HOLDERS = [
+  (name) => ({ [name]: SECRET }),
+  (name) => ({ [name]: { inner: [SECRET] } }),
+  (name) => new Map([[name, SECRET]]),
+  (name) => Object.assign(new Error("failed"), { [name]: SECRET }),
+  (name) => new URL(`https://shop.test/?a=1&${name}=${SECRET}`),
+  (name) => ({ form: `${name}=${SECRET}&user=1` }),
+  (name) => new URLSearchParams({ [name]: SECRET }),
+  (name) => new Request(`https://shop.test/?${name}=${SECRET}`, { headers: { [name]: SECRET } }),
+  (name) => new Error(`Cannot fetch https://shop.test/?${name}=${SECRET}`),
+];
+const WRAPPERS = [
+  (value) => ({ value }),
+  (value) => [1, value],
+  (value) => new Set([value]),
+  (value) => new Map([["key", value]]),
+  (value) => new Error("outer", { cause: value }),
+  (value) => new AggregateError([value]),
+  (value) => ({ toJSON: () => value }),
+  (value) => lazy(() => value),
+];
+const PLACES = [
+  (value) => ({ fields: { value } }),
+  (value) => ({ enrichers: [() => ({ value })] }),
+  (value) => ({ use: (logger) => logger.info("Call", { value }) }),
+  (value) => ({ use: (logger) => logger.info("In place of the fields", value) }),
+  (value) => ({ use: (logger) => logger.info(value) }),
+  (value) => ({ use: (logger) => logger.child({ value }).info("Bound") }),
+  (value) => ({ use: (logger) => (logger.setField("value", value), logger.info("Set")) }),
+  (value) => ({ use: (logger) => withFields({ value }, () => logger.info("Context")) }),
+  (value) => ({ use: (logger) => logger.error(attachFields(new Error("Attached"), { value })) }),
+  (value) => ({ use: (logger) => logger.infof("%v %j %s %d", value, value, value, value, value) }),
+  (value) => ({
+    use(logger) {
+      using _captured = captureConsole(logger);
+      console.log("%o", value, value, value);
+    },
+  }),
+];
+const FORMATS = [jsonFormat(), logfmtFormat(), logstashFormat(), terminalFormat({ color: false })];
+
+test("a redacted name never shows in any format, wherever it sits", () => {
+  const names = fc.constantFrom("password", "PASSWORD", "accessToken", "x-token-id");
+  const pick = (choices) => fc.constantFrom(...choices);
+  const wrappers = fc.array(pick(WRAPPERS), { maxLength: 4 });
+  const property = fc.property(
+    names,
+    pick(HOLDERS),
+    wrappers,
+    pick(PLACES),
+    (name, hold, wraps, place) => {
+      const holder = hold(name);
+      const before = inspect(holder, { depth: 9 });
+      const { use = (logger) => logger.info("Plain"), ...options } = place(
+        wraps.reduce((value, wrap) => wrap(value), holder),
+      );
+      const { logger, records } = capture({ ...options, redact: ["password", /token/i] });
+      use(logger);
+
+      const [record] = records;
+      const texts = [
+        ...FORMATS.map((format) => format(record)),
+        new TextDecoder().decode(msgpackFormat()(record)),
+      ];
+      assert(texts.every((text) => !text.includes(SECRET)), texts[0]);
+      // An error in the middle of a message shows only its name and message, and so has no mask.
+      assert(
+        texts.every((text) => text.includes(MASK)) || record.message.includes("Error: "),
+        texts[0],
+      );
+      assertEquals(inspect(holder, { depth: 9 }), before);
+    },
+  );
+  return fc.assert(property, { seed: 5, numRuns: rounds(600, 20_000) });
+});
+
+test("keys that hold a URL, have dots or were moved aside are no way round", () => {
+  const { logger, records } = capture({ redact: ["token", "req.card.number"] });
+  logger.info({ token: 1 }, {
+    token: 2,
+    req: { "card.number": 3 },
+    seen: new Map([["/a?token=4", true]]),
+  });
+  assertEquals(records[0].fields, {
+    token: MASK,
+    "fields.token": MASK,
+    req: { "card.number": MASK },
+    seen: { [`/a?token=${MASK} #1`]: true },
+  });
+  assertThrows(() => capture({ redact: ["users[0.pin"] }), TypeError, '"cards.*.number"');
 });
 
 systemTest(
@@ -383,4 +638,249 @@ test("a rule for msg masks the message wherever msg is the message", () => {
     MASK,
     MASK,
   ]);
+});
+
+// Secrets inside text, and the option redactText.
+
+const NAMES = ["password", "token"];
+const maskedText = (text) => logged({ text }, { redact: NAMES, redactCredentials: false }).text;
+
+test("a named secret is masked inside any text, and the text around it stays", () => {
+  // Each secret stands between « and ».
+  const texts = [
+    '{"user":"ada","password":"«x»","n":1}',
+    '{ "Password" : "«a \\"b\\" c\\\\»" }',
+    '{"body":"{\\"token\\":\\"«x»\\",\\"n\\":1}"}',
+    '{"password":"«cut off',
+    '{"headers":[["Token","«x»"],["Host","a"]]}',
+    '{"url":"/a?token=«x»","head":"GET /\\r\\nToken: «a b»\\r\\nHost: c"}',
+    "{ user: 'ada', password: '«a b»' } Map { 'token' => '«x»' }",
+    "host=db password=«x» dbname=shop",
+    "host=db password = '«a \\' b»' dbname=shop",
+    "host=db password=«a&b#c;d» dbname=shop",
+    "Server=db;Password=«x»",
+    "Server=db;Password=«a b»;Initial Catalog=shop",
+    'Password="«a;""b»";Server=db',
+    "Server=db;Password=«{a;b}»;Pooling=true",
+    'Server=db;Password=«a"b»;User=c',
+    '{"env":"A=1\\npassword=«x»\\nB=2"}',
+    "{password:«x»,user:1}",
+    "postgres://ada:«2024#x»@db",
+    "a=1; token=«x»",
+    "token=«x»; a=1",
+    "a=1,token=«x»,b=2",
+    "a=1; token=«x» was refused",
+    "Failed (token=«x»), as before",
+    "run --password=«x» --db.password=«y» --verbose",
+    "run --user ada --password «x» --token '«a b»' --verbose",
+    "Token: «x»",
+    "Host: a\r\ntoken:«Bearer x y»\r\nAccept: */*",
+    "db:\n  password: «a b»\n  host: db",
+    "Sent token: «x» twice",
+    'curl -H "Token: «a b»" shop.test',
+    "postgres://ada:«x»@db",
+    "Cannot reach amqp://ada:«p@ss»@mq/a?b=c or redis://:«x/y»@cache:6379/0?to=a@b",
+  ];
+  for (const text of texts) {
+    assertEquals(maskedText(text.replace(/[«»]/g, "")), text.replace(/«[^»]*»?/g, MASK));
+  }
+  assertEquals(
+    JSON.parse(maskedText('{"token":7,"password":{"a":["}"]},"n":1}')),
+    { token: MASK, password: MASK, n: 1 },
+  );
+});
+
+test("a failed command's credential is masked with no set-up, and advice about an option is not", () => {
+  const messageOf = (text) => logged({ error: new Error(text) }).error.message;
+  assertEquals(messageOf("mysql --password hunter2 shop"), `mysql --password ${MASK} shop`);
+  assertEquals(messageOf("--token is missing"), "--token is missing");
+});
+
+test("text that only mentions a name is left alone", () => {
+  const texts = [
+    "The token expired, and the password is wrong",
+    "tokens=2 my_token=a passwords: 3",
+    '{"type":"password","user":"ada"}',
+    "at verify (file:///app/token:12:3) token.ts:12 http://token:8080/@me",
+    "Token:\nHost: a",
+    "run --password --verbose",
+    "if (token === undefined) Unexpected token: } GET /api/token: 200",
+    "postgres://db:5432/shop?user=a@b",
+  ];
+  for (const text of texts) assertEquals(maskedText(text), text);
+});
+
+test("a name's value is masked in a pair, in a flat list and beside the name", () => {
+  const lists = {
+    pair: ["Token", "x"],
+    flat: ["Host", "a", "token", "x"],
+    named: { key: "password", value: "x" },
+    words: ["name", "password", "email"],
+  };
+  assertEquals(logged(lists, { redact: NAMES }), {
+    pair: ["Token", MASK],
+    flat: ["Host", "a", "token", MASK],
+    named: { key: "password", value: MASK },
+    words: lists.words,
+  });
+});
+
+test("JSON text stays JSON and loses only its secrets, however often it was made text", () => {
+  const leaf = fc.oneof(fc.stringMatching(/^[a-z "\\{}[\]\n]*$/), fc.integer(), fc.boolean());
+  const secret = fc.oneof(fc.string(), fc.integer(), fc.array(leaf), fc.record({ a: leaf }));
+  const property = fc.property(
+    leaf,
+    secret,
+    leaf,
+    fc.nat(2),
+    fc.nat(2),
+    (a, token, b, times, gap) => {
+      let text = JSON.stringify({ a, token, b }, null, times > 0 ? 0 : gap);
+      for (let n = 0; n < times; n++) text = JSON.stringify({ text });
+      let result = JSON.parse(maskedText(text));
+      for (let n = 0; n < times; n++) result = JSON.parse(result.text);
+      assertEquals(result, { a, token: MASK, b });
+    },
+  );
+  return fc.assert(property, { seed: 13, numRuns: rounds(1000, 50_000) });
+});
+
+test("redactText masks each match in the message, in values and in keys", () => {
+  const { logger, records } = capture({ redactText: [/sk_\w+/, /\b(?:\d ?){15}\d\b/y, /z*/] });
+  logger.child({ keys: ["sk_a, sk_b"] }).error("Card 4242 4242 4242 4242 was declined", {
+    uses: { sk_c: 1 },
+    error: new Error("Bad key sk_d"),
+  });
+  const [{ message, fields }] = records;
+  assertEquals([message, fields.keys, fields.uses], [
+    `Card ${MASK} was declined`,
+    [`${MASK}, ${MASK}`],
+    { [`${MASK} #1`]: 1 },
+  ]);
+  assert(!JSON.stringify(fields).includes("sk_"));
+  assertThrows(
+    () => capture({ redactText: ["sk_a"] }),
+    TypeError,
+    "redactText[0] must be a RegExp",
+  );
+  assertThrows(() => capture({ redactText: /a/ }), TypeError, "redactText must be an array");
+});
+
+test("a pattern's match hides no name from the other rules", () => {
+  const { text } = logged({ text: "token=x sk_a" }, { redact: NAMES, redactText: [/token|sk_\w/] });
+  assertEquals(text, `${MASK}=${MASK} ${MASK}`);
+});
+
+test('"*" masks every field', () => {
+  const { logger, records } = capture({ redact: ["*"], fields: { service: "api" } });
+  logger.info("Kept", { a: 1, b: { c: 2 }, "d.e": 3 });
+  assertEquals([records[0].message, records[0].fields], [
+    "Kept",
+    { service: MASK, a: MASK, b: MASK, "d.e": MASK },
+  ]);
+});
+
+test("the access message cuts a long path, but not through a secret", () => {
+  const { logger, records } = capture({ redactText: [/sk_\w{40}/] });
+  const handler = logRequests(() => new Response(), { logger });
+  const long = `/${"a".repeat(500)}`;
+  handler(new Request(`http://shop.test${long}?page=2`));
+  handler(new Request(`http://shop.test${long.slice(0, 80)}/sk_${"b".repeat(40)}`));
+  assertEquals(records.map(({ message }) => message), [
+    `GET ${long.slice(0, 99)}… 200`,
+    `GET ${long.slice(0, 80)}/${MASK} 200`,
+  ]);
+  assertEquals(records[0].fields.url, `${long}?page=2`);
+});
+
+systemTest("no text of 1 MiB makes the search for secrets run away", async () => {
+  // The limit on processor time is a cap that ends a runaway, and no measure of speed.
+  const { stdout, status } = await run("hostile_text.ts", [], { shell: 'ulimit -t 60; "$@"' });
+  assertEquals([status, stdout], [0, "done\n"]);
+});
+
+// The option censor.
+
+test("censor says what to write for a field, or leaves it out", () => {
+  const calls = [];
+  function censor(value, name) {
+    calls.push([name, value]);
+    return {
+      number: `…${String(value).slice(-4)}`,
+      address: { city: value.city, at: new Date(0) },
+    }[name];
+  }
+  const { logger, records } = capture({
+    redactCredentials: true,
+    redact: ["cards[*].number", "address", "codes.0"],
+    censor,
+  });
+  logger.child({ pin: 1 }, { redact: ["pin"] }).info("password=x", {
+    cards: [{ number: 4242424242424242 }],
+    address: { city: "Oslo", street: "1 High St" },
+    codes: ["a", "b"],
+    apiKey: "k",
+    headers: { authorization: "a" },
+  });
+  assertEquals([records[0].message, records[0].fields], [`password=${MASK}`, {
+    cards: [{ number: "…4242" }],
+    address: { city: "Oslo", at: "1970-01-01T00:00:00.000Z" },
+    codes: [null, "b"],
+    headers: { authorization: MASK },
+  }]);
+  assertEquals(calls.map(([name]) => name), ["pin", "number", "address", "codes", "apiKey"]);
+});
+
+test("what a censor keeps of a value is still masked by the other rules", () => {
+  const options = {
+    redactCredentials: true,
+    redact: ["user"],
+    censor: (user) => ({ ...user, email: undefined }),
+  };
+  assertEquals(logged({ user: { id: 7, email: "a@b.test", password: "x" } }, options), {
+    user: { id: 7, password: MASK },
+  });
+});
+
+test("a censor that throws, awaits or logs leaks nothing, and is reported once", () => {
+  const censors = [(value) => JSON.parse(value), (value) => Promise.reject(new Error(value))];
+  for (const censor of censors) {
+    const { logger, records, errors } = capture({ redact: ["pin"], censor });
+    for (const _ of [1, 2]) logger.info("Paid", { pin: "HUSH" });
+    assertEquals([records.map(({ fields }) => fields.pin), errors.length], [[MASK, MASK], 1]);
+    assert(!errors[0].message.includes("HUSH") && !errors[0].cause);
+  }
+  const { logger, records } = capture({
+    redact: ["pin"],
+    censor: (pin) => (logger.info("Censoring", { pin }), "x"),
+  });
+  logger.info("Paid", { pin: "HUSH" });
+  assertEquals(records.map(({ fields }) => fields.pin), ["x", "x", "x"]);
+});
+
+test("overlapping tasks each get their own censored value", async () => {
+  const { logger, records } = capture({ redact: ["card"], censor: (card) => card.slice(-1) });
+  const bothIn = barrier(2);
+  await Promise.all(
+    ["441", "442"].map((card) => logTask(card, bothIn, { logger, fields: { card } })),
+  );
+  assertEquals(records.map(({ fields }) => [fields.task, fields.card]), [["441", "1"], [
+    "442",
+    "2",
+  ]]);
+});
+
+test("a censor for the user's own fields is not given a credential", () => {
+  const options = { redact: ["card"], censor: (value) => value.slice(-4) };
+  assertEquals(logged({ card: "4242424242424242", password: "hunter2" }, options), {
+    card: "4242",
+    password: MASK,
+  });
+});
+
+test("pino's fixed censor stands for a credential that its paths name", () => {
+  const { logger, records } = capture();
+  pinoLogger(logger, { redact: { paths: ["password"], censor: "***" } })
+    .info({ password: "a", apiKey: "b" });
+  assertEquals(records[0].fields, { password: "***", apiKey: MASK });
 });
