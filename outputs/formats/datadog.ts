@@ -1,27 +1,76 @@
 import { Check } from "../../internal/options.ts";
-import type { Format } from "./format.ts";
-import { mappedFormat } from "./mapped_format.ts";
+import type { Entry } from "../../record/entry.ts";
+import { isErrorValue, Struct, type Value } from "../../record/value.ts";
 import {
-  ACCESS,
   aside,
-  count,
-  errorAs,
-  nanoseconds,
-  type Place,
-  type Read,
-  REQUEST,
-  text,
-  TIMED,
-} from "./places.ts";
+  type CloudFields,
+  cloudFormat,
+  isAside,
+  type Placed,
+  stemOf,
+} from "./cloud_format.ts";
+import type { Format } from "./format.ts";
+import { toJson } from "./json_value.ts";
+import { count, nanoseconds, recordKindOf } from "./known_fields.ts";
 
-/** Datadog takes this key for the machine that logs. Only the logger's own field can mean that. */
-function hostPlaces(key: string): Place[] {
-  const loggers: Read = (_, { bound: { struct } }) => {
-    const [at, contextAt] = [struct.keys.indexOf(key), struct.keys.indexOf("req_id")];
-    return contextAt < 0 || at < contextAt ? struct.values[at] : undefined;
+/**
+ * Datadog takes `host` or `hostname` for the machine that logs, and only the logger's own field can
+ * mean that. This gives that field's value, and then the value that a call or a request gave.
+ */
+function takeHost(
+  key: string,
+  fields: CloudFields,
+  { bound: { struct } }: Entry,
+): (Value | undefined)[] {
+  const contextAt = struct.keys.indexOf("req_id");
+  const machine = contextAt < 0 || struct.keys.indexOf(key) < contextAt
+    ? struct.get(key)
+    : undefined;
+  const given = fields.take(key, (value) => value);
+  return given === undefined ? [] : [machine, given === machine ? undefined : given];
+}
+
+const ERROR_KEYS = ["kind", "message", "stack"];
+
+/** An error with Datadog's names, or text as an error's message. Another part with such a name moves aside. */
+function datadogError(error: Value): Value | undefined {
+  if (typeof error !== "object") return Struct.of([["message", String(error)]]);
+  if (!isErrorValue(error)) return undefined;
+  return Struct.of(
+    error.entries().map(([key, part], index) => {
+      if (index < ERROR_KEYS.length) {
+        return [ERROR_KEYS[index]!, part instanceof Object ? toJson(part) : part];
+      }
+      return [isAside(key) || ERROR_KEYS.includes(stemOf(key)) ? aside(key) : key, part];
+    }),
+  );
+}
+
+function place(fields: CloudFields, entry: Entry): Placed {
+  const { closes, inRequest } = recordKindOf(entry);
+  const request = inRequest ? fields : undefined;
+  const access = closes === "request" ? fields : undefined;
+  const [host, otherHost] = takeHost("host", fields, entry);
+  const [hostname, otherHostname] = takeHost("hostname", fields, entry);
+  return {
+    host,
+    "fields.host": otherHost,
+    hostname,
+    "fields.hostname": otherHostname,
+    logger: { name: fields.take("logger") },
+    http: {
+      request_id: fields.take("req_id"),
+      method: request?.take("method"),
+      url: request?.take("url"),
+      useragent: request?.take("user_agent"),
+      referer: request?.take("referer"),
+      status_code: access?.take("status_code", count),
+      route: access?.take("route"),
+    },
+    network: { client: { ip: request?.take("ip") }, bytes_written: access?.take("size", count) },
+    duration: closes && fields.take("duration", nanoseconds),
+    error: fields.take("error", datadogError),
   };
-  const other: Read = (value, entry) => value === loggers(value, entry) ? undefined : value;
-  return [[key, [key], loggers], [key, [aside(key)], other]];
 }
 
 /**
@@ -37,7 +86,7 @@ function hostPlaces(key: string): Place[] {
  * ```
  */
 export function datadogFormat(): Format<string> {
-  return mappedFormat({
+  return cloudFormat({
     timeKey: "timestamp",
     levelKey: "status",
     reserved: [
@@ -46,21 +95,6 @@ export function datadogFormat(): Format<string> {
     ],
     // The agent cuts a line at 900 kB, and the intake at 1 MB.
     maxRecordSize: 900_000,
-    places: [
-      ...hostPlaces("host"),
-      ...hostPlaces("hostname"),
-      ["logger", ["logger", "name"], text],
-      ["req_id", ["http", "request_id"], text],
-      ["method", ["http", "method"], text, REQUEST],
-      ["url", ["http", "url"], text, REQUEST],
-      ["user_agent", ["http", "useragent"], text, REQUEST],
-      ["referer", ["http", "referer"], text, REQUEST],
-      ["status_code", ["http", "status_code"], count, ACCESS],
-      ["route", ["http", "route"], text, ACCESS],
-      ["ip", ["network", "client", "ip"], text, REQUEST],
-      ["size", ["network", "bytes_written"], count, ACCESS],
-      ["duration", ["duration"], nanoseconds, TIMED],
-      ["error", ["error"], errorAs(["kind", "message", "stack"])],
-    ],
+    place,
   }, new Check("create Datadog format"));
 }

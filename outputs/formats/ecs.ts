@@ -1,46 +1,199 @@
 import { normalizeAddress } from "../../internal/ip_address.ts";
 import { Check } from "../../internal/options.ts";
-import { isList, Struct, type Value } from "../../record/value.ts";
-import { conformToError, ecsError } from "./ecs_error.ts";
-import type { Format } from "./format.ts";
-import { mappedFormat } from "./mapped_format.ts";
+import type { Entry } from "../../record/entry.ts";
+import { isErrorValue, isList, Struct, type Value } from "../../record/value.ts";
 import {
-  ACCESS,
-  CLOSING,
-  count,
-  nanoseconds,
-  type Read,
-  REQUEST,
-  siteFile,
-  siteLine,
-  text,
-  TIMED,
-  urlPath,
-  urlQuery,
-} from "./places.ts";
+  aside,
+  type CloudFields,
+  cloudFormat,
+  isAside,
+  type Placed,
+  stemOf,
+} from "./cloud_format.ts";
+import type { Format } from "./format.ts";
+import { toJson } from "./json_value.ts";
+import { count, nanoseconds, recordKindOf, text, urlPath, urlQuery } from "./known_fields.ts";
 
-/** The field sets of ECS. Elasticsearch refuses a document that has a plain value for one. */
-const FIELD_SETS = "agent client cloud container data_stream destination device dll dns email " +
-  "entity error event faas file gen_ai group host http labels network observer orchestrator " +
-  "organization package process registry related rule server service source span threat tls " +
-  "trace transaction url user user_agent volume vulnerability";
+function place(fields: CloudFields, entry: Entry): Placed {
+  const { closes, inRequest } = recordKindOf(entry);
+  const request = inRequest ? fields : undefined;
+  const access = closes === "request" ? fields : undefined;
+  const closing = closes === "task" ? fields : access;
+  const site = fields.takeCallSite(entry);
+  return {
+    "log.logger": fields.take("logger"),
+    "log.origin": site && { file: { name: site.file, line: site.line } },
+    service: { name: fields.take("service") },
+    host: { name: fields.take("host") },
+    user: { id: fields.take("user") },
+    trace: { id: fields.take("trace_id") },
+    span: { id: fields.take("span_id") },
+    http: {
+      request: {
+        id: fields.take("req_id"),
+        method: request?.take("method"),
+        referrer: request?.take("referer"),
+      },
+      response: access && {
+        status_code: access.take("status_code", count),
+        body: { bytes: access.take("size", count) },
+      },
+      route: access?.take("route"),
+    },
+    url: {
+      original: fields.take("url"),
+      path: request?.take("url", urlPath),
+      query: request?.take("url", urlQuery),
+    },
+    client: request && { ip: request.take("ip", address) },
+    user_agent: { original: fields.take("user_agent") },
+    event: {
+      action: fields.take("event"),
+      duration: closes && fields.take("duration", nanoseconds),
+      outcome: closing?.take("status", outcome),
+      reason: closing?.take("status", reason),
+      type: access?.take("type"),
+    },
+    error: fields.take("error", ecsError),
+  };
+}
 
-const address: Read = (value) => typeof value === "string" ? normalizeAddress(value) : undefined;
-const outcome: Read = (status) =>
-  status === "ok" ? "success" : status === "canceled" ? "unknown" : "failure";
-const reason: Read = (status, entry) =>
-  status === "ok" || status === "error" ? undefined : text(status, entry);
+function address(ip: Value): string | undefined {
+  return typeof ip === "string" ? normalizeAddress(ip) : undefined;
+}
 
-function conform(name: string, rest: readonly string[], value: Value): Value | undefined {
+function outcome(status: Value): string {
+  return status === "ok" ? "success" : status === "canceled" ? "unknown" : "failure";
+}
+
+function reason(status: Value): string | undefined {
+  return status === "ok" || status === "error" ? undefined : text(status);
+}
+
+// Elasticsearch fixes a field's type by its first value, and then refuses a document with any other.
+
+/** The field sets of ECS, which must be objects. */
+const FIELD_SETS = new Set(
+  ("agent client cloud container data_stream destination device dll dns email entity error event " +
+    "faas file gen_ai group host http labels network observer orchestrator organization package " +
+    "process registry related rule server service source span threat tls trace transaction url " +
+    "user user_agent volume vulnerability").split(" "),
+);
+
+/** A field's type, or the types of the fields in an object. */
+type Type = "keyword" | "long" | "ip" | "error" | { readonly [key: string]: Type };
+
+/** The types of the fields that `place` writes. A caller's own values for them must match. */
+const TYPES = {
+  service: { name: "keyword" },
+  host: { name: "keyword" },
+  user: { id: "keyword" },
+  trace: { id: "keyword" },
+  span: { id: "keyword" },
+  http: {
+    request: { id: "keyword", method: "keyword", referrer: "keyword" },
+    response: { status_code: "long", body: { bytes: "long" } },
+    route: "keyword",
+  },
+  url: { original: "keyword", path: "keyword", query: "keyword" },
+  client: { ip: "ip" },
+  user_agent: { original: "keyword" },
+  event: {
+    action: "keyword",
+    duration: "long",
+    outcome: "keyword",
+    reason: "keyword",
+    type: "keyword",
+  },
+  error: "error",
+} as const;
+
+function conform(key: string, value: Value): Value | undefined {
+  if (!FIELD_SETS.has(stemOf(key))) return value;
+  if (FIELD_SETS.has(key) && !(value instanceof Struct)) return undefined;
+  return withType(TYPES, key.split("."), value);
+}
+
+/** Gives `value` the type that `path` leads to within `type`, or gives nothing if it cannot have it. */
+function withType(type: Type, path: readonly string[], value: Value): Value | undefined {
+  if (value === null) return value;
+  if (typeof type === "object") {
+    const [key, ...rest] = path;
+    if (key !== undefined) {
+      return Object.hasOwn(type, key) ? withType(type[key]!, rest, value) : value;
+    }
+    if (!(value instanceof Struct)) return undefined;
+    const values = value.entries().map(([key, inner]) => withType(type, key.split("."), inner));
+    return values.includes(undefined) ? undefined : new Struct(value.shape, values as Value[]);
+  }
   if (isList(value)) {
-    const items = value.map((item) => item === null ? item : conform(name, rest, item));
+    const items = value.map((item) => withType(type, path, item));
     return items.includes(undefined) ? undefined : items as Value[];
   }
-  if (name === "error") return conformToError(rest, value);
-  if (rest.length > 0 || value instanceof Struct) return undefined;
-  if (name === "client.ip") return normalizeAddress(String(value)) === value ? value : undefined;
-  if (!/\.(status_code|bytes|duration|line)$/.test(name)) return String(value);
-  return Number.isSafeInteger(value) ? value : undefined;
+  if (type === "error") return conformToError(path, value);
+  if (path.length > 0) return undefined;
+  if (type === "ip") return address(value) === value ? value : undefined;
+  return type === "long" ? count(value) : text(value);
+}
+
+// Errors come from many libraries, so each name in an error gets a single type here.
+
+const ERROR_KEYS = ["type", "message", "stack_trace"];
+/** The parts that lead to other errors. They are always objects. */
+const LINKS = ["cause", "errors", "error", "suppressed"];
+/** Elasticsearch allows objects 20 deep. */
+const DEEPEST = 10;
+
+const isFlat = (value: Value): boolean =>
+  isList(value) ? value.every(isFlat) : !(value instanceof Struct);
+
+/** Whether Elasticsearch takes `key` for one name, and no part that moves aside can have it. */
+const isOneName = (key: string): boolean =>
+  !key.includes(".") && key.trim() !== "" && !isAside(key);
+
+function asText(value: Value): Value {
+  if (isList(value)) return value.map(asText);
+  return value === null ? value : String(value);
+}
+
+function asError(value: Value, depth: number): Value {
+  if (value === null) return value;
+  if (isList(value)) return value.map((item) => asError(item, depth));
+  if (!(value instanceof Struct)) return Struct.of([["message", String(value)]]);
+  return Struct.of(value.entries().map(([key, inner]) => part(key, inner, depth)));
+}
+
+function part(key: string, value: Value, depth: number): [string, Value] {
+  const isLink = LINKS.includes(key);
+  if (isLink && depth < DEEPEST) return [key, asError(value, depth + 1)];
+  if (!isLink && isOneName(key) && isFlat(value)) return [key, asText(value)];
+  return movedAside(key, value);
+}
+
+function movedAside(key: string, value: Value): [string, Value] {
+  return [aside(key), isFlat(value) ? asText(value) : toJson(value)];
+}
+
+/** A logged error with the names of ECS, or text as an error's message. */
+function ecsError(error: Value): Value | undefined {
+  if (typeof error !== "object") return asError(error, 0);
+  if (!isErrorValue(error)) return undefined;
+  return Struct.of(
+    error.entries().map(([key, value], index) => {
+      if (index < ERROR_KEYS.length) {
+        return [ERROR_KEYS[index]!, isFlat(value) ? asText(value) : toJson(value)];
+      }
+      return ERROR_KEYS.includes(key) ? movedAside(key, value) : part(key, value, 0);
+    }),
+  );
+}
+
+/** A caller's own value for `error`, or for the part of it that `rest` leads to, if it can stay there. */
+function conformToError(rest: readonly string[], value: Value): Value | undefined {
+  if (rest.length === 0) return value instanceof Struct ? asError(value, 0) : undefined;
+  const key = rest.join(".");
+  const [name, conformed] = part(key, value, 0);
+  return name === key ? conformed : undefined;
 }
 
 /**
@@ -63,38 +216,12 @@ function conform(name: string, rest: readonly string[], value: Value): Value | u
  * `price` that was a number and is now text.
  */
 export function ecsFormat(): Format<string> {
-  return mappedFormat({
+  return cloudFormat({
     timeKey: "@timestamp",
     levelKey: "log.level",
     constants: [["ecs.version", "8.11.0"]],
     reserved: ["log", "ecs"],
-    schema: { objects: FIELD_SETS.split(" "), conform },
-    places: [
-      ["logger", ["log.logger"], text],
-      ["file", ["log.origin", "file", "name"], siteFile],
-      ["file", ["log.origin", "file", "line"], siteLine],
-      ["service", ["service", "name"], text],
-      ["host", ["host", "name"], text],
-      ["user", ["user", "id"], text],
-      ["trace_id", ["trace", "id"], text],
-      ["span_id", ["span", "id"], text],
-      ["req_id", ["http", "request", "id"], text],
-      ["method", ["http", "request", "method"], text, REQUEST],
-      ["referer", ["http", "request", "referrer"], text, REQUEST],
-      ["status_code", ["http", "response", "status_code"], count, ACCESS],
-      ["size", ["http", "response", "body", "bytes"], count, ACCESS],
-      ["url", ["url", "original"], text],
-      ["url", ["url", "path"], urlPath, REQUEST],
-      ["url", ["url", "query"], urlQuery, REQUEST],
-      ["ip", ["client", "ip"], address, REQUEST],
-      ["user_agent", ["user_agent", "original"], text],
-      ["event", ["event", "action"], text],
-      ["duration", ["event", "duration"], nanoseconds, TIMED],
-      ["status", ["event", "outcome"], outcome, CLOSING],
-      ["status", ["event", "reason"], reason, CLOSING],
-      ["type", ["event", "type"], text, ACCESS],
-      ["route", ["http", "route"], text, ACCESS],
-      ["error", ["error"], ecsError],
-    ],
+    place,
+    conform,
   }, new Check("create ECS format"));
 }

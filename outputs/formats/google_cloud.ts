@@ -1,9 +1,10 @@
 import { Check, unlessEmpty } from "../../internal/options.ts";
 import { readEnv } from "../../internal/runtime/host.ts";
-import { isErrorValue } from "../../record/value.ts";
+import type { Entry } from "../../record/entry.ts";
+import { isErrorValue, type Value } from "../../record/value.ts";
+import { type CloudFields, cloudFormat, type Placed } from "./cloud_format.ts";
 import type { Format } from "./format.ts";
-import { mappedFormat } from "./mapped_format.ts";
-import { ACCESS, count, type Read, siteFile, siteLine, text } from "./places.ts";
+import { count, recordKindOf, text } from "./known_fields.ts";
 
 /** Options for {@linkcode googleCloudFormat}. */
 export interface GoogleCloudOptions {
@@ -20,15 +21,43 @@ const SEVERITIES = {
   fatal: "CRITICAL",
 };
 
-const stackOf: Read = (error) => isErrorValue(error) && error.values[2] || undefined;
-const withoutStack: Read = (error) => isErrorValue(error) ? error.without("stack") : undefined;
-const sampled: Read = (id, { origin: { span } }) =>
-  id === span?.traceId ? (span.traceFlags & 1) === 1 : undefined;
-const decimal: Read = (value, entry) => count(value, entry)?.toString();
-const latency: Read = (seconds) =>
-  typeof seconds === "number" && seconds >= 0 && seconds < 1e9
-    ? `${seconds.toFixed(6)}s`
-    : undefined;
+function latency(seconds: Value): string | undefined {
+  const isValid = typeof seconds === "number" && seconds >= 0 && seconds < 1e9;
+  return isValid ? `${seconds.toFixed(6)}s` : undefined;
+}
+
+/** `tracePrefix` names the project that has the traces. */
+function place(fields: CloudFields, entry: Entry, tracePrefix: string): Placed {
+  const { span } = entry.origin;
+  const site = fields.takeCallSite(entry);
+  const access = recordKindOf(entry).closes === "request" ? fields : undefined;
+  const trace = (id: Value) => typeof id === "string" && id ? tracePrefix + id : undefined;
+  const isSampled = (id: Value) => id === span?.traceId ? (span.traceFlags & 1) === 1 : undefined;
+  return {
+    "logging.googleapis.com/trace": fields.take("trace_id", trace),
+    "logging.googleapis.com/spanId": fields.take("span_id"),
+    "logging.googleapis.com/trace_sampled": fields.take("trace_id", isSampled),
+    "logging.googleapis.com/sourceLocation": site && { file: site.file, line: site.line },
+    httpRequest: access && {
+      requestMethod: access.take("method"),
+      requestUrl: access.take("url"),
+      status: access.take("status_code", count),
+      responseSize: access.take("size", (size) => text(count(size))),
+      latency: access.take("duration", latency),
+      remoteIp: access.take("ip"),
+      userAgent: access.take("user_agent"),
+      referer: access.take("referer"),
+    },
+    error: fields.take(
+      "error",
+      (error) => isErrorValue(error) ? error.without("stack") : undefined,
+    ),
+    stack_trace: fields.take(
+      "error",
+      (error) => isErrorValue(error) && error.values[2] || undefined,
+    ),
+  };
+}
 
 /**
  * JSON lines for Google Cloud Logging to read from stdout, with the severity, the trace, the request
@@ -46,29 +75,12 @@ export function googleCloudFormat(options: GoogleCloudOptions = {}): Format<stri
   const given = unlessEmpty(check.options(options, ["projectId"]).projectId);
   const project = check.optionalText("projectId", given) ?? readEnv("GOOGLE_CLOUD_PROJECT");
   const prefix = project ? `projects/${project}/traces/` : "";
-  const trace: Read = (id) => typeof id === "string" && id ? prefix + id : undefined;
-  return mappedFormat({
+  return cloudFormat({
     levelKey: "severity",
     label: (level) => SEVERITIES[level],
     reserved: ["timestamp", "timestampSeconds", "timestampNanos"],
     // An entry has at most 256 KiB, with the labels that Google adds.
     maxRecordSize: 250_000,
-    places: [
-      ["trace_id", ["logging.googleapis.com/trace"], trace],
-      ["span_id", ["logging.googleapis.com/spanId"], text],
-      ["trace_id", ["logging.googleapis.com/trace_sampled"], sampled],
-      ["file", ["logging.googleapis.com/sourceLocation", "file"], siteFile],
-      ["file", ["logging.googleapis.com/sourceLocation", "line"], siteLine],
-      ["method", ["httpRequest", "requestMethod"], text, ACCESS],
-      ["url", ["httpRequest", "requestUrl"], text, ACCESS],
-      ["status_code", ["httpRequest", "status"], count, ACCESS],
-      ["size", ["httpRequest", "responseSize"], decimal, ACCESS],
-      ["duration", ["httpRequest", "latency"], latency, ACCESS],
-      ["ip", ["httpRequest", "remoteIp"], text, ACCESS],
-      ["user_agent", ["httpRequest", "userAgent"], text, ACCESS],
-      ["referer", ["httpRequest", "referer"], text, ACCESS],
-      ["error", ["error"], withoutStack],
-      ["error", ["stack_trace"], stackOf],
-    ],
+    place: (fields, entry) => place(fields, entry, prefix),
   }, check);
 }

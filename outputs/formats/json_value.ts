@@ -114,3 +114,10 @@ export function toJson(value: Value): string {
   if (typeof value === "string" && !UNSAFE.test(value)) return JSON.stringify(value);
   return textFrom((out) => writeValue(out, value));
 }
+
+/** JSON with no lone surrogate, for one of which a strict server refuses the whole request. */
+export function wellFormedJson(value: unknown): string {
+  // `JSON.stringify` escapes only the surrogates that are alone.
+  return JSON.stringify(value)
+    .replace(/\\(?:\\|ud[89a-f][\da-f]{2})/g, (escape) => escape.length > 2 ? "\ufffd" : escape);
+}

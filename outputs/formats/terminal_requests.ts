@@ -5,7 +5,7 @@ import { showDuration, showSize } from "../../internal/units.ts";
 import { closesFetch, closesRequest, closesTask } from "../../record/closing.ts";
 import type { Entry } from "../../record/entry.ts";
 import { Struct } from "../../record/value.ts";
-import { hasRequest } from "./places.ts";
+import { hasRequest } from "./known_fields.ts";
 import { type Color, type Painter, widthOf } from "./terminal_text.ts";
 
 const REQUEST_KEYS = ["req_id", "ip", "user_agent", "referer", "trace_id", "span_id"];

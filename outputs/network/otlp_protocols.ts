@@ -5,13 +5,13 @@ import { VERSION } from "../../internal/version.ts";
 import type { Entry } from "../../record/entry.ts";
 import type { Struct } from "../../record/value.ts";
 import { bytesFrom } from "../formats/byte_buffer.ts";
+import { wellFormedJson } from "../formats/json_value.ts";
 import type { Protocol } from "./http_sink.ts";
 import { isLoki, lokiAttributes, withLabelNames } from "./loki.ts";
 import { otlpAnswers } from "./otlp_answers.ts";
 import { attributes, logRecord } from "./otlp_record.ts";
 import { clockFor } from "./otlp_time.ts";
 import { type Schema, writeDelimited, writeMessage } from "./protobuf.ts";
-import { wellFormedJson } from "./telemetry.ts";
 
 const SCOPE = { name: "@spillway/log" };
 const USER_AGENT = "Spillway-OTLP-Exporter-JavaScript/" + VERSION;

@@ -5,46 +5,14 @@ import { LEVELS } from "../../record/level.ts";
 import { errorKeyOf, isList, Struct, type Value } from "../../record/value.ts";
 import { toJson } from "../formats/json_value.ts";
 import {
-  ACCESS,
-  ANY,
+  callSiteOf,
   count,
-  isOfKind,
-  kindOf,
-  type Place,
-  type Read,
-  REQUEST,
-  siteFile,
-  siteLine,
+  recordKindOf,
   text,
+  traceIdsOf,
   urlPath,
   urlQuery,
-} from "../formats/places.ts";
-import { traceIdsOf } from "./telemetry.ts";
-
-/** What went wrong in a request that was answered with a 5xx: the error's type, or else the status. */
-const errorType: Read = (status, { fields }) => {
-  if (!(Number(status) >= 500)) return undefined;
-  const key = errorKeyOf(fields);
-  const type = key && (fields.get(key) as Struct).values[0];
-  return type && typeof type === "string" ? type : String(status);
-};
-
-/** The names that the semantic conventions have for a request's fields and for the call site. */
-function conventions(): Place[] {
-  return [
-    ["method", ["http.request.method"], text, REQUEST],
-    ["url", ["url.path"], urlPath, REQUEST],
-    ["url", ["url.query"], urlQuery, REQUEST],
-    ["ip", ["client.address"], text, REQUEST],
-    ["user_agent", ["user_agent.original"], text, REQUEST],
-    ["status_code", ["http.response.status_code"], count, ACCESS],
-    ["size", ["http.response.body.size"], count, ACCESS],
-    ["route", ["http.route"], text, ACCESS],
-    ["status_code", ["error.type"], errorType, ACCESS],
-    ["file", ["code.file.path"], (_, entry) => siteFile(entry.origin.file ?? null, entry), ANY],
-    ["file", ["code.line.number"], (_, entry) => siteLine(entry.origin.file ?? null, entry), ANY],
-  ];
-}
+} from "../formats/known_fields.ts";
 
 /** Decoders of protobuf refuse a whole request at 100 levels, and each of ours is three of theirs. */
 const DEEPEST = 28;
@@ -79,16 +47,35 @@ function withException(fields: Struct): Struct {
   ]).merge(fields.without(key));
 }
 
-/** Adds those names beside the fields' own, unless the record has them already. */
+/** What went wrong in a request that was answered with a 5xx: the error's type, or else the status. */
+function errorType(fields: Struct): string | undefined {
+  const status = fields.get("status_code");
+  if (!(Number(status) >= 500)) return undefined;
+  const key = errorKeyOf(fields);
+  const type = key && (fields.get(key) as Struct).values[0];
+  return type && typeof type === "string" ? type : String(status);
+}
+
+/** Adds the conventions' names for a request's fields and for the call site, unless the record has them. */
 function withConventions(fields: Struct, entry: Entry): Struct {
-  const kind = kindOf(entry);
-  if (!isOfKind(kind, REQUEST) && !entry.origin.file) return fields;
-  const added = Struct.of(
-    conventions().map(([from, [to], read, on]) => {
-      const value = isOfKind(kind, on!) ? fields.get(from) : undefined;
-      return [to!, value === undefined ? value : read(value, entry)];
-    }),
-  );
+  const { closes, inRequest } = recordKindOf(entry);
+  const site = fields.keys.includes("file") ? callSiteOf(entry) : undefined;
+  if (!inRequest && !site) return fields;
+  const request = inRequest ? fields : undefined;
+  const access = closes === "request" ? fields : undefined;
+  const added = Struct.of([
+    ["http.request.method", text(request?.get("method"))],
+    ["url.path", urlPath(request?.get("url"))],
+    ["url.query", urlQuery(request?.get("url"))],
+    ["client.address", text(request?.get("ip"))],
+    ["user_agent.original", text(request?.get("user_agent"))],
+    ["http.response.status_code", count(access?.get("status_code"))],
+    ["http.response.body.size", count(access?.get("size"))],
+    ["http.route", text(access?.get("route"))],
+    ["error.type", access && errorType(entry.fields)],
+    ["code.file.path", site?.file],
+    ["code.line.number", site?.line],
+  ]);
   return fields.merge(added).merge(fields);
 }
 

@@ -10,8 +10,13 @@ import {
   toPlain,
   type Value,
 } from "../../record/value.ts";
-import { ACCESS, hasRequest, kindOf, urlPath, urlQuery } from "../formats/places.ts";
-import { traceIdsOf } from "./telemetry.ts";
+import {
+  hasRequest,
+  recordKindOf,
+  traceIdsOf,
+  urlPath,
+  urlQuery,
+} from "../formats/known_fields.ts";
 
 const LEVELS = ["debug", "debug", "info", "warning", "error", "fatal"];
 const MOST_FRAMES = 50;
@@ -95,7 +100,7 @@ function requestParts(entry: Entry, code: number, hasError: boolean, detail: Det
   const fields = code === 0 && bound.keys.includes("req_id") ? bound : entry.fields;
   if (code === 0 && !hasRequest(fields)) return {};
   const textOf = (key: string): string | undefined => textIn(fields, key, detail);
-  const [method, url = null, route, ip] = ["method", "url", "route", "ip"].map(textOf);
+  const [method, url, route, ip] = ["method", "url", "route", "ip"].map(textOf);
   const transaction = route && `${method} ${route}`;
   const isInterrupted = code !== 0 && textOf("status") === "interrupted";
   // The message has the path, whose words would make a group for each user or product.
@@ -105,8 +110,8 @@ function requestParts(entry: Entry, code: number, hasError: boolean, detail: Det
   return {
     request: {
       method,
-      url: urlPath(url, entry),
-      query_string: urlQuery(url, entry),
+      url: urlPath(url),
+      query_string: urlQuery(url),
       headers: { "User-Agent": textOf("user_agent"), Referer: textOf("referer") },
     },
     user: ip && { ip_address: ip },
@@ -120,7 +125,7 @@ export function sentryEvent(entry: Entry, detail: Detail): object {
   const { time, rank, message, fields } = entry;
   const errorKey = errorKeyOf(fields);
   const error = errorKey === undefined ? undefined : fields.get(errorKey) as Struct;
-  const code = kindOf(entry) === ACCESS ? Number(fields.get("status_code")) : 0;
+  const code = recordKindOf(entry).closes === "request" ? Number(fields.get("status_code")) : 0;
   const trace = traceIdsOf(fields);
   const requestId = textIn(fields, "req_id", detail);
   return {

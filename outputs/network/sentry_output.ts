@@ -2,13 +2,13 @@ import { Check, unlessEmpty } from "../../internal/options.ts";
 import { hostname } from "../../internal/runtime/host.ts";
 import { now } from "../../internal/runtime/real_time.ts";
 import type { Level } from "../../record/level.ts";
+import { wellFormedJson } from "../formats/json_value.ts";
 import { minLevelOutput } from "../routing.ts";
 import type { ManagedOutput } from "../streams/output.ts";
 import { type Answer, readUrl } from "./endpoint.ts";
 import { DELIVERY_OPTIONS, type DeliveryOptions, openHttp } from "./http_output.ts";
 import { retryAfter } from "./http_sink.ts";
 import { DETAILS, sentryEvent } from "./sentry_event.ts";
-import { wellFormedJson } from "./telemetry.ts";
 
 /** Options for {@linkcode sentryOutput}. */
 export interface SentryOptions extends DeliveryOptions {

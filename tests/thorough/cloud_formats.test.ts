@@ -343,7 +343,7 @@ test("an error under any key is the record's error, and none of the fields is lo
     type: "RangeError",
     message: "bad",
     "fields.type": "x",
-    "fields.code": {},
+    "fields.code": "{}",
   }, "declined"]);
 });
 
