@@ -1,11 +1,11 @@
 /** Outputs that pass on a changed copy of each record, which their siblings never see. */
 
 import { Check } from "../internal/options.ts";
-import { detach, head } from "../internal/text.ts";
 import { newId } from "../internal/xid.ts";
 import { BoundFields } from "../record/bound_fields.ts";
 import { Shape } from "../record/shape.ts";
-import { isList, mapValues, Struct, type Value } from "../record/value.ts";
+import { trimTexts } from "../record/text_size.ts";
+import { Struct, type Value } from "../record/value.ts";
 import { Router } from "./routing.ts";
 import { toNode } from "./streams/custom_output.ts";
 import type { ManagedOutput, OutputLike } from "./streams/output.ts";
@@ -27,15 +27,6 @@ export interface TrimOptions {
   fields?: readonly string[];
 }
 
-let segmenter: Intl.Segmenter | undefined;
-
-/** Cuts before the character that `length` falls in, with its accents and joined emoji. */
-function cut(text: string, length: number): string {
-  segmenter ??= new Intl.Segmenter();
-  const start = segmenter.segment(text.slice(0, length + 2)).containing(length)!.index;
-  return detach(head(text, start || length));
-}
-
 /** Cuts text, at any depth, to a `length` of at most `maxLength`. It never splits a character. */
 export function trimOutput(
   maxLength: number,
@@ -48,13 +39,8 @@ export function trimOutput(
   const { fields } = check.options(options, ["fields"]);
   const only = fields && check.array("fields", fields).map((name) => check.text("fields", name));
 
-  function trim(value: Value): Value {
-    if (typeof value === "string") return value.length > maxLength ? cut(value, maxLength) : value;
-    if (isList(value)) return mapValues(value, trim);
-    return value instanceof Struct ? value.map(trim) : value;
-  }
   const trimField = (value: Value, key: string): Value =>
-    !only || only.includes(key) ? trim(value) : value;
+    !only || only.includes(key) ? trimTexts(value, maxLength) : value;
 
   return new Router([node], (entry) => {
     const message = trimField(entry.message, "message") as string;

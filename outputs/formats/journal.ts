@@ -1,5 +1,6 @@
 import { Check } from "../../internal/options.ts";
 import { SYSLOG_SEVERITIES } from "../../record/level.ts";
+import { headOfBytes } from "../../record/text_size.ts";
 import type { ByteBuffer } from "./byte_buffer.ts";
 import { encoderOf, encodeUnterminated, type Format, textFormat } from "./format.ts";
 import { jsonFormat } from "./json.ts";
@@ -7,6 +8,8 @@ import { jsonFormat } from "./json.ts";
 const NEWLINE = 0x0a;
 /** The journal starts a new entry, at the default level, after 48 KiB of a line. */
 const LONGEST_LINE = 48_000;
+
+const endsLine = (byte: number | undefined): boolean => byte === NEWLINE || byte === 0;
 
 function writePrefix(out: ByteBuffer, rank: number): void {
   out.byte(0x3c);
@@ -16,14 +19,14 @@ function writePrefix(out: ByteBuffer, rank: number): void {
 
 /** Writes `text` as lines that each have the prefix, wherever the journal would end one. */
 function writeLines(out: ByteBuffer, text: Uint8Array, rank: number): void {
-  for (let start = 0, end; start < text.length; start = end) {
-    const stop = Math.min(text.length, start + LONGEST_LINE);
-    for (end = start; end < stop && text[end] !== NEWLINE && text[end] !== 0;) end++;
-    while (end > stop - 3 && end > start && (text[end]! & 0xc0) === 0x80) end--;
+  while (text.length > 0) {
+    const part = headOfBytes(text, LONGEST_LINE);
+    const end = part.findIndex(endsLine);
+    const line = end < 0 ? part : part.subarray(0, end);
     writePrefix(out, rank);
-    out.append(text.subarray(start, end));
+    out.append(line);
     out.byte(NEWLINE);
-    if (text[end] === NEWLINE || text[end] === 0) end++;
+    text = text.subarray(line.length + (endsLine(text[line.length]) ? 1 : 0));
   }
 }
 

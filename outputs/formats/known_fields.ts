@@ -53,7 +53,8 @@ export function callSiteOf({ origin: { file: site } }: Entry): CallSite | undefi
 // Each of these converts a field's value, or gives nothing if the value is of another type.
 
 export function text(value: Value | undefined): string | undefined {
-  return typeof value === "object" || value === undefined ? undefined : String(value);
+  if (typeof value === "string" || value === undefined) return value;
+  return typeof value === "object" ? undefined : String(value);
 }
 
 export function count(value: Value | undefined): number | undefined {

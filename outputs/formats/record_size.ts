@@ -1,4 +1,4 @@
-/** Cuts a record that is too large for its destination. Only values are cut, so it stays valid. */
+/** Cuts a record that is too large for its destination. Only its values are cut, so it stays valid. */
 
 import type { Check } from "../../internal/options.ts";
 import { BoundFields } from "../../record/bound_fields.ts";
@@ -17,7 +17,8 @@ export interface RecordSizeOptions {
    *
    * A larger record has its largest values cut first, each with a marker such as
    * `[Truncated: 120 more characters]`, and is formatted again. If that is not enough, its last
-   * fields are left out, though errors and ids go last. A record that still does not fit is counted as failed.
+   * fields are left out, though errors and ids go last. A stack loses its message before its frames.
+   * A record that still does not fit is counted as failed.
    */
   maxRecordSize?: number | string;
 }
@@ -50,15 +51,28 @@ function cut(value: Value, room: number, mark = "[Truncated]"): Value {
   return kept;
 }
 
+/** A stack starts with its error's message, which must not crowd out the frames. */
+function cutStack(stack: string, message: Value, room: number): Value {
+  const found = typeof message === "string" ? stack.indexOf(message) : -1;
+  const start = stack.indexOf("\n    at ", found < 0 ? 0 : found + String(message).length);
+  const half = room / 2;
+  if (start < 0 || half < LEAST_SHARE || sizeOf(stack) <= room) return cut(stack, room);
+  const opening = cut(stack.slice(0, start), half);
+  return `${opening}${cut(stack.slice(start), room - sizeOf(opening))}`;
+}
+
 /** Where fields must be left out, errors and ids such as `trace_id` are the last to go. */
 const priorityOf = ([key, value]: [string, Value]): number =>
   Number(key.endsWith("_id") || isErrorValue(value));
 
 function cutStruct(struct: Struct, room: number, mark: string): Struct {
   const share = shareOf(struct.values, room - sizeOf(struct.keys));
-  const shorter = struct.map((inner) =>
-    cut(inner, isErrorValue(inner) ? Math.max(share, room / 4) : share)
-  );
+  const shorter = struct.map((inner, key) => {
+    if (key === "stack" && isErrorValue(struct) && typeof inner === "string") {
+      return cutStack(inner, struct.get("message")!, share);
+    }
+    return cut(inner, isErrorValue(inner) ? Math.max(share, room / 4) : share);
+  });
   if (share >= LEAST_SHARE) return shorter;
   const kept = new Map(shorter.entries());
   // An error is known by its name, its message and its stack.

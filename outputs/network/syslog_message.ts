@@ -6,6 +6,7 @@
 import { hostname, processId } from "../../internal/runtime/host.ts";
 import type { Link } from "../../internal/runtime/sockets.ts";
 import { SYSLOG_SEVERITIES } from "../../record/level.ts";
+import { headOfBytes } from "../../record/text_size.ts";
 import { type ByteBuffer, bytesFrom } from "../formats/byte_buffer.ts";
 import { type Encoder, encodeUnterminated } from "../formats/format.ts";
 import type { Chunk } from "../streams/chunk.ts";
@@ -77,11 +78,7 @@ export function syslogFramer(
 
     let body = record.subarray(PREFIX_SIZE);
     const mark = body.length > room ? CUT : "";
-    if (mark) {
-      let end = Math.max(room - CUT.length, 0);
-      while (end > 0 && (body[end]! & 0xc0) === 0x80) end--;
-      body = body.subarray(0, end);
-    }
+    if (mark) body = headOfBytes(body, room - CUT.length);
     if (kind === "stream" && !isLine) out.ascii(`${header.length + body.length + mark.length} `);
     out.ascii(header);
     // For a reader of lines, a break in the body would start a message of its own.

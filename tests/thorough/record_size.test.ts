@@ -83,6 +83,15 @@ test("errors and ids outlast other fields, and each missing field is counted", a
   );
 });
 
+test("an error with a long message keeps its frames", async () => {
+  const error = new Error("x".repeat(20_000));
+  const sink = await written({ maxRecordSize: 4096 }, (logger) => logger.error("Failed", error));
+  assertMatch(
+    sink.json()[0].error.stack,
+    /^Error: x+\[Truncated: \d+ more characters\]\n +at .*record_size\.test\.ts/,
+  );
+});
+
 test("any record fits in any format, stays valid, and is unchanged if it is small", async () => {
   const { decode } = await import("@msgpack/msgpack");
   const json = (bytes) => JSON.parse(new TextDecoder("utf-8", { fatal: true }).decode(bytes));
