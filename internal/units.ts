@@ -1,5 +1,7 @@
 /** Sizes and lengths of time, as people write them. */
 
+import { formatBytes } from "./std.ts";
+
 const [SECOND, MINUTE, HOUR, DAY] = [1000, 60_000, 3_600_000, 86_400_000];
 
 const TIME_UNITS: readonly (readonly [RegExp, number])[] = [
@@ -62,8 +64,7 @@ export function showDuration(ms: number): string {
   return ms < 999.5 ? `${rounded(ms)} ms` : `${rounded(ms / SECOND)} s`;
 }
 
-/** Bytes as a person would say them: `512 B`, `1.2 kB`, `34 MB`. */
+/** Bytes as a person would say them: `512 B`, `1.23 kB`, `34 MB`. */
 export function showSize(bytes: number): string {
-  if (bytes < 1000) return `${bytes} B`;
-  return bytes < 999_500 ? `${rounded(bytes / 1e3)} kB` : `${rounded(bytes / 1e6)} MB`;
+  return Number.isFinite(bytes) ? formatBytes(bytes) : `${bytes} B`;
 }

@@ -45,3 +45,15 @@ test("a width holds for %g and %#d, %#G has a capital, and a bigint takes its ve
     "[   1.5] [100   ] [   7] [1.00000E+06] [ff] [-0012]",
   );
 });
+
+test("a bigint keeps all its digits, and zeros go after a sign", () => {
+  assertEquals(
+    format("[%d] [%#x] [%020X] [%06g]", 2n ** 64n + 1n, -(2n ** 64n), 2n ** 64n - 1n, -1.5),
+    "[18446744073709551617] [-0x10000000000000000] [0000FFFFFFFFFFFFFFFF] [-001.5]",
+  );
+});
+
+test("a long text that looks like the start of a terminal's code takes no long search", () => {
+  const text = `\x1b${";#".repeat(400_000)}`;
+  assertEquals(format("%s", text).length, format("%8s", text).length);
+});
