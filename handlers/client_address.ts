@@ -1,6 +1,5 @@
-import { normalizeAddress, parseRange } from "../internal/ip_address.ts";
+import { normalizeAddress, parseRange } from "../internal/addresses.ts";
 import { type Check, readHeaderName } from "../internal/options.ts";
-import { forwardedFor } from "./forwarded.ts";
 import type { RequestHead } from "./handler.ts";
 
 /** Says which proxies stand in front of the server. */
@@ -70,4 +69,33 @@ export function clientAddressReader(
     }
     return address;
   };
+}
+
+// The functions below read the `Forwarded` header of RFC 7239.
+
+/**
+ * Splits at each `separator` outside quotes, and leaves out empty items. It reads from the end, which
+ * the proxies wrote, so that a quote that the client left open cannot swallow what they added.
+ */
+function split(text: string, separator: string): string[] {
+  const items: string[] = [];
+  let end = text.length;
+  let quoted = false;
+  for (let at = end - 1; at >= -1; at--) {
+    // Within quotes, the opening one is the first that no backslash stands before.
+    if (text[at] === '"') quoted = !quoted || text[at - 1] === "\\";
+    else if (at < 0 || (text[at] === separator && !quoted)) {
+      items.push(text.slice(at + 1, end).trim());
+      end = at;
+    }
+  }
+  return items.filter(Boolean).reverse();
+}
+
+/** What each hop gives as `for`, or `""` if it gives nothing. The nearest hop's is last. */
+function forwardedFor(header: string): string[] {
+  return split(header, ",").map((hop) => {
+    const value = split(hop, ";").find((pair) => /^for=/i.test(pair))?.slice(4) ?? "";
+    return /^"(.*)"$/.exec(value)?.[1]?.replace(/\\(.)/g, "$1") ?? value;
+  });
 }

@@ -1,6 +1,6 @@
 import { sprintf } from "../internal/std.ts";
 import { withoutStyles } from "../internal/text.ts";
-import { toJson } from "../outputs/formats/json_value.ts";
+import { toJson } from "../outputs/formats/json.ts";
 import { RECORD_LIMIT } from "../record/snapshot.ts";
 import { isErrorValue, isList, type Value } from "../record/value.ts";
 

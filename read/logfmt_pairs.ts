@@ -1,6 +1,6 @@
 /** Reads logfmt, which writes no types and flattens objects. */
 
-import { toJson } from "../outputs/formats/json_value.ts";
+import { toJson } from "../outputs/formats/json.ts";
 import { Shape } from "../record/shape.ts";
 import { fromPlain, NO_FIELDS, Struct, type Value } from "../record/value.ts";
 import { MOVED } from "./dialects/own_names.ts";

@@ -3,7 +3,7 @@
  * redirect leads, so redirects from those origins are followed here, by the Fetch standard's rules.
  */
 
-import { parseUrl } from "../../internal/url.ts";
+import { parseUrl } from "../../internal/addresses.ts";
 import { contextHeaders } from "./context_headers.ts";
 
 export type Fetch = (input: string | URL | Request, init?: RequestInit) => Promise<Response>;

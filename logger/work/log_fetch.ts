@@ -1,6 +1,6 @@
+import { parseUrl } from "../../internal/addresses.ts";
 import { Check, isObject } from "../../internal/options.ts";
 import { toSeconds } from "../../internal/units.ts";
-import { parseUrl } from "../../internal/url.ts";
 import { ERROR, INFO } from "../../record/level.ts";
 import { maskUrl } from "../../record/masking/credentials.ts";
 import { checkLogger, log } from "../default_logger.ts";

@@ -10,7 +10,7 @@ import {
   stemOf,
 } from "./cloud_format.ts";
 import type { Format } from "./format.ts";
-import { toJson } from "./json_value.ts";
+import { toJson } from "./json.ts";
 import { count, nanoseconds, recordKindOf } from "./known_fields.ts";
 
 /**

@@ -1,4 +1,4 @@
-import { normalizeAddress } from "../../internal/ip_address.ts";
+import { normalizeAddress } from "../../internal/addresses.ts";
 import { Check } from "../../internal/options.ts";
 import type { Entry } from "../../record/entry.ts";
 import { isErrorValue, isList, Struct, type Value } from "../../record/value.ts";
@@ -11,7 +11,7 @@ import {
   stemOf,
 } from "./cloud_format.ts";
 import type { Format } from "./format.ts";
-import { toJson } from "./json_value.ts";
+import { toJson } from "./json.ts";
 import { count, nanoseconds, recordKindOf, text, urlPath, urlQuery } from "./known_fields.ts";
 
 function place(fields: CloudFields, entry: Entry): Placed {

@@ -4,7 +4,7 @@ import { RECORD_LIMIT } from "../../record/snapshot.ts";
 import { isList, Struct, type Value } from "../../record/value.ts";
 import type { ByteBuffer } from "./byte_buffer.ts";
 import { type Format, textFormat } from "./format.ts";
-import { BACKSLASH, QUOTE, writeString, writeValue } from "./json_value.ts";
+import { BACKSLASH, QUOTE, writeString, writeValue } from "./json.ts";
 import { FORMAT_OPTIONS, type FormatOptions, Layout } from "./layout.ts";
 import { LineEncoder, type Syntax } from "./line_encoder.ts";
 

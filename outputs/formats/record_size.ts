@@ -7,7 +7,7 @@ import { fitted } from "../../record/text_size.ts";
 import { isErrorValue, isList, Struct, type Value } from "../../record/value.ts";
 import { bytesFrom } from "./byte_buffer.ts";
 import type { Encoder } from "./format.ts";
-import { writeValue } from "./json_value.ts";
+import { writeValue } from "./json.ts";
 
 /** The option that limits a record's size. */
 export interface RecordSizeOptions {

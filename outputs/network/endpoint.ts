@@ -1,3 +1,4 @@
+import { parseUrl } from "../../internal/addresses.ts";
 import type { Check } from "../../internal/options.ts";
 import { Warning } from "../../internal/report.ts";
 import { fetchUsesNodeSockets } from "../../internal/runtime/host.ts";
@@ -10,7 +11,6 @@ import {
 } from "../../internal/runtime/page.ts";
 import { later, realTicks } from "../../internal/runtime/timers.ts";
 import { messageOf } from "../../internal/text.ts";
-import { parseUrl } from "../../internal/url.ts";
 import { toBase64 } from "../../record/builtins.ts";
 import { ByteBuffer } from "../formats/byte_buffer.ts";
 import { deliverBeforeEnd } from "../streams/ending.ts";

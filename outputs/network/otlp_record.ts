@@ -3,7 +3,7 @@
 import type { Entry } from "../../record/entry.ts";
 import { LEVELS } from "../../record/level.ts";
 import { errorKeyOf, isList, Struct, type Value } from "../../record/value.ts";
-import { toJson } from "../formats/json_value.ts";
+import { toJson } from "../formats/json.ts";
 import {
   callSiteOf,
   count,
@@ -99,4 +99,89 @@ export function logRecord(
     spanId: trace?.span_id,
     flags: trace?.trace_id === origin.span?.traceId ? origin.span?.traceFlags : undefined,
   };
+}
+
+// A record's time is in milliseconds, and Loki takes two records with the same time and message for
+// one. So each record gets its own nanosecond within its millisecond, in the order of the records.
+
+/** Gives the next record's time in nanoseconds, as text, from its time in milliseconds. */
+export type Clock = (time: number) => string;
+
+/** The count starts again once it has passed this, which leaves room for a burst in one millisecond. */
+const ROUND = 800_000;
+
+const clocks = new Map<string, Clock>();
+/** A random start keeps the processes of one service apart. */
+let start: number | undefined;
+
+function newClock(): Clock {
+  let count = start ??= Math.floor(Math.random() * ROUND);
+  let last = NaN;
+  return (time) => {
+    if (time !== last) count %= ROUND;
+    last = time;
+    return String(BigInt(Math.round(time)) * 1_000_000n + BigInt(count++));
+  };
+}
+
+/** The clock that all outputs to `destination` share. */
+export function clockFor(destination: string): Clock {
+  if (!clocks.has(destination)) clocks.set(destination, newClock());
+  return clocks.get(destination)!;
+}
+
+// Grafana Loki takes OTLP, but it has limits of its own on the attributes of a record.
+
+/** Loki flattens a record's attributes and its resource's, and refuses more than this many. */
+const MOST_ATTRIBUTES = 128;
+/** Loki adds up to this many itself, for the scope, the time, the severity and the trace. */
+const ADDED = 8;
+
+/** Loki's name for a key. It refuses a whole request over a name that is only `_`. */
+const labelOf = (key: string): string => key.replace(/[^a-z\d]+/gi, "_");
+
+/** A key with code points in place of `characters`. */
+function spelt(key: string, characters: RegExp): string {
+  return key.replace(characters, (each) => `_u${each.codePointAt(0)!.toString(16)}_`)
+    .replace(/_+/g, "_").replace(/^_|_$/g, "") || "empty_key";
+}
+
+/** `fields` with keys that Loki takes and can tell apart, at any depth. */
+export function withLabelNames(fields: Struct): Struct {
+  const inner = fields.map((value) => value instanceof Struct ? withLabelNames(value) : value);
+  if (fields.keys.every((key) => /^[a-z][ -~]*$/i.test(key))) return inner;
+  const uses = new Map<string, number>();
+  for (const label of fields.keys.map(labelOf)) uses.set(label, (uses.get(label) ?? 0) + 1);
+  return inner.renamed(fields.keys.map((key) => {
+    if (!/[a-z\d]/i.test(key)) return spelt(key, /./gsu);
+    return uses.get(labelOf(key))! > 1 && /[^ -~]/.test(key) ? spelt(key, /[^ -~]/gu) : key;
+  }));
+}
+
+function flatCount(value: Value): number {
+  if (!(value instanceof Struct)) return 1;
+  return value.values.reduce((sum: number, inner) => sum + flatCount(inner), 0);
+}
+
+/** `fields` as at most `most` attributes. The largest objects, and then the last fields, become JSON. */
+function folded(fields: Struct, most: number): Struct {
+  let excess = flatCount(fields) - most;
+  if (excess <= 0) return fields;
+  const values = [...fields.values];
+  const counts = values.map((value, index) => ({ index, count: flatCount(value) }));
+  for (const { index, count } of counts.sort((a, b) => b.count - a.count)) {
+    if (excess <= 0 || count <= 1) break;
+    values[index] = toJson(values[index]!);
+    excess -= count - 1;
+  }
+  const flatter = new Struct(fields.shape, values);
+  if (excess <= 0) return flatter;
+  const rest = toJson(Struct.of(fields.entries().slice(most - 1)));
+  return Struct.of([...flatter.entries().slice(0, most - 1), ["more_fields", rest]]);
+}
+
+/** Makes the function that fits a record's attributes to Loki, beside those of `resource`. */
+export function lokiAttributes(resource: Struct): (fields: Struct) => Struct {
+  const most = Math.max(MOST_ATTRIBUTES - ADDED - flatCount(resource), 1);
+  return (fields) => withLabelNames(folded(fields, most));
 }

@@ -88,3 +88,17 @@ function bulkRejection(
   const { error = IN_FAILURE_STORE } = refused.find(({ status }) => status !== 429) ?? refused[0];
   return { count: refused.length, reason: reasonInJson(error), busy };
 }
+
+/** One of the reasons for which Loki refuses single records, with their count if it has one. */
+const RECORD_FAULT =
+  /(?:^|(\d+) errors like: )(?:max entry size|(?:entry for )?stream '[^\n]{0,4096}?' has (?:timestamp too|structured metadata too|too many structured))/g;
+
+/** How many of the `sent` records Loki kept although it answered 400, going by its whole `reason`. */
+export function keptByLoki(reason: string, sent: number): Kept {
+  if (/label name is empty|normalization for label name/.test(reason)) return "none";
+  const [, ignored, seen] = /total ignored: (\d+) out of (\d+)/.exec(reason) ?? [];
+  if (ignored) return Number(seen) === sent ? sent - Number(ignored) : "unknown";
+  let refused = 0;
+  for (const [, count = 1] of reason.matchAll(RECORD_FAULT)) refused += Number(count);
+  return refused > 0 && refused <= sent ? sent - refused : "unknown";
+}

@@ -14,7 +14,7 @@ import {
   type Value,
 } from "../../record/value.ts";
 import type { ByteBuffer } from "../formats/byte_buffer.ts";
-import { wellFormedJson } from "../formats/json_value.ts";
+import { wellFormedJson } from "../formats/json.ts";
 import {
   hasRequest,
   recordKindOf,

@@ -12,8 +12,7 @@ import { Shape } from "../../record/shape.ts";
 import { fromPlain, NO_FIELDS, Struct } from "../../record/value.ts";
 import type { ByteBuffer } from "../formats/byte_buffer.ts";
 import type { Encoder } from "../formats/format.ts";
-import { JSON_SYNTAX } from "../formats/json.ts";
-import { toJson, writeMembers } from "../formats/json_value.ts";
+import { JSON_SYNTAX, toJson, writeMembers } from "../formats/json.ts";
 import { Layout } from "../formats/layout.ts";
 import { LineEncoder } from "../formats/line_encoder.ts";
 

@@ -1,7 +1,7 @@
 /** What the command does with the entries that it finds. */
 
 import { isTerminal, terminalColumns } from "../../internal/runtime/stdio.ts";
-import { toJson } from "../../outputs/formats/json_value.ts";
+import { toJson } from "../../outputs/formats/json.ts";
 import { colorPreference } from "../../outputs/formats/terminal.ts";
 import { painter } from "../../outputs/formats/terminal_text.ts";
 import { fromPlain } from "../../record/value.ts";

@@ -1,7 +1,7 @@
 /** The conditions that a query is made of. */
 
 import { parseSize } from "../../internal/units.ts";
-import { shortId } from "../../outputs/formats/terminal_requests.ts";
+import { shortId } from "../../outputs/formats/terminal.ts";
 import { isList, Struct, type Value } from "../../record/value.ts";
 import { MOMENTS, readMoment, readRank } from "../spellings.ts";
 import { Field } from "./fields.ts";

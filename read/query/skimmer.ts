@@ -4,7 +4,7 @@
  */
 
 import { unitAt } from "../../internal/text.ts";
-import { QUOTE } from "../../outputs/formats/json_value.ts";
+import { QUOTE } from "../../outputs/formats/json.ts";
 import { asPropertyName, Shape } from "../../record/shape.ts";
 import { NO_FIELDS, Struct, type Value } from "../../record/value.ts";
 import type { PartFinder } from "../dialects/part_finder.ts";

@@ -1,7 +1,7 @@
 /** Counts records by the values of some fields, in all or on the two sides of a time. */
 
 import { detach, head } from "../../internal/text.ts";
-import { toJson } from "../../outputs/formats/json_value.ts";
+import { toJson } from "../../outputs/formats/json.ts";
 import { isErrorValue, type Value } from "../../record/value.ts";
 import { amountOf } from "../query/conditions.ts";
 import { Field } from "../query/fields.ts";

@@ -123,7 +123,7 @@ test("a request's records show a short id and their own fields, and its access i
   assertEquals([own, upstream, timed(access, 0.002412)].map((record) => show(record)), [
     "INFO  9m4e2g [db] Found               items=2\n",
     "WARN  9m4e2g Retrying                 method=PUT url=/stock\n",
-    "INFO  9m4e2g GET /cart?page=2 200 2.4 ms 1.2 kB\n",
+    "INFO  9m4e2g GET /cart?page=2 200 2.4 ms 1.23 kB\n",
   ]);
   assertMatch(show(own, { verbose: true }), /req_id=dck3v521rpkvrd9m4e2g[^]*blue-shoes[^]*Safari/);
   assertMatch(show(access, { verbose: true }), /status_code=200/);

@@ -1,6 +1,13 @@
-/** IP addresses, in the forms that servers and proxies write them. */
+/** Reads URLs, and IP addresses in the forms that servers and proxies write them. */
 
-import { parseUrl } from "./url.ts";
+/** `URL.parse`, which Node 20.16 and the older dates of workerd lack. */
+export function parseUrl(text: string, base?: URL | string): URL | undefined {
+  try {
+    return new URL(text, base);
+  } catch {
+    return undefined;
+  }
+}
 
 const IPV4 = /^(?:(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)(?:\.(?!$)|$)){4}$/;
 const IPV4_IN_IPV6 = 0xffff_0000_0000n;
