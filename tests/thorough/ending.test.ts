@@ -69,17 +69,18 @@ for (const how of ["return", "exit"]) {
   });
 }
 
-test("a million records in a loop that never yields all reach a regular file", async () => {
+test("all the records of a loop that never yields reach a regular file", async () => {
+  const count = rounds(100_000, 1_000_000);
   using folder = tempFolder();
   const [named, redirected] = [folder.file("named.log"), folder.file("redirected.log")];
   const ended = [
-    await run("burst.ts", [named]),
-    await run("burst.ts", [], { shell: `"$@" > ${redirected}` }),
+    await run("burst.ts", [count, named]),
+    await run("burst.ts", [count], { shell: `"$@" > ${redirected}` }),
   ];
 
   for (const { stderr } of ended) assert(JSON.parse(stderr).queued < 20_000, stderr);
   for (const path of [named, redirected]) {
-    assertSequence(readText(path).match(/(?<="n":)\d+/g).map(Number), 1_000_000);
+    assertSequence(readText(path).match(/(?<="n":)\d+/g).map(Number), count);
   }
 });
 

@@ -8,6 +8,7 @@ import { clockAt, contentsOf, namesIn, textsIn } from "./helpers/backups.ts";
 import { assertSequence, bytesOf, nextTurn, parseLines } from "./helpers/logs.ts";
 import {
   readText,
+  rounds,
   run,
   start,
   systemTest as test,
@@ -25,11 +26,12 @@ const FORMATS = {
   msgpack: [msgpackOutput, (bytes) => [...decodeMulti(bytes)]],
 };
 for (const [name, [output, parse]] of Object.entries(FORMATS)) {
-  test(`200,000 ${name} records survive rotation that outruns gzip, whole and in order`, async () => {
+  test(`${name} records survive rotation that outruns gzip, whole and in order`, async () => {
+    const count = rounds(50_000, 200_000);
     using folder = tempFolder();
     const writer = new RotatingWriter(folder.file("app.log"), { maxSize: "50kB", compress: true });
     const logger = createLogger({ output: output(writer) });
-    for (let n = 0; n < 200_000; n++) {
+    for (let n = 0; n < count; n++) {
       logger.info("Numbered", { n });
       if (n % 5000 === 0) await nextTurn();
     }
@@ -37,7 +39,7 @@ for (const [name, [output, parse]] of Object.entries(FORMATS)) {
     assertEquals(await logger.close({ timeout: 50_000 }), true);
 
     const contents = namesIn(folder).map((name) => contentsOf(folder, name));
-    assertSequence(contents.flatMap(parse).map(({ n }) => n), 200_000);
+    assertSequence(contents.flatMap(parse).map(({ n }) => n), count);
     assert(contents.slice(0, -1).every(({ length }) => length > 49_900 && length <= 50_000));
     assertEquals(namesIn(folder).filter((name) => !name.endsWith(".gz")), ["app.log"]);
     assertEquals((await start(["gzip", "-tr", folder.path]).ended).status, 0);

@@ -19,7 +19,7 @@ import {
   range,
   until,
 } from "./helpers/logs.ts";
-import { run, systemTest } from "./helpers/system.ts";
+import { rounds, run, systemTest } from "./helpers/system.ts";
 
 const record = (n) => ({ time: n, level: "info", message: "Piped", fields: { n } });
 const recordsUpTo = (count) => ReadableStream.from(range(count).map(record));
@@ -178,13 +178,14 @@ test("output.writable leaves room for log calls, and can be aborted while it wai
 });
 
 systemTest(
-  "a million records piped into a small, slow output all arrive, in flat memory",
+  "many records piped into a small, slow output all arrive, in flat memory",
   async () => {
-    const { stdout, stderr } = await run("piped.ts");
+    const count = rounds(150_000, 1_000_000);
+    const { stdout, stderr } = await run("piped.ts", [count]);
     const { arrived, stats, growth } = JSON.parse(stdout);
     assertEquals([arrived, stats, stderr], [
-      1e6,
-      { written: 1e6, dropped: 0, failed: 0, queued: 0 },
+      count,
+      { written: count, dropped: 0, failed: 0, queued: 0 },
       "",
     ]);
     assert(growth < 2_000_000, `it grew by ${growth} bytes`);

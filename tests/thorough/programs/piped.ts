@@ -1,7 +1,9 @@
-// Pipes a million records into a small, slow output, and prints what arrived and the memory held.
+// Pipes many records into a small, slow output, and prints what arrived and the memory held.
+import process from "node:process";
 import { jsonOutput } from "../../../mod.ts";
 import { heldMemory } from "../helpers/memory.ts";
 
+const count = Number(process.argv[2]);
 let arrived = 0;
 const slow = new WritableStream({
   async write(bytes) {
@@ -15,8 +17,8 @@ const output = jsonOutput(slow, { highWaterMark: "256kB" });
 
 const held = [];
 function* records() {
-  for (let n = 0; n < 1_000_000; n++) {
-    if (n === 200_000 || n === 999_999) held.push(heldMemory());
+  for (let n = 0; n < count; n++) {
+    if (n === count / 5 || n === count - 1) held.push(heldMemory());
     yield { time: n, level: "info", message: "Piped", fields: { n } };
   }
 }
