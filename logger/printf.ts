@@ -40,7 +40,7 @@ function formatText(text: string, spec: Spec): string {
 
 /** Fills a written number up to the width. Zeros go after its sign. */
 function padNumber(text: string, spec: Spec): string {
-  return formatText(text, { ...spec, precision: undefined }).replace(/^(0+)([-+ ])/, "$2$1");
+  return formatText(text, { ...spec, precision: undefined }).replace(/^(0+)([-+ ])(?=\S)/, "$2$1");
 }
 
 function formatNumber(value: number, verb: string, spec: Spec): string {

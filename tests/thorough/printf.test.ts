@@ -48,8 +48,15 @@ test("a width holds for %g and %#d, %#G has a capital, and a bigint takes its ve
 
 test("a bigint keeps all its digits, and zeros go after a sign", () => {
   assertEquals(
-    format("[%d] [%#x] [%020X] [%06g]", 2n ** 64n + 1n, -(2n ** 64n), 2n ** 64n - 1n, -1.5),
-    "[18446744073709551617] [-0x10000000000000000] [0000FFFFFFFFFFFFFFFF] [-001.5]",
+    format(
+      "[%d] [%#x] [%020X] [%06g] [%-3g]",
+      2n ** 64n + 1n,
+      -(2n ** 64n),
+      2n ** 64n - 1n,
+      -1.5,
+      0,
+    ),
+    "[18446744073709551617] [-0x10000000000000000] [0000FFFFFFFFFFFFFFFF] [-001.5] [0  ]",
   );
 });
 
