@@ -2,26 +2,29 @@
 
 export type { Writer, WriterSync } from "#std/io/types";
 
+export { newId } from "./internal/ids.ts";
 export type { TlsOptions } from "./internal/runtime/sockets.ts";
 export type { Undo } from "./internal/undo.ts";
-export { newId } from "./internal/xid.ts";
 
-export { type Lazy, lazy } from "./record/lazy.ts";
+export type { AnyFields, Fields, LogRecord } from "./record/entry.ts";
+export { type Lazy, lazy, type Serializers } from "./record/lazy.ts";
 export { type Level, parseLevel } from "./record/level.ts";
-export type { AnyFields, Fields, LogRecord } from "./record/log_record.ts";
 export type { Censor, RedactOptions } from "./record/masking/redact_rules.ts";
-export type { Serializers } from "./record/serializers.ts";
 export type { Span, SpanContext } from "./record/trace.ts";
 
 export { consoleOutput, type ConsoleOutputOptions } from "./outputs/console_output.ts";
-export type { ByteWriter, SyncByteWriter } from "./outputs/destinations/byte_writer.ts";
+export {
+  type ByteWriter,
+  stderr,
+  stdout,
+  type SyncByteWriter,
+} from "./outputs/destinations/byte_writer.ts";
 export type { Destination } from "./outputs/destinations/destination.ts";
 export {
   type BaseFileWriter,
   FileWriter,
   type FileWriterOptions,
 } from "./outputs/destinations/file_writer.ts";
-export { stderr, stdout } from "./outputs/destinations/stdio.ts";
 export { datadogFormat } from "./outputs/formats/datadog.ts";
 export { ecsFormat } from "./outputs/formats/ecs.ts";
 export type { Format } from "./outputs/formats/format.ts";
@@ -35,10 +38,10 @@ export type { RecordSizeOptions } from "./outputs/formats/record_size.ts";
 export { terminalFormat, type TerminalOptions } from "./outputs/formats/terminal.ts";
 export { type MemoryOptions, type MemoryOutput, memoryOutput } from "./outputs/memory_output.ts";
 export type { SocketOptions } from "./outputs/network/address.ts";
-export type { Envelope } from "./outputs/network/http_body.ts";
 export {
   type BatchOptions,
   type DeliveryOptions,
+  type Envelope,
   type HttpOptions,
   httpOutput,
   type RetryOptions,
@@ -53,13 +56,15 @@ export {
   syslogOutput,
 } from "./outputs/network/syslog_output.ts";
 export { type ChannelOptions, outputChannel } from "./outputs/output_channel.ts";
-export { type TrimOptions, trimOutput, uidOutput } from "./outputs/rewriting.ts";
 export {
   discardOutput,
   filterOutput,
   levelOutput,
   minLevelOutput,
   multiOutput,
+  type TrimOptions,
+  trimOutput,
+  uidOutput,
 } from "./outputs/routing.ts";
 export { type SampleOptions, sampleOutput } from "./outputs/sample_output.ts";
 export { type SpoolOptions, spoolOutput } from "./outputs/spool/spool_output.ts";
@@ -88,9 +93,8 @@ export { type UntilErrorOptions, untilErrorOutput } from "./outputs/until_error_
 export { RotatingWriter } from "./rotate/rotating_writer.ts";
 export type { RotatingWriterOptions } from "./rotate/rotation_options.ts";
 
-export { captureConsole } from "./logger/adapters/capture_console.ts";
-export { type GrpcLogger, grpcLogger } from "./logger/adapters/grpc_logger.ts";
-export { type MockLogger, mockLogger } from "./logger/adapters/mock_logger.ts";
+export { captureConsole, type GrpcLogger, grpcLogger } from "./logger/adapters/console.ts";
+export { type MockLogger, mockLogger, type RecordMatcher } from "./logger/adapters/mock_logger.ts";
 export {
   type PinoChildOptions,
   type PinoLogger,
@@ -99,15 +103,14 @@ export {
   type PinoMethods,
   type PinoOptions,
 } from "./logger/adapters/pino_logger.ts";
-export type { PinoRedact } from "./logger/adapters/pino_redact.ts";
-export type { RecordMatcher } from "./logger/adapters/record_matcher.ts";
-export { attachFields, withFields, withLogger } from "./logger/context.ts";
+export type { PinoRedact } from "./logger/adapters/pino_options.ts";
+export { attachFields, type Settled, withFields, withLogger } from "./logger/context.ts";
 export { createLogger, type LoggerOptions } from "./logger/create_logger.ts";
 export { fromContext, getLogger, libraryLogger, log, setLogger } from "./logger/default_logger.ts";
-export { flushOnSignals } from "./logger/flush_on_signals.ts";
 export { type AuditOptions, logAudit } from "./logger/log_audit.ts";
 export type { ChildOptions, LevelSpec, Logger, LogMethod, PrintfMethod } from "./logger/logger.ts";
 export { nopLogger } from "./logger/logger_node.ts";
+export { flushOnSignals } from "./logger/program_end.ts";
 export {
   type OnlyKnown,
   type TypedFields,
@@ -115,13 +118,16 @@ export {
   typedLogger,
   type TypedLogMethod,
 } from "./logger/typed_logger.ts";
-export { annotate, type Annotation, type AnnotationPart } from "./logger/work/annotate.ts";
+export {
+  annotate,
+  type Annotation,
+  type AnnotationPart,
+  timeStep,
+} from "./logger/work/annotate.ts";
 export { contextHeaders, idFromContext } from "./logger/work/context_headers.ts";
 export { type FetchOptions, logFetch } from "./logger/work/log_fetch.ts";
 export { logTask, type TaskOptions } from "./logger/work/log_task.ts";
 export type { SampleRule } from "./logger/work/sampler.ts";
-export type { Settled } from "./logger/work/settled.ts";
-export { timeStep } from "./logger/work/time_step.ts";
 
 export {
   accessHandler,

@@ -1,10 +1,10 @@
+import { newId } from "../internal/ids.ts";
 import { isThenable, show } from "../internal/options.ts";
 import { failure } from "../internal/report.ts";
 import { errorCode } from "../internal/runtime/host.ts";
 import { isUploadCutOff } from "../internal/runtime/server.ts";
 import { head } from "../internal/text.ts";
-import { newId } from "../internal/xid.ts";
-import { joinTrace, validId } from "../logger/work/incoming_headers.ts";
+import { joinTrace, validId } from "../logger/work/context_headers.ts";
 import { Sampler } from "../logger/work/sampler.ts";
 import { type ClosingFields, failureStatus, UnitOfWork } from "../logger/work/unit_of_work.ts";
 import { BoundFields } from "../record/bound_fields.ts";

@@ -1,7 +1,6 @@
 /** Makes a copy of a response, to set a header on it or to follow its body. */
 
-import { sizeOfWholeBody } from "../internal/runtime/response_body.ts";
-import { isDecoded } from "../internal/runtime/server.ts";
+import { isDecoded, sizeOfWholeBody } from "../internal/runtime/server.ts";
 import { runInScope, type Scope } from "../record/scope.ts";
 import type { Reply } from "./handler.ts";
 

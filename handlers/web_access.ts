@@ -1,9 +1,13 @@
 /** Follows a Web request to its end: its reply, its body, or its client's leaving. */
 
 import { isolatesRequests } from "../internal/runtime/host.ts";
-import { kindOfStream, watchStream } from "../internal/runtime/response_body.ts";
-import { isDenoServe, isUpgradedByBun } from "../internal/runtime/server.ts";
-import { expectSignalNotice } from "../internal/runtime/signal_notice.ts";
+import {
+  expectSignalNotice,
+  isDenoServe,
+  isUpgradedByBun,
+  kindOfStream,
+  watchStream,
+} from "../internal/runtime/server.ts";
 import { byTick } from "../internal/runtime/timers.ts";
 import { errorName } from "../logger/work/unit_of_work.ts";
 import type { Status } from "../record/closing.ts";

@@ -1,7 +1,7 @@
 /** What to do while a destination keeps failing: report it once, and wait longer each time. */
 
 import { Recovery, type Report } from "./report.ts";
-import { now } from "./runtime/real_time.ts";
+import { now } from "./runtime/timers.ts";
 
 /** Once an outage has had its reports, it gets one more after each such pause. */
 const PAUSE_MS = 60_000;

@@ -1,12 +1,9 @@
 /** The channel for Spillway's own failures, which never leads back into an output. */
 
 import { isThenable } from "./options.ts";
-import { runDeeper } from "./reentry.ts";
 import { writeTo } from "./runtime/handle.ts";
-import { finishRecords } from "./runtime/partial_records.ts";
-import { now } from "./runtime/real_time.ts";
-import { openStdio } from "./runtime/stdio.ts";
-import { soon } from "./runtime/timers.ts";
+import { finishRecords, openStdio } from "./runtime/stdio.ts";
+import { now, soon } from "./runtime/timers.ts";
 import { escapeUnsafe, messageOf } from "./text.ts";
 
 /** Takes a failure, and never throws. */
@@ -108,4 +105,24 @@ export function reportTo(onError: ((error: Error) => void) | undefined, mask?: M
     });
     busy = false;
   };
+}
+
+// A getter, a format or an output may itself log, and that record can cause another. So each record
+// knows how often the logger was re-entered to make it, and the logger stops at a fixed depth.
+
+/** Records deeper than this are dropped and counted. */
+export const REENTRY_LIMIT = 2;
+
+/** The depth that a record logged right now would have. */
+export const reentry: { depth: number } = { depth: 0 };
+
+/** Runs a caller's code for a record of the depth `depth`. What that code logs is one level deeper. */
+export function runDeeper<Result>(depth: number, task: () => Result): Result {
+  const outer = reentry.depth;
+  reentry.depth = Math.max(outer, depth + 1);
+  try {
+    return task();
+  } finally {
+    reentry.depth = outer;
+  }
 }

@@ -3,8 +3,8 @@
 import { isObject } from "../internal/options.ts";
 import { messageOf } from "../internal/text.ts";
 import { isError } from "../record/builtins.ts";
-import { REDACTED } from "../record/masking/masking.ts";
 import type { Redactor } from "../record/masking/redactor.ts";
+import { REDACTED } from "../record/masking/secret.ts";
 import { Snapshot } from "../record/snapshot.ts";
 import { isErrorValue, NO_FIELDS, type Struct } from "../record/value.ts";
 import { type Copy, inProse, printf } from "./printf.ts";

@@ -1,11 +1,10 @@
 import { Check, isThenable } from "../internal/options.ts";
 import { attach } from "../record/attachments.ts";
 import { BoundFields } from "../record/bound_fields.ts";
-import type { AnyFields } from "../record/log_record.ts";
+import type { AnyFields } from "../record/entry.ts";
 import { currentScope, noteAwait, runInScope, Scope } from "../record/scope.ts";
 import type { Logger } from "./logger.ts";
 import { checkLogger, loggerIn } from "./logger_node.ts";
-import { started } from "./work/settled.ts";
 
 /** Runs `task` in `scope`. An error that leaves it, thrown or rejected, takes the scope's fields. */
 export function enter<Result>(scope: Scope, task: () => Result): Result {
@@ -99,4 +98,41 @@ export function withLogger(logger: Logger, task: () => unknown): unknown {
 export function attachFields<Thrown>(error: Thrown, fields?: AnyFields): Thrown {
   attach(error, currentScope(), fields);
   return error;
+}
+
+/** What a function returns, with a plain promise in place of any thenable, such as a query builder. */
+export type Settled<Result> = Result extends PromiseLike<infer Value> ? Promise<Value> : Result;
+
+/**
+ * A plain promise for `thenable`. A lazy one, such as a query builder, starts its work when its `then`
+ * is called. That is done at once, so that the work has the current context.
+ */
+export function started<Value>(thenable: PromiseLike<Value>): Promise<Value> {
+  // The queries of postgres.js and of Bun's `sql` are lazy, although their classes extend Promise.
+  const isPlain = thenable.then === Promise.prototype.then;
+  return isPlain ? thenable as Promise<Value> : new Promise(thenable.then.bind(thenable));
+}
+
+/** Runs `fn`, and calls one of the two once it has ended. A synchronous `fn` stays synchronous. */
+export function whenSettled<Result>(
+  fn: () => Result,
+  onReturn: () => void,
+  onThrow: (error: unknown) => void,
+): Settled<Result> {
+  function returned<Value>(value: Value): Value {
+    onReturn();
+    return value;
+  }
+  function threw(error: unknown): never {
+    onThrow(error);
+    throw error;
+  }
+  let result: unknown;
+  try {
+    result = fn();
+  } catch (error) {
+    threw(error);
+  }
+  if (!isThenable(result)) return returned(result) as Settled<Result>;
+  return started(result).then(returned, threw) as Settled<Result>;
 }

@@ -1,11 +1,22 @@
 import { Outage } from "../internal/outage.ts";
-import { reentry, REENTRY_LIMIT } from "../internal/reentry.ts";
-import { callSafely, failure, type Report, warnOnce } from "../internal/report.ts";
+import {
+  callSafely,
+  failure,
+  reentry,
+  REENTRY_LIMIT,
+  type Report,
+  warnOnce,
+} from "../internal/report.ts";
+import { outdatedRuntime } from "../internal/runtime/host.ts";
 import { exitProcess } from "../internal/runtime/process_end.ts";
-import { outdatedRuntime } from "../internal/runtime/versions.ts";
 import { deliverBeforeEnd, ending } from "../outputs/streams/ending.ts";
-import type { Stats, WaitOptions } from "../outputs/streams/output.ts";
-import { type Outcome, type OutputNode, Wait } from "../outputs/streams/output_node.ts";
+import {
+  type Outcome,
+  type OutputNode,
+  type Stats,
+  Wait,
+  type WaitOptions,
+} from "../outputs/streams/output.ts";
 import { attachedTo } from "../record/attachments.ts";
 import type { BoundFields } from "../record/bound_fields.ts";
 import { Entry, ENTRY_OVERHEAD, type Origin } from "../record/entry.ts";

@@ -4,7 +4,7 @@ import { consoleOutput } from "../outputs/console_output.ts";
 import { toNode } from "../outputs/streams/custom_output.ts";
 import type { OutputLike } from "../outputs/streams/output.ts";
 import { BoundFields } from "../record/bound_fields.ts";
-import type { AnyFields } from "../record/log_record.ts";
+import type { AnyFields } from "../record/entry.ts";
 import { credentials } from "../record/masking/credentials.ts";
 import {
   readRules,

@@ -5,14 +5,12 @@ import { reportToStderr } from "../internal/report.ts";
 import { bufferedConsole, directConsole } from "../outputs/console_output.ts";
 import { Router } from "../outputs/routing.ts";
 import { ending, watchForEnd } from "../outputs/streams/ending.ts";
-import type { WaitOptions } from "../outputs/streams/output.ts";
-import type { OutputNode } from "../outputs/streams/output_node.ts";
+import type { OutputNode, WaitOptions } from "../outputs/streams/output.ts";
 import { UNBOUND } from "../record/bound_fields.ts";
 import { redactorFor } from "../record/masking/redact_rules.ts";
 import type { Rules } from "../record/masking/redactor.ts";
 import { currentScope, runUnscoped } from "../record/scope.ts";
 import { Core } from "./core.ts";
-import { crashWriter } from "./crash.ts";
 import { levelFromEnvironment, LevelNode } from "./levels.ts";
 import type { LevelSpec, Logger } from "./logger.ts";
 import {
@@ -23,6 +21,7 @@ import {
   nopLogger,
   ownLoggerIn,
 } from "./logger_node.ts";
+import { crashWriter } from "./program_end.ts";
 import { RecordSettings } from "./record_settings.ts";
 
 /** The logger that was given to `setLogger`. */

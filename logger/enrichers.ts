@@ -2,7 +2,7 @@ import { isObject, isThenable } from "../internal/options.ts";
 import { Outage } from "../internal/outage.ts";
 import { failure, type Report } from "../internal/report.ts";
 import type { BoundFields } from "../record/bound_fields.ts";
-import type { AnyFields } from "../record/log_record.ts";
+import type { AnyFields } from "../record/entry.ts";
 import type { Snapshot } from "../record/snapshot.ts";
 import { NO_FIELDS, type Struct } from "../record/value.ts";
 

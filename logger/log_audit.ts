@@ -1,13 +1,12 @@
 import { Check } from "../internal/options.ts";
 import { failure } from "../internal/report.ts";
 import { within } from "../internal/runtime/timers.ts";
-import type { Fate } from "../outputs/streams/output_node.ts";
-import type { Entry } from "../record/entry.ts";
+import { callSite } from "../internal/stack.ts";
+import type { Fate } from "../outputs/streams/output.ts";
+import type { AnyFields, Entry } from "../record/entry.ts";
 import { INFO } from "../record/level.ts";
-import type { AnyFields } from "../record/log_record.ts";
 import { Struct } from "../record/value.ts";
 import { Call, join, readCall, type Reader } from "./call_arguments.ts";
-import { callSite } from "./call_site.ts";
 import { log } from "./default_logger.ts";
 import type { Logger } from "./logger.ts";
 import { checkLogger } from "./logger_node.ts";

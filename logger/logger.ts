@@ -1,7 +1,7 @@
 import type { Stats, WaitOptions } from "../outputs/streams/output.ts";
+import type { AnyFields, Fields } from "../record/entry.ts";
+import type { Serializers } from "../record/lazy.ts";
 import type { Level } from "../record/level.ts";
-import type { AnyFields, Fields } from "../record/log_record.ts";
-import type { Serializers } from "../record/serializers.ts";
 
 /** Logs at one level. It never throws, and it works apart from its logger, as a callback. */
 export interface LogMethod<Result = void> {

@@ -1,8 +1,10 @@
 import { Check, isObject, show } from "../internal/options.ts";
 import { callSafely, failure, reportToStderr } from "../internal/report.ts";
+import { callSite } from "../internal/stack.ts";
 import { Router } from "../outputs/routing.ts";
 import type { Stats, WaitOptions } from "../outputs/streams/output.ts";
 import { BoundFields, UNBOUND } from "../record/bound_fields.ts";
+import type { AnyFields } from "../record/entry.ts";
 import {
   DEBUG,
   ERROR,
@@ -16,11 +18,9 @@ import {
   TRACE,
   WARN,
 } from "../record/level.ts";
-import type { AnyFields } from "../record/log_record.ts";
 import { currentScope, type Scope } from "../record/scope.ts";
 import { Struct, toPlain } from "../record/value.ts";
 import { Call, type MessageOrCall, messageOrCall, readPrintf } from "./call_arguments.ts";
-import { callSite } from "./call_site.ts";
 import { type CallingLogger, Core } from "./core.ts";
 import { LevelNode, type LevelRules, parseLevelRules } from "./levels.ts";
 import { lineStream } from "./line_stream.ts";

@@ -1,8 +1,8 @@
 import { Check, isObject, show, unlessEmpty } from "../internal/options.ts";
 import type { Report } from "../internal/report.ts";
+import type { Serializers } from "../record/lazy.ts";
 import { readKeyRule } from "../record/masking/redact_rules.ts";
 import { type FieldCensor, Redactor } from "../record/masking/redactor.ts";
-import type { Serializers } from "../record/serializers.ts";
 import { type LevelRules, parseLevelRules } from "./levels.ts";
 import type { ChildOptions } from "./logger.ts";
 

@@ -2,8 +2,8 @@ import { Check } from "../internal/options.ts";
 import { isStdioMerged, openBlockingStdio, type StdioName } from "../internal/runtime/stdio.ts";
 import { WARN } from "../record/level.ts";
 import { withDenoExport } from "./deno_export.ts";
+import { stderr, stdioLoop, stdout } from "./destinations/byte_writer.ts";
 import { type Destination, isTerminalDestination } from "./destinations/destination.ts";
-import { stderr, stdioLoop, stdout } from "./destinations/stdio.ts";
 import { encoderOf, type Format } from "./formats/format.ts";
 import { FORMAT_OPTIONS } from "./formats/layout.ts";
 import { logfmtFormat } from "./formats/logfmt.ts";
@@ -16,8 +16,7 @@ import {
 import { Router } from "./routing.ts";
 import { type FormatOutputOptions, openPipeline, PIPELINE_OPTIONS } from "./stream_output.ts";
 import { readBufferOptions } from "./streams/buffer_options.ts";
-import type { ManagedOutput } from "./streams/output.ts";
-import type { OutputNode } from "./streams/output_node.ts";
+import type { ManagedOutput, OutputNode } from "./streams/output.ts";
 import { Pipeline } from "./streams/pipeline.ts";
 
 /** Options for {@linkcode consoleOutput}. */

@@ -15,7 +15,7 @@ import { errorKeyOf, type Struct } from "../record/value.ts";
 import { textFrom } from "./formats/byte_buffer.ts";
 import type { Encoder } from "./formats/format.ts";
 import { Router } from "./routing.ts";
-import type { OutputNode } from "./streams/output_node.ts";
+import type { OutputNode } from "./streams/output.ts";
 
 /** A record that goes to both stdout and stderr is exported once. */
 const exported = new WeakSet<Entry>();

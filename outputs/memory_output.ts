@@ -1,13 +1,11 @@
 import { Check } from "../internal/options.ts";
 import { Ring } from "../internal/ring.ts";
 import { disposable, type Undo } from "../internal/undo.ts";
-import type { Entry } from "../record/entry.ts";
-import type { LogRecord } from "../record/log_record.ts";
+import type { Entry, LogRecord } from "../record/entry.ts";
 import { Channel } from "./output_channel.ts";
 import { dropNotice } from "./streams/batch.ts";
 import { CustomOutput } from "./streams/custom_output.ts";
-import type { ManagedOutput } from "./streams/output.ts";
-import { type Fate, OutputNode } from "./streams/output_node.ts";
+import { type Fate, type ManagedOutput, OutputNode } from "./streams/output.ts";
 
 /** Keeps the latest records, and shows new ones as they come. */
 export interface MemoryOutput extends ManagedOutput {

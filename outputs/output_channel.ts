@@ -1,11 +1,8 @@
 import { Check } from "../internal/options.ts";
-import { runDeeper } from "../internal/reentry.ts";
-import { failure } from "../internal/report.ts";
+import { failure, runDeeper } from "../internal/report.ts";
 import { detached } from "../internal/runtime/detached.ts";
-import { now } from "../internal/runtime/real_time.ts";
-import { nextTurn } from "../internal/runtime/timers.ts";
-import type { Entry } from "../record/entry.ts";
-import type { LogRecord } from "../record/log_record.ts";
+import { nextTurn, now } from "../internal/runtime/timers.ts";
+import type { Entry, LogRecord } from "../record/entry.ts";
 import type { Batch } from "./streams/batch.ts";
 import {
   BUFFER_OPTIONS,
@@ -15,8 +12,7 @@ import {
 } from "./streams/buffer_options.ts";
 import { BufferedOutput } from "./streams/buffered_output.ts";
 import { CustomOutput, toNode } from "./streams/custom_output.ts";
-import type { ManagedOutput, OutputLike } from "./streams/output.ts";
-import type { Fate, OutputNode, SpoolLink } from "./streams/output_node.ts";
+import type { Fate, ManagedOutput, OutputLike, OutputNode, SpoolLink } from "./streams/output.ts";
 
 /** A slow synchronous target gives the event loop a turn after this many milliseconds. */
 const TIME_SLICE_MS = 4;

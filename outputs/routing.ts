@@ -1,12 +1,23 @@
+/** The outputs that hold nothing. Each passes a record on to others, or a changed copy that its siblings never see. */
+
+import { newId } from "../internal/ids.ts";
 import { Check } from "../internal/options.ts";
 import { Outage } from "../internal/outage.ts";
 import { failure } from "../internal/report.ts";
-import type { Entry } from "../record/entry.ts";
+import { BoundFields } from "../record/bound_fields.ts";
+import type { Entry, LogRecord } from "../record/entry.ts";
 import { type Level, LEVEL_NAMES, LEVELS, rankOf } from "../record/level.ts";
-import type { LogRecord } from "../record/log_record.ts";
+import { Shape } from "../record/shape.ts";
+import { trimTexts } from "../record/text_size.ts";
+import { Struct, type Value } from "../record/value.ts";
 import { toNode } from "./streams/custom_output.ts";
-import type { ManagedOutput, OutputLike } from "./streams/output.ts";
-import { type Fate, OutputNode, type SpoolLink } from "./streams/output_node.ts";
+import {
+  type Fate,
+  type ManagedOutput,
+  type OutputLike,
+  OutputNode,
+  type SpoolLink,
+} from "./streams/output.ts";
 
 /** Decides what the children of a {@linkcode Router} get of an entry, and gives it to them with `pass`. */
 type Route = (entry: Entry, pass: (child: OutputNode, entry: Entry) => void) => void;
@@ -99,5 +110,49 @@ export function levelOutput(outputs: Partial<Record<Level, OutputLike>>): Manage
   return new Router([...children], (entry, pass) => {
     const node = nodes[entry.rank];
     if (node) pass(node, entry);
+  });
+}
+
+/** Gives each record a unique, sortable id as `field`. */
+export function uidOutput(field: string, output: OutputLike): ManagedOutput {
+  const check = new Check("create uid output");
+  const shape = new Shape([check.text("field", field)]);
+  const node = toNode(output, check);
+  return new Router([node], (entry, pass) => {
+    const own = entry.own.merge(new Struct(shape, [newId()]));
+    pass(node, entry.revise(entry.message, own, entry.bound));
+  });
+}
+
+/** Options for {@linkcode trimOutput}. */
+export interface TrimOptions {
+  /** The only fields to trim, with `"message"` for the message. By default all text is trimmed. */
+  fields?: readonly string[];
+}
+
+/** Cuts text, at any depth, to a `length` of at most `maxLength`. It never splits a character. */
+export function trimOutput(
+  maxLength: number,
+  output: OutputLike,
+  options: TrimOptions = {},
+): ManagedOutput {
+  const check = new Check("create trim output");
+  check.integer("maxLength", maxLength, { min: 1 });
+  const node = toNode(output, check);
+  const { fields } = check.options(options, ["fields"]);
+  const only = fields && check.array("fields", fields).map((name) => check.text("fields", name));
+
+  const trimField = (value: Value, key: string): Value =>
+    !only || only.includes(key) ? trimTexts(value, maxLength) : value;
+
+  return new Router([node], (entry, pass) => {
+    const message = trimField(entry.message, "message") as string;
+    const { bound } = entry;
+    const [shared, own] = [bound.struct.map(trimField), entry.own.map(trimField)];
+    if (shared !== bound.struct) {
+      return pass(node, entry.revise(message, own, BoundFields.of(shared)));
+    }
+    const same = message === entry.message && own === entry.own;
+    pass(node, same ? entry : entry.revise(message, own, bound));
   });
 }

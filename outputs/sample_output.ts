@@ -9,8 +9,13 @@ import { runUnscoped } from "../record/scope.ts";
 import { Struct } from "../record/value.ts";
 import { toNode } from "./streams/custom_output.ts";
 import { ending, track, type Unfinished, untrack, watchForEnd } from "./streams/ending.ts";
-import type { ManagedOutput, OutputLike } from "./streams/output.ts";
-import { type Fate, OutputNode, type SpoolLink } from "./streams/output_node.ts";
+import {
+  type Fate,
+  type ManagedOutput,
+  type OutputLike,
+  OutputNode,
+  type SpoolLink,
+} from "./streams/output.ts";
 
 /** Options for {@linkcode sampleOutput}. */
 export interface SampleOptions {

@@ -2,7 +2,7 @@ import { Check } from "../internal/options.ts";
 import { freezesBetweenRequests, isolatesRequests } from "../internal/runtime/host.ts";
 import { prepareStdio } from "../internal/runtime/stdio.ts";
 import { withDenoExport } from "./deno_export.ts";
-import { ByteWriter, loopOf } from "./destinations/byte_writer.ts";
+import { ByteWriter, loopOf, stdout } from "./destinations/byte_writer.ts";
 import {
   asStandardStream,
   checkDestination,
@@ -10,7 +10,6 @@ import {
   isTerminalDestination,
   loopFor,
 } from "./destinations/destination.ts";
-import { stdout } from "./destinations/stdio.ts";
 import { encoderOf, type Format } from "./formats/format.ts";
 import { jsonFormat, logstashFormat } from "./formats/json.ts";
 import { FORMAT_OPTIONS, type FormatOptions } from "./formats/layout.ts";
@@ -18,8 +17,7 @@ import { logfmtFormat } from "./formats/logfmt.ts";
 import { msgpackFormat } from "./formats/msgpack.ts";
 import { limitSize, type RecordSizeOptions } from "./formats/record_size.ts";
 import { BUFFER_OPTIONS, type BufferOptions, readBufferOptions } from "./streams/buffer_options.ts";
-import type { ManagedOutput } from "./streams/output.ts";
-import type { OutputNode } from "./streams/output_node.ts";
+import type { ManagedOutput, OutputNode } from "./streams/output.ts";
 import { Pipeline } from "./streams/pipeline.ts";
 import { type ByteTransform, ThroughPipeline } from "./through.ts";
 

@@ -1,11 +1,11 @@
 import { Loss } from "../internal/report.ts";
 import { nextTurn, within } from "../internal/runtime/timers.ts";
 import type { Entry } from "../record/entry.ts";
-import { streamSink } from "./destinations/caller_sinks.ts";
+import { streamSink } from "./destinations/destination.ts";
 import type { Encoder } from "./formats/format.ts";
 import type { BufferSettings } from "./streams/buffer_options.ts";
 import { Chunk } from "./streams/chunk.ts";
-import { type Fate, type Outcome, type SpoolLink, Wait } from "./streams/output_node.ts";
+import { type Fate, type Outcome, type SpoolLink, Wait } from "./streams/output.ts";
 import { Pipeline } from "./streams/pipeline.ts";
 import { WriterLoop } from "./streams/writer_loop.ts";
 

@@ -1,8 +1,7 @@
 /** Reads the file that is being written, for as long as it is that. */
 
 import { files } from "../internal/runtime/files.ts";
-import { now } from "../internal/runtime/real_time.ts";
-import { within } from "../internal/runtime/timers.ts";
+import { now, within } from "../internal/runtime/timers.ts";
 import { startsWith, StoredFile } from "./stored_file.ts";
 
 const POLL_MS = 100;

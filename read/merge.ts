@@ -1,8 +1,7 @@
 /** Merges logs by time. It holds one batch of each, so each must be in order itself. */
 
 import type { Report } from "../internal/report.ts";
-import { now } from "../internal/runtime/real_time.ts";
-import { within } from "../internal/runtime/timers.ts";
+import { now, within } from "../internal/runtime/timers.ts";
 import type { Batches, ReadEntry } from "./read_entry.ts";
 
 /** While following, a log that is quiet holds up the others for this long, and is then asked again. */

@@ -1,9 +1,9 @@
 import { Check, isObject } from "../internal/options.ts";
 import { reportTo } from "../internal/report.ts";
-import { readPath } from "../outputs/destinations/log_path.ts";
+import { readPath } from "../outputs/destinations/log_file.ts";
 import type { FormatOptions } from "../outputs/formats/layout.ts";
+import type { LogRecord } from "../record/entry.ts";
 import { LEVELS } from "../record/level.ts";
-import type { LogRecord } from "../record/log_record.ts";
 import { type Log, streamSource } from "./batches.ts";
 import { chunksOf } from "./contents.ts";
 import { type Hints, PartFinder, PARTS } from "./dialects/part_finder.ts";

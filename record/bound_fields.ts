@@ -1,5 +1,5 @@
+import type { Serializers } from "./lazy.ts";
 import type { Redactor } from "./masking/redactor.ts";
-import type { Serializers } from "./serializers.ts";
 import { RECORD_LIMIT, Snapshot } from "./snapshot.ts";
 import { NO_FIELDS, type Struct } from "./value.ts";
 

@@ -1,6 +1,5 @@
 import { warnOnce } from "../internal/report.ts";
-import { createAsyncSlot } from "../internal/runtime/async_context.ts";
-import type { AsyncSlot } from "../internal/runtime/async_slot.ts";
+import { type AsyncSlot, createAsyncSlot } from "../internal/runtime/async_context.ts";
 import { type BoundFields, UNBOUND } from "./bound_fields.ts";
 import type { Entry, Unit } from "./entry.ts";
 import type { Taker } from "./held_records.ts";
@@ -63,7 +62,7 @@ export class Scope {
   gate: Gate | undefined;
   /**
    * The reentry depth that records logged in this scope have at least. It is above 0 only in async
-   * code that an output started. See `internal/reentry.ts`.
+   * code that an output started. See `internal/report.ts`.
    */
   reentryDepth: number;
 

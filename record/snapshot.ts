@@ -10,16 +10,14 @@ import {
   toBase64,
 } from "./builtins.ts";
 import { partsOf, sparingFrames } from "./error_parts.ts";
-import { LazyValue } from "./lazy.ts";
+import { LazyValue, Serialized, type Serializers, withSerializers } from "./lazy.ts";
 import { credentials, maskBytes, readWithShortBodies } from "./masking/credentials.ts";
 import { maskHeaders, maskIfRequestLike } from "./masking/holders.ts";
-import { emitterSummaryOf, nodeSummaryOf } from "./node_summaries.ts";
 import { read, readEach, readLiteral, remaining, unreadable } from "./properties.ts";
-import { Serialized, type Serializers, withSerializers } from "./serializers.ts";
 import { Shape } from "./shape.ts";
+import { emitterSummaryOf, nodeSummaryOf, webSummaryOf } from "./summaries.ts";
 import { fitted, writtenSize } from "./text_size.ts";
 import { NO_FIELDS, Struct, type Value } from "./value.ts";
-import { webSummaryOf } from "./web_summaries.ts";
 
 /** The most that one record holds, in estimated bytes. */
 export const RECORD_LIMIT = 1024 * 1024;

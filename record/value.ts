@@ -1,7 +1,6 @@
 /** The values that a record can hold: private copies that nothing changes after they are made. */
 
-import { NO_KEYS, SCAN_LIMIT, Shape } from "./shape.ts";
-import { unionOf } from "./unions.ts";
+import { NO_KEYS, SCAN_LIMIT, Shape, unionOf } from "./shape.ts";
 
 /** A copied value. Formats need to know nothing else. */
 export type Value = null | boolean | number | string | readonly Value[] | Struct;

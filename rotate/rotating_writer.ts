@@ -1,8 +1,191 @@
 import { Check } from "../internal/options.ts";
-import { afterWrites, BaseFileWriter, connectFile } from "../outputs/destinations/file_writer.ts";
-import { resolveLogPath } from "../outputs/destinations/log_path.ts";
-import { Rotation } from "./rotation.ts";
-import { readRotationOptions, type RotatingWriterOptions } from "./rotation_options.ts";
+import { Outage } from "../internal/outage.ts";
+import type { FileInfo, OpenFile, Owner } from "../internal/runtime/file_system.ts";
+import { files } from "../internal/runtime/files.ts";
+import { errorCode } from "../internal/runtime/host.ts";
+import { messageOf } from "../internal/text.ts";
+import {
+  afterWrites,
+  BaseFileWriter,
+  connectFile,
+  type FileTarget,
+} from "../outputs/destinations/file_writer.ts";
+import type { Placement } from "../outputs/destinations/handle_sink.ts";
+import { LogFile, resolveLogPath } from "../outputs/destinations/log_file.ts";
+import {
+  inherit,
+  openRegular,
+  syncFolder,
+  syncOpened,
+} from "../outputs/destinations/regular_file.ts";
+import type { Chunk } from "../outputs/streams/chunk.ts";
+import { byAge, type Stamp } from "./backup_names.ts";
+import { Backups, fileOf } from "./backups.ts";
+import { Housekeeper } from "./housekeeper.ts";
+import {
+  readRotationOptions,
+  type RotatingWriterOptions,
+  type RotationSettings,
+} from "./rotation_options.ts";
+
+/** With `maxAge`, a log that seldom rotates still has its backups looked over this often. */
+const SWEEP_INTERVAL_MS = 3_600_000;
+/** A clock that steps back further than this was wrong before, and is not waited for. */
+const WRONG_CLOCK_MS = 7 * 86_400_000;
+
+/** A write whose file was deleted under it is made again this many times in a row, at most. */
+const MOST_REWRITES = 3;
+
+/** Moves a log file to a backup, between two records, when it is full or its period is over. */
+export class Rotation implements FileTarget {
+  readonly name: string;
+  readonly rotates = true;
+  readonly file: LogFile;
+  readonly #settings: RotationSettings;
+  readonly #backups: Backups;
+  readonly #housekeeper: Housekeeper;
+  /** The latest period that has been written to. It does not go back with the clock. */
+  #period = -Infinity;
+  /** The first backup that was made since the last `sync`. */
+  #unsynced: Stamp | undefined;
+  /** The owner of the file that was just moved aside, for the one that takes its place. */
+  #lastOwner: Owner | undefined;
+  readonly #outage = new Outage();
+  /** Of the open file: its inode, and whether it had a link at first, which on some mounts none has. */
+  #inode: string | undefined;
+  #countsLinks = true;
+  #rewrites = 0;
+
+  constructor(path: string, settings: RotationSettings) {
+    this.file = new LogFile(path, settings, {
+      inspect: () => this.#inspect(),
+      open: () => this.#open(),
+    });
+    this.name = this.file.name;
+    this.#settings = settings;
+    this.#backups = new Backups(path, settings);
+    this.#housekeeper = new Housekeeper(this.#backups, settings, () => this.file.isShared);
+  }
+
+  #inspect(): FileInfo | undefined {
+    return files.lstat(this.file.path);
+  }
+
+  #open(): OpenFile {
+    const file = openRegular(this.file.path, this.#settings.mode, { append: true })!;
+    if (this.#lastOwner) inherit(file, this.#lastOwner);
+    this.#lastOwner = undefined;
+    const { modified, links, inode } = file.stat();
+    this.#inode = inode;
+    // A file with no link that is not at its path either has been deleted since it was opened.
+    this.#countsLinks = links > 0 || this.#inspect()?.inode !== inode;
+    // A file from an earlier run, or from another process, belongs to the time of its last write.
+    const written = Math.min(modified, this.#settings.now());
+    this.#period = Math.max(this.#period, this.#settings.periodOf(written));
+    return file;
+  }
+
+  place(chunk: Chunk): Placement {
+    const { maxSize, now } = this.#settings;
+    if (chunk.midRecord && this.file.current) {
+      return { handle: this.file.current, end: chunk.endOfRun(0) };
+    }
+    const time = now();
+    this.#sweepIfDue(time);
+    let handle = this.file.follow();
+    if (this.file.size < maxSize) this.file.startFreshLine(chunk);
+
+    const period = this.#settings.periodOf(time);
+    if (this.#period > period + WRONG_CLOCK_MS / this.#settings.period) this.#period = period;
+    const isFull = chunk.endWithin(maxSize - this.file.size) === chunk.sent;
+    if (this.file.size > 0 && (isFull || period > this.#period)) {
+      const report = (error: unknown): void =>
+        this.#housekeeper.report(`rotate ${this.name}`, error);
+      try {
+        this.#moveAside(report);
+      } catch (error) {
+        // A file that grows too large is better than records that are lost.
+        // Each try names another backup, so the same fault is known by its code.
+        this.#outage.note(new Error(errorCode(error) ?? messageOf(error)), () => report(error));
+        return { handle: this.file.follow(), end: chunk.bytes.length };
+      }
+      handle = this.file.follow();
+    }
+    this.#period = Math.max(this.#period, period);
+    return { handle, end: chunk.endOfRun(maxSize - this.file.size) };
+  }
+
+  /** A write is repeated if its file had been deleted, as a backup is once it has been compressed. */
+  wrote(count: number): boolean {
+    // Some mounts wrongly show no links now and then, so this looks twice. Otherwise a file that was only
+    // moved could pass for deleted, and its last records would be written again.
+    const isDeleted = this.#hasNoLinks() && this.#hasNoLinks() && !this.#isStillAtPath();
+    this.#rewrites = isDeleted ? this.#rewrites + 1 : 0;
+    if (!isDeleted) return this.file.wrote(count);
+    this.file.closeFile();
+    if (this.#rewrites > MOST_REWRITES) throw new Error("the file keeps being deleted");
+    return false;
+  }
+
+  #hasNoLinks(): boolean {
+    return this.#countsLinks && this.file.current?.stat().links === 0;
+  }
+
+  /** Rotates now, unless there is nothing to back up. */
+  rotate(): void {
+    this.file.assertOpen();
+    this.#sweepIfDue(this.#settings.now());
+    if (!this.#inspect()) return;
+    this.file.follow();
+    if (this.file.size === 0) return;
+    this.#moveAside((error) => {
+      throw error;
+    });
+    this.file.follow();
+  }
+
+  #moveAside(refuse: (error: unknown) => void): void {
+    const { owner } = this.file.current!.stat();
+    const stamp = this.#backups.add(() => this.#isStillAtPath(), refuse);
+    this.file.closeFile();
+    this.#lastOwner = owner;
+    this.#outage.end();
+    this.file.isShared ||= !stamp;
+    if (!stamp) return;
+    this.#unsynced ??= stamp;
+    this.#housekeeper.receive(this.#backups.names.pathOf(stamp));
+  }
+
+  /** With no inode to go by, a file that another process has just started is told by its size. */
+  #isStillAtPath(): boolean {
+    const found = this.#inspect();
+    if (found?.inode && this.#inode) return found.inode === this.#inode;
+    return found !== undefined && found.size >= this.file.size;
+  }
+
+  #sweepIfDue(time: number): void {
+    const { maxAge } = this.#settings;
+    const { sweptAt } = this.#housekeeper;
+    const interval = maxAge < Infinity ? Math.min(maxAge, SWEEP_INTERVAL_MS) : Infinity;
+    if (sweptAt === undefined || time - sweptAt >= interval) this.#housekeeper.sweep();
+  }
+
+  async sync(): Promise<void> {
+    const since = this.#unsynced;
+    await this.file.sync();
+    for (const backup of since ? this.#backups.list(() => {}) : []) {
+      if (byAge(backup, since!) < 0 || !fileOf(backup, "plain")) continue;
+      await syncOpened(() => openRegular(backup.path, this.#settings.mode, { write: true }));
+      if (byAge(backup, this.#unsynced!) > 0) this.#unsynced = backup;
+    }
+    await syncFolder(this.#backups.names.folder);
+  }
+
+  async close(): Promise<void> {
+    this.file.close();
+    await this.#housekeeper.idle();
+  }
+}
 
 /**
  * Appends to a file, and moves it to a backup such as `app-2026-01-02T03-04-05.678.log` when it is

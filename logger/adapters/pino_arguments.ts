@@ -3,9 +3,9 @@
 import { isObject } from "../../internal/options.ts";
 import { classNameOf, isError } from "../../record/builtins.ts";
 import { credentials } from "../../record/masking/credentials.ts";
-import { REDACTED } from "../../record/masking/masking.ts";
+import { REDACTED } from "../../record/masking/secret.ts";
+import { hasMethod } from "../../record/summaries.ts";
 import { isErrorValue, Struct } from "../../record/value.ts";
-import { hasMethod } from "../../record/web_summaries.ts";
 import { copier, type Reader } from "../call_arguments.ts";
 import { type Copy, inProse } from "../printf.ts";
 

@@ -1,4 +1,5 @@
 import { Check } from "../../internal/options.ts";
+import type { AnyFields } from "../../record/entry.ts";
 import {
   DEBUG,
   ERROR,
@@ -10,23 +11,25 @@ import {
   TRACE,
   WARN,
 } from "../../record/level.ts";
-import type { AnyFields } from "../../record/log_record.ts";
 import { readKeyRule } from "../../record/masking/redact_rules.ts";
 import { Struct, toPlain } from "../../record/value.ts";
 import { Call, type Reader } from "../call_arguments.ts";
 import type { ChildOptions, Logger } from "../logger.ts";
 import { checkLogger, type LoggerNode } from "../logger_node.ts";
 import { pinoReader } from "./pino_arguments.ts";
-import { isOptionOfPinoHttp, privateSymbols } from "./pino_http.ts";
 import {
+  censoringSettings,
+  hasCensor,
+  isOptionOfPinoHttp,
   type LevelValues,
   numberOf,
+  type PinoRedact,
+  privateSymbols,
   rankAt,
   STANDARD,
   valuesOf,
   withCustomLevels,
-} from "./pino_levels.ts";
-import { censoringSettings, hasCensor, type PinoRedact } from "./pino_redact.ts";
+} from "./pino_options.ts";
 
 /** Logs `(message, ...args)` or `(fields, message?, ...args)`, with `%s`, `%d`, `%o` and `%j`. */
 export type PinoMethod = (first: unknown, ...args: unknown[]) => void;

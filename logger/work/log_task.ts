@@ -1,17 +1,16 @@
+import { newId } from "../../internal/ids.ts";
 import { Check, readHeaderName } from "../../internal/options.ts";
-import { newId } from "../../internal/xid.ts";
 import { BoundFields } from "../../record/bound_fields.ts";
 import type { Status } from "../../record/closing.ts";
+import type { AnyFields } from "../../record/entry.ts";
 import { ERROR, INFO } from "../../record/level.ts";
-import type { AnyFields } from "../../record/log_record.ts";
 import { currentScope, Scope } from "../../record/scope.ts";
-import { enter } from "../context.ts";
+import { enter, type Settled, whenSettled } from "../context.ts";
 import { log, taskLogger } from "../default_logger.ts";
 import type { Logger } from "../logger.ts";
 import { checkLogger } from "../logger_node.ts";
-import { headersIn, joinTrace, validId } from "./incoming_headers.ts";
+import { headersIn, joinTrace, validId } from "./context_headers.ts";
 import { readSampling, Sampler, type SampleRule } from "./sampler.ts";
-import { type Settled, whenSettled } from "./settled.ts";
 import { failureStatus, ID_HEADER, UnitOfWork } from "./unit_of_work.ts";
 
 /** Options for {@linkcode logTask}. */

@@ -1,6 +1,5 @@
-import { hashOf } from "../../internal/hash.ts";
+import { hashOf, newId } from "../../internal/ids.ts";
 import type { Check } from "../../internal/options.ts";
-import { newId } from "../../internal/xid.ts";
 import type { Entry } from "../../record/entry.ts";
 import { HeldRecords, MOST_HELD, type Taker } from "../../record/held_records.ts";
 import { WARN } from "../../record/level.ts";

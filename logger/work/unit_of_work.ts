@@ -11,9 +11,8 @@ import { Struct } from "../../record/value.ts";
 import { Call, join, type MessageOrCall, type Parts } from "../call_arguments.ts";
 import type { KnownContext } from "../core.ts";
 import { loggerIn, type LoggerNode, ownLoggerIn } from "../logger_node.ts";
-import type { Annotations } from "./annotations.ts";
+import type { Annotations, Steps } from "./gathered.ts";
 import type { Sampler } from "./sampler.ts";
-import type { Steps } from "./steps.ts";
 
 /** The header that carries an id, unless an option names another. */
 export const ID_HEADER = "Request-Id";

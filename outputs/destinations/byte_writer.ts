@@ -1,8 +1,18 @@
 import { Check } from "../../internal/options.ts";
+import { warnOnce } from "../../internal/report.ts";
+import type { Handle } from "../../internal/runtime/handle.ts";
+import {
+  finishRecords,
+  openStdio,
+  type StdioName,
+  type StdioWriter,
+  stdioWriters,
+} from "../../internal/runtime/stdio.ts";
 import { within } from "../../internal/runtime/timers.ts";
 import { Chunk } from "../streams/chunk.ts";
-import { DEFAULT_TIMEOUT } from "../streams/output_node.ts";
-import type { WriterLoop } from "../streams/writer_loop.ts";
+import { DEFAULT_TIMEOUT } from "../streams/output.ts";
+import { WriterLoop } from "../streams/writer_loop.ts";
+import { handleSink, writeAt, type WriteTarget } from "./handle_sink.ts";
 
 const loops = new WeakMap<ByteWriter, WriterLoop>();
 
@@ -85,3 +95,49 @@ export abstract class SyncByteWriter extends ByteWriter {
     return result();
   }
 }
+
+/** The loop for a standard stream, whose other writers are kept out of the middle of a record. */
+export function stdioLoop(name: StdioName, open: (name: StdioName) => Handle): WriterLoop {
+  let handle: Handle | undefined;
+  /** The chunk that is being written. */
+  let current: Chunk | undefined;
+  const target: WriteTarget & StdioWriter = {
+    name,
+    place(chunk) {
+      if (!finishRecords(name, target)) return undefined;
+      if (!handle) {
+        handle = open(name);
+        stdioWriters.add(target);
+        if (handle.caveat) warnOnce(handle.caveat);
+      }
+      current = chunk;
+      return { handle, end: chunk.bytes.length };
+    },
+    wrote(count) {
+      if (current && current.sent + count === current.bytes.length) current = undefined;
+      return true;
+    },
+    isMidRecord: () => current?.midRecord === true,
+    finishRecord: () => writeAt(target, current!, { handle: handle!, end: current!.endOfRun(0) }),
+  };
+  return new WriterLoop(handleSink(target));
+}
+
+/** Standard output or standard error as a destination. Closing it leaves the stream open. */
+export class StandardStream extends SyncByteWriter {
+  /** Which of the two it is. */
+  readonly name: "stdout" | "stderr";
+
+  /** Use the {@linkcode stdout} and {@linkcode stderr} constants. */
+  constructor(name: "stdout" | "stderr") {
+    super();
+    this.name = name;
+    connect(this, stdioLoop(name, openStdio));
+  }
+}
+
+/** The process's standard output. A reader that lags never blocks the event loop. */
+export const stdout: SyncByteWriter = new StandardStream("stdout");
+
+/** The process's standard error. A reader that lags never blocks the event loop. */
+export const stderr: SyncByteWriter = new StandardStream("stderr");

@@ -1,10 +1,15 @@
+/** Takes whatever a caller gives as a destination, and makes the sink for it. */
+
 import type { Writer, WriterSync } from "#std/io/types";
 import { type Check, isObject } from "../../internal/options.ts";
+import { failure } from "../../internal/report.ts";
+import { fileBehind, regularFileHandle } from "../../internal/runtime/files.ts";
 import { isTerminal, stdioNameOf } from "../../internal/runtime/stdio.ts";
-import { WriterLoop } from "../streams/writer_loop.ts";
-import { ByteWriter, loopOf } from "./byte_writer.ts";
-import { streamSink, writerSink } from "./caller_sinks.ts";
-import { StandardStream, stderr, stdout } from "./stdio.ts";
+import type { Chunk } from "../streams/chunk.ts";
+import { ending } from "../streams/ending.ts";
+import { type Sink, WriterLoop } from "../streams/writer_loop.ts";
+import { ByteWriter, loopOf, StandardStream, stderr, stdout } from "./byte_writer.ts";
+import { handleSink } from "./handle_sink.ts";
 
 /**
  * Where formatted records go. Spillway's own writers, `stdout` and `stderr` are all writers.
@@ -73,4 +78,114 @@ export function loopFor(destination: Destination, close: boolean): WriterLoop {
   }
   known.close ||= close;
   return known.loop;
+}
+
+/** How long an asynchronous write gets to finish at exit, when there is no way to see it finish. */
+const GRACE_MS = 50;
+
+/** A writer in the sense of `@std/io`, with either kind of write or both. */
+interface AnyWriter {
+  write?(bytes: Uint8Array): Promise<unknown>;
+  writeSync?(bytes: Uint8Array): number;
+  flush?(): unknown;
+  close?(): unknown;
+}
+
+/** The sink for a stream. `closesIt` is called as the sink closes, and says if the stream does. */
+export function streamSink(stream: WritableStream<Uint8Array>, closesIt: () => boolean): Sink {
+  const writer = stream.getWriter();
+  async function close(): Promise<void> {
+    const closed = closesIt() ? writer.close() : undefined;
+    writer.releaseLock();
+    await closed;
+  }
+  const file = fileBehind(stream);
+  if (file) return syncWriterSink(file, close);
+  return asyncWriterSink("a stream", { write: (bytes) => writer.write(bytes) }, close);
+}
+
+/** The sink that suits a writer. */
+export function writerSink(writer: AnyWriter, closesIt: () => boolean): Sink {
+  async function close(): Promise<void> {
+    if (closesIt()) await writer.close?.();
+  }
+  const handle = regularFileHandle(writer);
+  if (handle) {
+    return handleSink({ name: "a file", place: ({ bytes }) => ({ handle, end: bytes.length }) }, {
+      close,
+    });
+  }
+  return writer.writeSync
+    ? syncWriterSink(writer, close)
+    : asyncWriterSink("a writer", writer, close);
+}
+
+/** Where a write of the bytes from `sent` to `end` got to. With no count, it wrote them all. */
+function reached(sent: number, end: number, count: unknown): number {
+  return typeof count === "number" && count >= 0 ? Math.min(sent + Math.floor(count), end) : end;
+}
+
+async function writeUpTo(end: number, { bytes, sent }: Chunk, writer: AnyWriter): Promise<number> {
+  const count = await writer.write!(bytes.subarray(sent, end));
+  await writer.flush?.(); // A batch is buffering enough.
+  return reached(sent, end, count);
+}
+
+/** The sink for a writer that has only `write`. */
+function asyncWriterSink(name: string, writer: AnyWriter, close: Sink["close"]): Sink {
+  const write = async (chunk: Chunk): Promise<void> =>
+    chunk.advance(await writeUpTo(chunk.bytes.length, chunk, writer));
+  return { name, write, close };
+}
+
+/** The sink for a writer that has `writeSync`. That may block, so its `write` is used where it has one. */
+function syncWriterSink(writer: AnyWriter, close: Sink["close"]): Sink {
+  let inFlight: { readonly chunk: Chunk; readonly end: number } | undefined;
+  /** The most that one `write` has taken, and whether any took less than it was given. */
+  let longest = 0;
+  let makesPartialWrites = false;
+
+  async function write(chunk: Chunk): Promise<void> {
+    const { sent, bytes } = chunk;
+    // If a writer makes partial writes, the records of its last write fail at exit. So its writes are kept small.
+    const end = makesPartialWrites ? chunk.endOfRun(2 * longest) : bytes.length;
+    const started = inFlight = { chunk, end };
+    try {
+      const offset = await writeUpTo(end, chunk, writer);
+      longest = Math.max(longest, offset - sent);
+      makesPartialWrites ||= offset < end;
+      if (inFlight === started) chunk.advance(offset);
+    } finally {
+      if (inFlight === started) inFlight = undefined;
+    }
+  }
+
+  function writeSync(chunk: Chunk): void {
+    const { sent, bytes } = chunk;
+    const count = writer.writeSync!(bytes.subarray(sent));
+    if (!writer.write) writer.flush?.();
+    chunk.advance(reached(sent, bytes.length, count));
+  }
+
+  function finishPendingWrite(waited: number): boolean {
+    if (!inFlight) return true;
+    if (waited < GRACE_MS) return false;
+    const { chunk, end } = inFlight;
+    inFlight = undefined;
+    // A writer that takes parts has taken at least a byte, and nothing tells how many more.
+    chunk.advance(makesPartialWrites ? chunk.sent + 1 : end);
+    const reason = "there was no time to learn how much of a write it took";
+    if (chunk.sent < end) chunk.fail(failure("write to a writer", reason), chunk.countUpTo(end));
+    return true;
+  }
+
+  return {
+    name: "a writer",
+    write: writer.write ? write : writeSync,
+    writeSync,
+    // While the program can still await the write in flight, that is better than a guess.
+    wantsSyncWrite: (stallTimeout) => !inFlight || stallTimeout === Infinity || ending.hasBegun,
+    finishPendingWrite,
+    close,
+  };
 }

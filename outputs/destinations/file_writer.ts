@@ -3,9 +3,8 @@ import { failure } from "../../internal/report.ts";
 import { WriterLoop } from "../streams/writer_loop.ts";
 import { connect, loopOf, SyncByteWriter } from "./byte_writer.ts";
 import { handleSink, type WriteTarget } from "./handle_sink.ts";
-import { LogFile } from "./log_file.ts";
-import { resolveLogPath } from "./log_path.ts";
-import { SharedSync } from "./shared_sync.ts";
+import { LogFile, resolveLogPath } from "./log_file.ts";
+import { SharedSync } from "./regular_file.ts";
 
 /** What decides where a file writer's bytes go: its file, or the rotation around that. */
 export interface FileTarget extends WriteTarget {

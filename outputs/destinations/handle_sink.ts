@@ -1,5 +1,5 @@
 import { type Handle, writeTo } from "../../internal/runtime/handle.ts";
-import { now } from "../../internal/runtime/real_time.ts";
+import { now } from "../../internal/runtime/timers.ts";
 import type { Chunk } from "../streams/chunk.ts";
 import type { Sink } from "../streams/writer_loop.ts";
 

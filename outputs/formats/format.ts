@@ -1,6 +1,5 @@
 import { type Check, show } from "../../internal/options.ts";
-import { Entry } from "../../record/entry.ts";
-import type { LogRecord } from "../../record/log_record.ts";
+import { Entry, type LogRecord } from "../../record/entry.ts";
 import { type ByteBuffer, bytesFrom, textFrom } from "./byte_buffer.ts";
 
 /** Turns a record into text or bytes. A format of lines includes the newline. */

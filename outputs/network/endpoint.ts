@@ -10,11 +10,12 @@ import {
   whilePageStays,
 } from "../../internal/runtime/page.ts";
 import { later, realTicks } from "../../internal/runtime/timers.ts";
-import { messageOf } from "../../internal/text.ts";
+import { escapeUnsafe, head, messageOf } from "../../internal/text.ts";
 import { toBase64 } from "../../record/builtins.ts";
+import { credentials } from "../../record/masking/credentials.ts";
+import { REDACTED } from "../../record/masking/secret.ts";
 import { ByteBuffer } from "../formats/byte_buffer.ts";
 import { deliverBeforeEnd } from "../streams/ending.ts";
-import { decode, Secrets } from "./secrets.ts";
 
 /** What a server said. */
 export interface Answer {
@@ -162,4 +163,68 @@ async function startOf({ body }: Response, most: number): Promise<Uint8Array> {
     }
   } catch { /* What was read is all there is. */ }
   return read.bytes.subarray(0, read.length);
+}
+
+// The credentials of one endpoint, so that they can be kept out of what its server echoes.
+
+const HARMLESS_HEADER = /^(accept|content|user-agent)(-|$)/;
+/** A value shorter than this could be a part of any word, and is masked only where it stands alone. */
+const SHORT = 8;
+const LONGEST_QUOTE = 300;
+
+export function decode(text: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}
+
+function decodeBasic(header: string): string {
+  try {
+    return /^basic /i.test(header) ? atob(header.slice(6)) : "";
+  } catch {
+    return "";
+  }
+}
+
+export class Secrets {
+  readonly #known = new Set<string>();
+
+  constructor({ username, password, pathname, search, searchParams }: URL) {
+    const tokens = pathname.split("/").filter((part) => part.length >= 16 || /[\dA-Z]/.test(part));
+    const written = search.split("&").map((pair) => pair.slice(pair.indexOf("=") + 1));
+    this.#add(pathname + search, ...tokens, ...written, ...searchParams.values());
+    this.#add(decode(username), decode(password));
+  }
+
+  /** Notes a header's value and each part of it, apart from its scheme. */
+  addHeader(name: string, value: string): void {
+    if (HARMLESS_HEADER.test(name)) return;
+    const words = `${value.replace(/^[a-z]+ (?=\S)/i, "")} ${decodeBasic(value)}`.split(/[\s,;]+/);
+    this.#add(
+      ...words,
+      ...words.flatMap((word) => word.replace(/^\w+=(?=[^=])/, "").split(/[:"']/)),
+    );
+  }
+
+  #add(...secrets: string[]): void {
+    for (const secret of secrets.filter(({ length }) => length > 3)) {
+      this.#known.add(secret).add(encodeURIComponent(secret.toWellFormed()))
+        .add(secret.replaceAll("/", "\\/"));
+    }
+  }
+
+  /** What a server or the runtime said, as one short line with no credential in it. */
+  quote(said: string): string {
+    // The cut comes last, since half of a secret would not be found.
+    for (const secret of [...this.#known].sort((a, b) => b.length - a.length)) {
+      said = said.replaceAll(secret, (found, at: number, whole: string) => {
+        const around = (whole[at - 1] ?? "") + (whole[at + found.length] ?? "");
+        return found.length < SHORT && /[a-z]/i.test(around) ? found : REDACTED;
+      });
+    }
+    const line = credentials().text(head(said, 64 * 1024)).replace(/\s+/g, " ").trim();
+    return head(escapeUnsafe(head(line, LONGEST_QUOTE)), LONGEST_QUOTE);
+  }
 }

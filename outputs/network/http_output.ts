@@ -1,7 +1,9 @@
-import { readSize } from "../../internal/bare_numbers.ts";
-import { Check, show } from "../../internal/options.ts";
+/** The ways in which `httpOutput` wraps a batch. */
+
+import { Check, readSize, show } from "../../internal/options.ts";
 import { isolatesRequests } from "../../internal/runtime/host.ts";
-import { encoderOf, type Format, isBuiltInFormat } from "../formats/format.ts";
+import { bytesFrom } from "../formats/byte_buffer.ts";
+import { type Encoder, encoderOf, type Format, isBuiltInFormat } from "../formats/format.ts";
 import { jsonFormat } from "../formats/json.ts";
 import { limitSize, type RecordSizeOptions } from "../formats/record_size.ts";
 import {
@@ -13,9 +15,67 @@ import type { ManagedOutput } from "../streams/output.ts";
 import { Pipeline } from "../streams/pipeline.ts";
 import { WriterLoop } from "../streams/writer_loop.ts";
 import { Endpoint, readUrl } from "./endpoint.ts";
-import { type Envelope, readBody } from "./http_body.ts";
 import { type HttpSettings, HttpSink, type Protocol } from "./http_sink.ts";
 import { knownRejection, reasonIn } from "./refusals.ts";
+
+/** Makes a request's body of formatted records: text with no final newline, or else bytes. */
+export type Envelope<Formatted = string> = (records: Formatted[]) => string | Uint8Array;
+
+const JSON_LINES = "application/x-ndjson";
+
+const unterminated = (record: Uint8Array): Uint8Array =>
+  record.at(-1) === 0x0a ? record.subarray(0, -1) : record;
+
+function jsonArray(records: readonly Uint8Array[]): Uint8Array {
+  return bytesFrom((out) => {
+    records.forEach((record, index) => {
+      out.ascii(index === 0 ? "[" : ",");
+      out.append(unterminated(record));
+    });
+    out.ascii("]");
+  });
+}
+
+function msgpackArray(records: readonly Uint8Array[]): Uint8Array {
+  return bytesFrom((out) => {
+    out.byte(0xdd); // An array whose length has 32 bits.
+    for (const shift of [24, 16, 8, 0]) out.byte(records.length >>> shift & 0xff);
+    for (const record of records) out.append(record);
+  });
+}
+
+function wrap(envelope: Envelope, records: readonly Uint8Array[], isBinary?: boolean): Uint8Array {
+  const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
+  const body: unknown = envelope(
+    records.map((record) =>
+      isBinary ? record.slice() : decoder.decode(unterminated(record))
+    ) as never,
+  );
+  if (typeof body === "string") return new TextEncoder().encode(body);
+  if (body instanceof Uint8Array) return body;
+  throw new TypeError(`body must return text or bytes, and gave ${show(body)}`);
+}
+
+/** Checks the option `body`, for records from `encoder`. */
+export function readBody(
+  given: unknown,
+  encoder: Encoder,
+  isBuiltIn: boolean,
+  check: Check,
+): Pick<Protocol, "contentType" | "body"> {
+  const contentType = encoder.mediaType ?? "text/plain; charset=utf-8";
+  if (typeof given === "function") {
+    return { contentType, body: (records) => wrap(given as Envelope, records, encoder.binary) };
+  }
+  if (check.oneOf("body", given, ["lines", "array"]) === "lines") return { contentType };
+  if (isBuiltIn && !encoder.binary && encoder.mediaType !== JSON_LINES) {
+    check.refuse('body: "array" needs a format of JSON or msgpack');
+  }
+  return {
+    contentType: encoder.binary ? contentType : "application/json",
+    body: (records) => encoder.binary ? msgpackArray(records) : jsonArray(records),
+  };
+}
 
 /** When records that have gathered are sent: as soon as any of the limits is reached. */
 export interface BatchOptions {

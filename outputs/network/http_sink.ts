@@ -1,17 +1,51 @@
 import { backoff, type Delays, Outage } from "../../internal/outage.ts";
 import { isPageLeaving, whilePageStays } from "../../internal/runtime/page.ts";
-import { now } from "../../internal/runtime/real_time.ts";
-import { sleep } from "../../internal/runtime/timers.ts";
+import { now, sleep } from "../../internal/runtime/timers.ts";
 import { bytesFrom } from "../formats/byte_buffer.ts";
 import type { Encoder } from "../formats/format.ts";
 import type { Batching } from "../streams/buffer_options.ts";
 import type { Chunk } from "../streams/chunk.ts";
-import type { Delivery } from "../streams/last_wait.ts";
+import type { Delivery } from "../streams/ending.ts";
 import type { Sink } from "../streams/writer_loop.ts";
 import type { Answer, Body, Endpoint } from "./endpoint.ts";
-import { RefusalStreak } from "./refusal_streak.ts";
 import { addRefusals, type Kept, reasonIn, type Rejection } from "./refusals.ts";
 import { Tries } from "./tries.ts";
+
+/** After so many single records were refused in a row, the collector may be refusing everything. */
+const STREAK = 3;
+const DELAYS = { minDelay: 200, maxDelay: 10_000 };
+/** Where each record still gets a try of its own, the pause before it is at most this long. */
+const LONGEST_REFUSAL_PAUSE_MS = 250;
+
+/** Keeps a collector that refuses every record from getting a flood of requests. */
+export class RefusalStreak {
+  #length = 0;
+  /** The smallest body that was too large, and until when no request is made for one as large. */
+  #tooLarge = Infinity;
+  #until = 0;
+
+  /**
+   * Notes that a record was refused alone, and gives the pause that is due before the next request. With
+   * the size at which it was `tooLarge`, there is no pause, and others as large are given up unsent.
+   */
+  add(tooLarge?: number): number {
+    this.#tooLarge = Math.min(this.#tooLarge, tooLarge ?? Infinity);
+    if (++this.#length < STREAK) return 0;
+    const delay = backoff(this.#length - STREAK + 1, DELAYS);
+    this.#until = now() + delay;
+    return tooLarge ? 0 : Math.min(delay, LONGEST_REFUSAL_PAUSE_MS);
+  }
+
+  /** Whether a body of this size would be refused as too large, by what the collector has just said. */
+  isTooLarge(size: number): boolean {
+    return size >= this.#tooLarge && now() < this.#until;
+  }
+
+  end(): void {
+    this.#length = this.#until = 0;
+    this.#tooLarge = Infinity;
+  }
+}
 
 /** What sets one HTTP protocol apart. */
 export interface Protocol {

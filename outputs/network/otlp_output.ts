@@ -2,7 +2,7 @@ import { parseUrl } from "../../internal/addresses.ts";
 import { Check, unlessEmpty } from "../../internal/options.ts";
 import { warnOnce } from "../../internal/report.ts";
 import { readEnv } from "../../internal/runtime/host.ts";
-import type { Fields } from "../../record/log_record.ts";
+import type { Fields } from "../../record/entry.ts";
 import { Snapshot } from "../../record/snapshot.ts";
 import { Struct } from "../../record/value.ts";
 import { noteOwnExporter } from "../deno_export.ts";

@@ -1,6 +1,6 @@
 import { Check, unlessEmpty } from "../../internal/options.ts";
 import { hostname } from "../../internal/runtime/host.ts";
-import { now } from "../../internal/runtime/real_time.ts";
+import { now } from "../../internal/runtime/timers.ts";
 import { parseStack } from "../../internal/stack.ts";
 import { VERSION } from "../../internal/version.ts";
 import type { Entry } from "../../record/entry.ts";

@@ -1,8 +1,7 @@
 import { isolatesRequests } from "../../internal/runtime/host.ts";
 import { isBrowser } from "../../internal/runtime/page.ts";
-import { now } from "../../internal/runtime/real_time.ts";
-import { sleep } from "../../internal/runtime/timers.ts";
-import { type Delivery, waitAtEnd } from "../streams/last_wait.ts";
+import { now, sleep } from "../../internal/runtime/timers.ts";
+import { type Delivery, waitAtEnd } from "../streams/ending.ts";
 
 /** A sink that is busy without a break lets the process notice this often that nothing else is left. */
 const BREAK_EVERY_MS = 250;

@@ -1,9 +1,17 @@
 /** Names the process that holds a series, and tells whether that process has died. */
 
-import { hashOf } from "../../internal/hash.ts";
+import { hashOf } from "../../internal/ids.ts";
 import type { OpenFile } from "../../internal/runtime/file_system.ts";
-import { processId } from "../../internal/runtime/host.ts";
-import { isProcessGone, processSpace } from "../../internal/runtime/process_identity.ts";
+import { canInspect, files } from "../../internal/runtime/files.ts";
+import {
+  deno,
+  errorCode,
+  hostname,
+  isPermitted,
+  nodeProcess,
+  platform,
+  processId,
+} from "../../internal/runtime/host.ts";
 import type { State } from "./names.ts";
 
 /** A holder that cannot be seen to be alive or dead is taken for dead after this long a silence. */
@@ -31,4 +39,29 @@ export function isDead({ holder, time }: State, file: OpenFile): boolean {
   if (isUnlocked !== undefined) return isUnlocked;
   const sharesIds = theirSpace !== UNKNOWN_SPACE && theirSpace === ownSpace();
   return (sharesIds && isProcessGone(Number(pid))) || Math.abs(Date.now() - time) > LEASE_MS;
+}
+
+const PID_NAMESPACE = "/proc/self/ns/pid";
+
+/** Text that is the same for processes whose ids mean the same: on one host, and in one container. */
+export function processSpace(): string | undefined {
+  const host = hostname();
+  if (!host || platform() !== "linux") return host;
+  try {
+    const namespace = canInspect(PID_NAMESPACE) ? files.stat(PID_NAMESPACE)?.inode : undefined;
+    return namespace && `${host} ${namespace}`;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Whether no process has this id, as far as that can be known. */
+export function isProcessGone(pid: number): boolean {
+  if (deno && !isPermitted({ name: "run" })) return false;
+  try {
+    nodeProcess()?.kill(pid, 0); // The signal 0 only asks.
+    return false;
+  } catch (error) {
+    return errorCode(error) === "ESRCH";
+  }
 }

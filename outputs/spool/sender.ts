@@ -1,12 +1,11 @@
 import { Outage } from "../../internal/outage.ts";
 import { failure, Loss, type Report, reportToStderr } from "../../internal/report.ts";
-import { now } from "../../internal/runtime/real_time.ts";
-import { later, soon } from "../../internal/runtime/timers.ts";
+import { later, now, soon } from "../../internal/runtime/timers.ts";
 import { records } from "../../internal/units.ts";
 import { type Entry, NO_ORIGIN } from "../../record/entry.ts";
 import { runUnscoped } from "../../record/scope.ts";
 import { dropNotice } from "../streams/batch.ts";
-import type { Fate, OutputNode, SpoolLink } from "../streams/output_node.ts";
+import type { Fate, OutputNode, SpoolLink } from "../streams/output.ts";
 import type { Folder } from "./folder.ts";
 import { decodeLine } from "./line_format.ts";
 import type { Segment, Series } from "./series.ts";

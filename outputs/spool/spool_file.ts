@@ -1,7 +1,6 @@
 import type { OpenFile } from "../../internal/runtime/file_system.ts";
 import { handleSink, type Placement, type WriteTarget } from "../destinations/handle_sink.ts";
-import { openRegular, syncFolder, syncOpened } from "../destinations/regular_file.ts";
-import { SharedSync } from "../destinations/shared_sync.ts";
+import { openRegular, SharedSync, syncFolder, syncOpened } from "../destinations/regular_file.ts";
 import type { Chunk } from "../streams/chunk.ts";
 import { WriterLoop } from "../streams/writer_loop.ts";
 import type { Folder } from "./folder.ts";

@@ -1,5 +1,4 @@
-import { readSize } from "../../internal/bare_numbers.ts";
-import { Check } from "../../internal/options.ts";
+import { Check, readSize } from "../../internal/options.ts";
 import { Outage } from "../../internal/outage.ts";
 import { Loss, type Report } from "../../internal/report.ts";
 import { files, splitPath } from "../../internal/runtime/files.ts";
@@ -8,22 +7,23 @@ import { type Cancel, later, within } from "../../internal/runtime/timers.ts";
 import { records } from "../../internal/units.ts";
 import type { Entry } from "../../record/entry.ts";
 import { runUnscoped } from "../../record/scope.ts";
-import { readPath, resolveLogPath } from "../destinations/log_path.ts";
+import { readPath, resolveLogPath } from "../destinations/log_file.ts";
 import type { ByteBuffer } from "../formats/byte_buffer.ts";
 import { droppedIn } from "../streams/batch.ts";
 import { readBufferOptions } from "../streams/buffer_options.ts";
 import { toNode } from "../streams/custom_output.ts";
-import { track, type Unfinished, untrack, watchForEnd } from "../streams/ending.ts";
-import { waitAtEnd } from "../streams/last_wait.ts";
-import type { ManagedOutput, OutputLike, Stats } from "../streams/output.ts";
+import { track, type Unfinished, untrack, waitAtEnd, watchForEnd } from "../streams/ending.ts";
 import {
   allOf,
   type Fate,
+  type ManagedOutput,
   type Outcome,
+  type OutputLike,
   OutputNode,
   type SpoolLink,
+  type Stats,
   type Wait,
-} from "../streams/output_node.ts";
+} from "../streams/output.ts";
 import { Pipeline } from "../streams/pipeline.ts";
 import { Folder } from "./folder.ts";
 import { SpoolEncoder } from "./line_format.ts";

@@ -6,7 +6,7 @@ import { Shape } from "../../record/shape.ts";
 import { Struct } from "../../record/value.ts";
 import type { Chunk } from "./chunk.ts";
 import type { Counts } from "./counts.ts";
-import type { Fate, SpoolLink } from "./output_node.ts";
+import type { Fate, SpoolLink } from "./output.ts";
 
 const NOTICE = new Shape(["dropped"]);
 

@@ -1,5 +1,4 @@
-import { readSize } from "../../internal/bare_numbers.ts";
-import type { Check } from "../../internal/options.ts";
+import { type Check, readSize } from "../../internal/options.ts";
 import { warnOnce } from "../../internal/report.ts";
 
 /** What a buffered output does when its destination lags. */

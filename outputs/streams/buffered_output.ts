@@ -9,8 +9,14 @@ import type { BufferSettings } from "./buffer_options.ts";
 import { track, type Unfinished, untrack, watchForEnd } from "./ending.ts";
 import { IsolatedQueue } from "./isolated_queue.ts";
 import { printLastRecords } from "./last_records.ts";
-import type { Stats } from "./output.ts";
-import { type Fate, type Outcome, OutputNode, type SpoolLink, type Wait } from "./output_node.ts";
+import {
+  type Fate,
+  type Outcome,
+  OutputNode,
+  type SpoolLink,
+  type Stats,
+  type Wait,
+} from "./output.ts";
 import { type Consumer, Queue } from "./queue.ts";
 import type { SinkTraits } from "./writer_loop.ts";
 

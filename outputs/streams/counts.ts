@@ -6,8 +6,7 @@ import {
   reportToStderr,
   Warning,
 } from "../../internal/report.ts";
-import { now } from "../../internal/runtime/real_time.ts";
-import { nextTurn } from "../../internal/runtime/timers.ts";
+import { nextTurn, now } from "../../internal/runtime/timers.ts";
 import { runUnscoped } from "../../record/scope.ts";
 
 const OUTAGE_MS = 1000;

@@ -1,13 +1,20 @@
 import { type Check, isThenable } from "../../internal/options.ts";
 import { Outage } from "../../internal/outage.ts";
-import { runDeeper } from "../../internal/reentry.ts";
-import { failure } from "../../internal/report.ts";
+import { failure, runDeeper } from "../../internal/report.ts";
 import { within } from "../../internal/runtime/timers.ts";
 import type { Entry } from "../../record/entry.ts";
 import { runDeeperAsync } from "../../record/scope.ts";
 import { isBuiltInFormat } from "../formats/format.ts";
-import type { Output, OutputLike, Stats } from "./output.ts";
-import { type Fate, type Outcome, OutputNode, type SpoolLink, type Wait } from "./output_node.ts";
+import {
+  type Fate,
+  type Outcome,
+  type Output,
+  type OutputLike,
+  OutputNode,
+  type SpoolLink,
+  type Stats,
+  type Wait,
+} from "./output.ts";
 import { RetryingWriter } from "./retrying_writer.ts";
 
 /** A caller's output or function, kept from harming the log call or the outputs beside it. */

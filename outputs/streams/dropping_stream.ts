@@ -4,7 +4,7 @@ import { runUnscoped } from "../../record/scope.ts";
 import { Batch } from "./batch.ts";
 import type { BufferSettings } from "./buffer_options.ts";
 import type { Counts } from "./counts.ts";
-import type { Fate, SpoolLink } from "./output_node.ts";
+import type { Fate, SpoolLink } from "./output.ts";
 
 /** A batch is sealed at this size, or once it is half of all that is queued if that is more. */
 export const BATCH_SIZE = 1024 * 1024;

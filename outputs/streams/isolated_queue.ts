@@ -1,6 +1,5 @@
 import { failure } from "../../internal/report.ts";
-import { now } from "../../internal/runtime/real_time.ts";
-import { type Cancel, pause } from "../../internal/runtime/timers.ts";
+import { type Cancel, now, pause } from "../../internal/runtime/timers.ts";
 import type { Entry } from "../../record/entry.ts";
 import { runUnscoped } from "../../record/scope.ts";
 import type { Batch } from "./batch.ts";

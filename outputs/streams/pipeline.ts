@@ -1,10 +1,8 @@
 /** From the queue to the destination: the stream that formats batches, and the output that pipes it. */
 
 import { Check } from "../../internal/options.ts";
-import { runDeeper } from "../../internal/reentry.ts";
-import { failure, reportToStderr } from "../../internal/report.ts";
-import { Entry } from "../../record/entry.ts";
-import type { LogRecord } from "../../record/log_record.ts";
+import { failure, reportToStderr, runDeeper } from "../../internal/report.ts";
+import { Entry, type LogRecord } from "../../record/entry.ts";
 import { borrowBuffer, returnBuffer } from "../formats/byte_buffer.ts";
 import { type Encoder, encoderOf, type Format } from "../formats/format.ts";
 import { jsonFormat } from "../formats/json.ts";

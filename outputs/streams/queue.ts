@@ -7,7 +7,7 @@ import type { BufferSettings } from "./buffer_options.ts";
 import { Counts } from "./counts.ts";
 import { BATCH_SIZE, DroppingStream } from "./dropping_stream.ts";
 import { ending } from "./ending.ts";
-import type { Fate, SpoolLink } from "./output_node.ts";
+import type { Fate, SpoolLink } from "./output.ts";
 import { LINGER, LINGER_SIZE, MICROTASK, Scheduler, TURN } from "./scheduler.ts";
 
 /** After a catch-up that fell short, this many more bytes are logged before the next try. */

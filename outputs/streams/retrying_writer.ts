@@ -1,9 +1,8 @@
 import { backoff, Outage } from "../../internal/outage.ts";
 import { failure } from "../../internal/report.ts";
-import { now } from "../../internal/runtime/real_time.ts";
-import { sleep, soon } from "../../internal/runtime/timers.ts";
+import { now, sleep, soon } from "../../internal/runtime/timers.ts";
 import type { Entry } from "../../record/entry.ts";
-import type { Fate, SpoolLink } from "./output_node.ts";
+import type { Fate, SpoolLink } from "./output.ts";
 
 const DELAYS = { minDelay: 100, maxDelay: 5000 };
 /** An output that writes slowly is flushed this often, so that its progress is stored. */

@@ -1,6 +1,5 @@
 import { isWorker } from "../../internal/runtime/host.ts";
-import { now } from "../../internal/runtime/real_time.ts";
-import { byTick, type Cancel, later, nextTurn, soon } from "../../internal/runtime/timers.ts";
+import { byTick, type Cancel, later, nextTurn, now, soon } from "../../internal/runtime/timers.ts";
 import type { Entry } from "../../record/entry.ts";
 import { ERROR } from "../../record/level.ts";
 import { runUnscoped } from "../../record/scope.ts";

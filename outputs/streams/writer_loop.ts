@@ -1,11 +1,9 @@
-import { runDeeper } from "../../internal/reentry.ts";
-import { failure } from "../../internal/report.ts";
+import { failure, runDeeper } from "../../internal/report.ts";
 import { detached } from "../../internal/runtime/detached.ts";
-import { now } from "../../internal/runtime/real_time.ts";
-import { nextTurn, sleep, sleepSync } from "../../internal/runtime/timers.ts";
+import { nextTurn, now, sleep, sleepSync } from "../../internal/runtime/timers.ts";
 import { runDeeperAsync } from "../../record/scope.ts";
 import { Chunk } from "./chunk.ts";
-import type { Delivery } from "./last_wait.ts";
+import type { Delivery } from "./ending.ts";
 
 /**
  * A write to a full pipe is retried on every turn of the event loop for this many milliseconds.

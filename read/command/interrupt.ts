@@ -1,6 +1,5 @@
 import { onInterrupt } from "../../internal/runtime/command_line.ts";
-import { now } from "../../internal/runtime/real_time.ts";
-import { later } from "../../internal/runtime/timers.ts";
+import { later, now } from "../../internal/runtime/timers.ts";
 
 /** After Ctrl-C, the program that writes to the pipe gets this long to end. */
 const GRACE_MS = 10_000;

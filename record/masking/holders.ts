@@ -1,9 +1,9 @@
 /** Ordinary objects that turn out to hold a request's credentials, and so are always masked. */
 
-import { isHttpMessage } from "../node_summaries.ts";
+import { isHttpMessage } from "../summaries.ts";
 import { Struct, type Value } from "../value.ts";
-import { isCredentialName } from "./credential_names.ts";
 import { credentials, shortened } from "./credentials.ts";
+import { isCredentialName } from "./names.ts";
 
 /** Keys such as `headers`, `rawHeaders`, `response_headers` and Node's `headersDistinct`. */
 const HEADERS = /headers?(?:distinct)?$/i;

@@ -6,10 +6,19 @@
  * A value is read only if its name is secret, and the search then goes on behind it.
  */
 
-import { isSecretParameter, isSecretToken } from "./credential_names.ts";
-import { areNames, isHarmlessText, isSubject } from "./harmless_values.ts";
-import { indexFrom, type Secret } from "./masking.ts";
-import { GUESSED, type Match, PARAMETER, RULED, TOKENS } from "./matches.ts";
+import {
+  areNames,
+  GUESSED,
+  isHarmlessText,
+  isSecretParameter,
+  isSecretToken,
+  isSubject,
+  type Match,
+  PARAMETER,
+  RULED,
+  TOKENS,
+} from "./names.ts";
+import { indexFrom, type Secret } from "./secret.ts";
 
 interface Name {
   readonly text: string;

@@ -1,7 +1,7 @@
 /** The parameters of a failed query. They have no names, so any of them could be a secret. */
 
 import { isList, mapValues, Struct, type Value } from "../value.ts";
-import { mask, REDACTED, type Secret } from "./masking.ts";
+import { mask, REDACTED, type Secret } from "./secret.ts";
 
 /** The keys under which Drizzle, TypeORM, Sequelize and postgres.js put a query and its parameters. */
 const QUERY_KEYS = ["query", "sql"];

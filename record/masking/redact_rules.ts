@@ -5,8 +5,8 @@ import type { Report } from "../../internal/report.ts";
 import { Snapshot } from "../snapshot.ts";
 import { toPlain } from "../value.ts";
 import { credentials } from "./credentials.ts";
-import { REDACTED } from "./masking.ts";
 import { type FieldCensor, type KeyRule, Redactor, type Rules } from "./redactor.ts";
+import { REDACTED } from "./secret.ts";
 
 /**
  * Gives what to write for a value that a rule masks by its name or path, or `undefined` to leave the

@@ -1,24 +1,32 @@
 import { detach } from "../../internal/text.ts";
 import type { Shape } from "../shape.ts";
 import { isList, mapValues, Struct, type Value } from "../value.ts";
-import { mayNameCredential } from "./credential_names.ts";
-import { areNames, isSubject } from "./harmless_values.ts";
-import { mask, REDACTED, type Secret } from "./masking.ts";
+import { findNamedValues, startOfFrames } from "./named_values.ts";
 import {
+  areNames,
   builtInMatch,
   isOAuthMessage,
   isSecret,
+  isSubject,
   maskTokens,
   type Match,
+  mayNameCredential,
   NO_MATCH,
   PARAMETER,
   RULED,
   TOKENS,
-} from "./matches.ts";
-import { findNamedValues, startOfFrames } from "./named_values.ts";
+} from "./names.ts";
 import { findQueryParameters, maskQueryParameters, mayCarryQuery } from "./query_parameters.ts";
-import { findMatches, findQuotedCredentials, findTokens, MAY_HAVE_TOKEN } from "./token_shapes.ts";
-import { findPathTokens, findUrlPasswords, MAY_HAVE_PATH_TOKEN } from "./url_secrets.ts";
+import { mask, REDACTED, type Secret } from "./secret.ts";
+import {
+  findMatches,
+  findPathTokens,
+  findQuotedCredentials,
+  findTokens,
+  findUrlPasswords,
+  MAY_HAVE_PATH_TOKEN,
+  MAY_HAVE_TOKEN,
+} from "./tokens.ts";
 
 /** A name or a dotted path in lower case, or a pattern for names. */
 export type KeyRule = string | RegExp;

@@ -2,7 +2,7 @@ import { assert, assertEquals, assertMatch, assertRejects, assertThrows } from "
 import { Buffer } from "node:buffer";
 import { test } from "node:test";
 import { Xid } from "xid-ts";
-import { encodeId } from "../../internal/xid.ts";
+import { encodeId } from "../../internal/ids.ts";
 import {
   accessHandler,
   chain,

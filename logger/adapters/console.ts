@@ -1,12 +1,49 @@
+/** Logs the calls of code that expects a console. */
+
 import { Check } from "../../internal/options.ts";
-import { reentry } from "../../internal/reentry.ts";
+import { reentry } from "../../internal/report.ts";
 import { disposable, type Undo } from "../../internal/undo.ts";
+import { isError } from "../../record/builtins.ts";
 import { DEBUG, ERROR, INFO, TRACE, WARN } from "../../record/level.ts";
 import { currentScope } from "../../record/scope.ts";
-import { Call } from "../call_arguments.ts";
+import { RECORD_LIMIT } from "../../record/snapshot.ts";
+import { Call, copier, holds, isLiteral, join, readCall, type Reader } from "../call_arguments.ts";
 import type { Logger } from "../logger.ts";
 import { checkLogger } from "../logger_node.ts";
-import { readConsole } from "./console_arguments.ts";
+import { type Copy, inProse } from "../printf.ts";
+
+/** Fills in the console's specifiers, taking what they use from the front of `args`. */
+function interpolate(format: string, args: unknown[], copy: Copy): string {
+  if (args.length === 0) return format;
+  return format.replace(/%([sdifoOjc%])/g, (specifier, verb: string) => {
+    if (verb === "%") return "%";
+    if (args.length === 0) return specifier;
+    const text = inProse(copy(args.shift()));
+    if (verb === "c") return "";
+    if (verb === "f") return String(parseFloat(text));
+    return verb === "i" ? String(parseInt(text)) : text;
+  });
+}
+
+/**
+ * Reads arguments as the console does, and joins them into the message. A plain object at the end
+ * becomes the fields instead, and the first Error also goes under `error`.
+ */
+export const readConsole: Reader = (all, snapshot, redactor) => {
+  const error = all.find((argument) => holds(isError, argument));
+  if (error && all.length === 1) return readCall(all, snapshot);
+
+  const copy = copier(redactor);
+  const args = [...all];
+  let message = typeof args[0] === "string" ? interpolate(args.shift() as string, args, copy) : "";
+  const given = holds(isLiteral, args.at(-1)) ? args.pop() : undefined;
+  for (const argument of args) {
+    if (message.length > RECORD_LIMIT) break;
+    message += (message && " ") + inProse(copy(argument));
+  }
+  const text = snapshot.text(message);
+  return { message: text, fields: join(snapshot.fields(error), snapshot.fields(given)) };
+};
 
 type Method = (...args: unknown[]) => void;
 /** The rank of a console method, and the arguments that it is logged with, if it is logged. */
@@ -92,4 +129,25 @@ export function captureConsole(logger: Logger): Undo {
     }
   }
   return disposable(restore);
+}
+
+/** The part of the console that `@grpc/grpc-js` logs to. */
+export type GrpcLogger = Record<"debug" | "info" | "error", (...args: unknown[]) => void>;
+
+/**
+ * Adapts `logger` for the `setLogger` of `@grpc/grpc-js`.
+ *
+ * ```ts no-run
+ * import * as grpc from "@grpc/grpc-js";
+ * import { grpcLogger, log } from "@spillway/log";
+ *
+ * grpc.setLogger(grpcLogger(log.named("grpc")));
+ * ```
+ */
+export function grpcLogger(logger: Logger): GrpcLogger {
+  const node = checkLogger(logger, new Check("create gRPC logger"));
+  const at = (rank: number) => (...args: unknown[]): void => {
+    if (node.threshold() <= rank) node.emit(rank, new Call(readConsole, args));
+  };
+  return { debug: at(DEBUG), info: at(INFO), error: at(ERROR) };
 }

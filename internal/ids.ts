@@ -1,3 +1,5 @@
+/** Makes ids, and hashes them. */
+
 import { processId } from "./runtime/host.ts";
 
 /** base32hex in lower case, whose order is that of the bytes. */
@@ -34,4 +36,16 @@ export function newId(): string {
   for (let index = 0; index < 4; index++) bytes[index] = seconds >>> 24 - 8 * index;
   for (let index = 11; index >= 9 && ++bytes[index]! === 256; index--);
   return encodeId(bytes);
+}
+
+/**
+ * A 32-bit hash: FNV-1a, and then MurmurHash3's final mix, since consecutive ids differ little. Processes
+ * of different versions must agree on it, so it never changes.
+ */
+export function hashOf(text: string): number {
+  let hash = 0x811c9dc5;
+  for (let at = 0; at < text.length; at++) hash = Math.imul(hash ^ text.charCodeAt(at), 0x01000193);
+  hash = Math.imul(hash ^ hash >>> 16, 0x85ebca6b);
+  hash = Math.imul(hash ^ hash >>> 13, 0xc2b2ae35);
+  return (hash ^ hash >>> 16) >>> 0;
 }

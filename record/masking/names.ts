@@ -1,9 +1,10 @@
-/**
- * Tells a credential's name by its words, however they are spelt: `passwordHash`, `PASSWORD_HASH` and
- * `password-hash` are the same two words. The last words say what a value is, so they are read first.
- */
+/** Which names are a credential's, how surely, and which values are harmless under them all the same. */
 
-import { isRandom } from "./random_text.ts";
+import { isList, mapValues, Struct, type Value } from "../value.ts";
+import { isRandom, REDACTED } from "./secret.ts";
+
+// Tells a credential's name by its words, however they are spelt: `passwordHash`, `PASSWORD_HASH` and
+// `password-hash` are the same two words. The last words say what a value is, so they are read first.
 
 const oneOf = (words: string): RegExp => new RegExp(`^(?:${words.replaceAll(" ", "|")})$`);
 
@@ -114,4 +115,94 @@ export function isTokensName(name: string): boolean {
 /** Whether a text among such tokens is a credential. `key` is the nearest key, as in `tokens: { access }`. */
 export function isSecretToken(key: string, text: string): boolean {
   return /^(?:access|api|bearer|csrf|id|refresh|session)$/i.test(key) || isRandom(text);
+}
+
+/** Text that switches something on or off, as a header's "true" and fetch's `credentials` do. */
+const SWITCH = /^(?:true|false|null|undefined|include|omit|same-origin)$/;
+/** A code that says how something went, such as `expired` or `registry_not_supported`. */
+const OUTCOME =
+  /^(?:[a-z]+_){0,4}(?:not|none|missing|present|(?:in)?valid|expired|revoked|denied|failed|required|unknown|unsupported|(?:en|dis)abled|ok|healthy|degraded|granted|approved|declined|pending|refreshed|success)(?:_[a-z]+){0,4}$/;
+/** A person chooses or types these, so even a short number or a plain word can be one. */
+const TYPED_BY_A_PERSON = /(?:pass(?:word|wd|phrase|code)|pwd?|otp|secret)(?!s)/i;
+const SMALL_COUNT = /^\d{1,3}$/;
+/** `PWD` is the shell's working folder, and also the password in a connection string of ODBC. */
+const FOLDER = /^(?:\/|[A-Z]:\\)[^+=]*$/;
+/** The name of a field or a header, in any of the usual spellings. */
+const FIELD_NAME = /^[A-Za-z][a-z]+(?:(?:[_.-][A-Za-z]|[A-Z])[a-z]+){0,4}$/;
+const VARIABLE_NAME = /^[A-Z]+(?:_[A-Z]+){0,4}$/;
+/** What `sig` is in a handler of signals. */
+const SIGNAL = /^SIG[A-Z]{3,5}\d?$/;
+/** Where a prepared statement takes a value. */
+const PLACEHOLDER = /^(?:\?|\$\d{1,3})$/;
+const SUBJECT = /^(?:auth|authentication|cookies|credentials|secrets|signature)$/i;
+
+/** Whether `name` is a subject more often than it names a value, as in a list of tags. */
+export function isSubject(name: string): boolean {
+  return SUBJECT.test(name);
+}
+
+/** Whether `text` is harmless as the value of `name`. */
+export function isHarmlessText(name: string, text: string): boolean {
+  if (SWITCH.test(text) || PLACEHOLDER.test(text) || SIGNAL.test(text)) return true;
+  if (/^pwd$/i.test(name) && FOLDER.test(text)) return true;
+  return (SMALL_COUNT.test(text) || OUTCOME.test(text)) && !TYPED_BY_A_PERSON.test(name);
+}
+
+/** Whether `value` is harmless under `name`: such a text, a fraction, or a step's times. */
+export function isHarmless(name: string, value: Value): boolean {
+  if (typeof value === "number" && !Number.isInteger(value)) return true;
+  if (isList(value)) return value.length === 0;
+  if (!(value instanceof Struct)) return isHarmlessText(name, String(value));
+  return value.keys.length === 2 && value.keys[0] === "count" &&
+    typeof value.values[0] === "number" && typeof value.get("duration") === "number";
+}
+
+/** Whether `items` are all names, as in `["password", "email"]`, and so no names with values. */
+export function areNames(items: readonly Value[]): boolean {
+  return [FIELD_NAME, VARIABLE_NAME].some((spelling) =>
+    items.every((item) => typeof item === "string" && spelling.test(item))
+  );
+}
+
+/** How a name matches. A higher number is more certain. */
+export type Match =
+  | typeof NO_MATCH
+  | typeof TOKENS
+  | typeof PARAMETER
+  | typeof GUESSED
+  | typeof RULED;
+export const NO_MATCH = 0;
+/** A name such as `tokens`, some of whose members may be credentials. */
+export const TOKENS = 1;
+/** A name such as `code`, which can be a credential's only in a URL, a cookie or a header. */
+export const PARAMETER = 2;
+/** A credential's name, by the built-in rules. */
+export const GUESSED = 3;
+/** A name that one of the user's rules matches. */
+export const RULED = 4;
+
+/** How `name` matches the built-in rules. */
+export function builtInMatch(name: string): Match {
+  if (isCredentialName(name)) return GUESSED;
+  if (isParameterName(name)) return PARAMETER;
+  return isTokensName(name) ? TOKENS : NO_MATCH;
+}
+
+/** Whether `value` is a secret under `name`. `isParameter` says that it is a request's. */
+export function isSecret(match: Match, name: string, value: Value, isParameter = false): boolean {
+  if (match === GUESSED) return !isHarmless(name, value);
+  if (match !== PARAMETER) return match === RULED;
+  return isParameter && typeof value === "string" && isSecretParameter(name, value);
+}
+
+/** Whether `keys` are those of OAuth's callback or of its request for a token, whose `code` is secret. */
+export function isOAuthMessage(keys: readonly string[]): boolean {
+  return keys.includes("code") && (keys.includes("state") || keys.includes("grant_type"));
+}
+
+/** Masks the credentials among what is called `tokens`, and leaves counts and words. */
+export function maskTokens(value: Value, key: string): Value {
+  if (typeof value === "string") return isSecretToken(key, value) ? REDACTED : value;
+  if (isList(value)) return mapValues(value, (item) => maskTokens(item, key));
+  return value instanceof Struct ? value.map(maskTokens) : value;
 }
