@@ -153,7 +153,7 @@ export class Core {
       if (snapshot.errors) {
         // The message is often the error's own, or quotes it.
         if (!redactor?.rules.credentials) message = credentials().text(message);
-        if (attachedTo) own = snapshot.fields(attachedTo(snapshot.errors, scope)).merge(own);
+        own = snapshot.fields(attachedTo(snapshot.errors, scope)).merge(own);
       }
       if (this.#activeSpan && (span = span === undefined ? this.activeSpan() : span)) {
         own = traceFields(span).merge(own);

@@ -34,9 +34,6 @@ const TOP_LEVEL: ScopeId = { serial: 0, isWork: false };
 
 const visitsByError = new WeakMap<object, WeakMap<ScopeId, Visit>>();
 
-/** Reads what errors carry. The first `attach` sets it, so a program with none bundles nothing of this file. */
-export let attachedTo: typeof fieldsOf | undefined;
-
 function idsFrom(scope: Scope | undefined): ScopeId[] {
   return scope ? [scope.id, ...scope.ancestors, TOP_LEVEL] : [TOP_LEVEL];
 }
@@ -57,7 +54,10 @@ function link(outer: Visit, inner: Visit): void {
   if (earlier === inner || earlier === null) return;
   if (earlier && !trailOf(inner).includes(earlier)) {
     // A constant can be thrown by one job after another, each logged before the next begins.
-    if (!outer.wasLogged || inner.scope.serial <= earlier.arrival) return void (outer.inner = null);
+    if (!outer.wasLogged || inner.scope.serial <= earlier.arrival) {
+      outer.inner = null;
+      return;
+    }
     outer.isRepeat = true;
   }
   outer.inner = inner;
@@ -76,7 +76,6 @@ export function attach(
   isLeaving = false,
 ): void {
   if (typeof error !== "object" || error === null) return;
-  attachedTo = fieldsOf;
   const visits = visitsByError.get(error) ?? new WeakMap<ScopeId, Visit>();
   visitsByError.set(error, visits);
 
@@ -98,7 +97,7 @@ export function attach(
 }
 
 /** The fields that `errors` carry into a record logged in `scope`. Later errors win. */
-function fieldsOf(errors: readonly Error[], scope: Scope | undefined): Struct {
+export function attachedTo(errors: readonly Error[], scope: Scope | undefined): Struct {
   let fields = NO_FIELDS;
   for (const error of errors) {
     const visits = visitsByError.get(error);

@@ -5,9 +5,7 @@ import fs from "node:fs";
 import { resolve } from "node:path";
 import { rollup } from "rollup";
 import { dts } from "rollup-plugin-dts";
-import { minify } from "terser";
 import ts from "typescript";
-import { markPure } from "./mark_pure.js";
 
 fs.rmSync("dist", { recursive: true, force: true });
 
@@ -24,25 +22,9 @@ const bundle = (name, banner) =>
     banner: { js: banner },
     charset: "utf8",
     metafile: true,
-    // A user's bundler keeps an unused `64 * 1024`, and leaves out an unused 65536.
-    minifySyntax: true,
     tsconfigRaw: {},
   });
-const { metafile } = await bundle("mod", "");
-// A user's bundler keeps an unused class that extends a global, unless it is told that this has no effect.
-const BASE = "extends /* @__PURE__ */ (() => TransformStream)()";
-const library = fs.readFileSync("dist/mod.js", "utf8").replaceAll("extends TransformStream", BASE);
-// esbuild turns each constant into a variable, which a user's bundler would have to keep and name.
-// This step only puts constants in their places and functions first, so stack traces keep their names.
-const folded = await minify(library, {
-  module: true,
-  mangle: false,
-  keep_classnames: true,
-  keep_fnames: true,
-  compress: { defaults: false, reduce_vars: true, evaluate: true, unused: true, hoist_funs: true },
-  format: { beautify: true, indent_level: 2, preserve_annotations: true },
-});
-fs.writeFileSync("dist/mod.js", `${NOTICE}\n${markPure(folded.code)}`);
+const { metafile } = await bundle("mod", NOTICE);
 await bundle("cli", `#!/usr/bin/env node\n${NOTICE}`);
 
 // Rolling the declarations into one file leaves out the internal ones, which name Deno's types.
@@ -61,7 +43,7 @@ ts.createProgram(Object.keys(metafile.inputs).filter((path) => path.endsWith(".t
 }).emit();
 const IO_TYPES = resolve("dist/types/internal/io_types.d.ts");
 const types = await rollup({
-  input: "dist/types/mod.d.ts",
+  input: "dist/types/exports.d.ts",
   external: [/^node:/],
   treeshake: { moduleSideEffects: false },
   plugins: [{ resolveId: (id) => id === "#std/io/types" ? IO_TYPES : null }, dts()],

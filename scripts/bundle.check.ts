@@ -1,52 +1,12 @@
-// Bundles the installed package as a user would, checks what the bundle holds, and runs it in a browser.
+// Bundles the installed package as a user would, and runs the bundle in a browser.
 // `deno task check:package` packs it first. It needs npm's registry and Chromium.
 import { assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
 import process from "node:process";
-import { test } from "node:test";
-import { gunzipSync, gzipSync } from "node:zlib";
+import { gunzipSync } from "node:zlib";
 import { serve } from "../tests/thorough/helpers/http.ts";
 import { parseLines, range, until } from "../tests/thorough/helpers/logs.ts";
-import { readText, start, testWith } from "../tests/thorough/helpers/system.ts";
+import { start, testWith } from "../tests/thorough/helpers/system.ts";
 import { BUN, project, sh, TARBALL } from "./user_project.ts";
-
-/** Text that only these parts of the library have. */
-const LEFT_OUT = {
-  files: ["maxBackups", "O_APPEND"],
-  network: ["retry-after", "node:dgram", "sentry"],
-  adapters: [
-    "traceparent",
-    "routeIndex",
-    "aot: false",
-    "log Node requests",
-    "log routes",
-    "msgPrefix",
-  ],
-  work: ["sample_rate"],
-  spool: ["create spool", "an audit record"],
-  clouds: ["googleapis", "ecs.version", "bytes_written", "create journal format"],
-  reader: ["bzip2", "asctime"],
-};
-
-async function smallBundle(folder) {
-  return (await sh(folder, BUN, "build", "--minify", "--target=browser", "small.mjs")).stdout;
-}
-
-test("a small bundle leaves out what it does not use", async () => {
-  using folder = await project("npm", "install", TARBALL);
-  const whole = readText(folder.file("node_modules/@spillway/log/mod.js"));
-  const bundle = await smallBundle(folder);
-  for (const [part, texts] of Object.entries(LEFT_OUT)) {
-    for (const text of texts) {
-      assertEquals(
-        [whole.includes(text), bundle.includes(text)],
-        [true, false],
-        `${part}: ${text}`,
-      );
-    }
-  }
-  const { length } = gzipSync(bundle);
-  console.log(`Bundle: ${bundle.length} bytes, ${length} with gzip`);
-});
 
 function chromium(folder, ...args) {
   const quiet = ["gpu", "quic", "background-networking", "component-update", "sync"];
@@ -62,9 +22,16 @@ function chromium(folder, ...args) {
   ];
 }
 
-testWith("chromium", "chromium", "a small bundle logs in a browser", async () => {
+testWith("chromium", "chromium", "a bundle logs in a browser", async () => {
   using folder = await project("npm", "install", TARBALL);
-  const bundle = await smallBundle(folder);
+  const { stdout: bundle } = await sh(
+    folder,
+    BUN,
+    "build",
+    "--minify",
+    "--target=browser",
+    "small.mjs",
+  );
   await using server = serve(({ url }) =>
     url.endsWith(".js")
       ? new Response(bundle, { headers: { "Content-Type": "text/javascript" } })

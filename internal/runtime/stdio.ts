@@ -150,8 +150,7 @@ function consoleHandle(name: StdioName): Handle {
 }
 
 // A full pipe can take part of a long record. Until it has the rest, nothing else may go there: not
-// the default logger, not one of Spillway's own reports, and under `2>&1`
-// not the other stream.
+// the default logger, not one of Spillway's own reports, and under `2>&1` not the other stream.
 
 /** Something that writes records to a standard stream. */
 export interface StdioWriter {

@@ -87,8 +87,6 @@ export interface PinoMethods<Custom extends string = never>
   flush(callback?: (error?: Error) => void): void;
 }
 
-let hasSymbols = false;
-
 class PinoAdapter {
   readonly msgPrefix: string | undefined;
   // These are not `#` private, because code for pino extends a logger with `Object.create`.
@@ -238,6 +236,8 @@ class PinoAdapter {
   }
 }
 
+Object.setPrototypeOf(PinoAdapter.prototype, privateSymbols());
+
 function isTaken(name: string): boolean {
   return name in PinoAdapter.prototype || /^(msgPrefix|node|read|values|parent|given)$/.test(name);
 }
@@ -280,8 +280,6 @@ export function pinoLogger<Custom extends string = never>(
   const check = new Check("create pino logger");
   const { customLevels, redact } = check.options(options, ["customLevels", "redact"]);
   const values = customLevels ? withCustomLevels(STANDARD, customLevels, isTaken, check) : STANDARD;
-  if (!hasSymbols) Object.setPrototypeOf(PinoAdapter.prototype, privateSymbols());
-  hasSymbols = true;
   const adapter = new PinoAdapter(checkLogger(logger, check), values);
   if (redact === undefined) return adapter as unknown as PinoLogger<Custom>;
   const { paths } = Array.isArray(redact)

@@ -37,7 +37,6 @@ const logger = spillway.createLogger({
 [user].map(logger.child.bind(logger));
 export type Timeout = NonNullable<Parameters<spillway.Logger["flush"]>[0]>["timeout"];
 logger.flush((error) => error?.message);
-export const printf: spillway.PrintfMethod = (_format: string) => {};
 // @ts-expect-error: fields are an object.
 log.child("user");
 
