@@ -1,163 +1,91 @@
-/** The first stages: from bytes as they are stored to UTF-8 or msgpack. */
+/** The first stage: from bytes as they are stored to the bytes that were written. */
 
-import { createExpander } from "../internal/runtime/expander.ts";
+import { Expander } from "../internal/runtime/expander.ts";
 import { messageOf } from "../internal/text.ts";
-import type { Input } from "./input.ts";
+import type { Chunks, Input } from "./input.ts";
 
-/** Bytes in order. An empty chunk says that a followed file has no more for now, and is passed on. */
-export type Bytes = ReadableStream<Uint8Array>;
-
-/** An archive is expanded in pieces of this size, which bounds what damage in one can cost. */
-export const ARCHIVE_CHUNK_SIZE = 64 * 1024;
-/** gzip cannot make this much of one piece, but zstd can. */
-const MOST_AT_ONCE = 100e6;
+/** So many bytes are enough to tell an archive, a byte-order mark and msgpack. */
+const START_SIZE = 8;
+/** Each kind of archive, with its first bytes. */
+const ARCHIVES = [
+  ["gzip", [0x1f, 0x8b]],
+  ["zstd", [0x28, 0xb5, 0x2f]],
+  ["xz", [0xfd, 0x37, 0x7a]],
+  ["bzip2", [0x42, 0x5a, 0x68]],
+] as const;
 /** A log shrinks 10 to 50 times, and the same line over and over about 300 times. */
 const MOST_EXPANSION = 500;
-/** A bomb passes this within one chunk, and so is refused before any time goes into it. */
+/** Any archive may expand to this size. */
 const UNCHECKED_SIZE = 50e6;
-const ARCHIVES: Record<string, string> = { "(\xb5/": "zstd", "\xfd7z": "xz", BZh: "bzip2" };
 
-const archiveOf = (start: number[]): string | undefined =>
-  ARCHIVES[String.fromCharCode(...start.slice(0, 3))];
-
-/** Streams `chunks`, and gives the first three bytes or more, unless there are fewer. */
-async function peek(chunks: AsyncIterable<Uint8Array>, input: Input): Promise<[number[], Bytes]> {
-  const iterator = chunks[Symbol.asyncIterator]();
-  const next = (): Promise<Uint8Array | undefined> =>
-    iterator.next().then(
-      ({ done, value }) => done ? undefined : value,
-      (error) => void input.refuse(messageOf(error), error),
-    );
-  const start: number[] = [];
-  const taken: Uint8Array[] = [];
-  while (start.length < 3 && !start.includes(0x0a) && taken.at(-1)?.length !== 0) {
-    const chunk = await next();
-    if (!chunk) break;
-    taken.push(chunk);
-    start.push(...chunk.subarray(0, 3));
-  }
-  let isCanceled = false;
-  const bytes = new ReadableStream<Uint8Array>({
-    async pull(controller) {
-      const chunk = taken.shift() ?? await next();
-      if (!isCanceled) chunk ? controller.enqueue(chunk) : controller.close();
-    },
-    // The source may be waiting for bytes that never come, so this does not wait for it.
-    cancel: () => void (isCanceled = true, iterator.return?.().catch(() => {})),
-  });
-  return [start, bytes];
+/** Whether `bytes` go on from `head`, or are the same. */
+export function startsWith(bytes: Uint8Array, head: ArrayLike<number>): boolean {
+  let at = 0;
+  while (at < head.length && bytes[at] === head[at]) at++;
+  return at > 0 && at === head.length;
 }
 
-/** Each chunk of a stream, which is canceled when they are no longer wanted or `signal` aborts. */
-export async function* chunksOf<Chunk>(
-  stream: ReadableStream<Chunk>,
-  signal?: AbortSignal,
-): AsyncGenerator<Chunk> {
-  const reader = stream.getReader();
-  const cancel = (): void => void reader.cancel().catch(() => {});
-  signal?.addEventListener("abort", cancel);
+/** Joins the first chunks until they tell what they start. If the source fails, its bytes end there. */
+async function* withWholeStart(chunks: Chunks, input: Input): AsyncGenerator<Uint8Array, void> {
+  let start: number[] | undefined = [];
   try {
-    for (let next; !(next = await reader.read()).done;) yield next.value;
+    for await (const chunk of chunks) {
+      const isShort = start && start.length + chunk.length < START_SIZE;
+      // A short line must not wait for the next one, which may never come.
+      if (isShort && chunk.length > 0 && !chunk.includes(0x0a)) {
+        start!.push(...chunk);
+        continue;
+      }
+      yield start?.length ? Uint8Array.from([...start, ...chunk]) : chunk;
+      if (start?.length && chunk.length === 0) yield chunk;
+      if (start?.length || chunk.length > 0) start = undefined;
+    }
+  } catch (error) {
+    input.refuse(messageOf(error), error);
+  }
+  if (start?.length) yield Uint8Array.from(start);
+}
+
+/** What an archive expands to, up to any damage or the cap on its size. */
+async function* expand(expander: Expander, chunks: Chunks, input: Input): Chunks {
+  let [taken, given] = [0, 0];
+  try {
+    for await (const chunk of chunks) {
+      if (chunk.length === 0) yield chunk;
+      taken += chunk.length;
+      for await (const bytes of expander.write(chunk)) {
+        given += bytes.length;
+        if (given > Math.max(UNCHECKED_SIZE, MOST_EXPANSION * taken)) {
+          const reason = `the archive expands over ${MOST_EXPANSION} times, as no log does`;
+          return input.refuse(`${reason}; if you trust it, unpack it first`);
+        }
+        yield bytes;
+      }
+    }
+    yield* expander.end();
+  } catch (error) {
+    input.noteDamage(`the archive is cut off or damaged (${messageOf(error)})`);
   } finally {
-    signal?.removeEventListener("abort", cancel);
-    cancel();
+    expander.close();
   }
 }
 
-function expandStream(
-  format: "gzip" | "zstd",
-  input: Input,
-): TransformStream<Uint8Array, Uint8Array> | undefined {
-  const made: Uint8Array[] = [];
-  let [taken, given, held] = [0, 0, 0];
-  const isBomb = (): boolean =>
-    (given > UNCHECKED_SIZE && given > MOST_EXPANSION * taken) || held > MOST_AT_ONCE;
-  const expander = createExpander(format, (bytes) => {
-    given += bytes.length;
-    held += bytes.length;
-    if (bytes.length > 0 && !isBomb()) made.push(bytes);
-    return !isBomb();
-  });
-
-  /** Passes on what a step has made, and says whether the stream goes on. */
-  async function pass(
-    step: Promise<void>,
-    controller: TransformStreamDefaultController,
-  ): Promise<boolean> {
-    const flaw = await step.catch(messageOf);
-    const isOver = Boolean(flaw) || isBomb();
-    if (isBomb()) {
-      const advice = "if you trust it, unpack it first";
-      input.refuse(`the archive expands over ${MOST_EXPANSION} times, as no log does; ${advice}`);
-      made.length = Math.min(made.length, 1);
-    } else if (flaw && format === "zstd" && given === 0) {
-      // zstd can also refuse a whole archive that is sound, for its dictionary or its window.
-      input.refuse(`it is compressed with zstd, which gives nothing of it (${flaw})`);
-    } else if (flaw) input.noteDamage(`the archive is cut off or damaged (${flaw})`);
-    for (const bytes of made.splice(0)) controller.enqueue(bytes);
-    held = 0;
-    if (isOver) controller.terminate();
-    return !isOver;
+/** The bytes of a file as they were before any compression. The first of them come in one chunk. */
+export async function* contentsOf(chunks: Chunks, input: Input): Chunks {
+  const rest = withWholeStart(chunks, input);
+  try {
+    const { value: first } = await rest.next();
+    if (!first) return;
+    const stored = async function* (): Chunks {
+      yield first;
+      yield* rest;
+    }();
+    const [format] = ARCHIVES.find(([, start]) => startsWith(first, start)) ?? [];
+    const expander = format && Expander.for(format);
+    if (expander) yield* withWholeStart(expand(expander, stored, input), input);
+    else if (format) input.refuse(`it is compressed with ${format}; unpack it into a pipe`);
+    else yield* stored;
+  } finally {
+    await rest.return();
   }
-
-  return expander && new TransformStream({
-    async transform(chunk, controller) {
-      if (chunk.length === 0) return controller.enqueue(chunk);
-      for (let at = 0; at < chunk.length; at += ARCHIVE_CHUNK_SIZE) {
-        const part = chunk.subarray(at, at + ARCHIVE_CHUNK_SIZE);
-        taken += part.length;
-        if (!await pass(expander.write(part), controller)) return;
-      }
-    },
-    flush: async (controller) => void await pass(expander.end(), controller),
-  });
-}
-
-/** The kind of UTF-16 that text starts with: by its mark, or by the zero half of a character. */
-function utf16Of([first, second]: number[]): string | undefined {
-  if ((first === 0xff && second === 0xfe) || (first! < 0x7f && first && second === 0)) {
-    return "utf-16le";
-  }
-  if ((first === 0xfe && second === 0xff) || (first === 0 && second)) return "utf-16be";
-}
-
-function toUtf8Stream(encoding: string, input: Input): TransformStream<Uint8Array, Uint8Array> {
-  const [decoder, encoder] = [new TextDecoder(encoding), new TextEncoder()];
-  let end: number[] = [];
-  return new TransformStream({
-    transform(chunk, controller) {
-      end = [...end, ...chunk.subarray(-2)].slice(-2);
-      controller.enqueue(encoder.encode(decoder.decode(chunk, { stream: true })));
-    },
-    flush() {
-      // A newline in UTF-16 has a zero beside it.
-      if (end[0] && end[1] === 0x0a) {
-        input.noteDamage("it starts in UTF-16, and ends in another encoding");
-      }
-    },
-  });
-}
-
-/** The bytes of a file as they were before any compression. */
-export async function expanded(
-  chunks: AsyncIterable<Uint8Array>,
-  input: Input,
-): Promise<[start: number[], bytes: Bytes]> {
-  const [start, bytes] = await peek(chunks, input);
-  const format = start[0] === 0x1f && start[1] === 0x8b ? "gzip" : archiveOf(start);
-  const stream = format === "gzip" || format === "zstd" ? expandStream(format, input) : undefined;
-  return stream ? peek(chunksOf(bytes.pipeThrough(stream)), input) : [start, bytes];
-}
-
-/** What a file holds, whether or not it is compressed or in UTF-16. */
-export async function contentsOf(chunks: AsyncIterable<Uint8Array>, input: Input): Promise<Bytes> {
-  const [start, bytes] = await expanded(chunks, input);
-  const packer = archiveOf(start);
-  if (packer) {
-    input.refuse(`it is compressed with ${packer}; unpack it into a pipe`);
-    await bytes.cancel();
-    return new ReadableStream({ start: (controller) => controller.close() });
-  }
-  const encoding = utf16Of(start);
-  return encoding ? bytes.pipeThrough(toUtf8Stream(encoding, input)) : bytes;
 }

@@ -4,20 +4,18 @@ import { detach } from "../internal/text.ts";
 import { WARN } from "../record/level.ts";
 import { fromPlain, Struct } from "../record/value.ts";
 import type { PartFinder } from "./dialects/part_finder.ts";
-import type { Frame } from "./frames.ts";
-import { DEEPEST_NESTING, type Input } from "./input.ts";
+import { type Frame, framesOf, type Splitter } from "./frames.ts";
+import { DEEPEST_NESTING, type Input, type Source } from "./input.ts";
 import { Assembler, MOST_STREAMS } from "./lines/assembler.ts";
 import { type Head, headAt, type Skimmer } from "./lines/head.ts";
 import { JsonJoiner } from "./lines/json_joiner.ts";
 import { hasParts, recordIn, recordOf } from "./lines/record_text.ts";
 import { continues, readTextLine, startsTrace } from "./lines/text_line.ts";
 import { asFromStern, bare, type Line, streamKeyOf, unwrap } from "./lines/wrappers.ts";
-import { type Parts, ReadEntry, TEXT } from "./read_entry.ts";
+import { type Batches, type Parts, ReadEntry, TEXT } from "./read_entry.ts";
 
-/** Zeros are what a crash, or a writer that does not append, leaves in a file. */
+/** A crash leaves zeros in a file, and joining files leaves their byte-order marks. */
 const PADDING = /^[\0\ufeff]+/;
-/** Text that PowerShell has appended: each ASCII character has a zero after it. */
-const UTF16 = /^\ufffd{0,2}\0?(?:[^\0]\0){3}/;
 const RECORD_START = /^(?:\{(?:"|$)|(?:time|ts|level)=)/;
 /** Further lines of a stack trace stand by themselves, which bounds what a filter must hold back. */
 const LONGEST_TRACE = 2000;
@@ -123,11 +121,7 @@ class EntryMaker {
   }
 
   #unwrap(raw: string): Line {
-    let text = raw.replace(PADDING, "");
-    if (UTF16.test(text)) {
-      this.#input.noteDamage("some of its text is UTF-16, of which only the ASCII is read rightly");
-      text = text.replace(/^\ufffd+|\0/g, "");
-    }
+    const text = raw.replace(PADDING, "");
     if (text[0] === "{") return { whole: text, content: text };
     const line = unwrap(text, this.#input.time);
     const ofPod = asFromStern(line, this.#input.time);
@@ -218,21 +212,21 @@ class EntryMaker {
   }
 }
 
-export function entryStream(
-  input: Input,
-  finder: PartFinder,
-  skim?: Skimmer,
-): TransformStream<Frame[], ReadEntry[]> {
-  const maker = new EntryMaker(input, finder, skim);
-  return new TransformStream({
-    transform(frames, controller) {
-      const entries = maker.make(frames);
-      if (entries.length > 0 || frames.length === 0) controller.enqueue(entries);
-      if (maker.assembler.isRefused) controller.terminate();
-    },
-    flush(controller) {
-      const entries = maker.finish();
-      if (entries.length > 0) controller.enqueue(entries);
-    },
-  });
+/** How lines become entries. The last two are the shortcuts of a search. */
+export interface Parsing {
+  readonly finder: PartFinder;
+  readonly split?: Splitter;
+  readonly skim?: Skimmer;
+}
+
+/** The entries of a file or a stream, up to a record that passes the limit. */
+export async function* entriesOf(source: Source, { finder, split, skim }: Parsing): Batches {
+  const maker = new EntryMaker(source.input, finder, skim);
+  for await (const batch of framesOf(source, split)) {
+    const entries = maker.make(batch);
+    if (entries.length > 0 || batch.length === 0) yield entries;
+    if (maker.assembler.isRefused) return;
+  }
+  const entries = maker.finish();
+  if (entries.length > 0) yield entries;
 }

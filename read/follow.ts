@@ -3,7 +3,9 @@
 import { files } from "../internal/runtime/files.ts";
 import { now } from "../internal/runtime/real_time.ts";
 import { within } from "../internal/runtime/timers.ts";
-import { startsWith, StoredFile } from "./stored_file.ts";
+import { startsWith } from "./contents.ts";
+import type { Chunks } from "./input.ts";
+import { StoredFile } from "./stored_file.ts";
 
 const POLL_MS = 100;
 /** A writer may stay with a file that was moved until it is told. So long it gets, while silent. */
@@ -53,7 +55,7 @@ export class LiveFile {
   }
 
   /** The bytes that have come since the last call. */
-  async *rest(): AsyncGenerator<Uint8Array> {
+  async *rest(): Chunks {
     for (let reading = this.#file.read(this.position);;) {
       const chunk = await reading;
       // It may have been emptied and filled again, and then these bytes are from another log.
@@ -69,7 +71,7 @@ export class LiveFile {
   }
 
   /** Its bytes as they come, until another file has its place. An empty chunk precedes each wait. */
-  async *follow(isOver: () => boolean, signal: AbortSignal): AsyncGenerator<Uint8Array> {
+  async *follow(isOver: () => boolean, signal: AbortSignal): Chunks {
     /** Since when it has been silent and away from its path, and since when a new log has that. */
     let [silentSince, replacedAt] = [Infinity, Infinity];
     for (;;) {

@@ -1,201 +1,127 @@
-/** The middle stage: from bytes to lines of text and msgpack maps, in any mixture. */
+/** The middle stage: from bytes to lines of text, or else to msgpack maps. */
 
-import { decodeMsgpack } from "../internal/std.ts";
-import { borrowBuffer, returnBuffer } from "../outputs/formats/byte_buffer.ts";
-import { DEEPEST_NESTING, type Input, LONGEST_RECORD, TOO_LONG } from "./input.ts";
-import { extentOf, startsRecord } from "./msgpack_extent.ts";
-import { returnChunk } from "./spare_chunks.ts";
+import { ByteBuffer } from "../outputs/formats/byte_buffer.ts";
+import { contentsOf } from "./contents.ts";
+import { type Input, LONGEST_RECORD, type Source, TOO_LONG } from "./input.ts";
+import { MsgpackFramer, startsRecord } from "./msgpack_framer.ts";
 
 /** A line without its newline, a last line that had none, or a decoded map and its size. */
-export type Frame = string | { readonly unended: string } | {
-  readonly map: object;
-  readonly size: number;
-};
+export type Frame =
+  | string
+  | { readonly unended: string }
+  | { readonly map: object; readonly size: number };
 
 /** Splits text into its lines. It may leave out those that cannot change the result of a search. */
 export type Splitter = (text: string) => string[];
 
-const [NEWLINE, RETURN] = [0x0a, 0x0d];
-/** So many bytes tell the start of a map from that of a line. */
-const LONGEST_MAP_START = 8;
 /** Some systems end a line with only a CR, and a crash can leave zeros between two lines. */
 const OTHER_LINE_END = /\r\n?|\0{4,}/g;
-/** After this many bytes have been walked in vain, the search for whole records is given up. */
-const MOST_WASTED = 4 * LONGEST_RECORD;
-
-const decoder = new TextDecoder();
+/** In UTF-16, each ASCII character has a zero beside it. */
+const UTF16_AS_UTF8 = /\0[^\0]\0[^\0]\0/;
+/** The newline of UTF-8 and the byte before it are one of these in little-endian UTF-16. */
+const UTF8_AS_UTF16 = /[\u0a01-\u0aff]$/;
 
 const allLines: Splitter = (text) => text.includes("\n\n") ? text.split(/\n+/) : text.split("\n");
 
-function withNewlines(text: string): string {
-  return text.includes("\r") || text.includes("\0") ? text.replace(OTHER_LINE_END, "\n") : text;
-}
-
-const isZeros = (chunk: Uint8Array): boolean =>
-  chunk.length >= 16 && chunk.every((byte) => byte === 0);
-
-class Framer {
+/** Decodes whole lines, so no character is ever split, and the decoder can take its fastest way. */
+class LineFramer {
   readonly #input: Input;
   readonly #split: Splitter;
-  readonly #pending = borrowBuffer();
-  /** How many bytes must be pending before the msgpack record that they start can be whole. */
-  #needed = 0;
-  /** Whether a damaged record has left it unknown where the next one starts. */
-  #isLost = false;
-  /** Whether any msgpack has been met, whole or damaged. */
-  #hasMaps = false;
-  #bytesScannedInVain = 0;
+  readonly #decoder: TextDecoder;
+  readonly #pending = new ByteBuffer();
 
-  constructor(input: Input, split: Splitter) {
+  /** A byte-order mark at the `start` names the encoding, which is otherwise UTF-8. */
+  constructor(start: Uint8Array, input: Input, split: Splitter) {
+    const mark = start[0]! << 8 | start[1]!;
+    const encoding = mark === 0xfffe ? "utf-16le" : mark === 0xfeff ? "utf-16be" : "utf-8";
     this.#input = input;
     this.#split = split;
+    this.#decoder = new TextDecoder(encoding);
   }
 
-  /** The frames that `chunk` completes. */
+  /** The lines that `chunk` completes. */
   push(chunk: Uint8Array): Frame[] {
     const pending = this.#pending;
-    // After `copytruncate`, a writer that does not append leaves any number of zeros.
-    if (this.#needed === 0 && isZeros(chunk)) chunk = Uint8Array.of(NEWLINE);
-    const isInLine = pending.length > LONGEST_MAP_START && this.#needed === 0 && !this.#hasMaps;
     pending.append(chunk);
-    // A long record is looked at once, and not again for each of its chunks.
-    const cannotEnd = isInLine
-      ? !chunk.includes(NEWLINE) && !chunk.includes(RETURN)
-      : pending.length < this.#needed;
-    if (cannotEnd && pending.length <= LONGEST_RECORD) return [];
-
-    const bytes = pending.bytes.subarray(0, pending.length);
-    const [frames, used] = this.#splitText(bytes);
-    const end = this.#splitEach(bytes, used, frames, false);
-    pending.bytes.copyWithin(0, end, pending.length);
+    const end = this.#endOfLines(pending.length - chunk.length);
+    const lines = end > 0 ? this.#split(this.#decode(end).slice(0, -1)) : [];
+    if (end > 0) pending.bytes.copyWithin(0, end, pending.length);
     pending.length -= end;
-    return frames;
+    if (pending.length > LONGEST_RECORD) this.#input.refuse(`a line ${TOO_LONG}`);
+    return lines;
   }
 
-  /** The frames in what is left at the end. */
+  /** The lines in what is left at the end. */
   finish(): Frame[] {
-    const frames: Frame[] = [];
-    this.#splitEach(this.#pending.bytes.subarray(0, this.#pending.length), 0, frames, true);
-    returnBuffer(this.#pending);
-    return frames;
+    const lines = allLines(this.#decode(this.#pending.length));
+    const unended = lines.pop()!;
+    if (this.#decoder.encoding === "utf-16le" && UTF8_AS_UTF16.test(unended)) {
+      this.#input.noteDamage("it starts in UTF-16, and ends in another encoding");
+    }
+    return unended ? [...lines, { unended }] : lines;
   }
 
-  /** Splits all whole lines at once, if they are UTF-8. It gives the bytes that they took. */
-  #splitText(bytes: Uint8Array): [Frame[], number] {
-    const end = bytes.lastIndexOf(NEWLINE);
-    if (end < 0 || end > LONGEST_RECORD || this.#isLost || this.#needed > 0) return [[], 0];
-    const text = decoder.decode(bytes.subarray(0, end));
-    if (text.includes("\ufffd")) return [[], 0];
-    return [this.#split(withNewlines(text)), end + 1];
+  /** Where the last whole line of the pending bytes ends, or 0. No line ends before `from`. */
+  #endOfLines(from: number): number {
+    const { bytes, length } = this.#pending;
+    const { encoding } = this.#decoder;
+    const Units = encoding === "utf-8" ? Uint8Array : Uint16Array;
+    const [width, shift] = [Units.BYTES_PER_ELEMENT, encoding === "utf-16be" ? 8 : 0];
+    const all = new Units(bytes.buffer as ArrayBuffer, 0, Math.floor(length / width));
+    // After `copytruncate`, a writer that does not append leaves any number of zeros.
+    if (all.length >= 4 && !all.subarray(-4).some(Boolean)) return all.byteLength;
+    const units = all.subarray(Math.floor(from / width));
+    const count = units.lastIndexOf(0x0a << shift) + 1 || units.lastIndexOf(0x0d << shift) + 1;
+    return count && units.byteOffset + count * width;
   }
 
-  /** Adds the frames from `at` on, one by one, and returns where the first unfinished one starts. */
-  #splitEach(bytes: Uint8Array, at: number, frames: Frame[], isLast: boolean): number {
-    this.#needed = 0;
-    while (at < bytes.length && !this.#input.failure) {
-      let end = at + 1;
-      if (startsRecord(bytes, at)) end = this.#takeMap(bytes, at, frames, isLast);
-      else if (!this.#isLost) end = this.#takeLine(bytes, at, frames, isLast);
-      else if (bytes[at] === NEWLINE) this.#isLost = false;
-      if (end === at) break;
-      at = end;
+  /** The text of the first `count` pending bytes, with a newline for each kind of line end. */
+  #decode(count: number): string {
+    const bytes = this.#pending.bytes.subarray(0, count);
+    const { encoding } = this.#decoder;
+    const text = this.#decoder.decode(bytes);
+    const hasZeros = text.includes("\0");
+    if (hasZeros && UTF16_AS_UTF8.test(text)) {
+      this.#input.noteDamage("it has UTF-16 with no byte-order mark before it; save it as UTF-8");
+    } else if (text.includes("\ufffd") && !this.#input.damage && !isValid(bytes, encoding)) {
+      const name = encoding.toUpperCase();
+      this.#input.noteDamage(`some of its text is not ${name}, and is shown as \ufffd`);
     }
-    return at;
-  }
-
-  /** This and `#takeMap` return where the next frame starts, which is `at` if more bytes are needed. */
-  #takeLine(bytes: Uint8Array, at: number, frames: Frame[], isLast: boolean): number {
-    let newline = bytes.indexOf(NEWLINE, at);
-    if (newline < 0 && !this.#hasMaps && bytes.includes(RETURN, at)) {
-      newline = bytes.lastIndexOf(RETURN);
-    }
-    const line = bytes.subarray(at, newline < 0 ? undefined : newline);
-    if (line.length > LONGEST_RECORD) return this.#input.refuse(`a line ${TOO_LONG}`), at;
-    // Among msgpack, what is not text is the remnant of a record.
-    if (this.#hasMaps && !isUtf8(line)) return this.#lose(at, "damaged", line.length);
-    if (newline < 0 && !isLast) return at;
-    const text = decoder.decode(line);
-    const lines = allLines(withNewlines(text));
-    const unended = newline < 0 ? lines.pop() : undefined;
-    for (const each of lines) frames.push(each);
-    if (unended !== undefined) return frames.push({ unended }), bytes.length;
-    // The next stage knows the mark of UTF-16.
-    if (/^(?!\ufffd\ufffd.\0).*\ufffd/s.test(text) && !isUtf8(bytes.subarray(at, newline + 1))) {
-      this.#input.noteDamage("some of its text is not UTF-8, and is shown as \ufffd");
-    }
-    return newline + 1;
-  }
-
-  #takeMap(bytes: Uint8Array, at: number, frames: Frame[], isLast: boolean): number {
-    const input = this.#input;
-    const { state, end } = extentOf(bytes, at);
-    const size = end - at;
-    const map = state === "whole" && size <= LONGEST_RECORD && tryDecode(bytes.subarray(at, end));
-    if (map) {
-      this.#isLost = false;
-      this.#hasMaps = true;
-      return frames.push({ map, size }), end;
-    }
-    if (state === "unfinished" && size <= LONGEST_RECORD && !isLast) return this.#needed = size, at;
-
-    const flaw = state === "too deep"
-      ? `is nested deeper than the limit of ${DEEPEST_NESTING}`
-      : state === "too many values" || size > LONGEST_RECORD
-      ? TOO_LONG
-      : undefined;
-    // While it is lost, such a record is only more of the damage.
-    if (flaw && !this.#isLost) return input.refuse(`a msgpack record ${flaw}`), at;
-    const walked = Math.min(size, bytes.length - at);
-    return this.#lose(at, state === "unfinished" ? "cut off" : "damaged", walked);
-  }
-
-  #lose(at: number, state: string, walked: number): number {
-    this.#input.noteDamage(`a msgpack record is ${state}`);
-    this.#isLost = this.#hasMaps = true;
-    this.#bytesScannedInVain += walked;
-    if (this.#bytesScannedInVain > MOST_WASTED) {
-      this.#input.refuse("too much of its msgpack is damaged");
-    }
-    return at + 1;
+    return hasZeros || text.includes("\r") ? text.replace(OTHER_LINE_END, "\n") : text;
   }
 }
 
-/** Whether `bytes` are UTF-8, if perhaps with the last character unfinished. */
-function isUtf8(bytes: Uint8Array): boolean {
+/** Whether `bytes` are text, if perhaps with the last character cut off. A log can have a true U+FFFD. */
+function isValid(bytes: Uint8Array, encoding: string): boolean {
   try {
-    return new TextDecoder("utf-8", { fatal: true }).decode(bytes, { stream: true }), true;
+    new TextDecoder(encoding, { fatal: true }).decode(bytes, { stream: true });
+    return true;
   } catch {
     return false;
   }
 }
 
-function tryDecode(bytes: Uint8Array): object | undefined {
-  try {
-    return decodeMsgpack(bytes) as object;
-  } catch {
-    return undefined;
-  }
-}
-
 /**
- * Gives the frames of each chunk together: a stream of single lines, such as `@std`'s, has no limit
- * on their length.
+ * Gives the frames of each chunk together. A stream of single lines, such as `@std`'s, is ten times
+ * as slow and has no limit on their length. The first bytes decide between text and msgpack.
  */
-export function frameStream(
-  input: Input,
+export async function* framesOf(
+  { chunks, input }: Source,
   split: Splitter = allLines,
-): TransformStream<Uint8Array, Frame[]> {
-  const framer = new Framer(input, split);
-  return new TransformStream({
-    transform(chunk, controller) {
-      const frames = chunk.length > 0 ? framer.push(chunk) : [];
-      if (frames.length > 0 || chunk.length === 0) controller.enqueue(frames);
-      returnChunk(chunk);
-      if (input.failure) controller.terminate();
-    },
-    flush(controller) {
-      const frames = framer.finish();
-      if (frames.length > 0) controller.enqueue(frames);
-    },
-  });
+): AsyncGenerator<Frame[]> {
+  let framer: LineFramer | MsgpackFramer | undefined;
+  for await (const chunk of contentsOf(chunks, input)) {
+    if (chunk.length === 0) {
+      yield [];
+      continue;
+    }
+    framer ??= startsRecord(chunk, 0)
+      ? new MsgpackFramer(input)
+      : new LineFramer(chunk, input, split);
+    const frames = framer.push(chunk);
+    if (frames.length > 0) yield frames;
+    if (input.failure) return;
+  }
+  const frames = framer?.finish();
+  if (frames?.length) yield frames;
 }

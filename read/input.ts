@@ -4,10 +4,18 @@ export const TOO_LONG = "is longer than the limit of 8 MiB";
 export const DEEPEST_NESTING = 100;
 /** A value of one byte can take a hundred once it is decoded. Spillway writes 131,072 at most. */
 export const MOST_VALUES = 500_000;
+/** No stage is given more than this at once. */
+export const CHUNK_SIZE = 256 * 1024;
 
 /**
- * One file or stream, as the stages that read it see it. They note what is wrong here and close
- * their stream, since a stream that errors throws away the records that it still holds.
+ * Bytes in order. A chunk's memory may be used again once the next is asked for. An empty chunk
+ * says that a followed file has no more for now, and each stage passes it on.
+ */
+export type Chunks = AsyncIterable<Uint8Array>;
+
+/**
+ * One file or stream, as the stages that read it see it. They note what is wrong here and end,
+ * since an error would throw away the records that the later stages still hold.
  */
 export class Input {
   /** How a message names it: `"app.log"`, with the quotes, or `standard input`. */
@@ -37,7 +45,7 @@ export class Input {
 /** A file or stream, which is to be read to its end before the next is asked for. */
 export interface Source {
   readonly input: Input;
-  readonly chunks: AsyncIterable<Uint8Array>;
+  readonly chunks: Chunks;
   /** For a backup, when it was rotated. */
   readonly rotatedAt?: number;
 }

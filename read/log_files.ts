@@ -5,7 +5,7 @@ import { failure, type Report } from "../internal/report.ts";
 import { files, splitPath } from "../internal/runtime/files.ts";
 import { type BackupList, listBackups } from "./backup_list.ts";
 import { LiveFile, poll, type Start } from "./follow.ts";
-import type { Source } from "./input.ts";
+import type { Chunks, Source } from "./input.ts";
 import { findCopy, ShiftingBackups } from "./shifting_backups.ts";
 import { StampedBackups } from "./stamped_backups.ts";
 import { StoredFile } from "./stored_file.ts";
@@ -58,7 +58,9 @@ export class LogFiles {
       // The file is opened before the backups are listed: if none is unread then, it comes next.
       const live = StoredFile.open(this.#path);
       try {
-        if (live && live.info.kind !== "file") return yield live.source();
+        if (live && live.info.kind !== "file") {
+          return yield { input: live.input(), chunks: live.chunks(this.#walk.signal) };
+        }
         const { stamped, shifting } = this.#list();
         const hadUnread = (yield* this.#readShifting(shifting, live)) ||
           (yield* this.#readStamped(stamped));
@@ -116,7 +118,7 @@ export class LogFiles {
     return follow && !this.#isTooLate(Date.now());
   }
 
-  async *#chunksOf(live: LiveFile): AsyncGenerator<Uint8Array> {
+  async *#chunksOf(live: LiveFile): Chunks {
     const { follow, signal } = this.#walk;
     const isOver = (): boolean => signal.aborted || this.#isTooLate(Date.now());
     yield* follow ? live.follow(isOver, signal) : live.rest();
@@ -158,7 +160,7 @@ export class LogFiles {
 
 async function* whole(file: StoredFile, rotatedAt: number): AsyncGenerator<Source> {
   try {
-    yield { ...file.source(), rotatedAt };
+    yield { input: file.input(), chunks: file.chunks(), rotatedAt };
   } finally {
     await file.close();
   }

@@ -5,8 +5,8 @@ import type { FormatOptions } from "../outputs/formats/layout.ts";
 import { LEVELS } from "../record/level.ts";
 import type { LogRecord } from "../record/log_record.ts";
 import { type Log, streamSource } from "./batches.ts";
-import { chunksOf } from "./contents.ts";
 import { type Hints, PartFinder, PARTS } from "./dialects/part_finder.ts";
+import type { Chunks } from "./input.ts";
 import { isFolder, labelsOf, logsIn } from "./named_logs.ts";
 import { parseQuery, QueryError } from "./query/parse_query.ts";
 import type { Query } from "./query/query.ts";
@@ -74,6 +74,18 @@ function readQuery(query: string, check: Check): Query {
   }
 }
 
+/** Each chunk of a stream, which is canceled when they are no longer wanted or `signal` aborts. */
+async function* chunksOf(stream: ReadableStream<Uint8Array>, signal: AbortSignal): Chunks {
+  const reader = stream.getReader();
+  const cancel = (): Promise<void> => reader.cancel().catch(() => {});
+  signal.addEventListener("abort", cancel);
+  try {
+    for (let next; !(next = await reader.read()).done;) yield next.value;
+  } finally {
+    cancel();
+  }
+}
+
 function readSource(source: unknown, signal: AbortSignal, check: Check): Log[] {
   if (typeof source === "string" || source instanceof URL) return [readPath(source, check)];
   if (Array.isArray(source) && source.length > 0) {
@@ -83,7 +95,7 @@ function readSource(source: unknown, signal: AbortSignal, check: Check): Log[] {
     check.fail("source", "a path or a stream of bytes", source);
   }
   const chunks = source instanceof ReadableStream ? chunksOf(source, signal) : source;
-  return [streamSource(chunks as AsyncIterable<Uint8Array>, "the stream")];
+  return [streamSource(chunks as Chunks, "the stream")];
 }
 
 const recordOf = (entry: ReadEntry): LogRecord => (entry.source ? entry.labelled() : entry).record;

@@ -38,8 +38,6 @@ export interface SearchSettings {
   readonly finder: PartFinder;
   readonly report: Report;
   readonly signal: AbortSignal;
-  /** Is called for each batch that is parsed. */
-  onBatch?(): void;
 }
 
 const lines = (count: number): string => `${count} line${count === 1 ? "" : "s"}`;
@@ -105,7 +103,7 @@ export class Search {
 
   /** The matches in a log, or all its entries if neighbours are wanted. The prefilter keeps `margin` lines. */
   async *#filtered(log: Log, extent: Extent, margin: number, source?: string): Batches {
-    const { around, finder, needs = [], usage, onBatch } = this.#settings;
+    const { around, finder, needs = [], usage } = this.#settings;
     const filter = new Filter(this.#query, source ? [...needs, "time"] : needs);
     this.#filters.set(log, filter);
     const split = finder.isUsual && margin < Infinity
@@ -116,7 +114,6 @@ export class Search {
     const skim: Skimmer | undefined = skimmer &&
       ((line, head) => this.#unseen.isEmpty ? skimmer(line, head) : undefined);
     for await (const batch of readBatches(log, { ...this.#settings, ...extent, split, skim })) {
-      onBatch?.();
       if (source) { for (const entry of batch) entry.source = source; }
       this.#unseen.note(batch);
       const matches = filter.matches(batch);

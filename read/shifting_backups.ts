@@ -1,6 +1,7 @@
 import type { FileInfo } from "../internal/runtime/file_system.ts";
 import type { ShiftingBackup } from "./backup_list.ts";
-import { startsWith, StoredFile } from "./stored_file.ts";
+import { startsWith } from "./contents.ts";
+import { StoredFile } from "./stored_file.ts";
 
 /** So many backups are remembered beyond those of the last listing. */
 const MOST_KNOWN = 2000;

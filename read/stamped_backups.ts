@@ -1,7 +1,8 @@
 import type { Report } from "../internal/report.ts";
 import { byAge, type Stamp } from "../rotate/backup_names.ts";
 import type { StampedBackup } from "./backup_list.ts";
-import { headOf, startsWith, statBackup } from "./stored_file.ts";
+import { startsWith } from "./contents.ts";
+import { headOf, statBackup } from "./stored_file.ts";
 
 /** How far the reading of Spillway's own backups has got, which their names tell. */
 export class StampedBackups {

@@ -1,22 +1,17 @@
 import { failure } from "../internal/report.ts";
 import type { FileInfo, OpenFile } from "../internal/runtime/file_system.ts";
 import { files } from "../internal/runtime/files.ts";
+import { within } from "../internal/runtime/timers.ts";
 import { unless } from "../outputs/destinations/regular_file.ts";
-import { ARCHIVE_CHUNK_SIZE, chunksOf, expanded } from "./contents.ts";
-import { Input, type Source } from "./input.ts";
-import { borrowChunk } from "./spare_chunks.ts";
+import { contentsOf } from "./contents.ts";
+import { CHUNK_SIZE, type Chunks, Input } from "./input.ts";
 
 /** A file is known by this many of its first bytes, whatever it is renamed or copied to. */
 const HEAD_SIZE = 1024;
+/** Often only the start of a file is wanted, so its first chunk is small. */
+const FIRST_CHUNK_SIZE = 64 * 1024;
 /** What a backup's name may end in. Those that cannot be read are listed too, so that this is said. */
 export const ARCHIVE_ENDINGS: readonly string[] = [".gz", ".zst", ".xz", ".bz2"];
-
-/** Whether `bytes` go on from `head`, or are the same. */
-export function startsWith(bytes: Uint8Array, head: Uint8Array): boolean {
-  let at = 0;
-  while (at < head.length && bytes[at] === head[at]) at++;
-  return at > 0 && at === head.length;
-}
 
 /** A file that is open for reading. It stays the same file when it is renamed or deleted. */
 export class StoredFile {
@@ -25,7 +20,9 @@ export class StoredFile {
   readonly info: FileInfo;
   readonly firstHead: Uint8Array;
   readonly #file: OpenFile;
-  /** Settles after every read so far. A stream that was canceled may have left one under way. */
+  /** Reads fill these in turn, since fresh memory would cost Deno as much as searching it. */
+  readonly #buffers = [new Uint8Array(CHUNK_SIZE), new Uint8Array(CHUNK_SIZE)];
+  /** Settles after every read so far. A reading that was given up may have left one under way. */
   #reading: Promise<unknown> | undefined;
   #isClosed = false;
 
@@ -59,16 +56,13 @@ export class StoredFile {
     return new Input(`"${this.path}"`, Math.floor(this.info.modified));
   }
 
-  source(): Source {
-    return { input: this.input(), chunks: this.chunks() };
-  }
-
-  /** Some of the bytes from `position` on, and none at the end. */
+  /** Some of the bytes from `position` on, and none at the end. They last until the second read from now. */
   async read(position: number): Promise<Uint8Array> {
     if (this.#isClosed) return new Uint8Array();
-    // Often only the start of a file is wanted, or there is little more than at the last look.
-    const isBulk = position > 0 && position < this.info.size;
-    const bytes = isBulk ? borrowChunk() : new Uint8Array(ARCHIVE_CHUNK_SIZE);
+    const bytes = this.#buffers.reverse()[0]!.subarray(
+      0,
+      position > 0 ? CHUNK_SIZE : FIRST_CHUNK_SIZE,
+    );
     const read = (): Promise<number> =>
       this.#file.read(bytes, this.info.kind === "file" ? position : undefined);
     const reading = this.#reading?.then(read, read) ?? read();
@@ -76,7 +70,7 @@ export class StoredFile {
     return bytes.subarray(0, await reading);
   }
 
-  /** The first bytes that are stored now. */
+  /** The first bytes that are stored now. On Deno, this would misplace a read that is under way. */
   head(): Uint8Array {
     const bytes = new Uint8Array(HEAD_SIZE);
     return bytes.subarray(0, this.#isClosed ? 0 : this.#file.readSync(bytes, 0));
@@ -86,15 +80,21 @@ export class StoredFile {
     return this.#isClosed ? 0 : this.#file.stat().size;
   }
 
-  async *chunks(): AsyncGenerator<Uint8Array> {
-    for (let at = 0, chunk; (chunk = await this.read(at)).length > 0; at += chunk.length) {
+  /** All its bytes. Those of a pipe may never come, so `signal` ends the wait for them. */
+  async *chunks(signal?: AbortSignal): Chunks {
+    for (let position = 0, reading = this.read(0);;) {
+      const chunk = await (signal ? within(Infinity, reading, signal) : reading);
+      if (!chunk?.length || signal?.aborted) return;
+      // The next chunk is read on another core while this one is parsed. A failure is met at the `await`.
+      reading = this.read(position += chunk.length);
+      reading.catch(() => {});
       yield chunk;
     }
   }
 
   /** Its bytes as they were before it was compressed, from `start` on. */
-  async *originalBytes(start = 0): AsyncGenerator<Uint8Array> {
-    for await (const chunk of chunksOf((await expanded(this.chunks(), this.input()))[1])) {
+  async *originalBytes(start = 0): Chunks {
+    for await (const chunk of contentsOf(this.chunks(), this.input())) {
       if (start < chunk.length) yield chunk.subarray(Math.max(start, 0));
       start -= chunk.length;
     }

@@ -1,8 +1,9 @@
 // Spools a backlog of `count` megabytes while the collector is down, and then sends it all.
 import process from "node:process";
+import v8 from "node:v8";
+import vm from "node:vm";
 import { createLogger, httpOutput, spoolOutput } from "../../mod.ts";
 import { serve } from "../../examples/serve.ts";
-import { collectGarbage } from "../../internal/runtime/command_line.ts";
 import { heldMemory, peakMemory } from "../../tests/thorough/helpers/memory.ts";
 import { given, tell, waitForTurn } from "./channel.ts";
 
@@ -24,7 +25,10 @@ for (let n = 0; n < records; n++) {
 }
 let held = 0;
 if (collects) {
-  Object.assign(globalThis, { gc: collectGarbage });
+  if (!("Bun" in globalThis)) {
+    v8.setFlagsFromString("--expose-gc");
+    Object.assign(globalThis, { gc: vm.runInNewContext("gc") });
+  }
   held = heldMemory();
   setInterval(() => held = Math.max(held, heldMemory()), 500);
 }

@@ -30,18 +30,3 @@ export function onInterrupt(listener: () => void): void {
   if (deno) deno.addSignalListener("SIGINT", listener);
   else nodeProcess()!.on("SIGINT", listener);
 }
-
-let collect: (() => void) | undefined;
-
-/** Has V8 collect all garbage and give back the memory. Another engine is left to itself. */
-export function collectGarbage(): void {
-  try {
-    if (!collect) {
-      requireBuiltin("node:v8").setFlagsFromString("--expose-gc");
-      collect = requireBuiltin("node:vm").runInNewContext("gc");
-    }
-    collect!();
-  } catch {
-    collect = () => {};
-  }
-}

@@ -1,94 +1,89 @@
+/** Expands archives with `node:zlib`, no faster than their bytes are wanted. */
+
 import { builtin } from "./host.ts";
 
-type Gunzip = import("node:zlib").Gunzip;
+type Zlib = import("node:zlib").Gunzip;
+type Bytes = AsyncGenerator<Uint8Array>;
 
-/** Expands an archive. Each method rejects if the bytes are damaged. */
-export interface Expander {
-  write(bytes: Uint8Array): Promise<void>;
-  /** Resolves once all has been given out. */
-  end(): Promise<void>;
-}
-
-/** Takes expanded bytes, and says whether it wants more. */
-type Emit = (bytes: Uint8Array) => boolean;
-
+/** Damage in an archive can cost one chunk of what came before it. */
 const OPTIONS = { chunkSize: 64 * 1024 };
 /** A whole frame of zstd, which expands to one newline. */
 const LAST_FRAME = [0x28, 0xb5, 0x2f, 0xfd, 0x20, 0x01, 0x09, 0x00, 0x00, 0x0a];
 
-/**
- * Makes an {@linkcode Expander}, if the runtime has that format. It uses zlib where there is one: Deno's
- * `DecompressionStream` refuses archives that were joined, as those of two runs into one file are.
- */
-export function createExpander(format: "gzip" | "zstd", emit: Emit): Expander | undefined {
-  const zlib = builtin("node:zlib");
-  if (format === "gzip") {
-    return zlib ? joined(() => zlib.createGunzip(OPTIONS), emit) : webGunzip(emit);
-  }
-  if (!zlib?.createZstdDecompress) return undefined;
-  // Deno ends a frame that is cut off without an error. Only after a whole frame can another be read.
-  let last: number[] | undefined;
-  const frames = joined(
-    () => zlib.createZstdDecompress(OPTIONS),
-    (bytes) => last ? last.push(...bytes.subarray(0, 2)) < 2 : emit(bytes),
-  );
-  return {
-    write: frames.write,
-    async end() {
-      last = [];
-      await frames.write(Uint8Array.from(LAST_FRAME)).then(frames.end).catch(() => last = []);
-      if (last.join() !== "10") throw new Error("unexpected end of file");
-    },
-  };
-}
+/** Expands one archive, or several that were joined. Each method throws if the bytes are damaged. */
+export class Expander {
+  readonly #format: string;
+  readonly #create: (options: typeof OPTIONS) => Zlib;
+  #stream: Zlib | undefined;
+  #failure: unknown;
+  #wake = (): void => {};
 
-/** Expands one archive after another, with any zeros between them. zlib stops at a zero. */
-function joined(open: () => Gunzip, emit: Emit): Expander {
-  let stream: Gunzip | undefined;
-  let fail: (error: unknown) => void = () => {};
-  let failure: unknown;
-  const step = (start: (done: () => void) => void): Promise<void> =>
-    new Promise((resolve, reject) => {
-      fail = reject;
-      if (failure) reject(failure);
-      else if (stream!.readableEnded) resolve();
-      else start(resolve);
-    });
-
-  async function end(): Promise<void> {
-    if (stream) await step((done) => stream!.on("end", done).end()).finally(() => stream!.close());
-    stream = undefined;
+  private constructor(format: string, create: (options: typeof OPTIONS) => Zlib) {
+    this.#format = format;
+    this.#create = create;
   }
 
-  async function write(bytes: Uint8Array): Promise<void> {
+  /** Makes an expander, if the runtime has that format. */
+  static for(format: string): Expander | undefined {
+    const zlib = builtin("node:zlib");
+    const create = { gzip: zlib?.createGunzip, zstd: zlib?.createZstdDecompress }[format];
+    return create && new Expander(format, create);
+  }
+
+  /**
+   * Gives what `bytes` expand to. A stream ends without an error at zeros between two archives, and
+   * on Deno after a frame of zstd, so a new one takes the bytes that it has left.
+   */
+  async *write(bytes: Uint8Array): Bytes {
     while (bytes.length > 0) {
-      const isFresh = !stream;
-      if (isFresh) {
-        const start = bytes.findIndex((byte) => byte !== 0);
-        if (start < 0) return;
-        bytes = bytes.subarray(start);
-      }
-      const current = stream ??= open()
-        .on("data", (made) => emit(made) || stream!.destroy(new Error("it was given up")))
-        .on("error", (error) => fail(failure = error));
-      const before = current.bytesWritten;
-      await step((done) => current.write(bytes, done));
-      const taken = current.bytesWritten - before;
+      const isFresh = !this.#stream;
+      const start = isFresh ? bytes.findIndex((byte) => byte !== 0) : 0;
+      if (start < 0) return;
+      const stream = this.#stream ??= this.#open();
+      const before = stream.bytesWritten;
+      yield* this.#outputOf((done) => stream.write(bytes.subarray(start), done));
+      const taken = stream.bytesWritten - before;
       if (isFresh && taken === 0) throw new Error("no archive starts here");
-      if ((bytes = bytes.subarray(taken)).length > 0) await end();
+      bytes = bytes.subarray(start + taken);
+      if (bytes.length > 0) this.close();
     }
   }
 
-  return { write, end };
-}
+  /** Gives the last bytes, and throws if the archive is cut off. */
+  async *end(): Bytes {
+    // Deno ends a frame of zstd that is cut off without an error. Only a whole one lets another follow.
+    if (this.#format === "zstd") {
+      const [last] = await Array.fromAsync(this.write(Uint8Array.from(LAST_FRAME)));
+      if (last?.length !== 1 || last[0] !== 0x0a) throw new Error("unexpected end of file");
+    } else if (this.#stream) yield* this.#outputOf((done) => this.#stream!.on("end", done).end());
+  }
 
-function webGunzip(emit: Emit): Expander {
-  const { readable, writable } = new DecompressionStream("gzip");
-  const writer = writable.getWriter();
-  const piped = readable.pipeTo(new WritableStream({ write: (bytes) => void emit(bytes) }));
-  piped.catch(() => {}); // The writer fails too.
-  return {
-    write: (bytes) => writer.write(bytes as Uint8Array<ArrayBuffer>),
-    end: () => writer.close().then(() => piped),
-  };
+  close(): void {
+    this.#stream?.destroy();
+    this.#stream = undefined;
+  }
+
+  #open(): Zlib {
+    return this.#create(OPTIONS).on("readable", () => this.#wake()).on("error", (error) => {
+      this.#failure = error;
+      this.#wake();
+    });
+  }
+
+  /** What the stream makes until a step is done. Its own iterator would drop what it holds at an error. */
+  async *#outputOf(step: (done: (error?: unknown) => void) => void): Bytes {
+    let isDone = false;
+    step((error) => {
+      this.#failure ??= error;
+      isDone = true;
+      this.#wake();
+    });
+    for (;;) {
+      const bytes = this.#stream!.read();
+      if (bytes) yield bytes;
+      else if (this.#failure) throw this.#failure;
+      else if (isDone) return;
+      else await new Promise<void>((resolve) => this.#wake = resolve);
+    }
+  }
 }

@@ -1,6 +1,5 @@
 import { failure } from "../../internal/report.ts";
 import {
-  collectGarbage,
   isInputPipe,
   isInputTerminal,
   standardInput,
@@ -23,11 +22,6 @@ import { readOnAfterInterrupt } from "./interrupt.ts";
 import { complain, print } from "./print.ts";
 import { viewOf } from "./views.ts";
 
-/**
- * Over a long search V8 enlarges its heap again and again, to three times what a short one needs,
- * though no more is in use. A collection after so many batches keeps it from that.
- */
-const BATCHES_A_COLLECTION = 2048;
 /** A shell's status for a program that Ctrl-C has ended. */
 const INTERRUPTED = 130;
 
@@ -50,7 +44,6 @@ async function show(flags: Flags): Promise<number> {
   const logs = paths.map(logAt);
   const sources = flags.merge || flags.files.some(isFolder) ? labelsOf(paths) : undefined;
   const view = viewOf(flags, sources ?? []);
-  let count = 0;
   const search = new Search({
     ...flags,
     needs: view.needs,
@@ -59,7 +52,6 @@ async function show(flags: Flags): Promise<number> {
     finder: new PartFinder(flags.hints),
     report: complain,
     signal: new AbortController().signal,
-    onBatch: () => ++count % BATCHES_A_COLLECTION === 0 && collectGarbage(),
   });
 
   let status = 0;

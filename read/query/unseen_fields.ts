@@ -1,3 +1,4 @@
+import { levenshteinDistance } from "#std/text/levenshtein-distance";
 import { show } from "../../internal/options.ts";
 import { detach } from "../../internal/text.ts";
 import type { ReadEntry } from "../read_entry.ts";
@@ -9,38 +10,19 @@ const LONGEST_NAME = 100;
 /** After so many records, only one in this many is looked at for new names. */
 const SAMPLE = 1009;
 
-/** How many characters must be added, removed or replaced to make `a` of `b`. */
-function distance(a: string, b: string): number {
-  let row = Array.from({ length: b.length + 1 }, (_, index) => index);
-  for (let at = 0; at < a.length; at++) {
-    const next = [at + 1];
-    for (let index = 0; index < b.length; index++) {
-      next.push(
-        Math.min(row[index]! + Number(a[at] !== b[index]), row[index + 1]! + 1, next[index]! + 1),
-      );
-    }
-    row = next;
-  }
-  return row.at(-1)!;
-}
-
 /** The name that is nearest to `wanted`, if one is near at all. */
 function nearest(wanted: string, names: Iterable<string>): string | undefined {
   const plain = (name: string): string =>
     name.slice(0, LONGEST_NAME).toLowerCase().replace(/[_.-]/g, "");
   const target = plain(wanted);
-  let [best, least]: [string | undefined, number] = [
-    undefined,
-    Math.max(2, target.length / 2) + 0.1,
-  ];
+  let best: string | undefined;
+  let least = Math.max(2, target.length / 2) + 0.1;
   for (const name of names) {
     const other = plain(name);
     const hasIt = Math.min(target.length, other.length) > 2 &&
       (other.includes(target) || target.includes(other));
-    const score = Math.min(
-      distance(target, other),
-      hasIt ? 2 + Math.abs(other.length - target.length) / 1e4 : Infinity,
-    );
+    const edits: number = levenshteinDistance(target, other);
+    const score = hasIt ? Math.min(edits, 2 + edits / 1e4) : edits;
     if (score < least) [best, least] = [name, score];
   }
   return best;

@@ -44,15 +44,29 @@ const textRecord = (message, time = NOON) => ({
   fields: { type: "text" },
 });
 
-test("each format is told by its content, plain or gzipped, and they can be mixed", async () => {
-  const all = concat(FORMATS.map((format) => formatted([SAMPLE], format)));
-  for (
-    const bytes of [all, gzipSync(all), concat([gzipSync(all.slice(0, 9)), gzipSync(all.slice(9))])]
-  ) {
-    for (const size of [1, 7, Infinity]) {
-      assertEquals(await readClean(streamOf(bytes, size)), Array(4).fill(SAMPLE));
+test("each format is told by its content, plain or gzipped, and text can be mixed", async () => {
+  for (const formats of [FORMATS.slice(0, 3), Array(3).fill(msgpackFormat())]) {
+    const all = concat(formats.map((format) => formatted([SAMPLE], format)));
+    const joined = concat([gzipSync(all.slice(0, 9)), gzipSync(all.slice(9))]);
+    for (const bytes of [all, gzipSync(all), joined]) {
+      for (const size of [1, 7, Infinity]) {
+        assertEquals(await readClean(streamOf(bytes, size)), Array(3).fill(SAMPLE));
+      }
     }
   }
+});
+
+test("a file is text or msgpack by its start, and the other kind in it gets one message", async () => {
+  const [packed, line] = [msgpackFormat(), jsonFormat()].map((format) => (n) =>
+    formatted([numbered(n)], format)
+  );
+  const asMsgpack = await read(streamOf(concat([packed(0), line(1), packed(2)])));
+  assertEquals([numbersOf(asMsgpack.records), asMsgpack.reports], [[0, 2], [
+    "Cannot read all of the stream: it starts as msgpack, and some of it is damaged or is not msgpack",
+  ]]);
+  const asText = await read(streamOf(concat([line(0), packed(1), bytesOf("\n"), line(2)])));
+  assertEquals([numbersOf(asText.records), asText.reports.length], [[0, undefined, 2], 1]);
+  assertMatch(asText.reports[0], /some of its text is not UTF-8/);
 });
 
 const TRICKS = [...'\n\r\t\0"\\ =.{[|\x1b\x85\u2028\ufffdé😀', "null", "7", "level", "__proto__"];
@@ -168,7 +182,6 @@ test("files as people have them read the same as clean ones", async () => {
     "joined files with marks": eachLine("\ufeff"),
     PowerShell: (text) => utf16(`\ufeff${text}`),
     "big-endian": (text) => utf16(`\ufeff${text}`).swap16(),
-    "UTF-16 with no mark": utf16,
     "UTF-16 in gzip": (text) => gzipSync(utf16(`\ufeff${text}`)),
     CRLF: (text) => text.replaceAll("\n", "\r\n"),
     CR: (text) => text.replaceAll("\n", "\r"),
@@ -242,7 +255,7 @@ test("other text passes through as it is, with the time of the record before it"
     "db-1  | ready",
     "[1]",
   ];
-  for (const format of FORMATS) {
+  for (const format of FORMATS.slice(0, 3)) {
     const between = bytesOf(`${lines.join("\n")}\n`);
     const [first, second] = [0, 1].map((n) => formatted([numbered(n)], format));
     assertEquals(
@@ -290,6 +303,18 @@ test("a cut-off archive gives what is there, and one message", async () => {
   }
 });
 
+test("wrong bytes in an archive or after it get one message", async () => {
+  const archive = gzipSync(formatted(range(20_000).map(numbered), jsonFormat()));
+  const wrongSum = Uint8Array.from(archive).fill(0, -8, -4);
+  const after = (...bytes) => concat([archive, Uint8Array.from(bytes)]);
+  for (const bytes of [wrongSum, after(1, 2, 3), after(0, 0, 1, 2, 3), after(0x1f)]) {
+    const { records, reports } = await read(streamOf(bytes, 10_000));
+    assert(records.length > 19_000, `${records.length} records`);
+    assertEquals([numbersOf(records), reports.length], [range(records.length), 1]);
+    assertMatch(reports[0], /the archive is cut off or damaged/);
+  }
+});
+
 test("msgpack carries on after a record that a crash tore", async () => {
   const [before, after] = [[0, 1], range(9).slice(2)].map((ns) =>
     formatted(ns.map(numbered), msgpackFormat())
@@ -308,12 +333,24 @@ test("msgpack carries on after a record that a crash tore", async () => {
   }
 });
 
-test("text that is not UTF-8 is shown and reported", async () => {
-  const { records, reports } = await read(
-    streamOf(Buffer.from("level=info message=café\n", "latin1")),
-  );
-  assertEquals(records[0].message, "caf\ufffd");
-  assertMatch(reports[0], /some of its text is not UTF-8/);
+test("text that is not in its encoding is shown, with one message that names the cause", async () => {
+  const lines = "level=info message=café\nlevel=info message=thé\nlevel=info n=1\n";
+  const cases = [
+    [Buffer.from(lines, "latin1"), "caf\ufffd", /some of its text is not UTF-8/],
+    [Buffer.from(`\ufeff${lines.replace("é", "\ud800")}`, "utf16le"), "caf\ufffd", /not UTF-16LE/],
+  ];
+  for (const size of [1, 7, Infinity]) {
+    for (const [bytes, message, cause] of cases) {
+      const { records, reports } = await read(streamOf(bytes, size));
+      assertEquals([records[0].message, records[2].fields, reports.length], [message, { n: 1 }, 1]);
+      assertMatch(reports[0], cause);
+    }
+    for (const bytes of [Buffer.from(lines, "utf16le"), Buffer.from(lines, "utf16le").swap16()]) {
+      assertEquals((await read(streamOf(bytes, size))).reports, [
+        "Cannot read all of the stream: it has UTF-16 with no byte-order mark before it; save it as UTF-8",
+      ]);
+    }
+  }
 });
 
 /** A stream that gives a good record and `start`, and then `chunk` without end. It counts the bytes. */
@@ -328,7 +365,8 @@ function endless(start, chunk) {
 
 test("what passes a limit is refused early, after the records before it", async () => {
   const good = formatted([numbered(0)], jsonFormat());
-  const after = (...bytes) => concat([good, new Uint8Array(bytes)]);
+  const packed = formatted([numbered(0)], msgpackFormat());
+  const after = (...bytes) => concat([packed, new Uint8Array(bytes)]);
   const filled = (byte, size = 50_000) => new Uint8Array(size).fill(byte);
   const cases = [
     [good, filled(0x78), /a line is longer than the limit of 8 MiB/, 9e6],

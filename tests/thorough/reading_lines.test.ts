@@ -156,6 +156,7 @@ systemTest(
     const { records, reports } = await read(streamOf(archive.subarray(0, -50)));
     assertSequence(numbersOf(records), Math.max(records.length, 15_000));
     assertMatch(reports.join(), /the archive is cut off/);
+    assertMatch((await read(streamOf(archive.subarray(0, 40)))).reports.join(), /is cut off/);
     const bomb = zstdCompressSync(new Uint8Array(80e6).fill(0x0a));
     assertMatch((await read(streamOf(bomb))).error, /expands over 500 times/);
   },
@@ -167,10 +168,12 @@ test("a log that changes its encoding says so", async () => {
   const appended = await read(
     streamOf(concat([bytesOf(first), Uint8Array.of(0xff, 0xfe), utf16(second)])),
   );
-  assertEquals(numbersOf(appended.records), [0, 1]);
+  assertEquals([appended.records[0].fields.n, appended.reports.length], [0, 1]);
   assertMatch(appended.reports.join(), /UTF-16/);
   assertMatch(
-    (await read(streamOf(concat([utf16(first), bytesOf(second)])))).reports.join(),
+    (await read(
+      streamOf(concat([Uint8Array.of(0xff, 0xfe), utf16(first), bytesOf(`${second}\n`)])),
+    )).reports.join(),
     /UTF-16/,
   );
 });
