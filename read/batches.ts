@@ -5,8 +5,8 @@
  */
 
 import { entriesOf, type Parsing } from "./entries.ts";
+import { LogFiles, type Walk } from "./files/log_files.ts";
 import { CHUNK_SIZE, type Chunks, Input, type Source } from "./input.ts";
-import { LogFiles, type Walk } from "./log_files.ts";
 import type { Batches } from "./read_entry.ts";
 
 /** A path, which includes its backups, or a stream. */

@@ -4,15 +4,40 @@ import { detach } from "../internal/text.ts";
 import { WARN } from "../record/level.ts";
 import { fromPlain, Struct } from "../record/value.ts";
 import type { PartFinder } from "./dialects/part_finder.ts";
-import { type Frame, framesOf, type Splitter } from "./frames.ts";
 import { DEEPEST_NESTING, type Input, type Source } from "./input.ts";
-import { Assembler, MOST_STREAMS } from "./lines/assembler.ts";
+import { Assembler, JsonJoiner, MOST_STREAMS } from "./lines/assembler.ts";
+import { type Frame, framesOf, type Splitter } from "./lines/frames.ts";
 import { type Head, headAt, type Skimmer } from "./lines/head.ts";
-import { JsonJoiner } from "./lines/json_joiner.ts";
-import { hasParts, recordIn, recordOf } from "./lines/record_text.ts";
+import { parseLogfmt, parseObject, unflatten } from "./lines/pairs.ts";
 import { continues, readTextLine, startsTrace } from "./lines/text_line.ts";
 import { asFromStern, bare, type Line, streamKeyOf, unwrap } from "./lines/wrappers.ts";
 import { type Batches, type Parts, ReadEntry, TEXT } from "./read_entry.ts";
+
+/** Whether a record has more than fields. */
+const hasParts = ({ time, rank, message }: Parts): boolean =>
+  (time ?? rank ?? message) !== undefined;
+
+/** The record that is all of `text`, if there is one. */
+function recordIn(text: string, finder: PartFinder, head?: Head): Parts | undefined {
+  const pairs = text[0] === "{" ? parseObject(text) : parseLogfmt(text);
+  const parts = pairs && finder.find(pairs, head);
+  if (!parts || text[0] === "{") return parts;
+  // A URL with a query, or a variable of the environment, only looks like logfmt.
+  const isRecord = hasParts(parts) ||
+    (pairs.keys.every((key) => /^[\w.@-]+$/.test(key)) && /^[a-z][^=]*=[^=]|=\S* /.test(text));
+  return isRecord ? { ...parts, fields: unflatten(parts.fields, pairs) } : undefined;
+}
+
+/** The record in an object. If its message is another program's line, that line's level and fields count. */
+function recordOf(object: Struct, finder: PartFinder): Parts {
+  const outer = finder.find(object);
+  const { time, rank, message, fields } = outer;
+  if (!message || (rank !== undefined && !finder.wraps(object))) return outer;
+  const inner = recordIn(bare(message), finder) ?? readTextLine(message, false);
+  if (inner?.rank === undefined) return outer;
+  if (inner.fields === TEXT) return { ...outer, time: time ?? inner.time, rank: inner.rank };
+  return { ...inner, time: inner.time ?? time, fields: fields.merge(inner.fields) };
+}
 
 /** A crash leaves zeros in a file, and joining files leaves their byte-order marks. */
 const PADDING = /^[\0\ufeff]+/;

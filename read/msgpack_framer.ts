@@ -2,8 +2,8 @@
 
 import { decodeMsgpack } from "../internal/std.ts";
 import { ByteBuffer } from "../outputs/formats/byte_buffer.ts";
-import type { Frame } from "./frames.ts";
 import { DEEPEST_NESTING, type Input, LONGEST_RECORD, MOST_VALUES, TOO_LONG } from "./input.ts";
+import type { Frame } from "./lines/frames.ts";
 
 /** After this many bytes have been walked in vain, the search for whole records is given up. */
 const MOST_WASTED = 4 * LONGEST_RECORD;

@@ -8,17 +8,21 @@ import type { Report } from "../internal/report.ts";
 import { type Log, readBatches } from "./batches.ts";
 import type { PartFinder } from "./dialects/part_finder.ts";
 import { MOST_VALUES } from "./input.ts";
-import { endsOf, type Extent, LastMatches, WHOLE } from "./last_matches.ts";
 import type { Skimmer } from "./lines/head.ts";
 import { Cursor, merge } from "./merge.ts";
-import { type Around, Neighbours } from "./neighbours.ts";
-import { between } from "./query/conditions.ts";
-import { Filter, type Needs } from "./query/filter.ts";
+import { Filter, type Needs, UnseenFields } from "./query/filter.ts";
 import { prefilterFor } from "./query/prefilter.ts";
-import { allOf, conditionsOf, type Query } from "./query/query.ts";
+import { allOf, between, conditionsOf, type Query } from "./query/query.ts";
 import { skimmerFor, type Usage } from "./query/skimmer.ts";
-import { UnseenFields } from "./query/unseen_fields.ts";
 import type { Batches } from "./read_entry.ts";
+import {
+  type Around,
+  endsOf,
+  type Extent,
+  LastMatches,
+  Neighbours,
+  WHOLE,
+} from "./shown_matches.ts";
 
 /** Checked options. */
 export interface SearchSettings {

@@ -18,6 +18,9 @@ const RANKS: ReadonlyMap<string, number> = new Map(
 );
 const SYSLOG_RANKS = [FATAL, FATAL, FATAL, ERROR, WARN, INFO, INFO, DEBUG];
 
+/** What {@linkcode readRank} takes, for an error message. */
+export const RANK_NAMES = "trace, debug, info, warn, error or fatal";
+
 /** A level's name without its colours, slog's `+4` or OTLP's prefix. */
 function bareLevel(label: string): string {
   return withoutStyles(label).trim().toLowerCase().replace(/^severity_number_|[+-]?\d$/g, "");

@@ -1,29 +1,58 @@
+/** Runs the command: from its flags, through a search, to a view. */
+
 import { failure } from "../../internal/report.ts";
 import {
   isInputPipe,
   isInputTerminal,
+  onInterrupt,
   standardInput,
 } from "../../internal/runtime/command_line.ts";
 import { files } from "../../internal/runtime/files.ts";
 import { exitProcess } from "../../internal/runtime/process_end.ts";
+import { now } from "../../internal/runtime/real_time.ts";
+import { later } from "../../internal/runtime/timers.ts";
 import { escapeUnsafe } from "../../internal/text.ts";
 import { VERSION } from "../../internal/version.ts";
 import { widthOf } from "../../outputs/formats/terminal_text.ts";
-import { countBackups } from "../backup_list.ts";
 import { type Log, streamSource } from "../batches.ts";
 import { PartFinder } from "../dialects/part_finder.ts";
-import { isFolder, labelsOf, logsIn } from "../named_logs.ts";
+import { countBackups, isFolder, labelsOf, logsIn } from "../files/log_names.ts";
 import { QueryError } from "../query/parse_query.ts";
 import type { Batches } from "../read_entry.ts";
 import { Search } from "../search.ts";
-import { type Flags, readFlags, UsageError } from "./flags.ts";
-import { HELP } from "./help.ts";
-import { readOnAfterInterrupt } from "./interrupt.ts";
-import { complain, print } from "./print.ts";
-import { viewOf } from "./views.ts";
+import { type Flags, HELP, readFlags, UsageError } from "./flags.ts";
+import { groupsView } from "./groups.ts";
+import { histogramView } from "./histogram.ts";
+import { recordsView } from "./records.ts";
+import { complain, print, stdoutScreen, type View } from "./screen.ts";
+import { summaryView } from "./summary.ts";
+
+/** After Ctrl-C, the program that writes to the pipe gets this long to end. */
+const GRACE_MS = 10_000;
+/** `npx` and `bunx` pass on a signal that the command has got from the terminal too. */
+const ECHO_MS = 50;
+
+/**
+ * Ctrl-C goes to every program of a pipeline. If the command ended at once, the program before it would lose
+ * its last records. So the command reads on to the pipe's end, and calls `stop` only if that takes too long,
+ * or at a second Ctrl-C.
+ */
+function readOnAfterInterrupt(stop: () => void): void {
+  let firstAt: number | undefined;
+  onInterrupt(() => {
+    if (firstAt === undefined) later(GRACE_MS, stop);
+    if (now() - (firstAt ??= now()) > ECHO_MS) stop();
+  });
+}
 
 /** A shell's status for a program that Ctrl-C has ended. */
 const INTERRUPTED = 130;
+const VIEWS = {
+  records: recordsView,
+  summary: summaryView,
+  groups: groupsView,
+  histogram: histogramView,
+};
 
 function logAt(path: string): Log {
   if (path === "-") return streamSource(standardInput(), "standard input");
@@ -43,7 +72,7 @@ async function show(flags: Flags): Promise<number> {
   const paths = logsIn(flags.files.length > 0 ? flags.files : ["-"]);
   const logs = paths.map(logAt);
   const sources = flags.merge || flags.files.some(isFolder) ? labelsOf(paths) : undefined;
-  const view = viewOf(flags, sources ?? []);
+  const view: View = VIEWS[flags.view](flags, stdoutScreen(), sources ?? []);
   const search = new Search({
     ...flags,
     needs: view.needs,
@@ -65,7 +94,7 @@ async function show(flags: Flags): Promise<number> {
     notices.forEach(complain);
   }
   function finish(): void {
-    view.end?.();
+    if (view.ending) print("stdout", view.ending());
     printNotices();
   }
   async function read(batches: Batches): Promise<void> {
@@ -78,7 +107,10 @@ async function show(flags: Flags): Promise<number> {
   }
 
   if (paths.length === 1 && paths[0] === "-" && isInputPipe()) {
-    readOnAfterInterrupt(() => (finish(), exitProcess(INTERRUPTED)));
+    readOnAfterInterrupt(() => {
+      finish();
+      exitProcess(INTERRUPTED);
+    });
   }
   if (sources) await read(search.merged(logs, sources));
   else if (flags.follow) await Promise.all(logs.map((log) => read(search.read(log))));
@@ -100,10 +132,11 @@ export async function run(args: string[]): Promise<number> {
   try {
     const flags = readFlags(args, Date.now());
     if (flags.action === "read") return await show(flags);
-    return print("stdout", flags.action === "help" ? HELP : `${VERSION}\n`), 0;
+    print("stdout", flags.action === "help" ? HELP : `${VERSION}\n`);
+    return 0;
   } catch (error) {
-    if (error instanceof QueryError) return pointAt(error), 2;
-    complain(error instanceof UsageError ? `${error.message}; see spillway --help` : error);
-    return error instanceof UsageError ? 2 : 1;
+    if (error instanceof QueryError) pointAt(error);
+    else complain(error instanceof UsageError ? `${error.message}; see spillway --help` : error);
+    return error instanceof QueryError || error instanceof UsageError ? 2 : 1;
   }
 }

@@ -2,8 +2,8 @@
 
 import { Shape } from "../../record/shape.ts";
 import { Struct, type Value } from "../../record/value.ts";
+import { withoutPath } from "../fields.ts";
 import type { Head } from "../lines/head.ts";
-import { withoutPath } from "../paths.ts";
 import type { Parts } from "../read_entry.ts";
 import { readRank, readTime } from "../spellings.ts";
 import { MOVED, withOwnNames } from "./own_names.ts";

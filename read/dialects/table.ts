@@ -2,11 +2,9 @@
 
 import { DEBUG, ERROR, FATAL, INFO, WARN } from "../../record/level.ts";
 import type { Struct, Value } from "../../record/value.ts";
-import { valueAt } from "../paths.ts";
+import { valueAt } from "../fields.ts";
 import { readTime } from "../spellings.ts";
-import { DATADOG_NAMES, ECS_NAMES, GOOGLE_NAMES } from "./cloud_names.ts";
-import { otlpRecords } from "./otlp.ts";
-import type { OwnName } from "./own_names.ts";
+import { DATADOG_NAMES, ECS_NAMES, GOOGLE_NAMES, otlpRecords, type OwnName } from "./own_names.ts";
 
 /** One way to write a record. Its keys can be paths, and are found in any letter case. */
 export interface Dialect {

@@ -11,10 +11,11 @@ import {
   comparison,
   containing,
   type Context,
+  not,
   type Operator,
   presence,
-} from "./conditions.ts";
-import { not, type Query } from "./query.ts";
+  type Query,
+} from "./query.ts";
 
 /** A mistake in a query, at the index `at` of its text. */
 export class QueryError extends SyntaxError {

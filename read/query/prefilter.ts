@@ -7,10 +7,18 @@
  */
 
 import { LEVELS } from "../../record/level.ts";
-import type { Splitter } from "../frames.ts";
+import type { Splitter } from "../lines/frames.ts";
 import { type Head, headAt, headPattern } from "../lines/head.ts";
-import { type Condition, conditionsOf, MAYBE, NO, type Query, truthOf, YES } from "./query.ts";
-import { namePattern } from "./required_patterns.ts";
+import {
+  type Condition,
+  conditionsOf,
+  MAYBE,
+  namePattern,
+  NO,
+  type Query,
+  truthOf,
+  YES,
+} from "./query.ts";
 
 /** Finds a pattern in a chunk, and searches no part of that chunk twice. */
 class Finder {

@@ -9,8 +9,7 @@ import { asPropertyName, Shape } from "../../record/shape.ts";
 import { NO_FIELDS, Struct, type Value } from "../../record/value.ts";
 import type { PartFinder } from "../dialects/part_finder.ts";
 import type { Skimmer } from "../lines/head.ts";
-import { conditionsOf, type Query } from "./query.ts";
-import { namePattern } from "./required_patterns.ts";
+import { conditionsOf, namePattern, type Query } from "./query.ts";
 
 /** What is used of a record besides its time and its level. */
 export interface Usage {

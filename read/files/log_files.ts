@@ -1,17 +1,18 @@
 /** Walks a log: its backups, oldest first, the file at its path, and those that take its place. */
 
-import { Outage } from "../internal/outage.ts";
-import { failure, type Report } from "../internal/report.ts";
-import { files, splitPath } from "../internal/runtime/files.ts";
-import { type BackupList, listBackups } from "./backup_list.ts";
-import { LiveFile, poll, type Start } from "./follow.ts";
-import type { Chunks, Source } from "./input.ts";
+import { Outage } from "../../internal/outage.ts";
+import { failure, type Report } from "../../internal/report.ts";
+import { files, splitPath } from "../../internal/runtime/files.ts";
+import { byAge, type Stamp } from "../../rotate/backup_names.ts";
+import type { Chunks, Source } from "../input.ts";
+import { startsWith } from "./contents.ts";
+import { type BackupList, listBackups } from "./log_names.ts";
 import { findCopy, ShiftingBackups } from "./shifting_backups.ts";
-import { StampedBackups } from "./stamped_backups.ts";
-import { StoredFile } from "./stored_file.ts";
+import { LiveFile, poll, type Start, StoredFile } from "./stored_file.ts";
 
 /** A record can wait in a buffer, so it may be written this long after its time. */
 const LONGEST_WAIT_MS = 60_000;
+const NO_BACKUPS: BackupList = { stamped: [], shifting: [] };
 
 /** Which part of a log to walk. */
 export interface Walk {
@@ -35,10 +36,13 @@ export class LogFiles {
 
   readonly #path: string;
   readonly #walk: Walk;
-  readonly #stamped = new StampedBackups();
   readonly #shifting: ShiftingBackups;
   readonly #hadBackups: boolean;
   readonly #renameWarning = new Outage();
+  /** The newest of Spillway's own backups that has been read or skipped. */
+  #lastStamp: Stamp;
+  /** The start of the file that was last read at the path, until such a backup has been seen. */
+  #liveHead: Uint8Array | undefined;
   #mayList = true;
   #start: Start | undefined;
 
@@ -49,7 +53,7 @@ export class LogFiles {
     const { stamped, shifting } = this.#list();
     const skipped = Math.max(shifting.length + stamped.length - walk.mostBackups, 0);
     this.#shifting = new ShiftingBackups(shifting, skipped);
-    this.#stamped.last = stamped[skipped - shifting.length - 1] ?? this.#stamped.last;
+    this.#lastStamp = stamped[skipped - shifting.length - 1] ?? { time: -Infinity, count: 0 };
     this.#hadBackups = stamped.length + shifting.length > 0;
   }
 
@@ -80,7 +84,11 @@ export class LogFiles {
       if (opened === "moved") return true;
       if (opened === "read") continue;
       hadUnread = true;
-      yield* whole(opened, backup.info.modified);
+      try {
+        yield opened.source(backup.info.modified);
+      } finally {
+        await opened.close();
+      }
     }
     return hadUnread;
   }
@@ -88,14 +96,29 @@ export class LogFiles {
   /** Returns whether there were any. */
   async *#readStamped(listed: BackupList["stamped"]): Steps {
     const { report } = this.#walk;
-    const unread = this.#stamped.unread(listed);
+    const unread = listed.filter((backup) => byAge(backup, this.#lastStamp) > 0);
     for (const backup of unread) {
-      if (!await this.#stamped.reach(backup, report)) continue;
+      this.#lastStamp = backup;
       const file = StoredFile.openBackup(backup.path);
-      if (file) yield* whole(file, backup.time);
-      else report(new Error(`Cannot read "${backup.path}": it was deleted before its turn came`));
+      try {
+        if (!file) report(failure(`read "${backup.path}"`, "it was deleted before its turn came"));
+        else if (!await this.#wasLive(file)) yield file.source(backup.time);
+      } finally {
+        await file?.close();
+      }
     }
     return unread.length > 0;
+  }
+
+  /** Whether a backup was read while it had the log's path. If it should have been, that one is gone. */
+  async #wasLive(backup: StoredFile): Promise<boolean> {
+    const head = this.#liveHead;
+    if (!head || backup.info.size === 0) return false;
+    this.#liveHead = undefined;
+    if (startsWith(await backup.originalHead(), head)) return true;
+    const reason = "they were deleted, and may have had unread records";
+    this.#walk.report(failure(`read the backups before "${backup.path}"`, reason));
+    return false;
   }
 
   /** Reads the file at the path, or waits for one. Returns whether another may follow it. */
@@ -106,7 +129,7 @@ export class LogFiles {
       this.#start = undefined;
       yield { input: file.input(), chunks: this.#chunksOf(live) };
       // The reading of a damaged archive stops early, and must not start again.
-      if (this.#stamped.liveHead !== live.head) return false;
+      if (this.#liveHead !== live.head) return false;
     } else if (
       !file && !this.#hadBackups && !(follow && files.stat(splitPath(this.#path).folder || "."))
     ) {
@@ -131,7 +154,7 @@ export class LogFiles {
         await copy?.close();
       }
     }
-    this.#stamped.liveHead = this.#shifting.liveHead = live.head;
+    this.#liveHead = this.#shifting.liveHead = live.head;
   }
 
   /** Whether all that is written from `time` on is too late to be wanted. */
@@ -140,28 +163,18 @@ export class LogFiles {
   }
 
   #list(): BackupList {
+    const { report } = this.#walk;
     try {
-      if (this.#mayList) return this.#warnIfStillRenaming(listBackups(this.#path));
+      const list = this.#mayList ? listBackups(this.#path) : NO_BACKUPS;
+      if (list.isRestless) {
+        const reason = "they are renamed without a pause, so some may come out of order";
+        this.#renameWarning.note(failure(`list the backups of "${this.#path}"`, reason), report);
+      }
+      return list;
     } catch (error) {
       this.#mayList = false;
-      this.#walk.report(failure(`look for backups of "${this.#path}"`, error));
+      report(failure(`look for backups of "${this.#path}"`, error));
+      return NO_BACKUPS;
     }
-    return { stamped: [], shifting: [] };
-  }
-
-  #warnIfStillRenaming(list: BackupList): BackupList {
-    if (!list.isRestless) return list;
-    const reason = "they are renamed without a pause, so some may come out of order";
-    const error = failure(`list the backups of "${this.#path}"`, reason);
-    this.#renameWarning.note(error, this.#walk.report);
-    return list;
-  }
-}
-
-async function* whole(file: StoredFile, rotatedAt: number): AsyncGenerator<Source> {
-  try {
-    yield { input: file.input(), chunks: file.chunks(), rotatedAt };
-  } finally {
-    await file.close();
   }
 }

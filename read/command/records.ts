@@ -11,13 +11,11 @@ import { widthOf } from "../../outputs/formats/terminal_text.ts";
 import { UNBOUND } from "../../record/bound_fields.ts";
 import { Entry } from "../../record/entry.ts";
 import { Struct } from "../../record/value.ts";
-import { onlyPaths } from "../paths.ts";
-import { Field } from "../query/fields.ts";
+import { Field, onlyPaths } from "../fields.ts";
 import type { ReadEntry } from "../read_entry.ts";
 import { localDate } from "../spellings.ts";
 import type { Flags } from "./flags.ts";
-import { print } from "./print.ts";
-import { clockText, type Screen } from "./table.ts";
+import { clockText, print, type Screen, type View } from "./screen.ts";
 
 type Write = (entry: ReadEntry, out: ByteBuffer) => void;
 
@@ -25,51 +23,40 @@ const LABEL_COLORS = ["cyan", "magenta", "blue", "green"] as const;
 
 const check = new Check("show the log");
 
-/** Makes the function that gives the fields that `--fields` names. One under an alias gets its path as its key. */
-function chooser(paths: readonly string[]): (entry: ReadEntry) => Struct {
-  const fields = paths.filter((path) => !/^(level|message|msg|source)$/.test(path)).map((path) =>
-    new Field(path)
-  );
+/** Makes the function that gives the fields that `--fields` names, if it names any. */
+function chooser(paths: readonly string[]): ((entry: ReadEntry) => Struct) | undefined {
+  if (paths.length === 0) return undefined;
+  const fields = paths.filter((path) => !/^(level|message|msg|source)$/.test(path))
+    .map((path) => new Field(path));
   return (entry) => {
     const chosen = onlyPaths(entry.fields, paths);
+    // A field under an alias gets its path as its key.
     const others = fields.filter(({ path }) => onlyPaths(chosen, [path]).keys.length === 0);
-    return chosen.merge(
-      Struct.of(new Map(others.map((field) => [field.path, field.valueIn(entry)]))),
-    );
+    return chosen.merge(Struct.of(new Map(others.map((each) => [each.path, each.valueIn(entry)]))));
   };
 }
 
 function linesWriter({ format, fields }: Flags): Write {
   const encoder = encoderOf(format === "json" ? jsonFormat() : logfmtFormat(), check);
-  const choose = fields.length > 0 ? chooser(fields) : undefined;
+  const choose = chooser(fields);
   return (entry, out) =>
     encoder.encode(choose || entry.source ? entry.labelled(choose?.(entry)) : entry, out);
 }
 
 /** The terminal format in `columns`, with other text as it was. */
-function recordWriter(
-  { verbose, hide, fields }: Flags,
-  { color, paint }: Screen,
-  width: number | undefined,
-): Write {
-  const choose = fields.length > 0 ? chooser(fields) : undefined;
-  const encoder = encoderOf(
-    terminalFormat({ color, width, verbose: verbose || !!choose, hide }),
-    check,
-  );
+function recordWriter(flags: Flags, { color, paint }: Screen, width: number | undefined): Write {
+  const choose = chooser(flags.fields);
+  const options = { color, width, verbose: flags.verbose || !!choose, hide: flags.hide };
+  const encoder = encoderOf(terminalFormat(options), check);
   return (entry, out) => {
     const { time, rank, message, bound, own, size, origin, text } = entry;
     if (text !== undefined) {
       if (!entry.showsTime) out.utf8(`${paint("dim", clockText(time))} `);
       return out.utf8(`${withoutStyles(text).split("\t").map(escapeUnsafe).join("\t")}\n`);
     }
-    const isAsRead = !choose && bound === UNBOUND;
-    encoder.encode(
-      isAsRead
-        ? entry
-        : new Entry(time, rank, message, UNBOUND, choose?.(entry) ?? own, size, origin),
-      out,
-    );
+    if (!choose && bound === UNBOUND) return encoder.encode(entry, out);
+    const fields = choose?.(entry) ?? own;
+    encoder.encode(new Entry(time, rank, message, UNBOUND, fields, size, origin), out);
   };
 }
 
@@ -110,19 +97,18 @@ function terminalWriter(flags: Flags, screen: Screen, sources: readonly string[]
   };
 }
 
-/** Makes the function that prints entries. `sources` are the names of the logs, if they are merged. */
-export function recordsPrinter(
-  flags: Flags,
-  screen: Screen,
-  sources: readonly string[],
-): (entries: readonly ReadEntry[]) => void {
+/** Prints each entry as it comes. `sources` are the names of the logs, if they are merged. */
+export function recordsView(flags: Flags, screen: Screen, sources: readonly string[]): View {
   const write = flags.format === "terminal"
     ? terminalWriter(flags, screen, sources)
     : linesWriter(flags);
   const out = new ByteBuffer();
-  return (entries) => {
-    out.rewind(0);
-    for (const entry of entries) write(entry, out);
-    print("stdout", out.bytes.subarray(0, out.length));
+  return {
+    fields: flags.fields.filter((path) => path !== "time"),
+    show(entries) {
+      out.rewind(0);
+      for (const entry of entries) write(entry, out);
+      print("stdout", out.bytes.subarray(0, out.length));
+    },
   };
 }

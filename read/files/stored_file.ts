@@ -1,10 +1,13 @@
-import { failure } from "../internal/report.ts";
-import type { FileInfo, OpenFile } from "../internal/runtime/file_system.ts";
-import { files } from "../internal/runtime/files.ts";
-import { within } from "../internal/runtime/timers.ts";
-import { unless } from "../outputs/destinations/regular_file.ts";
-import { contentsOf } from "./contents.ts";
-import { CHUNK_SIZE, type Chunks, Input } from "./input.ts";
+/** Reads an open file: a backup to its end, or the file that is being written for as long as it is that. */
+
+import { failure } from "../../internal/report.ts";
+import type { FileInfo, OpenFile } from "../../internal/runtime/file_system.ts";
+import { files } from "../../internal/runtime/files.ts";
+import { now } from "../../internal/runtime/real_time.ts";
+import { within } from "../../internal/runtime/timers.ts";
+import { unless } from "../../outputs/destinations/regular_file.ts";
+import { CHUNK_SIZE, type Chunks, Input, type Source } from "../input.ts";
+import { contentsOf, startsWith } from "./contents.ts";
 
 /** A file is known by this many of its first bytes, whatever it is renamed or copied to. */
 const HEAD_SIZE = 1024;
@@ -12,6 +15,11 @@ const HEAD_SIZE = 1024;
 const FIRST_CHUNK_SIZE = 64 * 1024;
 /** What a backup's name may end in. Those that cannot be read are listed too, so that this is said. */
 export const ARCHIVE_ENDINGS: readonly string[] = [".gz", ".zst", ".xz", ".bz2"];
+
+/** The paths that a backup can have: its own, and those of its archives. */
+export function formsOf(path: string): string[] {
+  return [path, ...ARCHIVE_ENDINGS.map((ending) => path + ending)];
+}
 
 /** A file that is open for reading. It stays the same file when it is renamed or deleted. */
 export class StoredFile {
@@ -54,6 +62,11 @@ export class StoredFile {
 
   input(): Input {
     return new Input(`"${this.path}"`, Math.floor(this.info.modified));
+  }
+
+  /** A backup as something to read. */
+  source(rotatedAt: number): Source {
+    return { input: this.input(), chunks: this.chunks(), rotatedAt };
   }
 
   /** Some of the bytes from `position` on, and none at the end. They last until the second read from now. */
@@ -118,24 +131,84 @@ export class StoredFile {
   }
 }
 
-const formsOf = (
-  path: string,
-): string[] => [path, ...ARCHIVE_ENDINGS.map((ending) => path + ending)];
+const POLL_MS = 100;
+/** A writer may stay with a file that was moved until it is told. So long it gets, while silent. */
+const GRACE_MS = 1000;
+/** However busy it is, a new log at the path waits no longer than this for it. */
+const LONGEST_OVERLAP_MS = 5000;
 
-/** Describes a backup, or else its archive. */
-export function statBackup(path: string): FileInfo | undefined {
-  for (const each of formsOf(path)) {
-    const info = files.stat(each);
-    if (info) return info;
+/** Waits before the next look at a file, and keeps the process alive for that. */
+export async function poll(signal: AbortSignal): Promise<void> {
+  await within(POLL_MS, new Promise(() => {}), signal);
+}
+
+/** What the path of an open file leads to now: that file, none or an empty one, or a new log. */
+async function stateAtPath(file: StoredFile, head: Uint8Array): Promise<"same" | "none" | "new"> {
+  const found = files.stat(file.path);
+  if (found?.inode && found.inode === file.info.inode) return "same";
+  if (!found?.size) return "none";
+  if (found.inode && file.info.inode) return "new";
+  const other = StoredFile.open(file.path);
+  try {
+    return other && startsWith(other.head(), head) ? "same" : "new";
+  } finally {
+    await other?.close();
   }
 }
 
-/** The first bytes of a backup before it was compressed. */
-export async function headOf(path: string): Promise<Uint8Array> {
-  const file = StoredFile.openBackup(path);
-  try {
-    return await file?.originalHead() ?? new Uint8Array();
-  } finally {
-    await file?.close();
+/** A place to start reading from, in the file that begins with `head`. */
+export interface Start {
+  readonly head: Uint8Array;
+  readonly position: number;
+}
+
+/** One reading of the file at a log's path. */
+export class LiveFile {
+  /** The first bytes of what has been read, which tell its backup from the others. */
+  head: Uint8Array;
+  position = 0;
+  /** Whether it was emptied in place, as logrotate's `copytruncate` does. */
+  wasTruncated = false;
+  readonly #file: StoredFile;
+
+  /** It is read from `start`, unless that was found in a file that has since given up the path. */
+  constructor(file: StoredFile, start: Start | undefined) {
+    this.#file = file;
+    this.head = file.firstHead;
+    if (start && startsWith(this.head, start.head)) this.position = start.position;
+  }
+
+  /** The bytes that have come since the last call. */
+  async *rest(): Chunks {
+    for (let reading = this.#file.read(this.position);;) {
+      const chunk = await reading;
+      // It may have been emptied and filled again, and then these bytes are from another log.
+      const head = this.#file.head();
+      this.wasTruncated = !startsWith(head, this.head) || this.#file.size() < this.position;
+      if (this.wasTruncated || chunk.length === 0) return;
+      this.head = head;
+      this.position += chunk.length;
+      // The next chunk is read on another core while this one is parsed. A failure is met at the `await`.
+      (reading = this.#file.read(this.position)).catch(() => {});
+      yield chunk;
+    }
+  }
+
+  /** Its bytes as they come, until another file has its place. An empty chunk precedes each wait. */
+  async *follow(isOver: () => boolean, signal: AbortSignal): Chunks {
+    /** Since when it has been silent and away from its path, and since when a new log has that. */
+    let [silentSince, replacedAt] = [Infinity, Infinity];
+    for (;;) {
+      const before = this.position;
+      yield* this.rest();
+      if (this.wasTruncated || isOver() || now() - replacedAt > LONGEST_OVERLAP_MS) return;
+      if (this.position > before) silentSince = Infinity;
+      else if (replacedAt < Infinity || now() - silentSince > GRACE_MS) return;
+      const state = await stateAtPath(this.#file, this.head);
+      silentSince = state === "same" ? Infinity : Math.min(silentSince, now());
+      if (state === "new") replacedAt = Math.min(replacedAt, now());
+      if (state === "same") yield new Uint8Array();
+      await poll(signal);
+    }
   }
 }

@@ -1,10 +1,11 @@
-/** What a log comes to: its levels, its errors, and the times of its routes, tasks and steps. Memory is bounded. */
+/** `--summary`: the levels, the errors, and the times of routes, tasks and steps. Memory is bounded. */
 
 import { detach } from "../../internal/text.ts";
 import { ERROR, FATAL, LEVELS } from "../../record/level.ts";
 import { Struct } from "../../record/value.ts";
 import type { Usage } from "../query/skimmer.ts";
 import type { ReadEntry } from "../read_entry.ts";
+import { localDate } from "../spellings.ts";
 import {
   CLOSING_USAGE,
   faultOf,
@@ -17,6 +18,17 @@ import {
   weightOf,
 } from "./closing_records.ts";
 import { Distribution, type Percentiles, Precision } from "./distribution.ts";
+import type { Flags } from "./flags.ts";
+import {
+  clockText,
+  countText,
+  jsonLines,
+  OTHERS,
+  type Screen,
+  secondsText,
+  table,
+  type View,
+} from "./screen.ts";
 
 const SHOWN_ERRORS = 10;
 const SHOWN_CRASHES = 10;
@@ -24,17 +36,17 @@ const SHOWN_CRASHES = 10;
 const MOST_ERRORS = 4000;
 /** So many names have a row in each table, and so many paths that had no route. */
 const MOST_ROWS = { named: 1000, guessed: 200 };
-export const OTHERS = "(others)";
+type RowKind = keyof typeof MOST_ROWS;
 
 /** A route, a task or a step. Its percentiles are in seconds. */
-export interface Row extends Percentiles {
+interface Row extends Percentiles {
   readonly name: string;
   readonly count: number;
   readonly failures: number;
 }
 
 /** An uncaught error that ended the program. */
-export interface Crash {
+interface Crash {
   readonly time: string;
   readonly error: string;
   /** The id of the request or task that it came from, if that is known. */
@@ -47,13 +59,7 @@ class Table {
   readonly #room = { ...MOST_ROWS };
   readonly #precision = new Precision();
 
-  add(
-    name: string,
-    kind: keyof typeof MOST_ROWS,
-    seconds: unknown,
-    weight: number,
-    isFailure = false,
-  ): void {
+  add(name: string, kind: RowKind, seconds: unknown, weight: number, isFailure: boolean): void {
     let row = this.#rows.get(name) ??
       (this.#room[kind] > 0 ? undefined : this.#rows.get(name = OTHERS));
     if (!row) {
@@ -78,7 +84,7 @@ class Table {
 }
 
 /** A summary as `--json` prints it. */
-export interface SummaryResult {
+interface SummaryResult {
   readonly records: number;
   readonly other_lines: number;
   readonly from: string | null;
@@ -115,7 +121,8 @@ export class Summary {
 
   add(entry: ReadEntry): void {
     if (entry.text !== undefined && (entry.parent || !entry.hasLevel)) {
-      return void this.#textLines++;
+      this.#textLines++;
+      return;
     }
     this.#levels[entry.rank]!++;
     this.#first = Math.min(this.#first, entry.time);
@@ -179,14 +186,12 @@ export class Summary {
 
   result(): SummaryResult {
     const records = this.#levels.reduce((sum, count) => sum + count);
-    const [from, to] = [this.#first, this.#last].map((time) =>
-      records ? new Date(time).toISOString() : null
-    );
+    const iso = (time: number): string | null => records ? new Date(time).toISOString() : null;
     return {
       records,
       other_lines: this.#textLines,
-      from: from!,
-      to: to!,
+      from: iso(this.#first),
+      to: iso(this.#last),
       levels: Object.fromEntries(LEVELS.map((level, rank) => [level, this.#levels[rank]!])),
       errors: this.#commonestErrors(SHOWN_ERRORS).map(([, error]) => error),
       crashes: this.#crashes,
@@ -197,4 +202,55 @@ export class Summary {
       weighted: this.#isWeighted,
     };
   }
+}
+
+/** The local date and time of ISO text. */
+function timeText(iso: string): string {
+  const time = Date.parse(iso);
+  return `${localDate(time)} ${clockText(time).slice(0, 8)}`;
+}
+
+function summaryText(summary: SummaryResult, screen: Screen): string {
+  const { records, from, to, other_lines, levels, errors, routes, tasks, steps } = summary;
+  let title = `${countText(records)} record${records === 1 ? "" : "s"}`;
+  if (from && to) title += ` from ${timeText(from)} to ${timeText(to)}`;
+  if (other_lines > 0) title += `; other lines: ${countText(other_lines)}`;
+
+  const timesOf = (titles: string[], rows: readonly Row[]): string =>
+    table(
+      [...titles, "p50", "p95", "p99"],
+      rows.map(({ name, count, failures, p50, p95, p99 }) => [
+        ...[name, countText(count), countText(failures)].slice(0, titles.length),
+        ...[p50, p95, p99].map(secondsText),
+      ]),
+      screen,
+    );
+  const counted = Object.entries(levels).filter(([, count]) => count > 0);
+  const crashes = summary.crashes.map((
+    each,
+  ) => [each.error, timeText(each.time), each.req_id ?? ""]);
+  const kinds = errors.map(({ error, count }) => [error, countText(count)]);
+  return [
+    `${title}\n`,
+    table(["Level", "Records"], counted.map(([level, count]) => [level, countText(count)]), screen),
+    table(["Crash", "Time", "req_id"], crashes, screen),
+    table(["Error", summary.errors_at_least ? "At least" : "Records"], kinds, screen),
+    timesOf(["Route", "Requests", "Failures"], routes),
+    timesOf(["Task", "Runs", "Failures"], tasks),
+    timesOf(["Step", "Requests and tasks"], steps),
+    [...routes, ...tasks, ...steps].some(({ name }) => name === OTHERS) &&
+    `There are too many names for a row each, so the later ones are in ${OTHERS}.\n`,
+    summary.weighted && "The routes' figures are estimates, weighted by sample_rate.\n",
+  ].filter(Boolean).join("\n");
+}
+
+export function summaryView({ format }: Flags, screen: Screen): View {
+  const summary = new Summary();
+  return {
+    needs: ["level"],
+    usage: summary.usage,
+    show: (entries) => entries.forEach((entry) => summary.add(entry)),
+    ending: () =>
+      format === "json" ? jsonLines([summary.result()]) : summaryText(summary.result(), screen),
+  };
 }

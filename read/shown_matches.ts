@@ -1,15 +1,54 @@
-/** `-n`: the last matches of a log, found by reading more and more of its end. */
+/** Which entries are shown: the neighbours of each match, and for `-n` only the last matches. */
 
 import { Ring } from "../internal/ring.ts";
 import { files } from "../internal/runtime/files.ts";
-import { countBackups } from "./backup_list.ts";
 import type { Log } from "./batches.ts";
-import type { Start } from "./follow.ts";
+import type { Walk } from "./files/log_files.ts";
+import { countBackups } from "./files/log_names.ts";
+import { type Start, StoredFile } from "./files/stored_file.ts";
 import { headAt } from "./lines/head.ts";
-import type { Walk } from "./log_files.ts";
-import { type Around, Neighbours } from "./neighbours.ts";
 import type { Batches, ReadEntry } from "./read_entry.ts";
-import { StoredFile } from "./stored_file.ts";
+
+/** How many records to give before and after each match. */
+export interface Around {
+  readonly before: number;
+  readonly after: number;
+}
+
+/** Chooses the matches and the records around them. A record's stack trace counts as a part of it. */
+export class Neighbours {
+  readonly #around: Around;
+  #earlier: Ring<ReadEntry[]>;
+  /** The last record of `earlier`, with its trace. */
+  #last: ReadEntry[] | undefined;
+  /** How many more records follow the last match. It is -1 once one has been left out. */
+  #left = -1;
+  #hasGap = false;
+
+  constructor(around: Around) {
+    this.#around = around;
+    this.#earlier = new Ring(around.before);
+  }
+
+  choose(entries: readonly ReadEntry[]): ReadEntry[] {
+    const chosen: ReadEntry[] = [];
+    for (const entry of entries) {
+      if (entry.isMatch) {
+        const next = [...this.#earlier.toArray().flat(), entry];
+        next[0]!.followsGap ||= this.#hasGap;
+        for (const each of next) chosen.push(each);
+        [this.#earlier, this.#last] = [new Ring(this.#around.before), undefined];
+        [this.#left, this.#hasGap] = [this.#around.after, false];
+      } else if (
+        entry.parent ? this.#left >= 0 : (this.#left = Math.max(this.#left - 1, -1)) >= 0
+      ) {
+        chosen.push(entry);
+      } else if (entry.parent && this.#last) this.#last.push(entry);
+      else if (this.#earlier.push(this.#last = [entry])) this.#hasGap = true;
+    }
+    return chosen;
+  }
+}
 
 const FIRST_SIZE = 32 * 1024;
 const GROWTH = 8;

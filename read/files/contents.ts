@@ -1,8 +1,8 @@
 /** The first stage: from bytes as they are stored to the bytes that were written. */
 
-import { Expander } from "../internal/runtime/expander.ts";
-import { messageOf } from "../internal/text.ts";
-import type { Chunks, Input } from "./input.ts";
+import { Expander } from "../../internal/runtime/expander.ts";
+import { messageOf } from "../../internal/text.ts";
+import type { Chunks, Input } from "../input.ts";
 
 /** So many bytes are enough to tell an archive, a byte-order mark and msgpack. */
 const START_SIZE = 8;

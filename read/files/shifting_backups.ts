@@ -1,6 +1,6 @@
-import type { FileInfo } from "../internal/runtime/file_system.ts";
-import type { ShiftingBackup } from "./backup_list.ts";
+import type { FileInfo } from "../../internal/runtime/file_system.ts";
 import { startsWith } from "./contents.ts";
+import type { ShiftingBackup } from "./log_names.ts";
 import { StoredFile } from "./stored_file.ts";
 
 /** So many backups are remembered beyond those of the last listing. */

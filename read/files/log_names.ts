@@ -1,10 +1,11 @@
-/** Finds the backups of a log: Spillway's, whose names stay, and logrotate's, whose names shift. */
+/** Finds logs by their paths, and their backups: Spillway's, whose names stay, and logrotate's, whose names shift. */
 
-import type { FileInfo } from "../internal/runtime/file_system.ts";
-import { files, splitPath } from "../internal/runtime/files.ts";
-import { unless } from "../outputs/destinations/regular_file.ts";
-import { BackupNames, byAge, type Stamp } from "../rotate/backup_names.ts";
-import { ARCHIVE_ENDINGS, statBackup } from "./stored_file.ts";
+import { failure } from "../../internal/report.ts";
+import type { FileInfo } from "../../internal/runtime/file_system.ts";
+import { files, splitPath } from "../../internal/runtime/files.ts";
+import { unless } from "../../outputs/destinations/regular_file.ts";
+import { BackupNames, byAge, type Stamp } from "../../rotate/backup_names.ts";
+import { ARCHIVE_ENDINGS, formsOf } from "./stored_file.ts";
 
 /** A folder whose backups never keep still gets this many looks. */
 const MOST_LOOKS = 100;
@@ -18,7 +19,7 @@ function unpacked(name: string): string {
   return ending ? name.slice(0, -ending.length) : name;
 }
 
-export interface StampedBackup extends Stamp {
+interface StampedBackup extends Stamp {
   readonly path: string;
 }
 
@@ -37,13 +38,21 @@ export interface BackupList {
 }
 
 /** Whether the file at `path` is a backup of the log at `logPath`, or an archive in the making. */
-export function isBackupOf(path: string, logPath: string): boolean {
+function isBackupOf(path: string, logPath: string): boolean {
   if (path.length <= logPath.length) return false;
   if (path.startsWith(logPath) && LOGROTATE_SUFFIX.test(unpacked(path).slice(logPath.length))) {
     return true;
   }
   const { folder, name } = splitPath(path);
   return folder === splitPath(logPath).folder && !!new BackupNames(logPath).parse(unpacked(name));
+}
+
+/** Describes a backup, or else its archive. */
+function statBackup(path: string): FileInfo | undefined {
+  for (const each of formsOf(path)) {
+    const info = files.stat(each);
+    if (info) return info;
+  }
 }
 
 function stampedIn(listing: Iterable<string>, names: BackupNames): StampedBackup[] {
@@ -116,4 +125,66 @@ export function countBackups(logPath: string): number {
   } catch {
     return 0;
   }
+}
+
+/** Hidden files, unfinished ones, and what else may lie in a folder of logs. */
+const NO_LOG =
+  /^\.|~$|\.(?:tmp|swp|lock|pid|pos|state|status|md|conf|ya?ml|toml|sh|[jt]s|db|sqlite|png|zip|tar|tgz)$/i;
+
+export function isFolder(path: string): boolean {
+  try {
+    return files.stat(path)?.kind === "folder";
+  } catch {
+    return false; // Reading it says why.
+  }
+}
+
+function filesIn(folder: string): string[] {
+  const prefix = splitPath(folder).name ? `${folder}/` : folder;
+  try {
+    const paths = files.list(folder).filter((name) => !NO_LOG.test(name)).sort()
+      .map((name) => prefix + name).filter((path) => files.stat(path)?.kind === "file");
+    if (paths.length === 0) throw new Error("it is a folder with no logs in it");
+    // A link such as `current.log` is only another name for a log in the same folder.
+    const own = new Set(paths.map(canonical));
+    return paths.filter((path) =>
+      files.lstat(path)?.kind !== "link" || !own.has(files.realPath(path))
+    );
+  } catch (error) {
+    throw failure(`read "${folder}"`, error);
+  }
+}
+
+/** One spelling for all that lead to the same name in the same folder. */
+function canonical(path: string): string {
+  const { folder, name } = splitPath(path);
+  try {
+    return path === "-" ? path : `${files.realPath(folder || ".")}/${name}`;
+  } catch {
+    return path; // Reading it says why.
+  }
+}
+
+/** The logs that `named` stand for, each once. A folder or a pattern also names backups, which their log includes. */
+export function logsIn(named: readonly string[]): string[] {
+  const found = named.flatMap((path) => path !== "-" && isFolder(path) ? filesIn(path) : path);
+  const paths = new Map(found.map((path) => [canonical(path), path]));
+  const all = [...paths.keys()];
+  return [...paths].filter(([path]) => !all.some((log) => isBackupOf(path, log))).map(([, path]) =>
+    path
+  );
+}
+
+/** A short name for each path: as few of its last parts as tell it from the others. */
+export function labelsOf(paths: readonly string[]): string[] {
+  const endOf = (path: string, count: number): string =>
+    path.split(/[\\/]/).slice(-count).join("/");
+  return paths.map((path) => {
+    if (path === "-") return "stdin";
+    let count = 1;
+    const isShared = (other: string): boolean =>
+      other !== path && endOf(other, count) === endOf(path, count);
+    while (count < path.length && paths.some(isShared)) count++;
+    return endOf(path, count);
+  });
 }

@@ -1,9 +1,9 @@
 /** The middle stage: from bytes to lines of text, or else to msgpack maps. */
 
-import { ByteBuffer } from "../outputs/formats/byte_buffer.ts";
-import { contentsOf } from "./contents.ts";
-import { type Input, LONGEST_RECORD, type Source, TOO_LONG } from "./input.ts";
-import { MsgpackFramer, startsRecord } from "./msgpack_framer.ts";
+import { ByteBuffer } from "../../outputs/formats/byte_buffer.ts";
+import { contentsOf } from "../files/contents.ts";
+import { type Input, LONGEST_RECORD, type Source, TOO_LONG } from "../input.ts";
+import { MsgpackFramer, startsRecord } from "../msgpack_framer.ts";
 
 /** A line without its newline, a last line that had none, or a decoded map and its size. */
 export type Frame =
