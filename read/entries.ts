@@ -2,13 +2,13 @@
 
 import { detach } from "../internal/text.ts";
 import { WARN } from "../record/level.ts";
-import { fromPlain, Struct } from "../record/value.ts";
+import { Struct } from "../record/value.ts";
 import type { PartFinder } from "./dialects/part_finder.ts";
-import { DEEPEST_NESTING, type Input, type Source } from "./input.ts";
+import { type Frame, framesOf, type Splitter } from "./frames.ts";
+import { type Input, MOST_VALUES, type Source } from "./input.ts";
 import { Assembler, JsonJoiner, MOST_STREAMS } from "./lines/assembler.ts";
-import { type Frame, framesOf, type Splitter } from "./lines/frames.ts";
 import { type Head, headAt, type Skimmer } from "./lines/head.ts";
-import { parseLogfmt, parseObject, unflatten } from "./lines/pairs.ts";
+import { hasTooManyValues, parseLogfmt, parseObject, unflatten } from "./lines/pairs.ts";
 import { continues, readTextLine, startsTrace } from "./lines/text_line.ts";
 import { asFromStern, bare, type Line, streamKeyOf, unwrap } from "./lines/wrappers.ts";
 import { type Batches, type Parts, ReadEntry, TEXT } from "./read_entry.ts";
@@ -74,7 +74,7 @@ class EntryMaker {
       if (this.assembler.isRefused) break;
       if (typeof frame === "string") this.#addLine(frame);
       else if ("unended" in frame) this.#addLastLine(frame.unended);
-      else this.#addMap(frame.map, frame.size);
+      else this.#push(this.#finder.find(frame.pairs), frame.size);
     }
     return this.#take();
   }
@@ -101,14 +101,6 @@ class EntryMaker {
     return made;
   }
 
-  #addMap(map: object, size: number): void {
-    this.#traces.clear();
-    this.#headEntry = this.#push(
-      this.#finder.find(fromPlain(map, DEEPEST_NESTING) as Struct),
-      size,
-    );
-  }
-
   #addLine(text: string): void {
     const head = this.#finder.isUsual && headAt(text, 0);
     if (!head) return this.assembler.add(this.#unwrap(text));
@@ -117,10 +109,7 @@ class EntryMaker {
     const parts = this.#partsAfter(head, text);
     this.#headEntry = parts
       ? this.#push(parts, text.length)
-      : this.#pushText({ ...head, message: undefined, fields: TEXT }, {
-        whole: text,
-        content: text,
-      });
+      : this.#pushText(head, { whole: text, content: text });
   }
 
   /** The record in a line that has a head, unless it is torn. */
@@ -175,10 +164,11 @@ class EntryMaker {
   #addRecord(parts: Parts, line: Line): void {
     const source = sourceOf(line);
     const fields = source ? parts.fields.merge(source).merge(parts.fields) : parts.fields;
-    this.#startTrace(
-      line,
-      this.#push({ ...parts, time: parts.time ?? line.time, fields }, line.content.length),
+    const entry = this.#push(
+      { ...parts, time: parts.time ?? line.time, fields },
+      line.content.length,
     );
+    this.#startTrace(line, entry);
   }
 
   #addText(line: Line): void {
@@ -187,22 +177,12 @@ class EntryMaker {
       (!key && this.#headEntry ? { parent: this.#headEntry, length: 0 } : undefined);
     const own = readTextLine(line.content, line.time !== undefined);
     if (own || !trace || !continues(trace.parent, trace.length, line)) {
-      const parts = {
-        time: own?.time ?? line.time,
-        rank: own?.rank,
-        message: own?.message,
-        fields: TEXT,
-      };
-      const entry = this.#pushText(parts, line);
+      const entry = this.#pushText({ ...own, time: own?.time ?? line.time }, line);
       entry.showsTime = !line.isEnveloped || own?.time !== undefined;
       return this.#startTrace(line, entry);
     }
     const { parent } = trace;
-    const entry = this.#pushText(
-      { time: undefined, rank: parent.rank, message: undefined, fields: TEXT },
-      line,
-      parent.time,
-    );
+    const entry = this.#pushText({ rank: parent.rank }, line, parent.time);
     entry.timeFrom = parent.timeFrom;
     if (trace.length === 0 && parent.hasLevel && parent.rank < WARN && startsTrace(line.content)) {
       entry.hasLevel = false;
@@ -216,14 +196,18 @@ class EntryMaker {
     this.#traces.set(streamKeyOf(line), { parent, length: 0 });
   }
 
-  #pushText(parts: Parts, line: Line, time?: number): ReadEntry {
+  #pushText(parts: Partial<Parts>, line: Line, time?: number): ReadEntry {
+    if (line.content[0] === "{" && hasTooManyValues(line.content)) {
+      this.#input.noteDamage(`a line of JSON has over ${MOST_VALUES} values, and is read as text`);
+    }
     // A slice would keep its whole chunk in memory.
     const text = detach(line.whole);
     const message = parts.message === undefined ? text : detach(parts.message);
     const source = sourceOf(line);
     // A message that is not the whole line has lost its prefix.
     const fields = source && message !== text ? TEXT.merge(source) : TEXT;
-    const entry = this.#push({ ...parts, message, fields, original: source }, text.length, time);
+    const all = { time: parts.time, rank: parts.rank, message, fields, original: source };
+    const entry = this.#push(all, text.length, time);
     entry.text = text;
     return entry;
   }

@@ -45,8 +45,9 @@ export class Cursor {
       [this.#entries, this.#at, this.isDone] = [value || [], 0, done === true];
       this.isIdle = this.#entries.length === 0;
       this.#mayStall ||= this.isIdle;
-    }, (error) => void ([this.failure, this.isDone] = [error, true]))
-      .finally(() => this.#pending = undefined);
+    }, (error) => {
+      [this.failure, this.isDone] = [error, true];
+    }).finally(() => this.#pending = undefined);
     await (this.#mayStall ? within(PATIENCE_MS, this.#pending) : this.#pending);
     this.isIdle ||= this.#pending !== undefined;
   }

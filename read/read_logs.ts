@@ -98,6 +98,8 @@ function readSource(source: unknown, signal: AbortSignal, check: Check): Log[] {
   return [streamSource(chunks as Chunks, "the stream")];
 }
 
+const ADVICE = "name its keys with the options keys and levels";
+
 const recordOf = (entry: ReadEntry): LogRecord => (entry.source ? entry.labelled() : entry).record;
 
 /**
@@ -169,10 +171,9 @@ export function readLogs(
     try {
       yield* many ? search.merged(many, labelsOf(many)) : search.read(logs[0]!);
     } finally {
-      const notices = signal.aborted || !hasFilter
-        ? []
-        : search.notices("name its keys with the options keys and levels");
-      for (const notice of notices) report(new Error(notice));
+      if (hasFilter && !signal.aborted) {
+        for (const notice of search.notices(ADVICE)) report(new Error(notice));
+      }
     }
   }
   const batches = read();

@@ -7,7 +7,6 @@
 import type { Report } from "../internal/report.ts";
 import { type Log, readBatches } from "./batches.ts";
 import type { PartFinder } from "./dialects/part_finder.ts";
-import { MOST_VALUES } from "./input.ts";
 import type { Skimmer } from "./lines/head.ts";
 import { Cursor, merge } from "./merge.ts";
 import { Filter, type Needs, UnseenFields } from "./query/filter.ts";
@@ -43,8 +42,6 @@ export interface SearchSettings {
   readonly report: Report;
   readonly signal: AbortSignal;
 }
-
-const lines = (count: number): string => `${count} line${count === 1 ? "" : "s"}`;
 
 export class Search {
   readonly #settings: SearchSettings;
@@ -88,21 +85,12 @@ export class Search {
 
   /** What the search could not be sure of. `advice` says how to name a log's keys. */
   notices(advice: string): string[] {
-    const [time, level, values] = (["time", "level", "values"] as const)
-      .map((kind) =>
-        [...this.#filters.values()].reduce((sum, { unread }) => sum + unread[kind], 0)
-      );
-    const unread = [time && `the time of ${lines(time)}`, level && `the level of ${lines(level)}`]
-      .filter(Boolean);
-    return [
-      ...unread.length > 0
-        ? [`Cannot read ${unread.join(" or ")}, so the result may be wrong; ${advice}`]
-        : [],
-      ...values
-        ? [`Cannot parse ${lines(values)} of JSON, which passed the limit of ${MOST_VALUES} values`]
-        : [],
-      ...this.#unseen.notices(),
-    ];
+    const unread = (["time", "level"] as const).flatMap((part) => {
+      const count = [...this.#filters.values()].reduce((sum, { unread }) => sum + unread[part], 0);
+      return count > 0 ? `the ${part} of ${count} line${count === 1 ? "" : "s"}` : [];
+    });
+    const doubt = `Cannot read ${unread.join(" or ")}, so the result may be wrong; ${advice}`;
+    return [...unread.length > 0 ? [doubt] : [], ...this.#unseen.notices()];
   }
 
   /** The matches in a log, or all its entries if neighbours are wanted. The prefilter keeps `margin` lines. */
@@ -111,7 +99,7 @@ export class Search {
     const filter = new Filter(this.#query, source ? [...needs, "time"] : needs);
     this.#filters.set(log, filter);
     const split = finder.isUsual && margin < Infinity
-      ? prefilterFor(this.#query, this.#settings, margin, () => this.#unseen.paths)
+      ? prefilterFor(this.#query, margin, () => this.#unseen.paths)
       : undefined;
     const skimmer = usage && skimmerFor(this.#query, usage, finder);
     // While a field has not been seen, the names of all the others are needed to offer the nearest.
@@ -153,6 +141,8 @@ export class Search {
       }
       await batches.return();
     }
-    if (rest) yield [], yield* rest;
+    if (!rest) return;
+    yield [];
+    yield* rest;
   }
 }

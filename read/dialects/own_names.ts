@@ -206,15 +206,9 @@ function pairsOf(record: Value, resource: Struct): Struct {
   ]);
   const fields = resource.merge(withError(attributesOf(listAt(record, "attributes"))))
     .merge(Struct.of([["trace_id", get("traceId")], ["span_id", get("spanId")]]));
-  return parts.merge(
-    Struct.of(
-      new Map(
-        fields.entries().map((
-          [key, value],
-        ) => [parts.keys.includes(key) ? MOVED + key : key, value]),
-      ),
-    ),
-  );
+  const freeKey = (key: string): string => parts.keys.includes(key) ? MOVED + key : key;
+  const moved = fields.entries().map(([key, value]) => [freeKey(key), value] as const);
+  return parts.merge(Struct.of(new Map(moved)));
 }
 
 export function otlpRecords(request: Struct): Struct[] {

@@ -55,6 +55,12 @@ function follow({ at, inner }: FoundKey, pairs: Struct): [Value | undefined, str
 const valueIn = (foundKey: FoundKey, pairs: Struct): Value | undefined =>
   foundKey.inner.length === 0 ? pairs.values[foundKey.at] : follow(foundKey, pairs)[0];
 
+/** Whether a part is under one of the usual keys, spelt just so. */
+const isUsualKey = ({ dialect, key, at, inner }: FoundKey, pairs: Struct): boolean =>
+  dialect === USUAL && key === pairs.keys[at] && inner.length === 0;
+
+const isDigit = (label: string): boolean => /^\d$/.test(label);
+
 export class PartFinder {
   /** Whether the user has said nothing, so that the start of a line can be read by itself. */
   readonly isUsual: boolean;
@@ -70,29 +76,27 @@ export class PartFinder {
     this.isUsual = named.length === 0 && labels.size === 0;
     this.#labels = labels;
     this.#dialects = [given, ...DIALECTS];
+    const others = PARTS.filter((part) => !named.includes(part));
     this.#dialects.forEach((dialect, row) => {
-      for (
-        const part of dialect === given ? named : PARTS.filter((part) => !named.includes(part))
-      ) {
+      for (const part of dialect === given ? named : others) {
         dialect[part]?.forEach((path, index) => {
           // Of the usual keys for a time or a level, the first one in the record counts.
           const order = 100 * row + (dialect === USUAL && part !== "message" ? 0 : index);
-          const steps = path.split(".");
-          for (let count = 1; count <= steps.length; count++) {
-            const key = steps.slice(0, count).join(".");
-            const inner = steps.slice(count).map((step) => step.toLowerCase());
-            const others = this.#candidates.get(key.toLowerCase()) ?? [];
-            this.#candidates.set(key.toLowerCase(), [...others, {
-              part,
-              key,
-              inner,
-              dialect,
-              order,
-            }]);
-          }
+          this.#addPath(path, { part, dialect, order });
         });
       }
     });
+  }
+
+  /** Each dot in a path can lead into an object, or be part of a key. */
+  #addPath(path: string, use: Omit<CandidateKey, "key" | "inner">): void {
+    const steps = path.split(".");
+    for (let count = 1; count <= steps.length; count++) {
+      const key = steps.slice(0, count).join(".");
+      const inner = steps.slice(count).map((step) => step.toLowerCase());
+      const others = this.#candidates.get(key.toLowerCase()) ?? [];
+      this.#candidates.set(key.toLowerCase(), [...others, { ...use, key, inner }]);
+    }
   }
 
   /** Whether `key` may have the time, the level or the message in a line that has a head. */
@@ -145,11 +149,7 @@ export class PartFinder {
     let fields = restOf(pairs, plan, foundKeys);
     let original: Struct | undefined;
     for (const foundKey of foundKeys) {
-      if (
-        !foundKey ||
-        (foundKey.dialect === USUAL && foundKey.key === pairs.keys[foundKey.at] &&
-          !foundKey.inner.length)
-      ) continue;
+      if (!foundKey || isUsualKey(foundKey, pairs)) continue;
       if (foundKey.inner.length > 0) fields = withoutPath(fields, follow(foundKey, pairs)[1]);
       original = pairs;
     }
@@ -176,20 +176,17 @@ export class PartFinder {
         return undefined;
       }
     }
-    const labels = this.#labels;
-    if (labels.size === 0) return (foundKey.dialect.readRank ?? readRank)(value);
-    const label = String(value);
+    const usual = (foundKey.dialect.readRank ?? readRank)(value);
+    if (this.#labels.size === 0) return usual;
     // A log that has its own small numbers does not have syslog's.
-    const isOwnScale = /^\d$/.test(label) && [...labels.keys()].some((each) => /^\d$/.test(each));
-    return labels.get(label) ??
-      (isOwnScale ? undefined : (foundKey.dialect.readRank ?? readRank)(value));
+    const isOwnScale = isDigit(String(value)) && [...this.#labels.keys()].some(isDigit);
+    return this.#labels.get(String(value)) ?? (isOwnScale ? undefined : usual);
   }
 
   #planFor({ shape }: Struct): Plan {
-    let plan = shape.isShared ? this.#plans.get(shape) : undefined;
-    if (!plan) plan = this.#makePlan(shape.keys);
-    else return plan;
-    if (shape.isShared) this.#plans.set(shape, plan);
+    if (!shape.isShared) return this.#makePlan(shape.keys);
+    let plan = this.#plans.get(shape);
+    if (!plan) this.#plans.set(shape, plan = this.#makePlan(shape.keys));
     return plan;
   }
 

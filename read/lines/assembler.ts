@@ -160,7 +160,10 @@ export class Assembler {
   #addToJoiner(line: Line, stream: Stream): boolean {
     const objects = stream.joiner!.push(line.content);
     const isEmptyArray = objects?.length === 0 && stream.held.length > 0 && !stream.joiner!.isOpen;
-    if (!objects || isEmptyArray) return this.#release(stream, false), false;
+    if (!objects || isEmptyArray) {
+      this.#release(stream, false);
+      return false;
+    }
     if (objects.length > 0) this.#release(stream, true);
     for (const object of objects) this.#addObject(object, line, stream);
     if (stream.joiner) this.#hold(stream.held, line, "an indented record");

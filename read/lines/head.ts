@@ -4,7 +4,6 @@
  */
 
 import { unitAt } from "../../internal/text.ts";
-import { LAST_TIME } from "../../record/entry.ts";
 import { LEVELS } from "../../record/level.ts";
 import type { Parts } from "../read_entry.ts";
 import { isoTimeAt, readRank, readTime } from "../spellings.ts";
@@ -25,13 +24,8 @@ const DAY =
   "(?:(?:0[1-9]|1[0-2])-(?:0[1-9]|1\\d|2[0-8])|(?:0[13-9]|1[0-2])-(?:29|30)|(?:0[13578]|1[02])-31)";
 const TIME = `\\d\\d\\d\\d-${DAY}T(?:[01]\\d|2[0-3]):[0-5]\\d:[0-5]\\d\\.\\d\\d\\dZ`;
 
-/** The head of Spillway's own JSON, with one of `levels`, and a time that starts with `start`. */
-function ownHead(levels: readonly string[], start?: string): string {
-  return `\\{"time":"${start ? `(?=${start})` : ""}${TIME}","level":"(?:${levels.join("|")})",`;
-}
-
 /** Spillway's own JSON has its time and its level at fixed places, where they are quick to read. */
-const OWN = new RegExp(ownHead(LEVELS), "y");
+const OWN = new RegExp(`\\{"time":"${TIME}","level":"(?:${LEVELS.join("|")})",`, "y");
 const [TIME_AT, LEVEL_AT] = [9, 44];
 /** The first letters of the levels, in their order. */
 const INITIALS = LEVELS.map((level) => level.charCodeAt(0));
@@ -41,31 +35,6 @@ const TIME_FIRST =
 const LEVEL_FIRST =
   /\{"level": ?"?(\w{1,12})"?, ?"(?:time|ts|timestamp)": ?"?([^"\\\n,]{9,40}?)"?[,}]/y;
 const LOGFMT = /(?:time|ts)=([^\s"]{9,40}) level=(\w{1,12}) /y;
-
-const NOTHING = "(?!)";
-
-/** Matches the start of each time in Spillway's own JSON that is on one `side` of `time`. */
-function timesBeyond(time: number, side: "before" | "after"): string {
-  // Only years of four digits sort as text.
-  const iso = Math.abs(time) <= LAST_TIME ? new Date(time).toISOString() : "";
-  return [...iso.length === 24 ? iso : ""].reduceRight((rest, character) => {
-    if (!/\d/.test(character)) return `[${character}]${rest}`;
-    return `(?:[^${side === "before" ? `${character}-9` : `0-${character}`}]|${character}${rest})`;
-  }, NOTHING);
-}
-
-/**
- * A sticky pattern for each head of Spillway's own JSON that has one of `levels`, or a time before `since`
- * or after `until`. Testing it is quicker than reading the head.
- */
-export function headPattern(levels: readonly string[], since: number, until: number): RegExp {
-  const heads = [
-    since > -Infinity && ownHead(LEVELS, timesBeyond(Math.floor(since), "before")),
-    until < Infinity && ownHead(LEVELS, timesBeyond(Math.ceil(until), "after")),
-    levels.length > 0 && ownHead(levels),
-  ];
-  return new RegExp(heads.filter(Boolean).join("|") || NOTHING, "y");
-}
 
 /** The head of the line that starts at `at`, if it has one. */
 export function headAt(text: string, at: number): Head | undefined {

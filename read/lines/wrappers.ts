@@ -90,16 +90,8 @@ export function fromDocker(pairs: Struct, { service, pod }: Line): Line | undefi
   const isPartial = !log.endsWith("\n") && pairs.keys.every((key) => DOCKER_KEYS.includes(key));
   const content = isPartial ? log : log.trimEnd();
   const time = readTime(pairs.get("time"));
-  return {
-    whole: content,
-    content,
-    time,
-    service,
-    pod,
-    stream,
-    isPartial,
-    isEnveloped: time !== undefined,
-  };
+  const isEnveloped = time !== undefined;
+  return { whole: content, content, time, service, pod, stream, isPartial, isEnveloped };
 }
 
 /** A program's line without what syslog and `journalFormat` put before a record, and without spaces. */

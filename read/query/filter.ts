@@ -4,8 +4,6 @@ import { levenshteinDistance } from "#std/text/levenshtein-distance";
 import { show } from "../../internal/options.ts";
 import { detach } from "../../internal/text.ts";
 import { Field, pathsOf } from "../fields.ts";
-import { MOST_VALUES } from "../input.ts";
-import { hasTooManyValues } from "../lines/pairs.ts";
 import type { ReadEntry } from "../read_entry.ts";
 import { type Condition, conditionsOf, MAYBE, NO, type Query, truthOf, YES } from "./query.ts";
 
@@ -25,8 +23,8 @@ const judgeWithLevel = (condition: Condition, entry: ReadEntry): number =>
 
 /** Decides which entries of one reading match, and counts the lines for which that is a guess. */
 export class Filter {
-  /** How many lines had no time, had no level, or had too many values, where that mattered. */
-  readonly unread = { time: 0, level: 0, values: 0 };
+  /** How many lines had no time or no level, where that mattered. */
+  readonly unread = { time: 0, level: 0 };
   readonly #query: Query;
   readonly #needs: Needs;
   readonly #hasTime: boolean;
@@ -50,11 +48,6 @@ export class Filter {
       if (parent && !parent.isMatch) this.#noteTraceLine(entry, parent, matches);
       if (!entry.hasLevel || (!parent && entry.timeFrom !== "line")) this.#countGuess(entry);
       if (entry.isMatch) matches.push(entry);
-      if (
-        entry.text?.[0] === "{" && entry.text.length > MOST_VALUES && hasTooManyValues(entry.text)
-      ) {
-        this.unread.values++;
-      }
     }
     return matches;
   }
@@ -64,9 +57,10 @@ export class Filter {
     if (parent.text === undefined) return;
     const earlier = this.#traces.get(parent) ?? [parent];
     this.#traces.set(parent, earlier);
-    if (!line.isMatch) return void earlier.push(line);
-    for (const entry of earlier) entry.isMatch = true;
-    matches.push(...earlier);
+    if (line.isMatch) {
+      for (const entry of earlier) entry.isMatch = true;
+      matches.push(...earlier);
+    } else earlier.push(line);
   }
 
   #countGuess(entry: ReadEntry): void {

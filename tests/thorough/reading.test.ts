@@ -506,7 +506,8 @@ test("a log that starts anywhere, as after tail -c, loses only its first line", 
 
 test("a line with too many values for memory stays text, as does one that only looks torn", async () => {
   const lines = [`{"level":"info","a":[${"{},".repeat(300_000)}{}]}`, "Total |", "PORT=3000"];
-  const records = await readClean(streamOf(lines.join("\n")));
+  const { records, reports } = await read(streamOf(lines.join("\n")));
+  assertMatch(reports.join(), /^[^,]*a line of JSON has over 500000 values, and is read as text$/);
   assert(records.length === 3 && records.every(({ message }, at) => message === lines[at]));
 });
 

@@ -267,7 +267,7 @@ systemTest("it says once what a filter needed and could not read, and only then"
   const crowded = `{"level":"error","a":[${"1,".repeat(600_000)}1]}\n`;
   assertMatch(
     (await onText(crowded)).stderr,
-    /1 line of JSON, which passed the limit of 500000 values/,
+    /a line of JSON has over 500000 values/,
   );
 });
 

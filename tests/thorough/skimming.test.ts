@@ -4,7 +4,7 @@ import { test } from "node:test";
 import { jsonFormat } from "../../mod.ts";
 import { streamSource } from "../../read/batches.ts";
 import { PartFinder } from "../../read/dialects/part_finder.ts";
-import { headAt, headPattern } from "../../read/lines/head.ts";
+import { headAt } from "../../read/lines/head.ts";
 import { parseQuery } from "../../read/query/parse_query.ts";
 import { allOf } from "../../read/query/query.ts";
 import { skimmerFor } from "../../read/query/skimmer.ts";
@@ -134,30 +134,18 @@ test("a long line that fails only at its end does not hang the skimmer", () => {
   assertEquals(skim(`{"level":30${members.repeat(6)}]`, {}), undefined);
 });
 
-test("the pattern for heads agrees with the heads that are read", () => {
-  const ends = [-Infinity, Infinity, -1e14, 1e15, 9e15];
-  const near = (time) => fc.integer({ min: -2, max: 2 }).map((step) => time + step / 2);
-  const time = fc.integer({ min: 0, max: 4e12 }).chain((base) =>
-    fc.array(fc.oneof(near(base), fc.integer({ min: 0, max: 4e12 })), { minLength: 3 })
-  );
+test("a head has the time and the level that were written, if its date exists", () => {
   fc.assert(
-    fc.property(time, fc.boolean(), ([given, since, until], isError) => {
-      const time = Math.max(Math.floor(given), 0);
-      const text = jsonFormat()({ ...numbered(0), time, level: isError ? "error" : "info" });
-      assertEquals(headAt(text, 0).time, time);
-      // A leap day is left to the slower way, as a date that does not exist is.
-      if (text.includes("-02-29T")) return;
-      assertEquals(
-        headPattern(["error"], since, until).test(text),
-        isError || time < Math.floor(since) || time > Math.ceil(until),
-      );
-      for (const end of ends) assert(!headPattern([], end, end).test(text));
+    fc.property(fc.integer({ min: 0, max: 4e12 }), fc.nat(5), (time, rank) => {
+      const level = ["trace", "debug", "info", "warn", "error", "fatal"][rank];
+      const head = headAt(jsonFormat()({ ...numbered(0), time, level }), 0);
+      assertEquals([head.time, head.rank], [time, rank]);
     }),
     { seed: 30, numRuns: rounds(500, 50_000) },
   );
-  for (const time of ["2026-02-30T00", "2026-13-01T00", "2026-01-01T25"]) {
+  for (const time of ["2026-13-01T00", "2026-01-01T25"]) {
     const text = `{"time":"${time}:00:00.000Z","level":"info","message":"Tick"}`;
-    assert(!headPattern(["info"], 4e12, 0).test(text), time);
+    assertEquals(headAt(text, 0), undefined, time);
   }
 });
 
