@@ -37,7 +37,7 @@ export function readRank(value: Value | undefined): number | undefined {
 }
 
 /** A time as Spillway writes it. */
-const ISO = /^\d{4}-\d\d-\d\dT[0-2]\d:[0-5]\d:[0-5]\d\.\d{3}Z$/;
+const ISO = /^\d{4}-\d\d-\d\dT(?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d\.\d{3}Z$/;
 const DATE = /^(\d{4}|[+-]\d{6})[-/.](\d\d?)[-/.](\d\d?)(?:[T _](.+))?$/i;
 /** Go writes a zone's name after its offset, and JavaScript writes GMT before it. */
 const CLOCK =
