@@ -12,14 +12,14 @@ const LAST_FRAME = [0x28, 0xb5, 0x2f, 0xfd, 0x20, 0x01, 0x09, 0x00, 0x00, 0x0a];
 
 /** Expands one archive, or several that were joined. Each method throws if the bytes are damaged. */
 export class Expander {
-  readonly #format: string;
+  readonly format: string;
   readonly #create: (options: typeof OPTIONS) => Zlib;
   #stream: Zlib | undefined;
   #failure: unknown;
   #wake = (): void => {};
 
   private constructor(format: string, create: (options: typeof OPTIONS) => Zlib) {
-    this.#format = format;
+    this.format = format;
     this.#create = create;
   }
 
@@ -52,7 +52,7 @@ export class Expander {
   /** Gives the last bytes, and throws if the archive is cut off. */
   async *end(): Bytes {
     // Deno ends a frame of zstd that is cut off without an error. Only a whole one lets another follow.
-    if (this.#format === "zstd") {
+    if (this.format === "zstd") {
       const [last] = await Array.fromAsync(this.write(Uint8Array.from(LAST_FRAME)));
       if (last?.length !== 1 || last[0] !== 0x0a) throw new Error("unexpected end of file");
     } else if (this.#stream) yield* this.#outputOf((done) => this.#stream!.on("end", done).end());

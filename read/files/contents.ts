@@ -64,7 +64,11 @@ async function* expand(expander: Expander, chunks: Chunks, input: Input): Chunks
     }
     yield* expander.end();
   } catch (error) {
-    input.noteDamage(`the archive is cut off or damaged (${messageOf(error)})`);
+    const flaw = messageOf(error);
+    // zstd can also refuse a whole archive that is sound, for its dictionary or its window.
+    if (expander.format === "zstd" && given === 0) {
+      input.refuse(`it is compressed with zstd, which gives nothing of it (${flaw})`);
+    } else input.noteDamage(`the archive is cut off or damaged (${flaw})`);
   } finally {
     expander.close();
   }

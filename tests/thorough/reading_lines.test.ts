@@ -156,7 +156,7 @@ systemTest(
     const { records, reports } = await read(streamOf(archive.subarray(0, -50)));
     assertSequence(numbersOf(records), Math.max(records.length, 15_000));
     assertMatch(reports.join(), /the archive is cut off/);
-    assertMatch((await read(streamOf(archive.subarray(0, 40)))).reports.join(), /is cut off/);
+    assertMatch((await read(streamOf(archive.subarray(0, 40)))).error, /zstd, which gives nothing/);
     const bomb = zstdCompressSync(new Uint8Array(80e6).fill(0x0a));
     assertMatch((await read(streamOf(bomb))).error, /expands over 500 times/);
   },
