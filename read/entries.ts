@@ -2,22 +2,45 @@
 
 import { detach } from "../internal/text.ts";
 import { WARN } from "../record/level.ts";
-import { fromPlain, Struct } from "../record/value.ts";
+import { Struct } from "../record/value.ts";
 import type { PartFinder } from "./dialects/part_finder.ts";
-import type { Frame } from "./frames.ts";
-import { DEEPEST_NESTING, type Input } from "./input.ts";
-import { Assembler, MOST_STREAMS } from "./lines/assembler.ts";
+import { type Frame, framesOf, type Splitter } from "./frames.ts";
+import { type Input, MOST_VALUES, type Source } from "./input.ts";
+import { Assembler, JsonJoiner, MOST_STREAMS } from "./lines/assembler.ts";
 import { type Head, headAt, type Skimmer } from "./lines/head.ts";
-import { JsonJoiner } from "./lines/json_joiner.ts";
-import { hasParts, recordIn, recordOf } from "./lines/record_text.ts";
+import { hasTooManyValues, parseLogfmt, parseObject, unflatten } from "./lines/pairs.ts";
 import { continues, readTextLine, startsTrace } from "./lines/text_line.ts";
 import { asFromStern, bare, type Line, streamKeyOf, unwrap } from "./lines/wrappers.ts";
-import { type Parts, ReadEntry, TEXT } from "./read_entry.ts";
+import { type Batches, type Parts, ReadEntry, TEXT } from "./read_entry.ts";
 
-/** Zeros are what a crash, or a writer that does not append, leaves in a file. */
+/** Whether a record has more than fields. */
+const hasParts = ({ time, rank, message }: Parts): boolean =>
+  (time ?? rank ?? message) !== undefined;
+
+/** The record that is all of `text`, if there is one. */
+function recordIn(text: string, finder: PartFinder, head?: Head): Parts | undefined {
+  const pairs = text[0] === "{" ? parseObject(text) : parseLogfmt(text);
+  const parts = pairs && finder.find(pairs, head);
+  if (!parts || text[0] === "{") return parts;
+  // A URL with a query, or a variable of the environment, only looks like logfmt.
+  const isRecord = hasParts(parts) ||
+    (pairs.keys.every((key) => /^[\w.@-]+$/.test(key)) && /^[a-z][^=]*=[^=]|=\S* /.test(text));
+  return isRecord ? { ...parts, fields: unflatten(parts.fields, pairs) } : undefined;
+}
+
+/** The record in an object. If its message is another program's line, that line's level and fields count. */
+function recordOf(object: Struct, finder: PartFinder): Parts {
+  const outer = finder.find(object);
+  const { time, rank, message, fields } = outer;
+  if (!message || (rank !== undefined && !finder.wraps(object))) return outer;
+  const inner = recordIn(bare(message), finder) ?? readTextLine(message, false);
+  if (inner?.rank === undefined) return outer;
+  if (inner.fields === TEXT) return { ...outer, time: time ?? inner.time, rank: inner.rank };
+  return { ...inner, time: inner.time ?? time, fields: fields.merge(inner.fields) };
+}
+
+/** A crash leaves zeros in a file, and joining files leaves their byte-order marks. */
 const PADDING = /^[\0\ufeff]+/;
-/** Text that PowerShell has appended: each ASCII character has a zero after it. */
-const UTF16 = /^\ufffd{0,2}\0?(?:[^\0]\0){3}/;
 const RECORD_START = /^(?:\{(?:"|$)|(?:time|ts|level)=)/;
 /** Further lines of a stack trace stand by themselves, which bounds what a filter must hold back. */
 const LONGEST_TRACE = 2000;
@@ -51,7 +74,7 @@ class EntryMaker {
       if (this.assembler.isRefused) break;
       if (typeof frame === "string") this.#addLine(frame);
       else if ("unended" in frame) this.#addLastLine(frame.unended);
-      else this.#addMap(frame.map, frame.size);
+      else this.#push(this.#finder.find(frame.pairs), frame.size);
     }
     return this.#take();
   }
@@ -78,14 +101,6 @@ class EntryMaker {
     return made;
   }
 
-  #addMap(map: object, size: number): void {
-    this.#traces.clear();
-    this.#headEntry = this.#push(
-      this.#finder.find(fromPlain(map, DEEPEST_NESTING) as Struct),
-      size,
-    );
-  }
-
   #addLine(text: string): void {
     const head = this.#finder.isUsual && headAt(text, 0);
     if (!head) return this.assembler.add(this.#unwrap(text));
@@ -94,10 +109,7 @@ class EntryMaker {
     const parts = this.#partsAfter(head, text);
     this.#headEntry = parts
       ? this.#push(parts, text.length)
-      : this.#pushText({ ...head, message: undefined, fields: TEXT }, {
-        whole: text,
-        content: text,
-      });
+      : this.#pushText(head, { whole: text, content: text });
   }
 
   /** The record in a line that has a head, unless it is torn. */
@@ -123,11 +135,7 @@ class EntryMaker {
   }
 
   #unwrap(raw: string): Line {
-    let text = raw.replace(PADDING, "");
-    if (UTF16.test(text)) {
-      this.#input.noteDamage("some of its text is UTF-16, of which only the ASCII is read rightly");
-      text = text.replace(/^\ufffd+|\0/g, "");
-    }
+    const text = raw.replace(PADDING, "");
     if (text[0] === "{") return { whole: text, content: text };
     const line = unwrap(text, this.#input.time);
     const ofPod = asFromStern(line, this.#input.time);
@@ -156,10 +164,11 @@ class EntryMaker {
   #addRecord(parts: Parts, line: Line): void {
     const source = sourceOf(line);
     const fields = source ? parts.fields.merge(source).merge(parts.fields) : parts.fields;
-    this.#startTrace(
-      line,
-      this.#push({ ...parts, time: parts.time ?? line.time, fields }, line.content.length),
+    const entry = this.#push(
+      { ...parts, time: parts.time ?? line.time, fields },
+      line.content.length,
     );
+    this.#startTrace(line, entry);
   }
 
   #addText(line: Line): void {
@@ -168,22 +177,12 @@ class EntryMaker {
       (!key && this.#headEntry ? { parent: this.#headEntry, length: 0 } : undefined);
     const own = readTextLine(line.content, line.time !== undefined);
     if (own || !trace || !continues(trace.parent, trace.length, line)) {
-      const parts = {
-        time: own?.time ?? line.time,
-        rank: own?.rank,
-        message: own?.message,
-        fields: TEXT,
-      };
-      const entry = this.#pushText(parts, line);
+      const entry = this.#pushText({ ...own, time: own?.time ?? line.time }, line);
       entry.showsTime = !line.isEnveloped || own?.time !== undefined;
       return this.#startTrace(line, entry);
     }
     const { parent } = trace;
-    const entry = this.#pushText(
-      { time: undefined, rank: parent.rank, message: undefined, fields: TEXT },
-      line,
-      parent.time,
-    );
+    const entry = this.#pushText({ rank: parent.rank }, line, parent.time);
     entry.timeFrom = parent.timeFrom;
     if (trace.length === 0 && parent.hasLevel && parent.rank < WARN && startsTrace(line.content)) {
       entry.hasLevel = false;
@@ -197,14 +196,18 @@ class EntryMaker {
     this.#traces.set(streamKeyOf(line), { parent, length: 0 });
   }
 
-  #pushText(parts: Parts, line: Line, time?: number): ReadEntry {
+  #pushText(parts: Partial<Parts>, line: Line, time?: number): ReadEntry {
+    if (line.content[0] === "{" && hasTooManyValues(line.content)) {
+      this.#input.noteDamage(`a line of JSON has over ${MOST_VALUES} values, and is read as text`);
+    }
     // A slice would keep its whole chunk in memory.
     const text = detach(line.whole);
     const message = parts.message === undefined ? text : detach(parts.message);
     const source = sourceOf(line);
     // A message that is not the whole line has lost its prefix.
     const fields = source && message !== text ? TEXT.merge(source) : TEXT;
-    const entry = this.#push({ ...parts, message, fields, original: source }, text.length, time);
+    const all = { time: parts.time, rank: parts.rank, message, fields, original: source };
+    const entry = this.#push(all, text.length, time);
     entry.text = text;
     return entry;
   }
@@ -218,21 +221,21 @@ class EntryMaker {
   }
 }
 
-export function entryStream(
-  input: Input,
-  finder: PartFinder,
-  skim?: Skimmer,
-): TransformStream<Frame[], ReadEntry[]> {
-  const maker = new EntryMaker(input, finder, skim);
-  return new TransformStream({
-    transform(frames, controller) {
-      const entries = maker.make(frames);
-      if (entries.length > 0 || frames.length === 0) controller.enqueue(entries);
-      if (maker.assembler.isRefused) controller.terminate();
-    },
-    flush(controller) {
-      const entries = maker.finish();
-      if (entries.length > 0) controller.enqueue(entries);
-    },
-  });
+/** How lines become entries. The last two are the shortcuts of a search. */
+export interface Parsing {
+  readonly finder: PartFinder;
+  readonly split?: Splitter;
+  readonly skim?: Skimmer;
+}
+
+/** The entries of a file or a stream, up to a record that passes the limit. */
+export async function* entriesOf(source: Source, { finder, split, skim }: Parsing): Batches {
+  const maker = new EntryMaker(source.input, finder, skim);
+  for await (const batch of framesOf(source, split)) {
+    const entries = maker.make(batch);
+    if (entries.length > 0 || batch.length === 0) yield entries;
+    if (maker.assembler.isRefused) return;
+  }
+  const entries = maker.finish();
+  if (entries.length > 0) yield entries;
 }

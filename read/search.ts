@@ -7,18 +7,21 @@
 import type { Report } from "../internal/report.ts";
 import { type Log, readBatches } from "./batches.ts";
 import type { PartFinder } from "./dialects/part_finder.ts";
-import { MOST_VALUES } from "./input.ts";
-import { endsOf, type Extent, LastMatches, WHOLE } from "./last_matches.ts";
 import type { Skimmer } from "./lines/head.ts";
 import { Cursor, merge } from "./merge.ts";
-import { type Around, Neighbours } from "./neighbours.ts";
-import { between } from "./query/conditions.ts";
-import { Filter, type Needs } from "./query/filter.ts";
+import { Filter, type Needs, UnseenFields } from "./query/filter.ts";
 import { prefilterFor } from "./query/prefilter.ts";
-import { allOf, conditionsOf, type Query } from "./query/query.ts";
+import { allOf, between, conditionsOf, type Query } from "./query/query.ts";
 import { skimmerFor, type Usage } from "./query/skimmer.ts";
-import { UnseenFields } from "./query/unseen_fields.ts";
 import type { Batches } from "./read_entry.ts";
+import {
+  type Around,
+  endsOf,
+  type Extent,
+  LastMatches,
+  Neighbours,
+  WHOLE,
+} from "./shown_matches.ts";
 
 /** Checked options. */
 export interface SearchSettings {
@@ -38,11 +41,7 @@ export interface SearchSettings {
   readonly finder: PartFinder;
   readonly report: Report;
   readonly signal: AbortSignal;
-  /** Is called for each batch that is parsed. */
-  onBatch?(): void;
 }
-
-const lines = (count: number): string => `${count} line${count === 1 ? "" : "s"}`;
 
 export class Search {
   readonly #settings: SearchSettings;
@@ -86,37 +85,27 @@ export class Search {
 
   /** What the search could not be sure of. `advice` says how to name a log's keys. */
   notices(advice: string): string[] {
-    const [time, level, values] = (["time", "level", "values"] as const)
-      .map((kind) =>
-        [...this.#filters.values()].reduce((sum, { unread }) => sum + unread[kind], 0)
-      );
-    const unread = [time && `the time of ${lines(time)}`, level && `the level of ${lines(level)}`]
-      .filter(Boolean);
-    return [
-      ...unread.length > 0
-        ? [`Cannot read ${unread.join(" or ")}, so the result may be wrong; ${advice}`]
-        : [],
-      ...values
-        ? [`Cannot parse ${lines(values)} of JSON, which passed the limit of ${MOST_VALUES} values`]
-        : [],
-      ...this.#unseen.notices(),
-    ];
+    const unread = (["time", "level"] as const).flatMap((part) => {
+      const count = [...this.#filters.values()].reduce((sum, { unread }) => sum + unread[part], 0);
+      return count > 0 ? `the ${part} of ${count} line${count === 1 ? "" : "s"}` : [];
+    });
+    const doubt = `Cannot read ${unread.join(" or ")}, so the result may be wrong; ${advice}`;
+    return [...unread.length > 0 ? [doubt] : [], ...this.#unseen.notices()];
   }
 
   /** The matches in a log, or all its entries if neighbours are wanted. The prefilter keeps `margin` lines. */
   async *#filtered(log: Log, extent: Extent, margin: number, source?: string): Batches {
-    const { around, finder, needs = [], usage, onBatch } = this.#settings;
+    const { around, finder, needs = [], usage } = this.#settings;
     const filter = new Filter(this.#query, source ? [...needs, "time"] : needs);
     this.#filters.set(log, filter);
     const split = finder.isUsual && margin < Infinity
-      ? prefilterFor(this.#query, this.#settings, margin, () => this.#unseen.paths)
+      ? prefilterFor(this.#query, margin, () => this.#unseen.paths)
       : undefined;
     const skimmer = usage && skimmerFor(this.#query, usage, finder);
     // While a field has not been seen, the names of all the others are needed to offer the nearest.
     const skim: Skimmer | undefined = skimmer &&
       ((line, head) => this.#unseen.isEmpty ? skimmer(line, head) : undefined);
     for await (const batch of readBatches(log, { ...this.#settings, ...extent, split, skim })) {
-      onBatch?.();
       if (source) { for (const entry of batch) entry.source = source; }
       this.#unseen.note(batch);
       const matches = filter.matches(batch);
@@ -152,6 +141,8 @@ export class Search {
       }
       await batches.return();
     }
-    if (rest) yield [], yield* rest;
+    if (!rest) return;
+    yield [];
+    yield* rest;
   }
 }

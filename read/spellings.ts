@@ -18,6 +18,9 @@ const RANKS: ReadonlyMap<string, number> = new Map(
 );
 const SYSLOG_RANKS = [FATAL, FATAL, FATAL, ERROR, WARN, INFO, INFO, DEBUG];
 
+/** What {@linkcode readRank} takes, for an error message. */
+export const RANK_NAMES = "trace, debug, info, warn, error or fatal";
+
 /** A level's name without its colours, slog's `+4` or OTLP's prefix. */
 function bareLevel(label: string): string {
   return withoutStyles(label).trim().toLowerCase().replace(/^severity_number_|[+-]?\d$/g, "");
@@ -34,7 +37,7 @@ export function readRank(value: Value | undefined): number | undefined {
 }
 
 /** A time as Spillway writes it. */
-const ISO = /^\d{4}-\d\d-\d\dT[0-2]\d:[0-5]\d:[0-5]\d\.\d{3}Z$/;
+const ISO = /^\d{4}-\d\d-\d\dT(?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d\.\d{3}Z$/;
 const DATE = /^(\d{4}|[+-]\d{6})[-/.](\d\d?)[-/.](\d\d?)(?:[T _](.+))?$/i;
 /** Go writes a zone's name after its offset, and JavaScript writes GMT before it. */
 const CLOCK =

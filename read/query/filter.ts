@@ -1,5 +1,9 @@
-import { MOST_VALUES } from "../input.ts";
-import { hasTooManyValues } from "../json_text.ts";
+/** Decides which entries match, and keeps count of what makes that result doubtful. */
+
+import { levenshteinDistance } from "#std/text/levenshtein-distance";
+import { show } from "../../internal/options.ts";
+import { detach } from "../../internal/text.ts";
+import { Field, pathsOf } from "../fields.ts";
 import type { ReadEntry } from "../read_entry.ts";
 import { type Condition, conditionsOf, MAYBE, NO, type Query, truthOf, YES } from "./query.ts";
 
@@ -19,8 +23,8 @@ const judgeWithLevel = (condition: Condition, entry: ReadEntry): number =>
 
 /** Decides which entries of one reading match, and counts the lines for which that is a guess. */
 export class Filter {
-  /** How many lines had no time, had no level, or had too many values, where that mattered. */
-  readonly unread = { time: 0, level: 0, values: 0 };
+  /** How many lines had no time or no level, where that mattered. */
+  readonly unread = { time: 0, level: 0 };
   readonly #query: Query;
   readonly #needs: Needs;
   readonly #hasTime: boolean;
@@ -44,11 +48,6 @@ export class Filter {
       if (parent && !parent.isMatch) this.#noteTraceLine(entry, parent, matches);
       if (!entry.hasLevel || (!parent && entry.timeFrom !== "line")) this.#countGuess(entry);
       if (entry.isMatch) matches.push(entry);
-      if (
-        entry.text?.[0] === "{" && entry.text.length > MOST_VALUES && hasTooManyValues(entry.text)
-      ) {
-        this.unread.values++;
-      }
     }
     return matches;
   }
@@ -58,9 +57,10 @@ export class Filter {
     if (parent.text === undefined) return;
     const earlier = this.#traces.get(parent) ?? [parent];
     this.#traces.set(parent, earlier);
-    if (!line.isMatch) return void earlier.push(line);
-    for (const entry of earlier) entry.isMatch = true;
-    matches.push(...earlier);
+    if (line.isMatch) {
+      for (const entry of earlier) entry.isMatch = true;
+      matches.push(...earlier);
+    } else earlier.push(line);
   }
 
   #countGuess(entry: ReadEntry): void {
@@ -75,5 +75,71 @@ export class Filter {
     if (mattered || (isNeeded("time") && (isRecord || entry.timeFrom === "file"))) {
       this.unread.time++;
     }
+  }
+}
+
+/** So many names are gathered, from which to offer the nearest. */
+const MOST_NAMES = 2000;
+const LONGEST_NAME = 100;
+/** After so many records, only one in this many is looked at for new names. */
+const SAMPLE = 1009;
+
+/** The name that is nearest to `wanted`, if one is near at all. */
+function nearest(wanted: string, names: Iterable<string>): string | undefined {
+  const plain = (name: string): string =>
+    name.slice(0, LONGEST_NAME).toLowerCase().replace(/[_.-]/g, "");
+  const target = plain(wanted);
+  let best: string | undefined;
+  let least = Math.max(2, target.length / 2) + 0.1;
+  for (const name of names) {
+    const other = plain(name);
+    const hasIt = Math.min(target.length, other.length) > 2 &&
+      (other.includes(target) || target.includes(other));
+    const edits: number = levenshteinDistance(target, other);
+    const score = hasIt ? Math.min(edits, 2 + edits / 1e4) : edits;
+    if (score < least) [best, least] = [name, score];
+  }
+  return best;
+}
+
+/** Watches for the fields that a search names, so that a misspelt one does not pass for "no match". */
+export class UnseenFields {
+  #fields: Field[];
+  readonly #names = new Set(["level", "message"]);
+  #count = 0;
+
+  constructor(paths: readonly string[]) {
+    this.#fields = [...new Set(paths)].map((path) => new Field(path));
+  }
+
+  get isEmpty(): boolean {
+    return this.#fields.length === 0;
+  }
+
+  get paths(): string[] {
+    return this.#fields.map(({ path }) => path);
+  }
+
+  note(entries: readonly ReadEntry[]): void {
+    for (const entry of entries) {
+      if (this.#fields.length === 0) return;
+      const isUnseen = (field: Field): boolean =>
+        !field.some(entry) && field.valueIn(entry) === undefined;
+      if (!this.#fields.every(isUnseen)) this.#fields = this.#fields.filter(isUnseen);
+      if (++this.#count > SAMPLE && this.#count % SAMPLE !== 0) continue;
+      for (const path of pathsOf(entry.fields)) {
+        if (this.#names.size >= MOST_NAMES) break;
+        if (path.length <= LONGEST_NAME && !this.#names.has(path)) this.#names.add(detach(path));
+      }
+    }
+  }
+
+  /** A message for each field that no record has had, if there has been any record. */
+  notices(): string[] {
+    if (this.#count === 0) return [];
+    return this.paths.map((path) => {
+      const near = nearest(path, this.#names);
+      return `No record has the field ${show(path)}${near ? `; did you mean ${show(near)}?` : ""}`;
+    });
   }
 }
