@@ -83,12 +83,15 @@ export class LoggerNode implements Logger, CallingLogger {
   /** The settings that it and its ancestors were given as children. The root's are in the core. */
   ownSettings: RecordSettings;
 
-  #source: LoggerBase | Follow;
+  /** It has one of these two. */
+  #base: LoggerBase | undefined;
+  readonly #follow: Follow | undefined;
   readonly #fields: LoggerFields;
   readonly #isChild: boolean;
 
   constructor(source: LoggerBase | Follow, parts: LoggerParts = {}) {
-    this.#source = source;
+    if (typeof source === "function") this.#follow = source;
+    else this.#base = source;
     this.levels = parts.levels ?? new LevelNode();
     this.name = parts.name ?? "";
     this.#fields = new LoggerFields(parts.fields ?? UNBOUND);
@@ -96,14 +99,13 @@ export class LoggerNode implements Logger, CallingLogger {
     this.#isChild = parts.isChild ?? false;
   }
 
-  /** The logger that this one writes through now, if it follows one. */
-  get #followed(): LoggerNode | undefined {
-    const source = this.#source;
-    return typeof source === "function" ? source(loggerIn(currentScope())) : undefined;
+  /** The logger that this one writes through now, if it has no base of its own. */
+  #followed(): LoggerNode {
+    return this.#follow!(loggerIn(currentScope()));
   }
 
   get base(): LoggerBase {
-    return (this.#followed ?? this).#source as LoggerBase;
+    return this.#base ?? this.#followed().#base!;
   }
 
   /** What turns this logger's calls into records. */
@@ -113,7 +115,7 @@ export class LoggerNode implements Logger, CallingLogger {
 
   /** The settings that apply to a record now. */
   get settings(): RecordSettings {
-    return this.ownSettings.over(this.#followed?.settings ?? this.core.settings());
+    return this.ownSettings.over(this.#base?.core.settings() ?? this.#followed().settings);
   }
 
   /** The fields from `child`, `named` and a child's `setField`. They beat the context's. */
@@ -132,10 +134,10 @@ export class LoggerNode implements Logger, CallingLogger {
   }
 
   bound(scope: Scope | undefined): BoundFields {
-    const followed = this.#followed;
-    if (followed) return this.#fieldsUnder(followed).over(followed.bound(scope));
-    const { root } = this.base;
-    return this.fields.over(scope ? scope.fields.over(root) : root);
+    const root = this.#base?.root;
+    if (root) return this.fields.over(scope ? scope.fields.over(root) : root);
+    const followed = this.#followed();
+    return this.#fieldsUnder(followed).over(followed.bound(scope));
   }
 
   #fieldsUnder(followed: LoggerNode): BoundFields {
@@ -207,8 +209,12 @@ export class LoggerNode implements Logger, CallingLogger {
 
   /** The rank of the lowest level that is on. */
   threshold(): number {
-    const followed = this.#followed;
-    if (!followed) return this.thresholdIn(unitLevels && currentScope());
+    if (this.#follow) return this.#followedThreshold();
+    return unitLevels ? this.thresholdIn(currentScope()) : this.levels.threshold(this.name);
+  }
+
+  #followedThreshold(): number {
+    const followed = this.#followed();
     if (followed === nopLogger) return OFF;
     const name = joinNames(followed.name, this.name);
     return this.levels.rankFor(name) ?? followed.thresholdIn(unitLevels && currentScope(), name);
@@ -270,13 +276,20 @@ export class LoggerNode implements Logger, CallingLogger {
     if (this === nopLogger) return this;
     const levels = new LevelNode(this.levels, rules);
     const fields = this.fields.with(added);
-    return new LoggerNode(this.#source, { levels, name, fields, ownSettings, isChild: true });
+    return new LoggerNode(this.#follow ?? this.#base!, {
+      levels,
+      name,
+      fields,
+      ownSettings,
+      isChild: true,
+    });
   }
 
   copy(): Logger {
-    // The copy of a library's logger must come to life with it.
-    if (this.#followed === nopLogger) return this.child({});
-    if (this.#followed) return this.resolve().copy();
+    if (this.#follow) {
+      // The copy of a library's logger that is still silent must come to life with it.
+      return this.#followed() === nopLogger ? this.child({}) : this.resolve().copy();
+    }
     if (this === nopLogger) return this;
     const { name, ownSettings, base: { core, root, work } } = this;
     const fields = work ? work.fields.with(this.fields) : this.fields;
@@ -298,8 +311,8 @@ export class LoggerNode implements Logger, CallingLogger {
    * the one that `inContext` gives.
    */
   resolve(inContext = (): LoggerNode | undefined => ownLoggerIn(currentScope())): LoggerNode {
-    if (typeof this.#source !== "function") return this;
-    const followed = this.#source(inContext());
+    if (!this.#follow) return this;
+    const followed = this.#follow(inContext());
     if (!this.#isChild) return followed;
     const name = joinNames(followed.name, this.name);
     const settings = this.ownSettings.over(followed.ownSettings);
@@ -333,7 +346,7 @@ export class LoggerNode implements Logger, CallingLogger {
   /** Sets a field on this logger, for everything that uses it. */
   #setForAll(name: string, value: unknown): void {
     if (this.#isChild || this.overrides(name)) this.#fields.setForAll(name, value);
-    if (!this.#isChild) this.#source = { core: this.core, root: this.base.root.set(name, value) };
+    if (!this.#isChild) this.#base = { core: this.core, root: this.base.root.set(name, value) };
   }
 
   /** This logger's fields, with those that `setField` has put in the current context. */
