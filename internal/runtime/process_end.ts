@@ -120,8 +120,12 @@ function listenForRejections(listener: UncaughtListener): void {
     }
   }
   hideListener(onRejection);
+  // Other code may also want to come first, so each listener makes this one move only once.
+  const passed = new WeakSet<object>([onRejection]);
   process.on("newListener", (event, added) => {
-    if (event === REJECTION && added !== onRejection) soon(listenFirst);
+    if (event !== REJECTION || passed.has(added)) return;
+    passed.add(added);
+    soon(listenFirst);
   });
   listenFirst();
 }
