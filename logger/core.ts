@@ -142,7 +142,8 @@ export class Core {
       reusableSnapshot = undefined;
       snapshot.size = ENTRY_OVERHEAD + bound.size;
       snapshot.serializers = serializers;
-      snapshot.isMaskedLater = redactor?.masksAllCredentials === true;
+      // Any other form of call may turn a part of its copy into text, which has no keys to mask by.
+      snapshot.isMaskedLater = typeof call === "string" && redactor?.masksAllCredentials === true;
       let message: string;
       let own: Struct;
       if (typeof call === "string") {

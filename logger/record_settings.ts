@@ -2,7 +2,7 @@ import { Check, isObject, show, unlessEmpty } from "../internal/options.ts";
 import type { Report } from "../internal/report.ts";
 import type { Serializers } from "../record/lazy.ts";
 import { readKeyRule } from "../record/masking/redact_rules.ts";
-import { type FieldCensor, Redactor } from "../record/masking/redactor.ts";
+import { Redactor } from "../record/masking/redactor.ts";
 import { type LevelRules, parseLevelRules } from "./levels.ts";
 import type { ChildOptions } from "./logger.ts";
 
@@ -54,12 +54,11 @@ function broadened(rule: unknown): string[] {
 /**
  * Reads the options of `child`. Children are made while requests are handled, and with options meant
  * for pino, so what is wrong or unknown is reported, and nothing throws. It is left out, except that
- * a wrong rule for masking makes way for a broader one. A `censor` applies to the rules in `redact` alone.
+ * a wrong rule for masking makes way for a broader one.
  */
 export function readChildOptions(
   options: ChildOptions,
   report: Report,
-  censor?: FieldCensor,
 ): { rules: LevelRules | undefined; settings: RecordSettings } {
   const check = new Check("apply a child's option");
   function attempt<Result>(read: () => Result): Result | undefined {
@@ -90,8 +89,7 @@ export function readChildOptions(
         check.refuse('"msg" in redact masks every message, and any field of that name')
       );
     }
-    const ownCensors = censor && new Map(keys.map((key) => [key, censor]));
-    return keys.length > 0 ? new Redactor({ keys, texts: [], message, ownCensors }) : undefined;
+    return keys.length > 0 ? new Redactor({ keys, texts: [], message }) : undefined;
   }
 
   function readSerializers(given: Serializers): Serializers {

@@ -4,8 +4,9 @@ import type { Check } from "../../internal/options.ts";
 import type { Report } from "../../internal/report.ts";
 import { FATAL, LEVELS, OFF, TRACE } from "../../record/level.ts";
 import { safeCensor } from "../../record/masking/redact_rules.ts";
+import { Redactor } from "../../record/masking/redactor.ts";
 import { Snapshot } from "../../record/snapshot.ts";
-import { readChildOptions, type RecordSettings } from "../record_settings.ts";
+import { readChildOptions, RecordSettings } from "../record_settings.ts";
 
 /** Numbers by name. `silent` is there too, but is not listed. */
 export type LevelValues = Readonly<Record<string, number>>;
@@ -68,7 +69,7 @@ export function hasCensor(redact: unknown): redact is PinoRedact {
   return paths !== undefined && (censor !== undefined || remove === true);
 }
 
-/** The settings of a logger that masks as `redact` says. */
+/** The settings of a logger that masks as `redact` says, before its parent's rules apply. */
 export function censoringSettings(
   { paths, censor, remove }: PinoRedact,
   report: Report,
@@ -77,7 +78,12 @@ export function censoringSettings(
   const own = typeof censor === "function" && !remove
     ? safeCensor((value, _name, path) => censor(value, [...path]), report)
     : () => fixed;
-  return readChildOptions({ redact: { paths } }, report, own).settings;
+  const { settings } = readChildOptions({ redact: { paths } }, report);
+  if (!settings.redactor) return settings;
+  const { rules } = settings.redactor;
+  const earlier = [new Redactor({ ...rules, censor: own, tracksPath: true })];
+  const markers = typeof censor === "function" || fixed === undefined ? [] : [fixed];
+  return new RecordSettings(new Redactor({ ...rules, keys: [], earlier, markers }));
 }
 
 /** pino-http passes all its options to `child`, and these are its own. */

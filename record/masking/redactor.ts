@@ -41,8 +41,8 @@ export type FieldCensor = (
   path: readonly string[],
 ) => Value | undefined;
 
-/** The dotted paths that match so far, each with the steps that it has left. */
-type Paths = readonly { readonly rule: string; readonly rest: readonly string[] }[];
+/** The dotted paths that match so far, each as the steps that it has left. */
+type Paths = readonly (readonly string[])[];
 
 /** What a {@linkcode Redactor} masks, besides the passwords of URLs. */
 export interface Rules {
@@ -55,10 +55,14 @@ export interface Rules {
   readonly message?: boolean;
   /** The censor for the fields that `keys` match. */
   readonly censor?: FieldCensor;
-  /** The censors that some of `keys` have in its place, as the paths of a pino logger do. */
-  readonly ownCensors?: ReadonlyMap<KeyRule, FieldCensor>;
+  /** Whether `censor` needs the whole path of a value. Keeping track of that makes masking slower. */
+  readonly tracksPath?: boolean;
   /** Whether `censor` is given credentials too, and not only the fields that `keys` match. */
   readonly censorsCredentials?: boolean;
+  /** The redactors that mask a value before this one does, as those of a pino logger with a censor do. */
+  readonly earlier?: readonly Redactor[];
+  /** What their censors write for every value. It gives nothing away, so it is not masked again. */
+  readonly markers?: readonly Value[];
 }
 
 /** What is known of a key. */
@@ -99,7 +103,7 @@ export class Redactor {
   /** Whether no key of a shape is of any concern, so that only its values need a look. */
   readonly #plainShapes = new WeakMap<Shape, boolean>();
   #uncensored: Redactor | undefined;
-  /** The keys that lead to the value that is being masked. They are kept only for `ownCensors`. */
+  /** The keys that lead to the value that is being masked. They are kept only with `tracksPath`. */
   #trail: string[] | undefined;
   readonly #verdicts = new Map<string, Verdict>();
   readonly #namesInText = new Map<string, Match>();
@@ -110,46 +114,41 @@ export class Redactor {
   constructor(rules: Rules) {
     const names = rules.keys.filter((rule) => typeof rule === "string");
     this.rules = rules;
-    this.masksAllCredentials = rules.credentials === true && !rules.censor && !rules.ownCensors;
+    this.masksAllCredentials = rules.credentials === true && !rules.censor && !rules.earlier;
     this.#names = new Set(names);
     this.#hasKeys = rules.keys.length > 0;
     if (rules.texts.length === 0) this.#clue = rules.credentials ? ANY_CLUE : NAME;
     this.#patterns = rules.keys.filter((rule) => rule instanceof RegExp);
     this.#paths = names.filter((name) => name.includes(".") || name === "*")
-      .flatMap((rule) => withBothErrorKeys(rule).map((path) => ({ rule, rest: path.split(".") })));
+      .flatMap(withBothErrorKeys).map((path) => path.split("."));
   }
 
   /** A redactor that has these rules, which are a child's, and those of its parent. */
   with(parent: Redactor | undefined): Redactor {
     if (!parent) return this;
     const [ours, theirs] = [this.rules, parent.rules];
-    const message = ours.message || theirs.message;
-    const keys = [...theirs.keys, ...ours.keys];
-    // A child can neither soften a rule of its parent's with a censor, nor take over the censor of one.
-    const own = [
-      ...[...theirs.ownCensors ?? []].filter(([key]) =>
-        !ours.keys.includes(key) || ours.ownCensors?.has(key)
-      ),
-      ...[...ours.ownCensors ?? []].filter(([key]) => !theirs.keys.includes(key)),
-    ];
+    // A parent's rules apply to what a child's censor leaves, so a child can never soften them.
+    const earlier = [...ours.earlier ?? [], ...theirs.earlier ?? []];
     return new Redactor({
       ...theirs,
-      keys,
-      message,
-      ownCensors: own.length > 0 ? new Map(own) : undefined,
+      keys: [...theirs.keys, ...ours.keys],
+      message: ours.message || theirs.message,
+      earlier: earlier.length > 0 ? earlier : undefined,
+      markers: [...ours.markers ?? [], ...theirs.markers ?? []],
     });
   }
 
   fields(fields: Struct): Struct {
-    return (this.rules.ownCensors
+    return (this.rules.earlier
       ? this.value(fields)
       : this.#struct(fields, this.#paths, false)) as Struct;
   }
 
   value(value: Value): Value {
+    for (const redactor of this.rules.earlier ?? []) value = redactor.value(value);
     // A censor may log, and that record has a trail of its own.
     const outer = this.#trail;
-    this.#trail = this.rules.ownCensors && [];
+    this.#trail = this.rules.tracksPath ? [] : undefined;
     const masked = this.#value(value, this.#paths, "");
     this.#trail = outer;
     return masked;
@@ -157,12 +156,16 @@ export class Redactor {
 
   /** Masks the secrets in a record's message. */
   message(message: string): string {
-    return this.rules.message ? REDACTED : this.text(message);
+    if (this.rules.message) return REDACTED;
+    return this.text(
+      this.rules.earlier?.reduce((text, each) => each.text(text), message) ?? message,
+    );
   }
 
   /** Whether a name or a pattern of the user's matches `name`. */
   hasRuleFor(name: string): boolean {
-    return this.#verdictOn(name).match === RULED;
+    return this.#verdictOn(name).match === RULED ||
+      this.rules.earlier?.some((each) => each.hasRuleFor(name)) === true;
   }
 
   /** Masks the secrets in `text`. All are sought in it as it came, so no mask hides another's name. */
@@ -291,29 +294,14 @@ export class Redactor {
 
   /** What stands for a secret value, which `paths` have reached. */
   #masked(value: Value, name: string, match: Match, paths = NO_PATHS): Value | undefined {
-    const { censor: usual, censorsCredentials } = this.rules;
-    const censor = match === RULED
-      ? this.#ownCensor(name, paths) ?? usual
-      : censorsCredentials && usual;
-    if (!censor) return REDACTED;
+    const { censor, censorsCredentials, markers } = this.rules;
+    if (markers?.includes(value)) return value;
+    if (!censor || (match !== RULED && !censorsCredentials)) return REDACTED;
     const shown = censor(value, name, this.#trail ?? []);
     // What the censor keeps of a value may hold other secrets.
-    this.#uncensored ??= new Redactor({ ...this.rules, censor: undefined, ownCensors: undefined });
+    this.#uncensored ??= new Redactor({ ...this.rules, censor: undefined });
     return shown &&
-      this.#uncensored.#value(shown, paths.filter(({ rest }) => rest.length > 0), name);
-  }
-
-  /** The censor of the first rule that matches, unless one of those rules has none of its own. */
-  #ownCensor(name: string, paths: Paths): FieldCensor | undefined {
-    const { keys, ownCensors } = this.rules;
-    if (!ownCensors) return undefined;
-    const plainName = this.#verdictOn(name).parts.join(".");
-    const censors = keys.filter((key) =>
-      typeof key !== "string"
-        ? key.test(name)
-        : key === plainName || paths.some(({ rule, rest }) => rule === key && rest.length === 0)
-    ).map((key) => ownCensors.get(key));
-    return censors.includes(undefined) ? undefined : censors[0];
+      this.#uncensored.#value(shown, paths.filter((rest) => rest.length > 0), name);
   }
 
   #verdictOn(key: string): Verdict {
@@ -323,10 +311,15 @@ export class Redactor {
 
   #judge(key: string): Verdict {
     // A field that was moved aside for a clash is still what it was.
-    const name = key.toLowerCase().replace(/^(fields\.)+/, "");
-    const match = this.#names.has(name) ? RULED : this.#match(key);
+    const name = key.replace(/^(fields\.)+/i, "");
+    const match = Math.max(this.#match(key), this.#match(name)) as Match;
     const holdsParameters = HOLDS_PARAMETERS.test(key);
-    const verdict = { parts: name.split("."), match, shown: this.text(key), holdsParameters };
+    const verdict = {
+      parts: name.toLowerCase().split("."),
+      match,
+      shown: this.text(key),
+      holdsParameters,
+    };
     return remember(this.#verdicts, key, verdict);
   }
 
@@ -381,16 +374,16 @@ function remember<Known>(cache: Map<string, Known>, key: string, known: Known): 
 
 /** Whether one of `paths` has been followed to its end. */
 function endsHere(paths: Paths): boolean {
-  return paths.length > 0 && paths.some(({ rest }) => rest.length === 0);
+  return paths.length > 0 && paths.some((rest) => rest.length === 0);
 }
 
 /** The paths that go on through the key `name`. */
 function follow(paths: Paths, name: string): Paths {
   let next: Paths[number][] | undefined;
   for (let index = 0; index < paths.length; index++) {
-    const { rule, rest } = paths[index]!;
+    const rest = paths[index]!;
     if (rest.length > 0 && rest[0] !== name && rest[0] !== "*") continue;
-    (next ??= []).push({ rule, rest: rest.slice(1) });
+    (next ??= []).push(rest.slice(1));
   }
   return next ?? NO_PATHS;
 }

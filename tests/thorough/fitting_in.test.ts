@@ -91,6 +91,45 @@ test("censor and remove apply to their own paths, and unmask nothing", () => {
   assertThrows(() => pinoLogger(logger, { redact: { paths: ["a..b"] } }), TypeError, "redact[0]");
 });
 
+test("no censor of pino's softens a credential's mask, a parent's rule or a child's removal", () => {
+  const lastFour = (value) => String(value).slice(-4);
+  function written(options, fields, ...redacts) {
+    const { logger, records } = capture(options);
+    redacts.reduce((pino, redact) => pino.child({}, { redact }), pinoLogger(logger)).info(fields);
+    return records[0].fields;
+  }
+  const user = { phone: "5550100", password: "hunter2" };
+  for (const paths of [["user.*"], ["user.phone", "user.password"]]) {
+    assertEquals(written({}, { user }, { paths, censor: lastFour }), {
+      user: { phone: "0100", password: "[Redacted]" },
+    });
+  }
+  const ssn = "123456789";
+  assertEquals(
+    written({ redact: ["ssn"] }, { name: "ssn", value: ssn }, { paths: ["*"], censor: (v) => v }),
+    { name: "ssn", value: "[Redacted]" },
+  );
+  const [remove, soft] = [{ paths: ["ssn"], remove: true }, { paths: ["ssn"], censor: lastFour }];
+  const parent = { redact: ["ssn"], censor: lastFour };
+  assertEquals(written(parent, { ssn }, remove), {});
+  assertEquals(written(parent, { ssn }, { paths: ["ssn"], censor: "**" }), { ssn: "**" });
+  assertEquals(written({}, { ssn }, soft, remove), {});
+  assertEquals(written({}, { ssn }, remove, soft), {});
+});
+
+test("a credential is masked in a value that becomes the message, or that moves aside", () => {
+  const { logger, records } = capture();
+  const error = Object.assign(new Error("Failed"), { query: "select $1", params: ["hunter2"] });
+  pinoLogger(logger).info({ msg: { error } });
+  const headers = new Headers({ "x-session-id": "hunter2" });
+  logger.info(headers, headers);
+  assertMatch(records[0].message, /"params":\["\[Redacted\]"\]|"params":"\[Redacted\]"/);
+  assertEquals(records[1].fields, {
+    "x-session-id": "[Redacted]",
+    "fields.x-session-id": "[Redacted]",
+  });
+});
+
 test("pino-http takes pinoLogger with customProps, and none of its options is reported", async () => {
   const { pinoHttp } = await import("pino-http");
   const { logger, records, errors } = capture();
