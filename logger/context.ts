@@ -4,7 +4,7 @@ import { BoundFields } from "../record/bound_fields.ts";
 import type { AnyFields } from "../record/entry.ts";
 import { currentScope, noteAwait, runInScope, Scope } from "../record/scope.ts";
 import type { Logger } from "./logger.ts";
-import { checkLogger, loggerIn } from "./logger_node.ts";
+import { checkLogger, givenLoggerIn } from "./logger_node.ts";
 
 /** Runs `task` in `scope`. An error that leaves it, thrown or rejected, takes the scope's fields. */
 export function enter<Result>(scope: Scope, task: () => Result): Result {
@@ -70,9 +70,10 @@ export function withLogger(logger: Logger, task: () => unknown): unknown {
     noteAwait();
     return started(result);
   }
-  if (logger === loggerIn(currentScope())) return run();
+  if (logger === givenLoggerIn(currentScope())) return run();
   const scope = new Scope(currentScope());
   scope.logger = resolved;
+  scope.givenLogger = logger;
   return runInScope(scope, run);
 }
 

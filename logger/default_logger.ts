@@ -16,6 +16,7 @@ import type { LevelSpec, Logger } from "./logger.ts";
 import {
   checkLogger,
   type Follow,
+  givenLoggerIn,
   loggerIn,
   LoggerNode,
   nopLogger,
@@ -113,7 +114,7 @@ function setDefaultField(name: string, value: unknown): void {
   // The logger's own field would beat the context's, so a child without it stands in here.
   const child = logger.child({});
   child.setField(name, undefined);
-  scope.logger = child;
+  scope.logger = scope.givenLogger = child;
 }
 
 /**
@@ -160,7 +161,7 @@ export function getLogger(): Logger {
  * logger that was given to `setLogger`, and before that call it is `nopLogger`.
  */
 export function fromContext(): Logger {
-  return ownLoggerIn(currentScope()) ?? chosen ?? nopLogger;
+  return givenLoggerIn(currentScope()) ?? chosen ?? nopLogger;
 }
 
 /**
@@ -183,5 +184,7 @@ export function libraryLogger(name: string): Logger {
   new Check("create library logger").text("name", name);
   const follow: Follow = (inContext) => chosen ? inContext ?? chosen : nopLogger as LoggerNode;
   // It may be made in a request, by a module that is imported there, but it is the whole program's.
-  return runUnscoped(() => new LoggerNode(follow).named(name));
+  return runUnscoped(() =>
+    new LoggerNode(Object.assign(follow, { isKeptByCopies: true })).named(name)
+  );
 }

@@ -41,7 +41,11 @@ export interface LoggerBase {
  * Gives the logger that another one writes through just now, as `log` writes through the logger in
  * context. `inContext` is that logger, if there is one.
  */
-export type Follow = (inContext: LoggerNode | undefined) => LoggerNode;
+export interface Follow {
+  (inContext: LoggerNode | undefined): LoggerNode;
+  /** Whether a copy follows too. A library's must, or it would keep the request that it was made in. */
+  readonly isKeptByCopies?: boolean;
+}
 
 /** What a logger has of its own. A part that is left out is empty. */
 interface LoggerParts {
@@ -66,6 +70,11 @@ export function ownLoggerIn(scope: Scope | undefined): LoggerNode | undefined {
   const work = scope?.work;
   if (!work || (scope !== work && scope.logger)) return loggerIn(scope);
   return work.logger = loggerIn(work)!.forWork(work);
+}
+
+/** The logger in context as the program knows it: the one that it gave to `withLogger`, or a unit's own. */
+export function givenLoggerIn(scope: Scope | undefined): LoggerNode | undefined {
+  return scope?.givenLogger as LoggerNode | undefined ?? ownLoggerIn(scope);
 }
 
 /**
@@ -286,16 +295,14 @@ export class LoggerNode implements Logger, CallingLogger {
   }
 
   copy(): Logger {
-    if (this.#follow) {
-      // The copy of a library's logger that is still silent must come to life with it.
-      return this.#followed() === nopLogger ? this.child({}) : this.resolve().copy();
-    }
     if (this === nopLogger) return this;
-    const { name, ownSettings, base: { core, root, work } } = this;
+    if (this.#follow && !this.#follow.isKeptByCopies) return this.resolve().copy();
+    const { name, ownSettings, base: { core, root } } = this;
+    const work = this.#base?.work;
     const fields = work ? work.fields.with(this.fields) : this.fields;
     const levels = new LevelNode(undefined, this.levels.allRules());
-    const isChild = this.#isChild || work !== undefined;
-    return new LoggerNode({ core, root }, { levels, name, fields, ownSettings, isChild });
+    const parts = { levels, name, fields, ownSettings, isChild: this.#isChild || !!work };
+    return new LoggerNode(this.#follow ?? { core, root }, parts);
   }
 
   /** The own logger of the request or task whose scope is `work`: this one, or a new one below it. */

@@ -56,6 +56,8 @@ export class Scope {
    * it did so inside that request or task. This folder knows no loggers, so `loggerIn` reads it.
    */
   logger: unknown;
+  /** That logger as it was given to `withLogger`, which may be one that follows others. */
+  givenLogger: unknown;
   /** On the scope of a request or a task, its `UnitOfWork`. */
   unitOfWork: unknown;
   /** On the scope of a request or task that is sampled, what its records go through. */
@@ -93,6 +95,7 @@ export class Scope {
       const outer = parent === parent?.work ? undefined : parent;
       this.own = (outer?.own ?? UNBOUND).with(fields ?? UNBOUND);
       this.logger = outer?.logger;
+      this.givenLogger = outer?.givenLogger;
     }
     this.assigned = parent?.assigned;
   }

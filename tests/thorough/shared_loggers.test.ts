@@ -271,3 +271,31 @@ test("a fault that never ends is still reported in a new form, once a minute", (
   for (const _ of "ef") logger.info("Hi");
   assertEquals(errors.map(({ cause }) => cause.message), ["a", "b", "c", "e"]);
 });
+
+test("a library's logger that is copied or taken from the context in one task keeps nothing of it", () => {
+  const { logger, records } = capture();
+  using _ = asDefault(logger);
+  const library = spillway.libraryLogger("mylib");
+  const kept = logTask("alice", () => {
+    log.setField("user", "alice");
+    return [library.copy(), spillway.withLogger(library, fromContext)];
+  });
+  records.length = 0;
+  logTask("bob", () => kept.forEach((each) => each.info("Query")));
+  assertEquals(pick(records.slice(0, 2), "logger", "task", "user"), [
+    ["mylib", "bob", undefined],
+    ["mylib", "bob", undefined],
+  ]);
+});
+
+test("withLogger in a task keeps its fields to itself, and twice with one logger is once", () => {
+  const { logger, records } = capture();
+  using _ = asDefault(logger);
+  const { withLogger } = spillway;
+  const db = log.named("db");
+  logTask("job", () => {
+    withLogger(logger, () => log.setField("inner", 1));
+    withLogger(db, () => withLogger(db, () => log.info("Query")));
+  });
+  assertEquals(pick(records, "logger", "inner"), [["db", undefined], [undefined, undefined]]);
+});
