@@ -62,11 +62,21 @@ export class CustomOutput extends OutputNode {
 
   deliver(entry: Entry, spool?: SpoolLink): Promise<Fate> {
     if (spool) return (this.#spooled ??= new RetryingWriter(this)).deliver(entry, spool);
-    const write = async (): Promise<void> => {
-      await this.call(entry);
+    return this.#deliverConfirmed(entry);
+  }
+
+  async #deliverConfirmed(entry: Entry): Promise<Fate> {
+    try {
+      // A synchronous write is never pending, so a channel can pass on the next entry at once.
+      const result = this.call(entry);
+      const fate = result ? await this.#follow(result, entry) : "delivered";
+      if (fate !== "delivered") return fate;
       await this.confirm?.();
-    };
-    return this.#follow(write(), entry);
+      this.#outage.end();
+      return fate;
+    } catch (error) {
+      return this.#fail(error, entry);
+    }
   }
 
   /** Keeps a write among the pending ones until it has settled. */

@@ -197,3 +197,13 @@ test("a record in a file that has just been rotated away is still confirmed", as
   );
   await logger.close();
 });
+
+test("a channel that blocks drops nothing while an audit record is pending", async () => {
+  let count = 0;
+  const options = { overflow: "block", highWaterMark: "50KiB" };
+  const logger = spillway.createLogger({ output: spillway.outputChannel(() => count++, options) });
+  const audit = logAudit("Refunded", {}, { logger });
+  for (const index of range(2000)) logger.info("Busy", { index });
+  await audit;
+  assertEquals([await logger.close(), count], [true, 2001]);
+});
