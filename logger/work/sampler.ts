@@ -19,7 +19,10 @@ export interface Sampling {
   readonly slowMs: number;
 }
 
-/** A unit is kept if its records exceed {@linkcode MOST_HELD}, or if all units together would hold more than this. */
+/**
+ * A unit is kept if its records exceed {@linkcode MOST_HELD}, or if those of all undecided units exceed this. A unit that
+ * chance has chosen counts too, although it holds nothing. Otherwise it would still stand for others that were kept.
+ */
 const MOST_FOR_ALL = 16 * 1024 * 1024;
 
 let heldByAll = 0;
@@ -65,15 +68,16 @@ export class Sampler implements Gate {
       this.#settle("kept");
     }
     if (this.#state === "left out") return;
+    if (this.#state === "kept") return output.accept(entry);
     this.#size += entry.size;
-    if (this.#state === "kept" || this.#isChosen) return output.accept(entry);
     heldByAll += entry.size;
+    if (this.#isChosen) return output.accept(entry);
     (this.#held ??= new HeldRecords()).add(entry, output);
   }
 
   #isTooLarge(size: number): boolean {
     if (this.#state !== "undecided") return false;
-    return this.#size + size > MOST_HELD || (!this.#isChosen && heldByAll + size > MOST_FOR_ALL);
+    return this.#size + size > MOST_HELD || heldByAll + size > MOST_FOR_ALL;
   }
 
   /**
@@ -95,9 +99,9 @@ export class Sampler implements Gate {
   #settle(state: "kept" | "left out"): void {
     const held = this.#held;
     this.#state = state;
-    if (!held) return;
     this.#held = undefined;
-    heldByAll -= held.size;
-    if (state === "kept") held.release();
+    heldByAll -= this.#size;
+    this.#size = 0;
+    if (state === "kept") held?.release();
   }
 }

@@ -129,6 +129,25 @@ test("past the bound on bytes, for one unit or for all, the unit is kept whole",
   assertEquals(records.length, 2 * early);
 });
 
+test("past the bound for all, the weights still add up to the number of tasks", async () => {
+  const { logger, records } = capture();
+  const gate = Promise.withResolvers();
+  const text = "x".repeat(2000);
+  const tasks = range(20_000).map((n) =>
+    logTask("many", () => (log.info("Held", { text }), gate.promise), {
+      logger,
+      from: { "request-id": `id-${n}` },
+      sample: { rate: 0.1 },
+    })
+  );
+  gate.resolve();
+  await Promise.all(tasks);
+  const weights = records.filter(({ fields }) => fields.type === "task")
+    .map(({ fields }) => 1 / (fields.sample_rate ?? 1));
+  assert(weights.filter((weight) => weight === 1).length > 5000);
+  assertAlmostEquals(weights.reduce((sum, weight) => sum + weight), 20_000, 600);
+});
+
 test("what a unit logs after it was left out is left out too, until a warning", async () => {
   const { logger, records } = capture();
   let late;
