@@ -4,6 +4,7 @@ import {
   assertRegular,
   createRegular,
   removeIfThere,
+  renameIfThere,
   unless,
 } from "../outputs/destinations/regular_file.ts";
 import { BackupNames, byAge, claimPath, type Form, type Stamp } from "./backup_names.ts";
@@ -121,7 +122,7 @@ export class Backups {
       try {
         if (!isFree(path, refuse) || !isFree(`${path}.gz`, refuse)) continue;
         if (!isStillOurs()) return undefined;
-        return unless(["ENOENT"], () => (files.rename(this.#logPath, path), stamp));
+        return renameIfThere(this.#logPath, path) ? stamp : undefined;
       } finally {
         removeIfThere(claimPath(path));
       }

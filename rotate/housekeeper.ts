@@ -9,8 +9,8 @@ import {
   inherit,
   openRegular,
   removeIfThere,
+  renameIfThere,
   syncFolder,
-  unless,
 } from "../outputs/destinations/regular_file.ts";
 import { runUnscoped } from "../record/scope.ts";
 import { temporaryPath } from "./backup_names.ts";
@@ -70,7 +70,7 @@ export async function compressBackup(path: string, mode: number): Promise<boolea
     // By now it may have been pruned, or another process may have finished it or taken it over.
     if (!files.lstat(path)) return true;
     assertRegular(files.lstat(target), `"${target}"`);
-    if (!unless(["ENOENT"], () => (files.rename(temporary, target), true))) return true;
+    if (!renameIfThere(temporary, target)) return true;
     await syncFolder(splitPath(path).folder);
     if (source.stat().size !== size) return false;
     removeIfThere(path);

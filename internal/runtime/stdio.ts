@@ -173,3 +173,12 @@ export function finishRecords(name: StdioName, self?: StdioWriter): boolean {
   }
   return true;
 }
+
+/** Resolves once what was written to the stream is on the disk, if the stream is a file. */
+export async function syncStdio(name: StdioName): Promise<void> {
+  const fs = nodeProcess() && requireBuiltin("node:fs");
+  if (!fs?.fstatSync(DESCRIPTORS[name]).isFile()) return;
+  await new Promise<void>((resolve, reject) => {
+    fs.fsync(DESCRIPTORS[name], (error) => error ? reject(error) : resolve());
+  });
+}

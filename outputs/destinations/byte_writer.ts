@@ -7,12 +7,14 @@ import {
   type StdioName,
   type StdioWriter,
   stdioWriters,
+  syncStdio,
 } from "../../internal/runtime/stdio.ts";
 import { within } from "../../internal/runtime/timers.ts";
 import { Chunk } from "../streams/chunk.ts";
 import { DEFAULT_TIMEOUT } from "../streams/output.ts";
 import { WriterLoop } from "../streams/writer_loop.ts";
 import { handleSink, writeAt, type WriteTarget } from "./handle_sink.ts";
+import { SharedSync } from "./regular_file.ts";
 
 const loops = new WeakMap<ByteWriter, WriterLoop>();
 
@@ -120,7 +122,8 @@ export function stdioLoop(name: StdioName, open: (name: StdioName) => Handle): W
     isMidRecord: () => current?.midRecord === true,
     finishRecord: () => writeAt(target, current!, { handle: handle!, end: current!.endOfRun(0) }),
   };
-  return new WriterLoop(handleSink(target));
+  const syncs = new SharedSync(() => syncStdio(name));
+  return new WriterLoop(handleSink(target, { makeDurable: () => syncs.next() }));
 }
 
 /** Standard output or standard error as a destination. Closing it leaves the stream open. */

@@ -9,7 +9,8 @@ import type { Chunk } from "../streams/chunk.ts";
 import { ending } from "../streams/ending.ts";
 import { type Sink, WriterLoop } from "../streams/writer_loop.ts";
 import { ByteWriter, loopOf, StandardStream, stderr, stdout } from "./byte_writer.ts";
-import { handleSink } from "./handle_sink.ts";
+import { handleSink, type Placement } from "./handle_sink.ts";
+import { SharedSync } from "./regular_file.ts";
 
 /**
  * Where formatted records go. Spillway's own writers, `stdout` and `stderr` are all writers.
@@ -111,9 +112,9 @@ export function writerSink(writer: AnyWriter, closesIt: () => boolean): Sink {
   }
   const handle = regularFileHandle(writer);
   if (handle) {
-    return handleSink({ name: "a file", place: ({ bytes }) => ({ handle, end: bytes.length }) }, {
-      close,
-    });
+    const place = ({ bytes }: Chunk): Placement => ({ handle, end: bytes.length });
+    const syncs = new SharedSync(() => (writer as { sync(): Promise<void> }).sync());
+    return handleSink({ name: "a file", place }, { makeDurable: () => syncs.next(), close });
   }
   return writer.writeSync
     ? syncWriterSink(writer, close)

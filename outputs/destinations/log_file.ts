@@ -13,6 +13,7 @@ import { Hold } from "../../internal/runtime/open_destinations.ts";
 import { messageOf } from "../../internal/text.ts";
 import type { Chunk } from "../streams/chunk.ts";
 import type { Placement, WriteTarget } from "./handle_sink.ts";
+import { syncFoldersAbove, unless } from "./regular_file.ts";
 
 /** What both file writers are told of the file. */
 export interface FileSettings {
@@ -121,6 +122,8 @@ export class LogFile implements WriteTarget {
   #file: OpenFile | undefined;
   /** The file that was last opened, as a look at its path would describe it. */
   #opened: FileInfo | undefined;
+  /** The last file whose name is known to be on the disk. */
+  #named: OpenFile | undefined;
   #closed = false;
   /** Whether the file's last line may have been left unfinished by an earlier run. */
   #unchecked = false;
@@ -253,6 +256,10 @@ export class LogFile implements WriteTarget {
     this.#syncs.set(file, (this.#syncs.get(file) ?? 0) + 1);
     try {
       await file.sync();
+      if (this.#named !== file && this.#inspectable) {
+        await syncFoldersAbove(unless(["ENOENT"], () => files.realPath(this.path)) ?? this.path);
+      }
+      this.#named = file;
     } finally {
       const left = this.#syncs.get(file)! - 1;
       if (left > 0) this.#syncs.set(file, left);

@@ -1,8 +1,8 @@
 /** File operations that never follow a link, and that allow for other processes at the same names. */
 
 import type { FileInfo, OpenFile, OpenOptions, Owner } from "../../internal/runtime/file_system.ts";
-import { files } from "../../internal/runtime/files.ts";
-import { errorCode } from "../../internal/runtime/host.ts";
+import { canInspect, files, splitPath } from "../../internal/runtime/files.ts";
+import { errorCode, platform } from "../../internal/runtime/host.ts";
 
 const ATTEMPTS = 10;
 
@@ -26,6 +26,14 @@ export function unless<Result>(codes: string[], task: () => Result): Result | un
 
 export function removeIfThere(path: string): void {
   unless(["ENOENT"], () => files.remove(path));
+}
+
+/** Returns whether there was anything to rename. */
+export function renameIfThere(from: string, to: string): boolean {
+  return unless(["ENOENT"], () => {
+    files.rename(from, to);
+    return true;
+  }) ?? false;
 }
 
 /** Gives a file that was just opened its mode, or closes it if it is not the `expected` one. */
@@ -87,9 +95,24 @@ export async function syncOpened(open: () => OpenFile | undefined): Promise<void
   }
 }
 
-/** Resolves once the names in `folder` are on the disk, where the system lets a folder be synced. */
-export function syncFolder(folder: string): Promise<void> {
-  return syncOpened(() => files.open(folder, { read: true })).catch(() => {});
+/** The errors by which a system says that it cannot sync a folder at all. */
+const CANNOT_SYNC_FOLDERS = ["EINVAL", "ENOTSUP", "EPERM", "EBADF", "EISDIR"];
+
+/** Resolves once the names in `folder` are on the disk, where the system and the permissions let it be synced. */
+export async function syncFolder(folder: string): Promise<void> {
+  if (platform() === "windows" || !canInspect(folder)) return;
+  try {
+    await syncOpened(() => unless(["EACCES"], () => files.open(folder, { read: true })));
+  } catch (error) {
+    if (!CANNOT_SYNC_FOLDERS.includes(errorCode(error) ?? "")) throw error;
+  }
+}
+
+/** Syncs each folder that leads to `path`. Any of them may be new, and a power cut would then lose all below it. */
+export async function syncFoldersAbove(path: string): Promise<void> {
+  for (let { folder } = splitPath(path); folder; { folder } = splitPath(folder.slice(0, -1))) {
+    await syncFolder(folder);
+  }
 }
 
 /** Lets all who need a sync at about the same time share one. */
