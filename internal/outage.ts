@@ -17,16 +17,18 @@ export class Outage {
     this.#most = most;
   }
 
-  note(error: Error, report: Report): void {
-    if (this.#reported.includes(error.message)) return;
+  /** Returns whether it has reported `error`. */
+  note(error: Error, report: Report): boolean {
+    if (this.#reported.includes(error.message)) return false;
     if (this.#reported.length >= this.#most) {
       // An outage that never ends must not hide every later fault.
-      if (now() - this.#lastReport < PAUSE_MS) return;
+      if (now() - this.#lastReport < PAUSE_MS) return false;
       this.#reported.pop();
     }
     this.#reported.push(error.message);
     this.#lastReport = now();
     report(error);
+    return true;
   }
 
   /** Ends the outage, and says so if it was reported. `name` is what has recovered. */

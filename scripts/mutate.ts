@@ -23,7 +23,7 @@ const MUTATIONS = [
   [STREAM, "this.size + entry.size <= this.#limitFor(entry)", "true", "pipeline"],
   [QUEUE, "open === stream.batches[0] && ", "", "streams"],
   [QUEUE, "if (this.isBusy) this.continueDelivery();\n    else ", "if (!this.isBusy) ", "pipeline"],
-  [QUEUE, "this.stream.batches.toReversed()", "this.stream.batches.slice(0, 1)", "model"],
+  [QUEUE, "this.batches.toReversed()", "this.batches.slice(0, 1)", "model"],
   [PIPELINE, "}, strategy);", "});", "streams"],
   [PIPELINE, "return batch.whenDone();", "", "streams"],
   [
@@ -48,7 +48,8 @@ const MUTATIONS = [
     "spool_processes",
   ],
   ["outputs/spool/line_format.ts", "if (isIntact(line)) return line;", "return line;", "spool"],
-  ["outputs/network/http_sink.ts", "retry.attempts && !isSpooled;", "retry.attempts;", "spool"],
+  ["outputs/network/http_sink.ts", "parcel.strikes >= STRIKES ||", "true ||", "fault_finding"],
+  ["outputs/network/refusals.ts", "status !== 400 && status !== 409", "false", "fault_finding"],
   ["record/attachments.ts", "outer.inner = null;", "outer.inner = inner;", "isolation"],
   ["outputs/output_channel.ts", "{ write }, strategy", "{ write }", "streams"],
   ["outputs/streams/counts.ts", "this.dropped += count;", "", "model"],

@@ -23,9 +23,10 @@ const server = await openSearch();
 await server.start();
 
 /** Creates an index of several shards, so that one request can have both accepted and refused items. */
-async function createIndex(index) {
-  const settings = { number_of_shards: 3, number_of_replicas: 0 };
-  assertEquals((await server.call("PUT", `/${index}`, { settings })).acknowledged, true);
+async function createIndex(index, more) {
+  const settings = { number_of_shards: 3, number_of_replicas: 0, ...more };
+  const path = `/${index}?wait_for_active_shards=${more?.["routing.allocation.enable"] ? 0 : 1}`;
+  assertEquals((await server.call("PUT", path, { settings })).acknowledged, true);
   fs.writeFileSync(
     folder.file(`${index}.ts`),
     RECIPE.replace(/https:[^"]*/, `${server.url}/${index}/_bulk`)
@@ -84,6 +85,46 @@ for (const [name, command] of RUNTIMES) {
     for (const run of range(3)) assertSequence(await found(index, run), 3000);
   });
 }
+
+/** The troubles in which OpenSearch refuses each item inside a 200. Each gives the call that ends it. */
+const TROUBLES = {
+  async "a write block"(index) {
+    await createIndex(index, { "blocks.write": true });
+    return () => server.call("PUT", `/${index}/_settings`, { "blocks.write": false });
+  },
+  async "a closed index"(index) {
+    await createIndex(index);
+    await server.call("POST", `/${index}/_close`);
+    return () => server.call("POST", `/${index}/_open`);
+  },
+  async "no primary shard"(index) {
+    await createIndex(index, { "routing.allocation.enable": "none" });
+    return () => server.call("PUT", `/${index}/_settings`, { "routing.allocation.enable": "all" });
+  },
+};
+
+/** The default timeout of a request is 10 s, so a held request would be sent again within this time. */
+const TROUBLE_MS = 13_000;
+
+test("a write block, a closed index and no primary shard cost no record, and store none twice", async () => {
+  const cases = Object.keys(TROUBLES).flatMap((trouble) =>
+    RUNTIMES.map(([name, command]) => [trouble, `${trouble} ${name}`.replaceAll(" ", "-"), command])
+  );
+  await Promise.all(cases.map(async ([trouble, index, command]) => {
+    const mend = await TROUBLES[trouble](index);
+    let hasEnded = false;
+    const logging = Promise.all(
+      [folder.file(index), undefined].map((dir, run) =>
+        log(command, index, { run, count: 1000, dir }).finally(() => hasEnded = true)
+      ),
+    );
+    await new Promise((resolve) => setTimeout(resolve, TROUBLE_MS));
+    assert(!hasEnded, `The records did not wait for ${index}`);
+    await mend();
+    assertEquals(await logging, [allWritten(1000), allWritten(1000)], index);
+    for (const run of range(2)) assertSequence(await found(index, run), 1000);
+  }));
+});
 
 test("a spool keeps what was logged while OpenSearch was down, for the next run", async () => {
   const indexes = RUNTIMES.map(([name, command]) => [`restart-${name}`, command]);

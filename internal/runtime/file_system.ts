@@ -1,7 +1,7 @@
 /** The interface of a file driver, and the driver on `node:fs`. */
 
 import { blockingHandle, type Handle, pipeHandle } from "./handle.ts";
-import { platform, requireBuiltin } from "./host.ts";
+import { isBun, platform, requireBuiltin } from "./host.ts";
 
 /** A file's user and group, by number. */
 export interface Owner {
@@ -38,8 +38,8 @@ export interface OpenFile extends Handle {
   chown(owner: Owner): void;
   /** Resolves once the contents are on the disk. */
   sync(): Promise<void>;
-  /** Locks the file until it is closed or the process ends, and says whether it could. Only Deno has this. */
-  tryLock?(): boolean | undefined;
+  /** Locks the file until it is closed or the process ends, and says whether it could. Node has no locks. */
+  tryLock(): boolean | undefined;
   close(): void;
 }
 
@@ -113,6 +113,28 @@ function flagsFor({ read, append, write, create, noFollow, wait }: OpenOptions):
     (noFollow ? O_NOFOLLOW : 0);
 }
 
+const C_LIBRARIES = [
+  "libc.so.6",
+  "libc.musl-x86_64.so.1",
+  "libc.musl-aarch64.so.1",
+  "libSystem.B.dylib",
+];
+/** `LOCK_EX | LOCK_NB`. */
+const EXCLUSIVE_AT_ONCE = 6;
+let flock: ((fd: number, operation: number) => number) | null | undefined;
+
+/** Bun has no API for locks, but it can call the system's `flock`, which is the lock that Deno takes. */
+function lockOnBun(fd: number): boolean | undefined {
+  for (const name of flock === undefined && isBun() ? C_LIBRARIES : []) {
+    try {
+      const symbols = { flock: { args: ["i32", "i32"], returns: "i32" } };
+      flock ??= requireBuiltin("bun:ffi").dlopen(name, symbols).symbols.flock;
+    } catch { /* This system has another one of these libraries, or none. */ }
+  }
+  flock ??= null;
+  return flock ? flock(fd, EXCLUSIVE_AT_ONCE) === 0 : undefined;
+}
+
 function wrap(fd: number): OpenFile {
   return {
     ...(fs().fstatSync(fd).isFIFO() ? pipeHandle(fd) : blockingHandle(fd)),
@@ -132,6 +154,7 @@ function wrap(fd: number): OpenFile {
       new Promise((resolve, reject) =>
         fs().fsync(fd, (error) => error ? reject(error) : resolve())
       ),
+    tryLock: () => lockOnBun(fd),
     close: () => fs().closeSync(fd),
   };
 }

@@ -4,6 +4,12 @@
  */
 
 interface Builtins {
+  "bun:ffi": {
+    dlopen(
+      name: string,
+      symbols: object,
+    ): { symbols: Record<string, (...args: number[]) => number> };
+  };
   "node:async_hooks": typeof import("node:async_hooks");
   "node:buffer": typeof import("node:buffer");
   "node:child_process": typeof import("node:child_process");

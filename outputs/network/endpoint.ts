@@ -194,7 +194,7 @@ export class Secrets {
   constructor({ username, password, pathname, search, searchParams }: URL) {
     const tokens = pathname.split("/").filter((part) => part.length >= 16 || /[\dA-Z]/.test(part));
     const written = search.split("&").map((pair) => pair.slice(pair.indexOf("=") + 1));
-    this.#add(pathname + search, ...tokens, ...written, ...searchParams.values());
+    this.#add(...tokens, ...written, ...searchParams.values());
     this.#add(decode(username), decode(password));
   }
 

@@ -1,5 +1,3 @@
-/** The ways in which `httpOutput` wraps a batch. */
-
 import { Check, readSize, show } from "../../internal/options.ts";
 import { isolatesRequests } from "../../internal/runtime/host.ts";
 import { bytesFrom } from "../formats/byte_buffer.ts";
@@ -14,8 +12,9 @@ import {
 import type { ManagedOutput } from "../streams/output.ts";
 import { Pipeline } from "../streams/pipeline.ts";
 import { WriterLoop } from "../streams/writer_loop.ts";
+import { Collector, type Protocol } from "./collector.ts";
 import { Endpoint, readUrl } from "./endpoint.ts";
-import { type HttpSettings, HttpSink, type Protocol } from "./http_sink.ts";
+import { type HttpSettings, HttpSink } from "./http_sink.ts";
 import { knownRejection, reasonIn } from "./refusals.ts";
 
 /** Makes a request's body of formatted records: text with no final newline, or else bytes. */
@@ -92,7 +91,7 @@ export interface BatchOptions {
 
 /** How a request that may yet succeed is repeated. */
 export interface RetryOptions {
-  /** How many times a request is made in all. Defaults to 12, which takes about two minutes. */
+  /** How many times a request is made in all. By default there is no limit. */
   attempts?: number;
   /** The first wait, in milliseconds or as text, which doubles each time. Defaults to `"100ms"`. */
   minDelay?: number | string;
@@ -148,7 +147,7 @@ export const DELIVERY_OPTIONS: readonly string[] = [
 type CommonOptions = Omit<HttpOptions, "url" | "format" | "body" | "rejected">;
 
 function readSettings(
-  { batch = {}, retry = {}, compress = false }: CommonOptions,
+  { batch = {}, retry = {} }: CommonOptions,
   check: Check,
 ): HttpSettings {
   const { count = 1000, bytes = 1e6, age = 1000 } = check.options(
@@ -156,7 +155,7 @@ function readSettings(
     ["count", "bytes", "age"],
     "batch",
   );
-  const { attempts = 12, minDelay = 100, maxDelay = 30_000 } = check
+  const { attempts = Infinity, minDelay = 100, maxDelay = 30_000 } = check
     .options(
       retry === false ? { attempts: 1 } : retry,
       ["attempts", "minDelay", "maxDelay"],
@@ -175,7 +174,6 @@ function readSettings(
       minDelay: check.delay("retry.minDelay", minDelay),
       maxDelay: check.delay("retry.maxDelay", maxDelay),
     },
-    compress: check.boolean("compress", compress),
   };
 }
 
@@ -191,6 +189,17 @@ function rejectedBy(count: NonNullable<HttpOptions["rejected"]>): Protocol["reje
   };
 }
 
+/**
+ * With no primary shard, Elastic's `_bulk` holds a request for a minute, and then stores it although the
+ * client has given up and sent it again. So it is told to give up first.
+ */
+function withBulkTimeout(url: URL, timeout: number): URL {
+  if (!url.pathname.endsWith("/_bulk") || url.searchParams.has("timeout")) return url;
+  const changed = new URL(url);
+  changed.search += `${url.search && "&"}timeout=${Math.ceil(timeout / 3)}ms`;
+  return changed;
+}
+
 /** Builds the pipeline for a protocol over HTTP. */
 export function openHttp(
   url: URL,
@@ -199,7 +208,12 @@ export function openHttp(
   check: Check,
 ): Pipeline {
   const timeout = check.delay("timeout", options.timeout ?? 10_000, 1);
-  const endpoint = new Endpoint(url, options.headers, timeout, check);
+  const endpoint = new Endpoint(withBulkTimeout(url, timeout), options.headers, timeout, check);
+  const collector = new Collector(
+    endpoint,
+    protocol,
+    check.boolean("compress", options.compress ?? false),
+  );
   const settings = readSettings(options, check);
   const buffer = { ...readBufferOptions(options, false, check), batching: settings.batching };
   const encoder = limitSize(
@@ -208,12 +222,12 @@ export function openHttp(
     check,
     protocol.leastRecordSize,
   );
-  return new Pipeline(encoder, new WriterLoop(new HttpSink(endpoint, protocol, settings)), buffer);
+  return new Pipeline(encoder, new WriterLoop(new HttpSink(collector, settings)), buffer);
 }
 
 /**
- * Posts batches of records. Network errors, 408, 429 and 5xx are retried with backoff, and as
- * `Retry-After` asks. A 413 splits the batch. Any other refusal is counted as failed.
+ * Posts batches of records. A record is given up only if the collector names it for a fault of its own,
+ * or refuses it alone while it takes others. After any other failure the records wait, with backoff.
  *
  * ```ts no-run
  * import { createLogger, httpOutput } from "@spillway/log";
@@ -224,16 +238,15 @@ export function openHttp(
  * ```
  *
  * - `Retry-After` is honoured up to 10 minutes. A 307 or 308 is followed up to three times, within
- *   the same origin. After a 413, a record that is too large alone is counted as failed.
+ *   the same origin.
  * - An error has the server's own reason, as one line of at most 300 characters with credentials
  *   masked. It names only the origin, never a path, a query or a header.
  * - The `Content-Type` is the format's, `application/x-ndjson` for JSON lines, also with a function
  *   as `body`, unless `headers` has one.
- * - After three records in a row got a 413 alone, others as large fail without a request, for a time that
- *   grows to 10 s. Behind a spool each still gets its own try.
- * - Items that Elastic answers with 429 are sent again, and those that it puts in a failure store are
- *   counted as failed. Records that your own `rejected` counts are not. If
- *   it throws, the whole batch is counted as failed, or behind a spool is sent again.
+ * - With `retry.attempts`, a batch is counted as failed after that many tries, and only a 413 halves it.
+ * - Records that Elastic puts in a failure store, and those that your own `rejected` counts, are counted
+ *   as failed. If `rejected` throws, the whole batch is too, or behind a spool is sent again.
+ * - A URL that ends in `/_bulk` gets a `timeout` parameter, unless it has one.
  */
 export function httpOutput<Formatted extends string | Uint8Array = string>(
   options: HttpOptions<Formatted>,

@@ -18,7 +18,7 @@ export interface OtlpOptions extends Omit<HttpOptions, "url" | "format" | "body"
   url?: string | URL;
   /** A base URL, to whose path `/v1/logs` is added. */
   endpoint?: string | URL;
-  /** The encoding. Defaults to JSON with `url` or `endpoint`, and otherwise to the standard's choice. */
+  /** The encoding. Defaults to protobuf, which every collector takes. */
   protocol?: "http/json" | "http/protobuf";
   /** What is logging, such as `{ "service.name": "api" }`. */
   resource?: Fields;
@@ -58,7 +58,7 @@ function readAddress({ url, endpoint }: OtlpOptions, check: Check): URL | undefi
  *   apart and in order.
  * - A value is JSON text from 28 levels down. The sampled flag is that of the active span or the
  *   `traceparent`.
- * - Of the statuses, only 429, 502, 503 and 504 are retried. Records that a partial success rejects
+ * - Of the statuses, only 429, 502, 503 and 504 are retried, unless a spool is in front. Records that a partial success rejects
  *   are counted as failed, and a warning in one goes to `onError` once.
  */
 export function otlpOutput(options: OtlpOptions = {}): ManagedOutput {
@@ -75,7 +75,7 @@ export function otlpOutput(options: OtlpOptions = {}): ManagedOutput {
   const standard = address ? undefined : readOtlpEnvironment(check);
   const protocol = check.oneOf(
     options.protocol === undefined ? "OTEL_EXPORTER_OTLP_PROTOCOL" : "protocol",
-    options.protocol ?? standard?.protocol ?? "http/json",
+    options.protocol ?? standard?.protocol ?? "http/protobuf",
     ["http/json", "http/protobuf"],
   );
   const resource = [readOtlpResource(), check.object("resource", options.resource ?? {})].reduce(

@@ -6,8 +6,8 @@ import type { Entry } from "../../record/entry.ts";
 import type { Struct } from "../../record/value.ts";
 import { bytesFrom } from "../formats/byte_buffer.ts";
 import { wellFormedJson } from "../formats/json.ts";
+import type { Protocol } from "./collector.ts";
 import type { Answer } from "./endpoint.ts";
-import type { Protocol } from "./http_sink.ts";
 import { attributes, clockFor, logRecord, lokiAttributes, withLabelNames } from "./otlp_record.ts";
 import { readFields, type Schema, writeDelimited, writeMessage } from "./protobuf.ts";
 import { keptByLoki, parseJson, reasonIn, type Rejection } from "./refusals.ts";
@@ -147,6 +147,15 @@ function statusMessage(answer: Answer): string | undefined {
     : undefined;
 }
 
+function blocked(answer: Answer, sent: number): Rejection {
+  const waiting = {
+    indexes: [...Array(sent).keys()],
+    status: BLOCKED,
+    reason: statusMessage(answer),
+  };
+  return { count: 0, reason: undefined, waiting };
+}
+
 /** How to read a collector's answers. Loki is known by its address or by its answer. */
 function otlpAnswers(
   toLoki: boolean,
@@ -154,9 +163,7 @@ function otlpAnswers(
   return {
     retries: (status) => [429, 502, 503, 504].includes(status),
     rejected: (answer, sent) =>
-      answer.status === BLOCKED
-        ? { count: sent, reason: statusMessage(answer) }
-        : partialSuccess(answer),
+      answer.status === BLOCKED ? blocked(answer, sent) : partialSuccess(answer),
     reason: statusMessage,
     kept(answer, sent) {
       if (answer.status !== 400 || !(toLoki || isBareStatus(answer))) return undefined;

@@ -3,12 +3,17 @@
 import { isObject } from "../../internal/options.ts";
 import type { Answer } from "./endpoint.ts";
 
-/** The records that a success refused all the same. With a count of 0, the reason is a warning. */
+/** What a success refused all the same. */
 export interface Rejection {
+  /** How many records it names for faults of their own. With none, and none waiting, the reason is a warning. */
   readonly count: number;
   readonly reason: string | undefined;
-  /** The indexes of those among them that the server was too busy for, and will take later. */
-  readonly busy?: readonly number[];
+  /** The records that it refused for another reason, with the status that the first of them got. */
+  readonly waiting?: {
+    readonly indexes: readonly number[];
+    readonly status: number;
+    readonly reason: string | undefined;
+  };
 }
 
 /**
@@ -24,16 +29,6 @@ const SIGN_OF_REFUSAL = /"errors"\s*:\s*true|"failure_store"\s*:\s*"used"|"faile
 
 const IN_FAILURE_STORE =
   "Elastic could not index a record, and put it in the data stream's failure store";
-
-/** What two answers for the same records have refused for good, or the warning in them. */
-export function addRefusals(
-  earlier: Rejection | undefined,
-  later: Rejection | undefined,
-): Rejection | undefined {
-  const count = later ? later.count - (later.busy?.length ?? 0) : 0;
-  if (!later || (count <= 0 && later.count > 0)) return earlier;
-  return { count: (earlier?.count ?? 0) + count, reason: earlier?.reason ?? later.reason };
-}
 
 export function parseJson(text: string): unknown {
   try {
@@ -81,12 +76,29 @@ function bulkRejection(
     : [];
   const refused = results.filter(({ error, failure_store }) => error || failure_store === "used");
   if (refused.length === 0) return errors === true ? { count: sent, reason: undefined } : undefined;
+  const tookOthers = refused.length < results.length;
+  const faulty = refused.filter((item) => isItemAtFault(item, tookOthers));
+  const reason = faulty[0] && reasonInJson(faulty[0].error ?? IN_FAILURE_STORE);
+  const others = new Set(refused.filter((item) => !isItemAtFault(item, tookOthers)));
+  const [first] = others;
   // The items can be matched with the records only if there is one for each.
-  const busy = results.length === sent
-    ? results.flatMap(({ status, error }, index) => status === 429 && error ? index : [])
-    : [];
-  const { error = IN_FAILURE_STORE } = refused.find(({ status }) => status !== 429) ?? refused[0];
-  return { count: refused.length, reason: reasonInJson(error), busy };
+  if (!first || (results.length !== sent && others.size < results.length)) {
+    return { count: refused.length, reason: reason ?? reasonInJson(first.error) };
+  }
+  const indexes = [...Array(sent).keys()].filter((at) => others.has(results[at] ?? first));
+  const waiting = { indexes, status: first.status, reason: reasonInJson(first.error) };
+  return { count: faulty.length, reason, waiting };
+}
+
+/** Whether Elastic finds fault with an item itself, and not with its index, its shard or its own load. */
+function isItemAtFault(
+  { status = 400, error }: { status?: number; error?: { type?: unknown } },
+  tookOthers: boolean,
+): boolean {
+  if (!error) return true; // It is in the failure store.
+  if (status !== 400 && status !== 409) return false;
+  const type = String(error.type ?? "");
+  return !type || /mapp|pars|conflict/.test(type) || (tookOthers && !type.startsWith("index_"));
 }
 
 /** One of the reasons for which Loki refuses single records, with their count if it has one. */

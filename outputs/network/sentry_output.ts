@@ -1,6 +1,5 @@
 import { Check, unlessEmpty } from "../../internal/options.ts";
 import { hostname } from "../../internal/runtime/host.ts";
-import { now } from "../../internal/runtime/timers.ts";
 import { parseStack } from "../../internal/stack.ts";
 import { VERSION } from "../../internal/version.ts";
 import type { Entry } from "../../record/entry.ts";
@@ -25,9 +24,9 @@ import {
 import { limitSize } from "../formats/record_size.ts";
 import { minLevelOutput } from "../routing.ts";
 import type { ManagedOutput } from "../streams/output.ts";
+import { retryAfter } from "./collector.ts";
 import { type Answer, readUrl } from "./endpoint.ts";
 import { DELIVERY_OPTIONS, type DeliveryOptions, openHttp } from "./http_output.ts";
-import { retryAfter } from "./http_sink.ts";
 
 /** Options for {@linkcode sentryOutput}. */
 export interface SentryOptions extends DeliveryOptions {
@@ -62,14 +61,14 @@ function limitOf({ status, headers }: Answer): number {
 
 /**
  * Sends each record at `level` and above to Sentry as an event, with its error's chain of causes and
- * parsed frames. While Sentry's rate limit lasts, records are counted as failed and not sent.
+ * parsed frames. While Sentry's rate limit lasts, records wait.
  *
  * - The fields are the event's `extra`. In a request it also has the method, the path, the query,
  *   the user agent and the referer, and `ip` as the user's address.
  * - The access record of a 5xx is grouped by its route, and its error is marked as unhandled. With
  *   no route and no error, it is grouped by its method and status.
  * - An event that would pass Sentry's 1 MiB is cut as `maxRecordSize` cuts it, and keeps its frames.
- * - Only network errors are retried, under the same event id.
+ * - A record that is sent again keeps its event id, so Sentry stores it once.
  */
 export function sentryOutput(options: SentryOptions): ManagedOutput {
   const check = new Check("create Sentry output");
@@ -82,7 +81,6 @@ export function sentryOutput(options: SentryOptions): ManagedOutput {
   if (!key || !project) check.refuse("dsn must have the form https://key@host/project");
   const url = new URL(`${origin}${prefix}/api/${project}/envelope/`);
   const server_name = hostname();
-  let limitedUntil = 0;
 
   function encode(entry: Entry, out: ByteBuffer): void {
     const event_id = crypto.randomUUID().replaceAll("-", "");
@@ -98,15 +96,7 @@ export function sentryOutput(options: SentryOptions): ManagedOutput {
       leastRecordSize: 1024,
       headers: { "x-sentry-auth": `Sentry sentry_version=7, sentry_key=${key}` },
       encoder: limitSize({ encode }, LARGEST_EVENT, check),
-      // Sentry's rule for SDKs: what the server has answered is never sent again.
-      retries: () => false,
-      limit: () =>
-        now() < limitedUntil
-          ? { reason: "Sentry's rate limit is in force", ms: limitedUntil - now() }
-          : undefined,
-      notice(answer) {
-        limitedUntil = Math.max(limitedUntil, now() + limitOf(answer));
-      },
+      pause: limitOf,
     },
     { ...delivery, batch: { count: 1 } },
     check,

@@ -1,4 +1,5 @@
 import { files } from "../../internal/runtime/files.ts";
+import { soon } from "../../internal/runtime/timers.ts";
 import { unless } from "../destinations/regular_file.ts";
 import { FREE, newSeriesName, readSegmentName, readStateName, type State } from "./names.ts";
 import { countFrom, type Segment, Series, sizeOf } from "./series.ts";
@@ -11,6 +12,16 @@ interface Listed {
 
 /** A series that no process holds. */
 type Waiting = Required<Listed>;
+
+/** A series that another process holds. */
+interface Other extends Listed {
+  /** Whether that process is known to be running. */
+  readonly isAlive?: boolean;
+}
+
+function sum<Item>(items: readonly Item[], amountOf: (item: Item) => number): number {
+  return items.reduce((total, item) => total + amountOf(item), 0);
+}
 
 /** The series in a folder, oldest first. */
 function listSeries(folder: string): Map<string, Listed> {
@@ -38,8 +49,8 @@ function listSeries(folder: string): Map<string, Listed> {
 }
 
 /**
- * A spool's folder, as one process sees it. The process holds its own series, and at most one that it has
- * adopted. Other series without a holder wait their turn, and any process may take them meanwhile.
+ * A spool's folder, as one process sees it. The process holds its own series, and those that it has
+ * adopted in order to send them. Other series without a holder wait their turn, and any process may take them meanwhile.
  */
 export class Folder {
   readonly path: string;
@@ -48,29 +59,41 @@ export class Folder {
   gap = 0;
 
   readonly #maxSize: number;
-  #adopted: Series | undefined;
+  readonly #onMissing: (series: Series) => void;
+  /** By how much the records of earlier runs passed `maxSize` at the start, as when that has been lowered. */
+  #excess: number | undefined;
+  #adopted: Series[] = [];
   #waiting: Waiting[] = [];
-  /** The bytes of the series that other processes hold, and how many such series there are. */
-  #others = { size: 0, count: 0 };
+  /** The series that other processes hold, by their names. */
+  #others = new Map<string, Other>();
   #newest: string | undefined;
 
-  constructor(path: string, maxSize: number) {
+  /** `onMissing` is told of a series that was taken over with some of its segments gone. */
+  constructor(path: string, maxSize: number, onMissing: (series: Series) => void) {
     this.path = path;
     this.#maxSize = maxSize;
+    this.#onMissing = onMissing;
   }
 
   /** The series that this process holds, oldest first. */
   get held(): Series[] {
-    return [this.#adopted, this.own].filter((series) => series !== undefined);
+    return this.own ? [...this.#adopted, this.own] : [...this.#adopted];
   }
 
   /** How many records are left of earlier runs and of dead processes. */
   get inherited(): number {
-    const waiting = this.#waiting.reduce(
-      (sum, { state, segments }) => sum + countFrom(state, segments),
-      0,
-    );
-    return waiting + (this.#adopted?.queued ?? 0);
+    return sum(this.#waiting, ({ state, segments }) => countFrom(state, segments)) +
+      sum(this.#adopted, ({ queued }) => queued);
+  }
+
+  /** How many records are held by processes that have given no sign of life, and are not yet known to be dead. */
+  get unclaimed(): number {
+    return sum([...this.#others.values()], ({ state, segments, isAlive }) => {
+      if (isAlive || !state) return 0;
+      // The segment that is being written has no count yet, but it has at least one record.
+      return countFrom(state, segments) +
+        segments.filter((each) => !each.isComplete && each.size > state.offset).length;
+    });
   }
 
   get queued(): number {
@@ -79,12 +102,12 @@ export class Folder {
 
   /** Whether `bytes` more fit. However much other processes hold, this one may use an equal share. */
   hasRoomFor(bytes: number): boolean {
-    const size = [...this.#waiting, ...this.held].reduce(
-      (sum, { segments }) => sum + sizeOf(segments),
-      bytes,
-    );
-    return size + this.#others.size <= this.#maxSize ||
-      size <= this.#maxSize / (this.#others.count + 1);
+    // A backlog that was too large from the start stays while it is sent, and leaves room for new records.
+    const excess = this.#excess ?? 0;
+    const limit = this.#maxSize + excess + Math.min(excess, this.#maxSize);
+    const size = bytes + sum([...this.#waiting, ...this.held], ({ segments }) => sizeOf(segments));
+    const othersSize = sum([...this.#others.values()], ({ segments }) => sizeOf(segments));
+    return size + othersSize <= limit || size <= limit / (this.#others.size + 1);
   }
 
   /** Stores the state of each series that this process holds, and with the first how many records are gone. */
@@ -96,34 +119,43 @@ export class Folder {
   scan(): void {
     const held = this.held.map(({ name }) => name);
     const waiting: Waiting[] = [];
-    const others = { size: 0, count: 0 };
+    const others = new Map<string, Other>();
     for (const [name, listed] of listSeries(this.path)) {
       if (name > (this.#newest ?? "")) this.#newest = name;
       const found = held.includes(name) ? undefined : this.#freed(name, listed);
       if (found?.state?.holder === FREE) waiting.push(found as Waiting);
       else if (found) {
-        [others.size, others.count] = [others.size + sizeOf(found.segments), others.count + 1];
+        const before = this.#others.get(name);
+        const hasMoved = before && (before.isAlive || before.state?.time !== found.state?.time);
+        others.set(name, { ...found, isAlive: found.isAlive || hasMoved });
       }
     }
     [this.#waiting, this.#others] = [waiting, others];
+    this.#excess ??= Math.max(sum(waiting, ({ segments }) => sizeOf(segments)) - this.#maxSize, 0);
+    if (this.inherited === 0) this.#excess = 0;
   }
 
   /** The series as it is once it has been freed, if it can be, or nothing if that leaves it empty. */
-  #freed(name: string, listed: Listed): Listed | undefined {
+  #freed(name: string, listed: Listed): Other | undefined {
     const { state, segments } = listed;
     const isTidy = segments.length > 0 && segments.every(({ isComplete }) => isComplete);
     // A listing can miss a state file that is being renamed, so a second listing must agree.
     if (state ? state.holder === FREE && isTidy : listSeries(this.path).get(name)?.state) {
       return listed;
     }
-    const series = state
-      ? Series.take(this.path, state, segments)
-      : Series.create(this.path, name, segments);
+    const series = state ? this.#take(state, segments) : Series.create(this.path, name, segments);
+    if (series === "alive") return { ...listed, isAlive: true };
     if (!series) return state?.holder === FREE ? undefined : listed;
     series.release(series.state.dropped);
     return series.segments.length > 0
       ? { state: series.state, segments: series.segments }
       : undefined;
+  }
+
+  #take(state: State, segments: readonly Segment[]): Series | "alive" | undefined {
+    const series = Series.take(this.path, state, segments);
+    if (series instanceof Series && series.missing !== 0) soon(() => this.#onMissing(series));
+    return series;
   }
 
   /** The series that this process writes, which is started if there is none. */
@@ -137,21 +169,32 @@ export class Folder {
 
   /** The series with the oldest records that this process can send. */
   oldest(): Series | undefined {
-    if (this.#adopted?.segments.length === 0) this.letGo(this.#adopted);
-    while (!this.#adopted && this.#waiting.length > 0) {
-      const { state, segments } = this.#waiting[0]!;
-      this.#adopted = Series.take(this.path, state, segments);
+    for (const series of this.#adopted) if (series.segments.length === 0) this.letGo(series);
+    return this.#adopted[0] ?? this.#adoptNext() ?? this.own;
+  }
+
+  /** The series whose records come after those of `series`. */
+  after(series: Series): Series | undefined {
+    if (series === this.own) return undefined;
+    return this.#adopted[this.#adopted.indexOf(series) + 1] ?? this.#adoptNext() ?? this.own;
+  }
+
+  #adoptNext(): Series | undefined {
+    for (let next; (next = this.#waiting[0]);) {
+      const series = this.#take(next.state, next.segments);
       this.#waiting.shift();
-      if (this.#adopted) this.gap += state.dropped;
-      if (this.#adopted?.segments.length === 0) this.letGo(this.#adopted);
+      if (!(series instanceof Series)) continue;
+      this.#adopted.push(series);
+      this.gap += next.state.dropped;
+      if (series.segments.length > 0) return series;
+      this.letGo(series);
     }
-    return this.#adopted ?? this.own;
   }
 
   /** Stops holding a series. If it has records left, it keeps the count for the notice of drops. */
   letGo(series: Series): void {
     if (series === this.own) this.own = undefined;
-    else this.#adopted = undefined;
+    else this.#adopted = this.#adopted.filter((each) => each !== series);
     const waits = series.segments.length > 0 && !series.isLost;
     series.release(waits ? this.gap : 0);
     if (!waits) return;

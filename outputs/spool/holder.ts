@@ -32,13 +32,17 @@ export function holderName(hasLock: boolean): string {
   return `${processId() ?? 0}_${ownSpace()}_${hasLock ? "locked" : "unlocked"}`;
 }
 
-/** Whether the holder in `state` is dead. `file` is the state file, which this may lock. */
-export function isDead({ holder, time }: State, file: OpenFile): boolean {
+/** Whether the holder in `state` is dead, or `undefined` if that cannot be seen yet. This may lock `file`, the state file. */
+export function isDead({ holder, time }: State, file: OpenFile): boolean | undefined {
   const [pid, theirSpace, locking] = holder.split("_");
-  const isUnlocked = locking === "locked" ? file.tryLock?.() : undefined;
+  const isUnlocked = locking === "locked" ? file.tryLock() : undefined;
   if (isUnlocked !== undefined) return isUnlocked;
   const sharesIds = theirSpace !== UNKNOWN_SPACE && theirSpace === ownSpace();
-  return (sharesIds && isProcessGone(Number(pid))) || Math.abs(Date.now() - time) > LEASE_MS;
+  // A program that is restarted in a container often has the same id each time.
+  const isEarlierSelf = Number(pid) === processId() &&
+    time < Date.now() - 1000 * (nodeProcess()?.uptime() ?? 0);
+  if (sharesIds && (isEarlierSelf || isProcessGone(Number(pid)))) return true;
+  return Math.abs(Date.now() - time) > LEASE_MS || undefined;
 }
 
 const PID_NAMESPACE = "/proc/self/ns/pid";

@@ -4,7 +4,7 @@
  *
  *     v1-SERIES-NUMBER.log         the segment that is being written
  *     v1-SERIES-NUMBER-COUNT.log   a segment that is complete, and how many records it has
- *     v1-SERIES.HOLDER.TIME.SEGMENT.OFFSET.PASSED.DROPPED.state
+ *     v1-SERIES.HOLDER.TIME.SEGMENT.OFFSET.PASSED.DROPPED[.STORED].state
  *
  * A rename changes the whole state at once, and fails if another process has renamed the file first. So
  * no state is ever half written, and two processes cannot both take over a series.
@@ -28,6 +28,8 @@ export interface State extends Position {
   readonly time: number;
   /** How many records were dropped that no notice has told the destination of. */
   readonly dropped: number;
+  /** How many records the complete segments have past the position, which shows if one is deleted. 0.3.0 wrote none. */
+  readonly stored?: number;
 }
 
 /** What the name of a segment says. */
@@ -41,7 +43,8 @@ export interface SegmentName {
 export const FREE = "free";
 
 const SEGMENT = /^v1-(\d{13,15}-[a-z\d]+)-(\d{6,12})(?:-(\d{1,12}))?\.log$/;
-const STATE = /^v1-(\d{13,15}-[a-z\d]+)\.(\w+)\.(\d+)\.(\d+)\.(\d+)\.(\d+)\.(\d+)\.state$/;
+const STATE =
+  /^v1-(\d{13,15}-[a-z\d]+)\.(\w+)\.(\d+)\.(\d+)\.(\d+)\.(\d+)\.(\d+)(?:\.(\d+))?\.state$/;
 
 /** A name for a new series. Names sort by age, so it is later than `newest` even if the clock went back. */
 export function newSeriesName(newest: string | undefined): string {
@@ -56,10 +59,11 @@ export function segmentName({ series, number, count }: SegmentName): string {
   }.log`;
 }
 
-export function stateName(
-  { series, holder, time, segment, offset, passed, dropped }: State,
-): string {
-  return `v1-${[series, holder, time, segment, offset, passed, dropped].join(".")}.state`;
+export function stateName(state: State): string {
+  const { series, holder, time, segment, offset, passed, dropped, stored = [] } = state;
+  return `v1-${
+    [series, holder, time, segment, offset, passed, dropped, stored].flat().join(".")
+  }.state`;
 }
 
 export function readSegmentName(name: string): SegmentName | undefined {
@@ -72,5 +76,8 @@ export function readSegmentName(name: string): SegmentName | undefined {
 export function readStateName(name: string): State | undefined {
   const [, series, holder, ...numbers] = STATE.exec(name) ?? [];
   const [time = 0, segment = 0, offset = 0, passed = 0, dropped = 0] = numbers.map(Number);
-  return series && holder ? { series, holder, time, segment, offset, passed, dropped } : undefined;
+  const stored = numbers[5] === undefined ? undefined : Number(numbers[5]);
+  return series && holder
+    ? { series, holder, time, segment, offset, passed, dropped, stored }
+    : undefined;
 }

@@ -15,6 +15,9 @@ const BLOCK_SIZE = 128 * 1024;
 /** No more is read while this many bytes are on their way, which keeps memory flat. */
 const MOST_IN_FLIGHT = 2 * 1024 * 1024;
 
+/** While the target retries, it is given records of this many segments, to compare a refused record with. */
+const MOST_FLIGHTS = 4;
+
 const PAUSE_MS = 500;
 
 /** A line that the target has been given. */
@@ -30,7 +33,8 @@ interface Line {
 interface Flight {
   readonly series: Series;
   readonly segment: Segment;
-  /** Where the last of them ends. */
+  /** Where the first of them starts, and where the last ends. */
+  start: number;
   end: number;
   readonly lines: Line[];
   /** Whether the segment has been dropped, so that these records are only in memory. */
@@ -56,7 +60,7 @@ export class Sender {
   readonly #target: OutputNode;
   readonly #onProgress: () => void;
   readonly #faults = new Outage();
-  #flight: Flight | undefined;
+  #flights: Flight[] = [];
   /** The notice of drops that is on its way, and how many it tells of. */
   #notice: { readonly line: Line; readonly dropped: number } | undefined;
   /** What the target knows of this spool, for the records that are on their way. */
@@ -73,7 +77,7 @@ export class Sender {
 
   /** How many records are on their way although their segment has gone. */
   get onlyInMemory(): number {
-    return this.#flight?.isEvicted ? countRecords(this.#flight) : 0;
+    return this.#flights.reduce((sum, each) => sum + (each.isEvicted ? countRecords(each) : 0), 0);
   }
 
   /** Runs work on the files. A failure is reported, and a later turn tries again. */
@@ -110,23 +114,22 @@ export class Sender {
   }
 
   #sendMore(): void {
-    const flight = this.#flight ?? this.#nextFlight();
-    if (!this.#flight) this.#sendNotice();
-    if (!flight) return;
-    const { series, segment } = flight;
-    const isFull = flight.isEvicted || flight.end - series.offset >= MOST_IN_FLIGHT;
+    const flights = this.#flights;
+    const flight = flights.length > 0 ? this.#flightToExtend() : this.#firstFlight();
+    if (flights.length === 0) this.#sendNotice();
     // A target that gathers batches would otherwise wait for records that cannot come yet.
-    if (isFull || (flight.end >= segment.size && segment.isComplete)) return this.#target.sendNow();
+    if (!flight) return flights.length > 0 ? this.#target.sendNow() : undefined;
+    const { series, segment } = flight;
     if (flight.end >= segment.size || !series.isHeld()) return;
     const texts = this.#readLines(flight);
-    this.#flight = flight;
+    if (!flights.includes(flight)) flights.push(flight);
     for (const text of texts) {
       flight.end = Math.min(flight.end + text.length + 1, segment.size);
       const entry = decodeLine(text, this.report);
       const line = { end: flight.end, isRecord: entry !== undefined };
       flight.lines.push(line);
       this.#send(entry, line);
-      if (this.#flight !== flight) break; // The target has logged, and that has dropped this segment.
+      if (this.#flights !== flights) break; // The target has logged, and that has dropped this segment.
     }
     this.#faults.end();
     this.wake();
@@ -152,11 +155,30 @@ export class Sender {
     this.#send(dropNotice(dropped, { ...NO_ORIGIN, report: this.report }), this.#notice.line);
   }
 
+  /** The flight that gets the next lines, unless enough is on its way. */
+  #flightToExtend(): Flight | undefined {
+    const flights = this.#flights;
+    const size = flights.reduce((sum, { start, end }) => sum + end - start, 0);
+    if (size >= MOST_IN_FLIGHT || flights.some(({ isEvicted }) => isEvicted)) return undefined;
+    const last = flights.at(-1)!;
+    if (last.end < last.segment.size || !last.segment.isComplete) return last;
+    if (!this.isRetrying || flights.length >= MOST_FLIGHTS) return undefined;
+    let series: Series | undefined = last.series;
+    for (let after = last.segment.number; series; series = this.#folder.after(series), after = -1) {
+      for (const segment of series.segments) {
+        const start = segment === series.segments[0] ? series.offset : 0;
+        if (segment.number > after && start < segment.size) {
+          return { series, segment, start, end: start, lines: [] };
+        }
+      }
+    }
+  }
+
   /** The first segment that has lines to send. Those before it are deleted. */
-  #nextFlight(): Flight | undefined {
+  #firstFlight(): Flight | undefined {
     for (let series, segment; (series = this.#folder.oldest()) && (segment = series.segments[0]);) {
       if (series.offset < segment.size) {
-        return { series, segment, end: series.offset, lines: [] };
+        return { series, segment, start: series.offset, end: series.offset, lines: [] };
       }
       if (!series.isHeld()) return;
       const lost = segment.count - series.passed;
@@ -202,17 +224,19 @@ export class Sender {
 
   /** Counts what the target has settled, moves the position past it, and stores that. */
   settle(): void {
-    const [flight, notice] = [this.#flight, this.#notice];
+    const notice = this.#notice;
     const isTold = notice !== undefined && isSettled(notice.line);
     if (isTold) [this.#folder.gap, this.#notice] = [this.#folder.gap - notice.dropped, undefined];
-    if ((flight && this.#advance(flight)) || isTold) {
+    let hasMoved = isTold;
+    while (this.#flights[0] && this.#advance(this.#flights[0])) hasMoved = true;
+    if (hasMoved) {
       this.isRetrying = false;
       this.save();
       this.wake();
       this.#onProgress();
     }
     // An output that closes gives its records back, and a later try starts from the first of them.
-    if (this.#notice?.line.fate || this.#flight?.lines[0]?.fate) {
+    if (this.#notice?.line.fate || this.#flights[0]?.lines[0]?.fate) {
       this.#pausedUntil = Math.max(this.#pausedUntil, now() + PAUSE_MS);
       this.#takeBack();
     }
@@ -223,34 +247,38 @@ export class Sender {
     const { series, lines } = flight;
     const firstOpen = lines.findIndex((line) => !isSettled(line));
     if (firstOpen === 0) return false;
+    // The position can enter a segment only once those before it have been deleted.
+    const isNext = (): boolean => flight.isEvicted || series.segments[0] === flight.segment;
+    if (!isNext()) this.attempt(() => this.#firstFlight());
+    if (!isNext()) return false;
     for (const { isRecord, fate, end } of lines.splice(0, firstOpen < 0 ? Infinity : firstOpen)) {
       if (isRecord) this[fate instanceof Error ? "failed" : "written"]++;
       if (flight.isEvicted) continue;
-      series.offset = end;
+      series.offset = flight.start = end;
       if (isRecord) series.passed++;
     }
-    if (lines.length === 0) this.#flight = undefined;
+    if (lines.length === 0) this.#flights.shift();
     return true;
   }
 
   #noteRetry(): void {
     this.settle();
     this.isRetrying = true;
-    if (!this.#flight?.isEvicted) return;
-    this.withdraw();
+    if (this.#flights.some(({ isEvicted }) => isEvicted)) this.withdraw();
     this.wake();
   }
 
   /** Takes back what is on its way, or that only if it is of the series `only`. It stays on the disk. */
   withdraw(only?: Series): void {
     this.settle();
-    if (!only || only === this.#flight?.series) this.#takeBack();
+    if (!only || this.#flights.some(({ series }) => series === only)) this.#takeBack();
   }
 
   #takeBack(): void {
     const link = this.#link;
     this.#drop(this.onlyInMemory);
-    this.#flight = this.#notice = this.#link = undefined;
+    this.#flights = [];
+    this.#notice = this.#link = undefined;
     if (!link) return;
     link.isWithdrawn = true;
     for (const forget of link.onWithdraw) forget();
@@ -259,8 +287,10 @@ export class Sender {
   /** Drops the first segment of `series`. Records that a working destination is taking are left to it. */
   evict(series: Series): void {
     this.settle();
-    if (this.isRetrying && this.#flight?.segment === series.segments[0]) this.#takeBack();
-    const flight = this.#flight?.segment === series.segments[0] ? this.#flight : undefined;
+    const find = (): Flight | undefined =>
+      this.#flights.find(({ segment }) => segment === series.segments[0]);
+    if (this.isRetrying && find()) this.#takeBack();
+    const flight = find();
     series.segments[0]!.isDropped = true;
     this.#drop(series.removeFirst() - (flight ? countRecords(flight) : 0));
     if (flight) flight.isEvicted = true;

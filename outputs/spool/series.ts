@@ -1,6 +1,11 @@
 import type { OpenFile } from "../../internal/runtime/file_system.ts";
 import { files } from "../../internal/runtime/files.ts";
-import { createRegular, openRegular, removeIfThere, unless } from "../destinations/regular_file.ts";
+import {
+  createRegular,
+  openRegular,
+  removeIfThere,
+  renameIfThere,
+} from "../destinations/regular_file.ts";
 import { holderName, isDead, LEASE_MS } from "./holder.ts";
 import { FREE, type Position, segmentName, type State, stateName } from "./names.ts";
 
@@ -33,6 +38,14 @@ export function countFrom({ segment, passed }: Position, segments: readonly Segm
   );
 }
 
+/** How many records `state` tells of that `segments` lack. With no count in it, only a gap in their numbers shows a loss. */
+function countMissing(state: State, segments: readonly Segment[]): number {
+  if (state.stored !== undefined) return Math.max(state.stored - countFrom(state, segments), 0);
+  return segments.some(({ number }, at) => at > 0 && number > segments[at - 1]!.number + 1)
+    ? NaN
+    : 0;
+}
+
 /** The segments that one run of a program wrote, held by this process, and how far they are delivered. */
 export class Series {
   readonly name: string;
@@ -43,6 +56,8 @@ export class Series {
   passed = 0;
   /** Whether the state file has gone: to a process that took this one for dead, or by deletion. */
   isLost = false;
+  /** How many of its records were in segments that had gone when it was taken over. It is `NaN` if that is unknown. */
+  missing = 0;
 
   readonly #folder: string;
   /** The state as it is on the disk. Its file stays open for the lock. */
@@ -66,19 +81,25 @@ export class Series {
   static create(folder: string, series: string, segments: Segment[] = []): Series | undefined {
     const state = { series, holder: FREE, time: 0, segment: 0, offset: 0, passed: 0, dropped: 0 };
     createRegular(`${folder}/${stateName(state)}`, MODE)?.close();
-    return Series.take(folder, state, segments);
+    return Series.take(folder, state, segments) as Series | undefined;
   }
 
-  /** Takes over a series, unless its holder is alive or another process is quicker. */
-  static take(folder: string, state: State, found: readonly Segment[]): Series | undefined {
+  /** Takes over a series, unless its holder may be alive or another process is quicker. It says if the holder is known to be alive. */
+  static take(
+    folder: string,
+    state: State,
+    found: readonly Segment[],
+  ): Series | "alive" | undefined {
     const file = openRegular(`${folder}/${stateName(state)}`, MODE, { read: true });
     if (!file) return undefined;
     let series: Series | undefined;
     try {
-      if (state.holder !== FREE && !isDead(state, file)) return undefined;
+      const isFree = state.holder === FREE || isDead(state, file);
+      if (!isFree) return isFree === false ? "alive" : undefined;
       const unsent = found.filter(({ number }) => number >= state.segment);
       const taken = new Series(folder, state, file, unsent);
-      if (!taken.#rename(holderName(file.tryLock?.() ?? false), state.dropped)) return undefined;
+      taken.missing = countMissing(state, unsent);
+      if (!taken.#rename(holderName(file.tryLock() ?? false), state.dropped)) return undefined;
       series = taken;
     } finally {
       if (!series) file.close();
@@ -139,11 +160,9 @@ export class Series {
 
   /** Puts a segment's count in its name, so that a later run need not read it to know that. */
   complete(segment: Segment): void {
-    unless(
-      ["ENOENT"],
-      () => files.rename(this.pathOf(segment), this.pathOf({ ...segment, isComplete: true })),
-    );
+    renameIfThere(this.pathOf(segment), this.pathOf({ ...segment, isComplete: true }));
     segment.isComplete = true;
+    this.save();
   }
 
   /** Completes the segment that a process was writing when it died. A torn last line counts as a record. */
@@ -157,11 +176,12 @@ export class Series {
 
   /** Deletes the first segment, and gives how many of its records were not dealt with. */
   removeFirst(): number {
-    const first = this.segments[0]!;
+    const first = this.segments.shift()!;
     const left = Math.max(first.count - this.passed, 0);
-    removeIfThere(this.pathOf(first));
-    this.segments.shift();
     this.offset = this.passed = 0;
+    // A file that went before the state has moved past it would be taken for a loss.
+    this.save();
+    removeIfThere(this.pathOf(first));
     return left;
   }
 
@@ -179,9 +199,13 @@ export class Series {
     if (this.isLost) return false;
     const { name: series, offset, passed } = this;
     const segment = this.segments[0]?.number ?? this.#nextNumber;
-    const state = { series, holder, time: Date.now(), segment, offset, passed, dropped };
+    const stored = countFrom(
+      { segment, offset, passed },
+      this.segments.filter(({ isComplete }) => isComplete),
+    );
+    const state = { series, holder, time: Date.now(), segment, offset, passed, dropped, stored };
     const [from, to] = [this.#saved, state].map((each) => `${this.#folder}/${stateName(each)}`);
-    this.isLost = !unless(["ENOENT"], () => (files.rename(from!, to!), true));
+    this.isLost = !renameIfThere(from!, to!);
     if (!this.isLost) this.#saved = state;
     return !this.isLost;
   }

@@ -1,6 +1,12 @@
 import type { OpenFile } from "../../internal/runtime/file_system.ts";
 import { handleSink, type Placement, type WriteTarget } from "../destinations/handle_sink.ts";
-import { openRegular, SharedSync, syncFolder, syncOpened } from "../destinations/regular_file.ts";
+import {
+  openRegular,
+  SharedSync,
+  syncFolder,
+  syncFoldersAbove,
+  syncOpened,
+} from "../destinations/regular_file.ts";
 import type { Chunk } from "../streams/chunk.ts";
 import { WriterLoop } from "../streams/writer_loop.ts";
 import type { Folder } from "./folder.ts";
@@ -35,6 +41,8 @@ export class SpoolFile implements WriteTarget {
   #chunk: Chunk | undefined;
   /** The size at which each segment was last synced. */
   readonly #synced = new WeakMap<Segment, number>();
+  /** The last series whose folder is known to be on the disk. */
+  #named: Series | undefined;
   readonly #syncs = new SharedSync(() => this.#sync());
 
   constructor(folder: Folder, segmentSize: number, events: SpoolEvents) {
@@ -113,15 +121,15 @@ export class SpoolFile implements WriteTarget {
 
   /** A segment that has been delivered meanwhile is gone, and needs no sync. */
   async #sync(): Promise<void> {
-    let hasNewFile = false;
     const series = this.#folder.own;
     for (const segment of [...series?.segments ?? []]) {
       const { size } = segment;
       if (this.#synced.get(segment) === size) continue;
-      hasNewFile ||= !this.#synced.has(segment);
       await syncOpened(() => openRegular(series!.pathOf(segment), MODE, { write: true }));
+      if (this.#named !== series) await syncFoldersAbove(series!.pathOf(segment));
+      else if (!this.#synced.has(segment)) await syncFolder(this.#folder.path);
+      this.#named = series;
       this.#synced.set(segment, size);
     }
-    if (hasNewFile) await syncFolder(this.#folder.path);
   }
 }

@@ -1,5 +1,4 @@
 import { Check, readSize } from "../../internal/options.ts";
-import { Outage } from "../../internal/outage.ts";
 import { Loss, type Report } from "../../internal/report.ts";
 import { files, splitPath } from "../../internal/runtime/files.ts";
 import { freezesBetweenRequests } from "../../internal/runtime/host.ts";
@@ -28,7 +27,7 @@ import { Pipeline } from "../streams/pipeline.ts";
 import { Folder } from "./folder.ts";
 import { SpoolEncoder } from "./line_format.ts";
 import { Sender } from "./sender.ts";
-import { MODE } from "./series.ts";
+import { MODE, type Series } from "./series.ts";
 import { SpoolFile } from "./spool_file.ts";
 
 /** Options for {@linkcode spoolOutput}. */
@@ -57,7 +56,10 @@ class Spool extends OutputNode implements Unfinished {
   readonly #writer: Pipeline;
   readonly #target: OutputNode;
   readonly #sender: Sender;
-  readonly #overflow = new Outage();
+  /** Whether it has been full since it was last empty. */
+  #hasOverflowed = false;
+  /** How many of the dropped records a report has told of. */
+  #droppedTold = 0;
   /** How many records this spool has written to the folder. */
   #stored = 0;
   #lostAtFlush = 0;
@@ -69,7 +71,11 @@ class Spool extends OutputNode implements Unfinished {
 
   constructor(target: OutputNode, path: string, maxSize: number, check: Check) {
     super();
-    const folder = this.#folder = new Folder(path, maxSize);
+    const folder = this.#folder = new Folder(
+      path,
+      maxSize,
+      (series) => this.#reportMissing(series),
+    );
     this.#target = target;
     this.#sender = new Sender(folder, target, () => this.#noteProgress());
     this.#file = new SpoolFile(folder, Math.min(maxSize / LEAST_SEGMENTS, LARGEST_SEGMENT), {
@@ -128,7 +134,8 @@ class Spool extends OutputNode implements Unfinished {
       this.#sender.withdraw(series);
       if (isOwn) {
         this.#file.completeSegment();
-        this.#overflow.end();
+        this.#hasOverflowed = false;
+        this.#reportDrops();
       }
       while (series.segments.length > 0) series.removeFirst();
       this.#folder.letGo(series);
@@ -155,17 +162,34 @@ class Spool extends OutputNode implements Unfinished {
 
   #makeRoom(bytes: number): void {
     this.#forgetLost();
+    // A spool that was closed a moment ago may have left older records, which go first.
+    if (!this.#folder.own) this.#sender.attempt(() => this.#folder.scan());
     const before = this.#sender.dropped;
     while (!this.#folder.hasRoomFor(bytes)) {
       const series = this.#folder.oldest();
       if (!series?.segments[0]?.isComplete) break;
       this.#sender.evict(series);
     }
-    if (this.#sender.dropped === before) return;
-    const error = new Loss(
-      `Cannot keep all records in ${this.#file.name}: it is full, so the oldest are dropped`,
+    // One report serves an overflow, and another tells what it has cost in all once the spool is empty or closed.
+    if (this.#sender.dropped === before || this.#hasOverflowed) return;
+    this.#hasOverflowed = true;
+    this.#reportDrops();
+  }
+
+  #reportDrops(): void {
+    const count = this.#sender.dropped - this.#droppedTold;
+    this.#droppedTold += count;
+    if (count === 0) return;
+    const reason = `it is full, so the oldest are dropped (${records(count)} lost)`;
+    this.#sender.report(new Loss(`Cannot keep all records in ${this.#file.name}: ${reason}`));
+  }
+
+  #reportMissing({ missing }: Series): void {
+    this.#sender.failed += missing || 0;
+    const count = missing ? records(missing) : "an unknown number of records";
+    this.#sender.report(
+      new Loss(`Cannot send ${count} of ${this.#file.name}: their file was deleted`),
     );
-    this.#overflow.note(error, this.#sender.report);
   }
 
   /** Whether the first `count` records that this spool stored, and all that it inherited, are dealt with. */
@@ -201,12 +225,14 @@ class Spool extends OutputNode implements Unfinished {
   async #flush(wait: Wait): Promise<boolean> {
     const lostBefore = this.#lostAtFlush;
     const isStored = await this.#writer.flushAll(wait);
+    // Another spool may have left records in the folder since the last look.
+    this.#sender.attempt(() => this.#folder.scan());
     const isSent = await this.#untilSent((done) => within(wait.left, done));
     this.#sender.attempt(() => this.#removeDelivered());
     // The sender has counted the target's losses. This flush keeps its `close` from failing for them too.
     if (isSent) await this.#target.flushAll(wait);
     this.#lostAtFlush = this.#sender.failed + this.#sender.dropped;
-    return isStored && isSent && this.#lostAtFlush === lostBefore;
+    return isStored && isSent && this.#lostAtFlush === lostBefore && this.#folder.unclaimed === 0;
   }
 
   deliverBeforeEnd(): Outcome {
@@ -244,8 +270,12 @@ class Spool extends OutputNode implements Unfinished {
   /** Leaves what is on the disk to the next process. */
   #release(): void {
     this.#sender.withdraw();
+    this.#reportDrops();
+    if (this.#file.isMidWrite) {
+      runUnscoped(() => later(TICK_MS / 10, () => this.#release()));
+      return;
+    }
     this.#sender.attempt(() => {
-      if (this.#file.isMidWrite) return;
       this.#removeDelivered();
       this.#file.completeSegment();
       for (const series of this.#folder.held) this.#folder.letGo(series);
@@ -275,7 +305,7 @@ class Spool extends OutputNode implements Unfinished {
     stats.written += sender.written;
     stats.dropped += sender.dropped + dropped;
     stats.failed += sender.failed + failed;
-    stats.queued += this.#folder.queued + sender.onlyInMemory + queued;
+    stats.queued += this.#folder.queued + this.#folder.unclaimed + sender.onlyInMemory + queued;
   }
 }
 
@@ -294,7 +324,7 @@ class Spool extends OutputNode implements Unfinished {
  * - Records on the disk count as `queued`, and as `written` once they are delivered. `flush` and `close`
  *   wait for delivery, up to their timeout, and what is left then stays on the disk.
  * - Behind a spool an output never stops retrying, whatever its `retry.attempts`. A record is given up,
- *   counted and reported only if its format throws or the collector refuses that record itself.
+ *   counted and reported only if its format throws or the collector finds fault with that record itself.
  * - At `maxSize` the oldest records are dropped, a sixteenth of the size or 4 MB at a time.
  * - Processes can share the folder. One takes over from another at once if it can see that the other has
  *   died, and otherwise after ten seconds without a sign of life.

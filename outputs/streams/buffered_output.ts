@@ -133,7 +133,7 @@ export abstract class BufferedOutput extends OutputNode implements Consumer, Unf
     const { queue, queue: { counts } } = this;
     const lostBefore = this.#lostAtFlush;
     const finish = (arrived: boolean | undefined): boolean => {
-      counts.callOnDrop();
+      counts.tellLosses();
       this.#lostAtFlush = counts.failed + counts.dropped;
       return arrived === true && this.#lostAtFlush === lostBefore;
     };
@@ -170,7 +170,7 @@ export abstract class BufferedOutput extends OutputNode implements Consumer, Unf
     counts.outage.end();
     queue.abandon(error);
     if (count > 0) counts.reportOutcome(error, report, count);
-    counts.callOnDrop();
+    counts.tellLosses();
     return count;
   }
 
@@ -186,7 +186,7 @@ export abstract class BufferedOutput extends OutputNode implements Consumer, Unf
     const { queue } = this;
     queue.abandon(new Loss("The program is ending"), ({ spool }) => spool !== undefined);
     queue.drain(this.#stallTimeout);
-    queue.counts.callOnDrop();
+    queue.counts.tellLosses();
     if (queue.count === 0) return;
     queue.counts.report(this.#undelivered(queue.count, "the program is ending"));
     this.#printLast(queue.lastEntries);

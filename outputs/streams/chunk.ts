@@ -1,6 +1,8 @@
 /** Is told that the next `count` records were written or, with an `error`, that they failed. */
 export type Settle = (count: number, error?: Error) => void;
 
+const NONE_FOLLOW = (): never[] => [];
+
 /** A batch as bytes: its formatted records, where each of them ends, and how far the destination has got. */
 export class Chunk {
   readonly bytes: Uint8Array;
@@ -12,10 +14,12 @@ export class Chunk {
   sent = 0;
   /** The first record that has neither arrived nor failed. */
   next = 0;
-  /** Whether its records are safe in a spool. Then only a fault of a record itself gives that record up. */
+  /** Whether its records are safe in a spool. Then no failed write gives them up. */
   isSpooled = false;
   /** Whether a writer loop is at work on it in the background. */
   isStarted = false;
+  /** The chunks that wait behind it in its queue. Each is formatted when it is asked for. */
+  following: () => (() => Chunk)[] = NONE_FOLLOW;
   /** The two parts of a record that was given up halfway. */
   torn: { readonly written: number; readonly rest: Uint8Array } | undefined;
 

@@ -2,14 +2,24 @@ import { Outage } from "../../internal/outage.ts";
 import {
   callSafely,
   failure,
+  Loss,
   type Report,
   reportToStderr,
   Warning,
 } from "../../internal/report.ts";
 import { nextTurn, now } from "../../internal/runtime/timers.ts";
+import { records } from "../../internal/units.ts";
 import { runUnscoped } from "../../record/scope.ts";
 
 const OUTAGE_MS = 1000;
+
+/** `error` with the number of records that it cost, unless it says that already. */
+export function withCost(error: Error, lost: number): Error {
+  const { message, cause } = error;
+  const isSaid = message.includes(`rejected ${lost} of `) ||
+    (lost === 1 && / a record:/.test(message));
+  return isSaid ? error : new Loss(`${message} (${records(lost)} lost)`, cause ? { cause } : {});
+}
 
 /** Counts what became of one queue's records, and reports each loss. */
 export class Counts {
@@ -32,6 +42,8 @@ export class Counts {
   /** When the destination first failed, if nothing has reached it since. */
   #failingSince: number | undefined;
   #isDown = false;
+  /** The records that were lost on the way to the network, and that no report has told of. */
+  #untold = 0;
 
   /** A destination on the network has a `remoteName`, under which its recovery is reported. */
   constructor(onDrop?: (count: number) => void, remoteName?: string) {
@@ -55,13 +67,30 @@ export class Counts {
       this.#failingSince ??= now();
       this.#isDown = !(error instanceof Warning) &&
         (lost === 0 || now() - this.#failingSince >= OUTAGE_MS);
-      return this.outage.note(error, report);
+      if (!this.#remoteName || lost === 0 || error instanceof Loss) this.outage.note(error, report);
+      else if (!this.outage.note(withCost(error, lost), report)) this.#untold += lost;
+      return;
     }
+    this.#tellUntold(report);
     const wasDown = this.#isDown;
     this.#isDown = false;
     this.#failingSince = undefined;
     if (wasDown && this.#remoteName) this.outage.recover(this.#remoteName, report);
     else this.outage.end();
+  }
+
+  #tellUntold(report: Report): void {
+    const count = this.#untold;
+    this.#untold = 0;
+    if (count === 0) return;
+    const reason = `more have failed since the last report (${records(count)} lost)`;
+    report(new Loss(`Cannot send records to ${this.#remoteName}: ${reason}`));
+  }
+
+  /** Tells `onDrop` and `onError` of the losses that they have not heard of. */
+  tellLosses(): void {
+    this.#tellUntold(this.report);
+    this.#callOnDrop();
   }
 
   /** Counts a new record that there was no room for, before the records of the batch `next`. */
@@ -88,11 +117,11 @@ export class Counts {
     this.#gap += count;
     if (!this.#onDrop || this.#isOnDropPending) return;
     this.#isOnDropPending = true;
-    runUnscoped(() => nextTurn(() => this.callOnDrop()));
+    runUnscoped(() => nextTurn(() => this.#callOnDrop()));
   }
 
   /** Calls `onDrop` with the number of drops since its last call. This happens outside the log call. */
-  callOnDrop(): void {
+  #callOnDrop(): void {
     const count = this.dropped - this.#dropsPassedToOnDrop;
     this.#dropsPassedToOnDrop += count;
     // What `onDrop` logs may be dropped too. That waits for a later call, or this would never end.

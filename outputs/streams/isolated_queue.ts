@@ -32,8 +32,8 @@ export class IsolatedQueue extends Queue {
 
   /** A batch that has another before it stays open for as long as it has to wait anyway. */
   protected override handOver(): void {
-    const batch = this.stream.batches.at(-1);
-    if (!batch || (this.stream.batches[0] === this.stream.open && !this.isDue(batch))) return;
+    const batch = this.batches.at(-1);
+    if (!batch || (this.batches[0] === this.stream.open && !this.isDue(batch))) return;
     if (this.#watched?.batch === batch && now() - this.#watched.polledAt < QUIET_MS) return;
     const watched = this.#watched = { batch, polledAt: now() };
     this.#deliverOrWait(() => {
@@ -53,10 +53,10 @@ export class IsolatedQueue extends Queue {
 
   /** Delivers what is queued now, or waits while other requests do, for as long as `isWanted` says. */
   async #deliverOrWait(isWanted: () => boolean): Promise<void> {
-    const awaited = [...this.stream.batches];
+    const awaited = [...this.batches];
     // After a long computation every request is late, so being late once proves nothing.
     for (let lateness = 0; isWanted() && !awaited.every(isDone);) {
-      const oldest = this.stream.batches[0]!;
+      const oldest = this.batches[0]!;
       if (oldest !== this.#taken) await this.#deliver(oldest);
       else if (lateness > 1) this.#giveUp(oldest, CUT_OFF);
       else await pause(POLL_MS);

@@ -110,6 +110,9 @@ export class Pipeline extends BufferedOutput {
   }
 
   #write(chunk: Chunk, batch: Batch): void {
+    chunk.following = () =>
+      this.queue.batches.filter((each) => each.queued > 0 && each.chunks.at(-1) !== chunk)
+        .map((each) => () => this.#format(each).at(-1) ?? chunk);
     if (this.#writesSyncFirst) this.deliverSync(batch, Infinity);
     this.#loop.start(chunk, batch.leastDepth);
   }

@@ -214,6 +214,11 @@ export class Queue {
     this.#catchUpIn = this.isBusy ? CATCH_UP_PAUSE : 0;
   }
 
+  /** The batches that are not done, oldest first. */
+  get batches(): readonly Batch[] {
+    return this.stream.batches;
+  }
+
   /** The estimated bytes that are queued. */
   get size(): number {
     return this.stream.size;
@@ -221,17 +226,17 @@ export class Queue {
 
   /** How many records are on their way, apart from those that a spool answers for. */
   get count(): number {
-    return this.stream.batches.reduce((sum, batch) => sum + (batch.spool ? 0 : batch.queued), 0);
+    return this.batches.reduce((sum, batch) => sum + (batch.spool ? 0 : batch.queued), 0);
   }
 
   /** The undelivered entries that are still at hand. A batch that has been formatted has only its last. */
   get lastEntries(): Entry[] {
-    return this.stream.batches.flatMap((batch) => batch.spool ? [] : batch.undelivered);
+    return this.batches.flatMap((batch) => batch.spool ? [] : batch.undelivered);
   }
 
   /** Whether any batch is on its way, even one that has only a notice. */
   get isBusy(): boolean {
-    return this.stream.batches.length > 0;
+    return this.batches.length > 0;
   }
 
   /** Whether `size` more bytes would leave half of the room to log calls. */
@@ -241,13 +246,13 @@ export class Queue {
 
   /** Calls `release` once all that is queued now is done, unless the wait is canceled first. */
   whenDone(release: () => void): Cancel {
-    this.#waiters.set(release, this.stream.batches.toReversed());
+    this.#waiters.set(release, this.batches.toReversed());
     this.#onChange();
     return () => this.#waiters.delete(release);
   }
 
   /** Gives up on all that is queued, or on the batches that pass `test`. */
   abandon(error: Error, test: (batch: Batch) => boolean = () => true): void {
-    for (const batch of this.stream.batches.filter(test)) batch.abandon(error);
+    for (const batch of this.batches.filter(test)) batch.abandon(error);
   }
 }

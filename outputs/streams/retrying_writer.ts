@@ -2,11 +2,15 @@ import { backoff, Outage } from "../../internal/outage.ts";
 import { failure } from "../../internal/report.ts";
 import { now, sleep, soon } from "../../internal/runtime/timers.ts";
 import type { Entry } from "../../record/entry.ts";
+import { withCost } from "./counts.ts";
 import type { Fate, SpoolLink } from "./output.ts";
 
 const DELAYS = { minDelay: 100, maxDelay: 5000 };
 /** An output that writes slowly is flushed this often, so that its progress is stored. */
 const FLUSH_EVERY_MS = 100;
+
+/** A record that has failed for this long is compared with others, to see whether it is the one at fault. */
+const PATIENCE_MS = 10_000;
 
 /** The part of a caller's own output that is used here. */
 interface Target {
@@ -20,7 +24,10 @@ interface Waiting {
   readonly resolve: (fate: Fate) => void;
 }
 
-/** Gives spooled records to a caller's output one at a time, and tries again for as long as it throws. */
+/**
+ * Gives spooled records to a caller's output one at a time, and tries again for as long as it throws.
+ * A record is given up only if the output goes on refusing it while it takes others.
+ */
 export class RetryingWriter {
   readonly #output: Target;
   readonly #outage = new Outage();
@@ -38,19 +45,43 @@ export class RetryingWriter {
   }
 
   async #run(): Promise<void> {
-    for (let failures = 0; this.#waiting.length > 0;) {
+    let failures = 0;
+    let movedAt = now();
+    while (this.#waiting.length > 0) {
       const records = this.#waiting.filter(({ spool }) => !spool.isWithdrawn);
       this.#waiting = [];
       const { taken, fault } = await this.#write(records);
       this.#waiting = records.slice(taken).concat(this.#waiting);
-      if (taken > 0) failures = 0;
+      if (taken > 0) [failures, movedAt] = [0, now()];
       if (!fault) continue;
-      const { entry, spool } = records[taken]!;
-      this.#outage.note(failure("write to a custom output", fault.error), entry.origin.report);
+      const { entry, spool, resolve } = records[taken]!;
+      const error = failure("write to a custom output", fault.error);
+      this.#outage.note(error, entry.origin.report);
       spool.onRetry();
-      await sleep(backoff(++failures, DELAYS));
+      if (now() - movedAt > PATIENCE_MS && await this.#refusesOnlyFirst()) {
+        this.#waiting.shift();
+        resolve(error);
+        entry.origin.report(withCost(error, 1));
+        [failures, movedAt] = [0, now()];
+      } else await sleep(backoff(++failures, DELAYS));
     }
     this.#isRunning = false;
+  }
+
+  /** Whether the output takes the next record, or else the last one, and then still refuses the first. */
+  async #refusesOnlyFirst(): Promise<boolean> {
+    const [first, ...others] = this.#waiting;
+    for (const other of new Set([...others.slice(0, 1), ...others.slice(-1)])) {
+      if (other.spool.isWithdrawn || !await this.#writeAlone(other)) continue;
+      return !await this.#writeAlone(first!) && !await this.#writeAlone(first!);
+    }
+    return false;
+  }
+
+  async #writeAlone(record: Waiting): Promise<boolean> {
+    const { taken } = await this.#write([record]);
+    if (taken > 0) this.#waiting.splice(this.#waiting.indexOf(record), 1);
+    return taken > 0;
   }
 
   /** Delivers the first of `records`, or all. An output that has `flush` has taken none before that. */

@@ -5,7 +5,15 @@ import { files } from "../../internal/runtime/files.ts";
 import { capture, collector, nextTurn, range, until } from "./helpers/logs.ts";
 import { httpCollector } from "./helpers/servers.ts";
 import { QUICK, recordsIn, segmentsIn, switchable } from "./helpers/spool.ts";
-import { readRecords, readText, systemTest as test, tempFolder } from "./helpers/system.ts";
+import {
+  command,
+  readRecords,
+  readText,
+  start,
+  systemTest as test,
+  tempFolder,
+  testWith,
+} from "./helpers/system.ts";
 
 const { httpOutput, jsonOutput, logAudit, multiOutput } = spillway;
 const outcomes = async (calls) => (await Promise.allSettled(calls)).map(({ status }) => status);
@@ -94,11 +102,14 @@ test("each of two concurrent calls learns of its own record, however the collect
   }
 });
 
-test("it waits through a retry, and rejects if any one output stays down", async () => {
+test("it waits through a retry, and rejects if any one output gives up", async () => {
   await using server = switchable(() => server.requests.length < 3 ? 503 : 200);
   const memory = spillway.memoryOutput();
   const { logger } = capture({
-    output: multiOutput(memory, httpOutput({ url: server.url, ...QUICK })),
+    output: multiOutput(
+      memory,
+      httpOutput({ url: server.url, retry: { ...QUICK.retry, attempts: 5 } }),
+    ),
   });
   await logAudit("First", {}, { logger });
   assertEquals(server.taken.length, 1);
@@ -207,3 +218,39 @@ test("a channel that blocks drops nothing while an audit record is pending", asy
   await audit;
   assertEquals([await logger.close(), count], [true, 2001]);
 });
+
+const MUST_BE_SYNCED = {
+  file: ["", "/new", "/new/a.log"],
+  rotating: ["", "/new", "/new/a.log"],
+  spool: ["", "/new"],
+  stdout: ["/out.log"],
+};
+for (const [kind, paths] of Object.entries(MUST_BE_SYNCED)) {
+  testWith(
+    "strace",
+    "strace",
+    `to ${kind}, it fails if any sync that a power cut needs fails`,
+    async () => {
+      for (const path of [...paths, "/unrelated"]) {
+        using folder = tempFolder();
+        const failing = ["-P", folder.path + path, "-e", "inject=fsync,fdatasync:error=EIO"];
+        const { stderr } = await start(
+          [
+            "strace",
+            "-f",
+            "-o",
+            "/dev/null",
+            ...failing,
+            ...command("audited.ts", [kind, folder.path]),
+          ],
+          { shell: `"$@" > ${folder.file("out.log")}` },
+        ).ended;
+        assertMatch(
+          stderr,
+          path === "/unrelated" ? /confirmed/ : /Cannot sync .*(EIO|output error|i\/o error)/i,
+          path,
+        );
+      }
+    },
+  );
+}

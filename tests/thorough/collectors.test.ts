@@ -21,7 +21,7 @@ test("an OTLP body is what OpenTelemetry's own serializer makes of the same reco
   const { JsonLogsSerializer } = await import("@opentelemetry/otlp-transformer");
   await using server = httpCollector();
   const resource = { "service.name": "api", replicas: 3 };
-  const output = otlpOutput({ url: server.url, resource });
+  const output = otlpOutput({ url: server.url, resource, protocol: "http/json" });
   const typed = {
     text: "żółć",
     int: -7,
@@ -175,14 +175,17 @@ test("Sentry's rate limits are obeyed, for errors only, and for as long as they 
     [limited(200, "60:transaction:key, 60:default;error:organization"), 1],
     [limited(200, "60::organization"), 1],
     [limited(200, "60:transaction;session;:key,"), 3],
-    [limited(429, "0:error:key"), 3],
+    [limited(429, "0:error:key"), 4],
   ];
   for (const [first, expected] of cases) {
     await using server = httpCollector((_, count) => count === 1 ? first : 200);
     const { logger } = capture({ output: sentryOutput({ dsn: dsnOf(server) }) });
     range(3).forEach(() => logger.error("Failed"));
-    await logger.close();
-    assertEquals([server.requests.length, logger.stats().failed >= 3 - expected], [expected, true]);
+    await until(() => server.requests.length >= expected);
+    await logger.flush({ timeout: 100 });
+    const { failed, written, queued } = logger.stats();
+    assertEquals([server.requests.length, failed, written + queued], [expected, 0, 3]);
+    await logger.close({ timeout: 0 });
   }
   assertThrows(
     () => sentryOutput({ dsn: "https://sentry.test/42" }),

@@ -52,7 +52,7 @@ test("a caller's envelope gets text or bytes, and what it throws costs only its 
   const text = await send(3, { headers, body, batch: { count: 2 } });
   assertEquals(text.requests.map(({ text }) => JSON.parse(text).logs.map(({ n }) => n)), [[0, 1]]);
   assertEquals([text.written, text.failed, text.said], [2, 1, [
-    "body must return text or bytes, and gave undefined",
+    "body must return text or bytes, and gave undefined (1 record lost)",
   ]]);
 
   const binary = await send(2, { format: msgpackFormat(), body: (records) => records[1] });
@@ -102,7 +102,7 @@ test("so is what Axiom refuses, and what a caller's rejected counts", async () =
       "the server rejected 4 of 5: 2",
     ],
     [() => Promise.resolve(99), () => 200, 5, "the server rejected 5 of 5"],
-    [() => "some", () => 200, 5, 'rejected must return a count, and gave "some"'],
+    [() => "some", () => 200, 5, 'rejected must return a count, and gave "some" (5 records lost)'],
   ];
   for (const [rejected, answer, lost, ...expected] of cases) {
     const { failed, written, said, requests } = await send(5, { rejected }, answer);
@@ -111,8 +111,9 @@ test("so is what Axiom refuses, and what a caller's rejected counts", async () =
 });
 
 test("a refusal has the server's reason", async () => {
-  const sentry = ({ url }) => spillway.sentryOutput({ dsn: `${url.replace("//", "//k3y5@")}/1` });
-  const nsq = ({ url }) => spillway.nsqOutput({ url, topic: "logs" });
+  const sentry = ({ url }) =>
+    spillway.sentryOutput({ dsn: `${url.replace("//", "//k3y5@")}/1`, retry: false });
+  const nsq = ({ url }) => spillway.nsqOutput({ url, topic: "logs", retry: false });
   const cases = [
     [
       '{"detail":"bad envelope for k3y5","causes":["no id"]}',
@@ -131,8 +132,13 @@ test("a refusal has the server's reason", async () => {
     ["", ""],
   ];
   for (const [body, reason, make] of cases) {
-    const { said } = await send(1, {}, () => new Response(body, { status: 400 }), make);
-    assertEquals(said, [`the server answered 400${reason}`]);
+    const { said } = await send(
+      1,
+      { retry: false },
+      () => new Response(body, { status: 400 }),
+      make,
+    );
+    assertEquals(said, [`the server answered 400${reason} (1 record lost)`]);
   }
 });
 
@@ -148,6 +154,7 @@ test("that reason is one short, safe line with none of the request's credentials
     httpOutput({
       url: `${url.replace("//", "//ada:pa55word@")}/in/a-long-token-in-the-path?key=qu3ry-key`,
       headers: { "X-Key": "Bearer t0ken/in+header" },
+      retry: false,
     });
   for (const padding of [0, 100, 260, 270, 495]) {
     const echo = ({ url, headers }) =>
@@ -160,7 +167,11 @@ test("that reason is one short, safe line with none of the request's credentials
       );
     const { said: [said] } = await send(1, {}, echo, make);
     assertMatch(said, /^the server answered 401: \\u001b\[2J spillway: [ -~]+$/);
-    assert(said.length <= 300 && !/t0k|pa55|qu3r|a-long|an0th|YWRh/.test(said), said);
+    assert(
+      said.length <= 300 + " (1 record lost)".length &&
+        !/t0k|pa55|qu3r|a-long|an0th|YWRh/.test(said),
+      said,
+    );
   }
 });
 
@@ -175,14 +186,14 @@ test("nor with a part of one, while words that only resemble one stay", async ()
   ];
   for (const [path, headers, echoed = "S3CRET-x"] of cases) {
     const make = ({ url }) =>
-      httpOutput({ url: url + path, headers: { ...headers, "X-Env": "prod" } });
+      httpOutput({ url: url + path, headers: { ...headers, "X-Env": "prod" }, retry: false });
     const { said } = await send(
       1,
       {},
       () => new Response(`no ${echoed} in products`, { status: 401 }),
       make,
     );
-    assertEquals(said, ["the server answered 401: no [Redacted] in products"]);
+    assertEquals(said, ["the server answered 401: no [Redacted] in products (1 record lost)"]);
   }
 });
 

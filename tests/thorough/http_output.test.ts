@@ -78,19 +78,14 @@ test("408, 429, 5xx and a timeout are retried, and each record arrives once", as
   );
 });
 
-test("a batch that keeps failing is counted as failed, and the next one is tried", async () => {
+test("with retry.attempts, a batch that keeps failing is counted as failed, and the next one is tried", async () => {
   await using server = httpCollector((request) => numbersIn(request).includes(0) ? 500 : 200);
   const { arrived, written, failed, errors } = await send(server, 4, {
     batch: { count: 2 },
     retry: { ...QUICK, attempts: 3 },
   });
-  assertEquals([arrived, written, failed, server.requests.length, errors.length], [
-    false,
-    2,
-    2,
-    4,
-    1,
-  ]);
+  assertEquals([arrived, written, failed, server.requests.length], [false, 2, 2, 4]);
+  assertMatch(errors.at(-1).message, /the server answered 500 \(2 records lost\)$/);
 });
 
 test("Retry-After is obeyed, as seconds and as a date", () => {
@@ -110,7 +105,7 @@ test("a 413 splits the batch, and costs only a record that is too large alone", 
   assertEquals([written, failed, accepted(server)], [19, 1, range(20).filter((n) => n !== 7)]);
 });
 
-test("a 401 is counted as failed, and no error shows a credential", async () => {
+test("with no retries a 401 is counted as failed, and no error shows a credential", async () => {
   await using server = httpCollector(({ headers }) =>
     new Response(inspect([...headers]), { status: 401 })
   );
@@ -143,7 +138,8 @@ test("a redirect is followed only within the origin, and only if it keeps the bo
   const written = [];
   for (const path of Object.keys(redirects)) {
     written.push(
-      (await send({ url: server.url + path }, 1, { headers: { "X-Key": "k" } })).written,
+      (await send({ url: server.url + path }, 1, { headers: { "X-Key": "k" }, retry: false }))
+        .written,
     );
   }
   assertEquals([written, accepted(server), other.requests], [[1, 0, 0, 0], [0], []]);

@@ -91,7 +91,7 @@ test("Loki's other answers are counted as they say, or else said to be unsure", 
     [
       refusal("a reason from a later version"),
       0,
-      /may have kept .*: a reason from a later version$/,
+      /may have kept .*: a reason from a later version \(5 records lost\)$/,
     ],
     [refusal("5 errors like: entry for stream '{}' has timestamp too new"), 0, /400: 5 errors/],
     [refusal("ingestion blocked for user 'a'", 260), 0, /rejected 5 of 5: ingestion blocked/],

@@ -130,7 +130,7 @@ test("with no address, the standard variables apply, and options beat them", asy
     [{}, given, ["/base/v1/logs", "json", null, "Basic YQ==", "given", "api", "us"]],
     [forLogs, { url: `${server.url}/own` }, [
       "/own",
-      "json",
+      "x-protobuf",
       null,
       null,
       null,
@@ -259,7 +259,7 @@ test("a collector's reason, rejection and warning reach onError, in either encod
       arrived.push(await logger.flush());
     }
     assertEquals(errors.map(({ message }) => message.replace(server.url, "URL")), [
-      "Cannot send records to URL: the server answered 400: bad name",
+      "Cannot send records to URL: the server answered 400: bad name (3 records lost)",
       "Cannot send records to URL: the server rejected 2 of 3: too old",
       "Sent records to URL, which warns: deprecated",
     ]);

@@ -82,29 +82,28 @@ test("the end says that it waits for a slow collector, which gets all that it ta
   assertSequence(slow.numbers(), count > 300 ? slow.taken.length : count);
 });
 
-test("a collector that answers 413 to everything gets few requests, and is tried again later", async () => {
+test("a collector that answers 413 to everything gets few requests, and the records wait for it", async () => {
   await using server = switchable(413);
   const { logger } = capture({ output: httpOutput({ url: server.url }) });
   logNumbers(logger, 0, 5000);
-  await logger.flush();
-  assertEquals(logger.stats().failed, 5000);
+  assertEquals([await logger.flush({ timeout: 1000 }), logger.stats().queued], [false, 5000]);
   assert(server.requests.length < 100, `${server.requests.length} requests`);
   server.status = 200;
-  await until(() => (logger.info("Numbered", { n: 10_000 }), logger.flush()));
-  await logger.close();
+  assertEquals(await logger.close({ timeout: "1min" }), true);
+  assertSequence(server.numbers().sort((a, b) => a - b), 5000);
 });
 
 test("a collector's recovery is told once, and only after an outage", async () => {
-  await using server = switchable(400);
+  await using server = switchable();
   await using daemon = await streamCollector();
   const http = capture({ output: httpOutput({ url: server.url, ...QUICK }) });
-  for (const status of [400, 200, () => server.requests.length < 6 ? 503 : 200, 200]) {
+  for (const status of [200, () => server.requests.length < 6 ? 503 : 200, 200]) {
     server.status = status;
     await (http.logger.info("Sent"), http.logger.flush());
   }
   await http.logger.close();
-  assertEquals(http.errors.map(({ name }) => name), ["Error", "Error", "Recovery"]);
-  assertEquals(http.errors[2].message, `Records reach ${server.url} again: it has recovered`);
+  assertEquals(http.errors.map(({ name }) => name), ["Error", "Recovery"]);
+  assertEquals(http.errors[1].message, `Records reach ${server.url} again: it has recovered`);
 
   await daemon.stop();
   const socket = capture({

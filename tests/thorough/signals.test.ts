@@ -14,6 +14,7 @@ import {
   systemTest as test,
   tempFolder,
   testWith,
+  UNSHARE,
 } from "./helpers/system.ts";
 
 /** Runs steps.ts, sends it `signal` during its last step, and checks that all its records are there. */
@@ -150,8 +151,6 @@ test("beside signal-exit, one signal flushes, runs its hooks and ends the progra
     }
   }
 });
-
-const UNSHARE = ["unshare", "--map-root-user", "--pid", "--fork", "--kill-child", "--mount-proc"];
 
 testWith(
   "unshare",

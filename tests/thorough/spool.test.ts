@@ -46,8 +46,8 @@ test("records arrive in order, leave the disk, and are counted once", async () =
   assertEquals(await logger.close(), true);
 });
 
-for (const status of [401, 403, 404, 429, 500, 503]) {
-  test(`a ${status} keeps the records, for longer than the output's attempts`, async () => {
+for (const status of [400, 401, 403, 404, 413, 429, 500, 503]) {
+  test(`a ${status} to everything keeps the records`, async () => {
     using folder = tempFolder();
     await using server = switchable(status);
     const { logger, errors } = spooled(folder, server);
@@ -61,7 +61,7 @@ for (const status of [401, 403, 404, 429, 500, 503]) {
   });
 }
 
-for (const status of [400, 413]) {
+for (const status of [400, 403, 413, 422, 500]) {
   test(`a record that gets a ${status} is counted and reported, and costs no other`, async () => {
     using folder = tempFolder();
     const bad = [7, 8, 9, 10, 150];
@@ -78,16 +78,16 @@ for (const status of [400, 413]) {
   });
 }
 
-test("a spell of 413s costs only records that the collector has refused itself", async () => {
+test("a spell of 413s costs no record", async () => {
   using folder = tempFolder();
-  const refused = [];
+  let refusedAlone = 0;
   await using server = switchable((records) =>
-    refused.length >= 5 ? 200 : (records.length === 1 && refused.push(records[0].n), 413)
+    refusedAlone >= 5 ? 200 : (records.length === 1 && refusedAlone++, 413)
   );
   const { logger } = spooled(folder, server);
   logNumbers(logger, 0, 3000);
   await logger.close({ timeout: "1min" });
-  assertEquals([refused, server.numbers()], [range(5), range(3000).slice(5)]);
+  assertSequence(server.numbers().sort((a, b) => a - b), 3000);
 });
 
 test("items that Elastic is too busy for are sent again, alone, with or without a spool", async () => {
@@ -442,6 +442,43 @@ test("files that are deleted under a running spool are reported, and it carries 
       what,
     );
   }
+});
+
+test("a segment that was deleted between runs is counted and reported", async () => {
+  for (const which of [0, 1, -1]) {
+    using folder = tempFolder();
+    await leaveBacklog(folder, 200, { maxSize: "100kB" });
+    const path = segmentsIn(folder).at(which);
+    const failed = parseLines(fs.readFileSync(path, "utf8")).length;
+    fs.rmSync(path);
+    const { logger, errors } = spooled(folder, everything());
+    await logger.close();
+    assertEquals(logger.stats(), { written: 200 - failed, dropped: 0, failed, queued: 0 });
+    assertEquals(errors.length, 1);
+    assertMatch(errors[0].message, new RegExp(`Cannot send ${failed} records .* was deleted$`));
+  }
+});
+
+test("a backlog that is larger than a lowered maxSize is still sent whole", async () => {
+  using folder = tempFolder();
+  await leaveBacklog(folder, 20_000);
+  await using server = switchable();
+  const { logger } = spooled(folder, server, { maxSize: "100kB" });
+  logNumbers(logger, 20_000, 20_100);
+  assertEquals(await logger.close({ timeout: "1min" }), true);
+  assertSequence(server.numbers(), 20_100);
+});
+
+test("a spool that is open already sends what another leaves at its close first", async () => {
+  using folder = tempFolder();
+  const first = spooled(folder, () => new Promise(() => {}));
+  logNumbers(first.logger, 0, 100);
+  const memory = everything();
+  const second = spooled(folder, memory);
+  assertEquals(await first.logger.close({ timeout: 10 }), false);
+  logNumbers(second.logger, 100, 110);
+  assertEquals(await second.logger.close(), true);
+  assertSequence(numbersIn(memory), 110);
 });
 
 test("the files are private, and a link in the folder is never followed", async () => {

@@ -2,18 +2,20 @@
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import * as fc from "fast-check";
 import fs from "node:fs";
+import process from "node:process";
 import { assertSequence, linesOf, range, until } from "./helpers/logs.ts";
 import { RUNTIMES } from "./helpers/node.ts";
 import { streamCollector } from "./helpers/servers.ts";
 import { segmentsIn, switchable } from "./helpers/spool.ts";
 import {
   command,
-  isDeno,
   readText,
   rounds,
   start,
   systemTest as test,
   tempFolder,
+  testWith,
+  UNSHARE,
 } from "./helpers/system.ts";
 
 const launch = (options, how, permissions) =>
@@ -191,23 +193,50 @@ test("a holder that cannot be seen is left alone until its lease has run out", a
     );
     return drain({ dir: folder.path, url: server.url });
   };
-  assertEquals((await heldSince(Date.now()))[1].written, 0);
+  assertEquals(await heldSince(Date.now()), [false, {
+    written: 0,
+    dropped: 0,
+    failed: 0,
+    queued: 10,
+  }]);
   assertEquals((await heldSince(Date.now() - 11_000))[1].written, 10);
 });
 
-test("a process that stood still while another took over loses no later record", async () => {
+testWith(
+  "unshare",
+  "util-linux",
+  "after a kill in a container, the next run takes over at once",
+  async () => {
+    using folder = tempFolder();
+    await using server = switchable(503);
+    const inContainer = (more) => {
+      const options = { dir: folder.path, url: server.url, count: 100, ...more };
+      return start([...UNSHARE, ...command("spooling.ts", [JSON.stringify(options)])]);
+    };
+    await using first = inContainer({ run: 0, end: "signal" });
+    await until(() => isOnDisk(folder, `"run":0,"n":99`));
+    first.child.kill("SIGKILL");
+    await first.ended;
+    server.status = 200;
+    const { stdout } = await inContainer({ run: 1, end: "close" }).ended;
+    assertEquals(JSON.parse(stdout), [true, { written: 200, dropped: 0, failed: 0, queued: 0 }]);
+    assertSequence(server.taken.map(({ run, n }) => 100 * run + n), 200);
+  },
+);
+
+test("a process that stands still keeps its records, and sends them when it goes on", async () => {
   using folder = tempFolder();
   await using server = switchable(503);
   const options = { dir: folder.path, url: server.url };
   await using frozen = launch({ ...options, count: 4000, audit: true, end: "wait" });
   await until(() => frozen.stdout);
-  frozen.child.kill("SIGSTOP");
+  process.kill(frozen.child.pid, "SIGSTOP");
   server.status = 200;
-  await until(async () => (await drain(options))[1].written > 0, 60_000);
-  frozen.child.kill("SIGCONT");
+  assertEquals((await drain(options))[1].written, 0);
+  process.kill(frozen.child.pid, "SIGCONT");
   await until(() => frozen.stdout.includes("ready") && fs.readdirSync(folder.path).length === 0);
-  assertSequence([...new Set(server.numbers())].sort((a, b) => a - b), 4000);
-}, { skip: isDeno || rounds(true, false) });
+  assertSequence(server.numbers(), 4000);
+});
 
 test("a full disk costs only the records that did not fit, and is reported", async () => {
   using folder = tempFolder();

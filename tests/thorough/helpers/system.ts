@@ -94,3 +94,13 @@ export function testWith(program, packages, name, body) {
   else if (!process.env.CI) test(`${name} (${advice})`, { skip: true }, body);
   else test(name, () => Promise.reject(new Error(`This test ${advice}`)));
 }
+
+/** Runs the command after it as a container does: as process 1 of a namespace of its own. */
+export const UNSHARE = [
+  "unshare",
+  "--map-root-user",
+  "--pid",
+  "--fork",
+  "--kill-child",
+  "--mount-proc",
+];

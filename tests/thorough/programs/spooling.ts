@@ -2,9 +2,10 @@
 import process from "node:process";
 import * as spillway from "../../../mod.ts";
 
-const { dir, url, port, maxSize, run = 0, count = 0, size = 0, end, timeout, audit } = JSON.parse(
-  process.argv[2],
-);
+const { dir, url, port, maxSize, run = 0, count = 0, size = 0, end, timeout, audit, isLoud } = JSON
+  .parse(
+    process.argv[2],
+  );
 const target = port
   ? spillway.jsonOutput(new spillway.SocketWriter({ transport: "tcp", host: "127.0.0.1", port }))
   : spillway.httpOutput({
@@ -13,7 +14,11 @@ const target = port
     batch: { count: 50, age: 5 },
     retry: { minDelay: 5, maxDelay: 50 },
   });
-const logger = spillway.createLogger({ output: spillway.spoolOutput(target, { dir, maxSize }) });
+const logger = spillway.createLogger({
+  output: spillway.spoolOutput(target, { dir, maxSize }),
+  // The default withholds reports that come close together.
+  onError: isLoud ? ({ message }) => console.error(message) : undefined,
+});
 const turn = () => new Promise((resolve) => setTimeout(resolve, 1));
 const fields = (n) => ({ run, n, text: "x".repeat(size) });
 

@@ -1,0 +1,188 @@
+// The rule for delivery: a record is given up only when it is the one at fault.
+import { assert, assertEquals, assertMatch } from "@std/assert";
+import * as fc from "fast-check";
+import fs from "node:fs";
+import { httpOutput, otlpOutput } from "../../mod.ts";
+import { assertSequence, capture, linesOf, range, until } from "./helpers/logs.ts";
+import { httpCollector } from "./helpers/servers.ts";
+import {
+  leaveBacklog,
+  logNumbers,
+  QUICK,
+  recordsIn,
+  spooled,
+  switchable,
+} from "./helpers/spool.ts";
+import { command, rounds, start, systemTest as test, tempFolder } from "./helpers/system.ts";
+
+const refusing = (bad, status) => (records) => records.some(({ n }) => bad(n)) ? status : 200;
+const plain = ({ url }) => capture({ output: httpOutput({ url, ...QUICK }) });
+
+/** How many records the reports in `text` say were lost. */
+function lossIn(text) {
+  const counts = text.matchAll(/\((\d+) records? lost\)/g);
+  return [...counts].reduce((sum, [, lost]) => sum + Number(lost), 0);
+}
+
+const isBad = (n) => n % 41 === 17;
+
+/** A collector that goes at random between healthy, down, refusing all and refusing certain records. */
+async function moody(seed) {
+  const mood = fc.oneof(
+    fc.constant(() => 200),
+    fc.constantFrom(429, 502, 503).map((status) => () => status),
+    fc.constantFrom(400, 403, 404, 413, 500).map((status) => () => status),
+    fc.constantFrom(400, 413, 500).map((status) => refusing(isBad, status)),
+  );
+  const spells = await fc.sample(fc.tuple(mood, fc.integer({ min: 3, max: 25 })), {
+    seed,
+    numRuns: 200,
+  });
+  const answers = spells.flatMap(([answer, requests]) => Array(requests).fill(answer));
+  const server = switchable((records) => answers[server.requests.length % answers.length](records));
+  return server;
+}
+
+test("with a moody collector, each record arrives once, or is at fault and is counted", () =>
+  Promise.all(
+    range(rounds(6, 60)).map(async (seed) => {
+      using folder = tempFolder();
+      await using server = await moody(seed);
+      const { logger, errors } = seed % 2
+        ? spooled(folder, server, { maxSize: "1MB" })
+        : plain(server);
+      for (const step of range(40)) {
+        logNumbers(logger, 50 * step, 50 * step + 50);
+        await logger.flush({ timeout: 20 });
+      }
+      await logger.close({ timeout: "2min" });
+      const numbers = server.numbers();
+      const lost = range(2000).filter((n) => !numbers.includes(n));
+      assertEquals([lost.filter((n) => !isBad(n)), numbers.length], [[], 2000 - lost.length]);
+      assertEquals(logger.stats(), {
+        written: numbers.length,
+        dropped: 0,
+        failed: lost.length,
+        queued: 0,
+      });
+      assertEquals(lossIn(errors.join()), lost.length);
+    }),
+  ));
+
+test("so does each record that a spool has stored, with kills in between", async () => {
+  using folder = tempFolder();
+  await using server = await moody(27);
+  const launch = (more) => {
+    const options = {
+      dir: folder.path,
+      url: server.url,
+      maxSize: "10MB",
+      audit: true,
+      isLoud: true,
+      ...more,
+    };
+    return start(command("spooling.ts", [JSON.stringify(options)]));
+  };
+  const stops = await fc.sample(fc.integer({ min: 1, max: 15 }), {
+    seed: 27,
+    numRuns: rounds(6, 60),
+  });
+  const confirmed = [];
+  let reports = "";
+  for (const [run, lines] of stops.entries()) {
+    await using running = launch({ run, count: 400, end: "wait" });
+    const requests = server.requests.length + 5 * lines;
+    await until(() => linesOf(running.stdout).length >= lines);
+    await until(() => server.requests.length > requests || running.stdout.includes("ready"));
+    running.child.kill("SIGKILL");
+    const { stdout, stderr } = await running.ended;
+    confirmed.push(Number(linesOf(stdout).findLast((line) => line !== "ready")));
+    reports += stderr;
+  }
+  reports += (await launch({ run: -1, count: 10, end: "close" }).ended).stderr;
+
+  const taken = new Set(server.taken.map(({ run, n }) => `${run} ${n}`));
+  const lost = confirmed.flatMap((last, run) =>
+    range(last + 1).filter((n) => !taken.has(`${run} ${n}`))
+  );
+  assertEquals([lost.filter((n) => !isBad(n)), fs.readdirSync(folder.path)], [[], []]);
+  // A record whose report came just before a kill is tried, and perhaps reported, once more.
+  assert(lost.length > 0 && lossIn(reports) >= lost.length, `${lost.length} lost: ${reports}`);
+});
+
+test("a record that always gets a 500 costs no other, wherever it lies in a backlog", async () => {
+  for (const bad of [[0], [199], range(200).slice(20, 120)]) {
+    using folder = tempFolder();
+    await leaveBacklog(folder, 200, { maxSize: "100kB" });
+    await using server = switchable(refusing((n) => bad.includes(n), 500));
+    const { logger } = spooled(folder, server, { maxSize: "100kB" });
+    logNumbers(logger, 200, 210);
+    await logger.close({ timeout: "1min" });
+    assertEquals(
+      server.numbers().sort((a, b) => a - b),
+      range(210).filter((n) => !bad.includes(n)),
+    );
+    assertEquals([logger.stats().failed, fs.readdirSync(folder.path)], [bad.length, []]);
+  }
+});
+
+test("a record that always gets a 502, or makes an output throw, is given up in the end", async () => {
+  await using server = switchable(refusing((n) => n === 3, 502));
+  const taken = [];
+  const throwing = ({ fields: { n } }) => n === 3 ? JSON.parse("{") : void taken.push(n);
+  await Promise.all([server, throwing].map(async (target) => {
+    using folder = tempFolder();
+    const { logger, errors } = spooled(folder, target);
+    logNumbers(logger, 0, 8);
+    await logger.close({ timeout: "1min" });
+    assertEquals([logger.stats().failed, lossIn(errors.join())], [1, 1]);
+  }));
+  assertEquals([server.numbers(), taken], Array(2).fill([0, 1, 2, 4, 5, 6, 7]));
+});
+
+test("a wrong path costs a spool nothing, and the report shows the path", async () => {
+  using folder = tempFolder();
+  await using server = httpCollector(({ url }) =>
+    new Response(`unsupported path requested: "${url.pathname}"`, { status: 400 })
+  );
+  const output = otlpOutput({ url: `${server.url}/insert/otlp/v1/logs`, ...QUICK });
+  const { logger, errors } = spooled(folder, output);
+  logNumbers(logger, 0, 100);
+  await until(() => server.requests.length > 100);
+  await logger.close({ timeout: 10 });
+  assertEquals(logger.stats(), { written: 0, dropped: 0, failed: 0, queued: 100 });
+  assertMatch(errors[0].message, /unsupported path requested: "\/insert\/otlp\/v1\/logs"$/);
+});
+
+test("with no spool, records outlast any number of tries", async () => {
+  await using server = switchable(503);
+  const { logger } = plain(server);
+  logNumbers(logger, 0, 2000);
+  await until(() => server.requests.length > 100);
+  server.status = 200;
+  assertEquals(await logger.close(), true);
+  assertSequence(server.numbers(), 2000);
+});
+
+const TROUBLES = [
+  [403, "cluster_block_exception"],
+  [400, "index_closed_exception"],
+  [503, "unavailable_shards_exception"],
+];
+
+test("items that Elastic refuses for a fault of the index wait, and _bulk gets a timeout", async () => {
+  for (const [status, type] of TROUBLES) {
+    const kept = [];
+    await using server = httpCollector((request, count) => {
+      const errors = count <= 20;
+      if (!errors) kept.push(...recordsIn(request).map(({ n }) => n));
+      const create = errors ? { status, error: { type, reason: "No" } } : { status: 201 };
+      return Response.json({ errors, items: recordsIn(request).map(() => ({ create })) });
+    });
+    const { logger } = plain({ url: `${server.url}/logs/_bulk` });
+    logNumbers(logger, 0, 100);
+    assertEquals(await logger.close(), true);
+    assertSequence(kept, 100);
+    assertEquals(server.requests[0].url.search, "?timeout=3334ms");
+  }
+});
