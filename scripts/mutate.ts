@@ -48,7 +48,7 @@ const MUTATIONS = [
     "spool_processes",
   ],
   ["outputs/spool/line_format.ts", "if (isIntact(line)) return line;", "return line;", "spool"],
-  ["outputs/network/http_sink.ts", "parcel.strikes >= STRIKES ||", "true ||", "fault_finding"],
+  ["outputs/streams/fault_finder.ts", "while (randomBelow(2))", "while (false)", "fault_finding"],
   ["outputs/network/refusals.ts", "status !== 400 && status !== 409", "false", "fault_finding"],
   ["record/attachments.ts", "outer.inner = null;", "outer.inner = inner;", "isolation"],
   ["outputs/output_channel.ts", "{ write }, strategy", "{ write }", "streams"],

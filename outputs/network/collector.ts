@@ -38,14 +38,12 @@ export interface Parcel {
   readonly index: number;
   /** It is an error once the record has been given up. */
   fate?: "delivered" | Error;
-  /** How often the collector has refused this record alone while it took another. */
-  strikes: number;
 }
 
 /** Why a request has left records without a fate. */
 export interface Failure {
   readonly error: Error;
-  /** The status with which the collector refused the records, unless it gave no answer or only asked for a pause. */
+  /** The status with which the collector refused the records, or 0 for no answer. It has none if it only asked for a pause. */
   readonly refusal?: number;
   /** Whether the protocol forbids sending the same records again. */
   readonly isFinal?: boolean;
@@ -113,7 +111,7 @@ export class Collector {
     try {
       answer = await this.tries.reach(() => this.#endpoint.post(body, chunk.abandoned));
     } catch (error) {
-      return { error: failed(error) };
+      return { error: failed(error), refusal: 0 };
     }
     const isSuccess = answer.status >= 200 && answer.status < 300;
     const asked = this.#protocol.pause?.(answer) ??

@@ -90,9 +90,9 @@ export class Folder {
   get unclaimed(): number {
     return sum([...this.#others.values()], ({ state, segments, isAlive }) => {
       if (isAlive || !state) return 0;
-      // The segment that is being written has no count yet, but it has at least one record.
-      return countFrom(state, segments) +
-        segments.filter((each) => !each.isComplete && each.size > state.offset).length;
+      // The name of the segment that is being written has no count, but it has at least one record.
+      const open = segments.filter((each) => !each.isComplete && each.size > state.offset);
+      return Math.max(state.stored ?? 0, countFrom(state, segments) + open.length);
     });
   }
 

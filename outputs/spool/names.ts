@@ -28,7 +28,7 @@ export interface State extends Position {
   readonly time: number;
   /** How many records were dropped that no notice has told the destination of. */
   readonly dropped: number;
-  /** How many records the complete segments have past the position, which shows if one is deleted. 0.3.0 wrote none. */
+  /** How many records lay past the position at that time, which shows if a segment is deleted. 0.3.0 wrote none. */
   readonly stored?: number;
 }
 

@@ -41,9 +41,9 @@ export function countFrom({ segment, passed }: Position, segments: readonly Segm
 /** How many records `state` tells of that `segments` lack. With no count in it, only a gap in their numbers shows a loss. */
 function countMissing(state: State, segments: readonly Segment[]): number {
   if (state.stored !== undefined) return Math.max(state.stored - countFrom(state, segments), 0);
-  return segments.some(({ number }, at) => at > 0 && number > segments[at - 1]!.number + 1)
-    ? NaN
-    : 0;
+  // A holder that was killed may have deleted a delivered segment, and not yet stored that.
+  const first = state.holder === FREE && state.time > 0 ? state.segment : segments[0]?.number;
+  return segments.some(({ number }, at) => number !== first! + at) ? NaN : 0;
 }
 
 /** The segments that one run of a program wrote, held by this process, and how far they are delivered. */
@@ -98,7 +98,6 @@ export class Series {
       if (!isFree) return isFree === false ? "alive" : undefined;
       const unsent = found.filter(({ number }) => number >= state.segment);
       const taken = new Series(folder, state, file, unsent);
-      taken.missing = countMissing(state, unsent);
       if (!taken.#rename(holderName(file.tryLock() ?? false), state.dropped)) return undefined;
       series = taken;
     } finally {
@@ -108,6 +107,7 @@ export class Series {
       if (segment.number < state.segment) removeIfThere(series.pathOf(segment));
       else if (!segment.isComplete) series.#countAndComplete(segment);
     }
+    series.missing = countMissing(state, series.segments);
     return series;
   }
 
@@ -199,10 +199,7 @@ export class Series {
     if (this.isLost) return false;
     const { name: series, offset, passed } = this;
     const segment = this.segments[0]?.number ?? this.#nextNumber;
-    const stored = countFrom(
-      { segment, offset, passed },
-      this.segments.filter(({ isComplete }) => isComplete),
-    );
+    const stored = this.queued;
     const state = { series, holder, time: Date.now(), segment, offset, passed, dropped, stored };
     const [from, to] = [this.#saved, state].map((each) => `${this.#folder}/${stateName(each)}`);
     this.isLost = !renameIfThere(from!, to!);

@@ -88,6 +88,8 @@ export class SpoolFile implements WriteTarget {
     if (count === 0) return true;
     open.segment.count += count;
     open.segment.size = open.size - (reached - chunk.startOf(chunk.next + count));
+    // The state now shows that the segment exists. Its later records are counted there once a second.
+    if (open.segment.count === count) open.series.save();
     this.#events.afterWrite(count);
     return true;
   }

@@ -3,6 +3,7 @@ import { failure } from "../../internal/report.ts";
 import { now, sleep, soon } from "../../internal/runtime/timers.ts";
 import type { Entry } from "../../record/entry.ts";
 import { withCost } from "./counts.ts";
+import { FaultFinder } from "./fault_finder.ts";
 import type { Fate, SpoolLink } from "./output.ts";
 
 const DELAYS = { minDelay: 100, maxDelay: 5000 };
@@ -31,6 +32,7 @@ interface Waiting {
 export class RetryingWriter {
   readonly #output: Target;
   readonly #outage = new Outage();
+  readonly #finder = new FaultFinder<Waiting>();
   #waiting: Waiting[] = [];
   #isRunning = false;
 
@@ -58,30 +60,24 @@ export class RetryingWriter {
       const error = failure("write to a custom output", fault.error);
       this.#outage.note(error, entry.origin.report);
       spool.onRetry();
-      if (now() - movedAt > PATIENCE_MS && await this.#refusesOnlyFirst()) {
+      if (now() - movedAt > PATIENCE_MS && await this.#isAtFault(records[taken]!)) {
         this.#waiting.shift();
         resolve(error);
         entry.origin.report(withCost(error, 1));
-        [failures, movedAt] = [0, now()];
+        failures = 0;
       } else await sleep(backoff(++failures, DELAYS));
     }
     this.#isRunning = false;
   }
 
-  /** Whether the output takes the next record, or else the last one, and then still refuses the first. */
-  async #refusesOnlyFirst(): Promise<boolean> {
-    const [first, ...others] = this.#waiting;
-    for (const other of new Set([...others.slice(0, 1), ...others.slice(-1)])) {
-      if (other.spool.isWithdrawn || !await this.#writeAlone(other)) continue;
-      return !await this.#writeAlone(first!) && !await this.#writeAlone(first!);
-    }
-    return false;
-  }
-
-  async #writeAlone(record: Waiting): Promise<boolean> {
-    const { taken } = await this.#write([record]);
-    if (taken > 0) this.#waiting.splice(this.#waiting.indexOf(record), 1);
-    return taken > 0;
+  #isAtFault(first: Waiting): Promise<boolean> {
+    this.#finder.noteRefused(first);
+    return this.#finder.isAtFault(first, () => this.#waiting.slice(1), async (record) => {
+      if (record.spool.isWithdrawn) return "unknown";
+      if ((await this.#write([record])).taken === 0) return "refused";
+      this.#waiting.splice(this.#waiting.indexOf(record), 1);
+      return "taken";
+    });
   }
 
   /** Delivers the first of `records`, or all. An output that has `flush` has taken none before that. */
@@ -91,6 +87,7 @@ export class RetryingWriter {
     let [written, taken] = [0, 0];
     let fault;
     const take = (): void => {
+      this.#finder.noteTaken([records[taken]!]);
       const { entry, resolve } = records[taken++]!;
       this.#outage.recover("a custom output", entry.origin.report);
       resolve("delivered");

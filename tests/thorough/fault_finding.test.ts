@@ -2,6 +2,8 @@
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import * as fc from "fast-check";
 import fs from "node:fs";
+import { text } from "node:stream/consumers";
+import { listen } from "./helpers/adapters.ts";
 import { httpOutput, otlpOutput } from "../../mod.ts";
 import { assertSequence, capture, linesOf, range, until } from "./helpers/logs.ts";
 import { httpCollector } from "./helpers/servers.ts";
@@ -28,23 +30,21 @@ const isBad = (n) => n % 41 === 17;
 
 /** A collector that goes at random between healthy, down, refusing all and refusing certain records. */
 async function moody(seed) {
+  const spell = (answer, max) => fc.tuple(answer, fc.integer({ min: 3, max }));
   const mood = fc.oneof(
-    fc.constant(() => 200),
-    fc.constantFrom(429, 502, 503).map((status) => () => status),
-    fc.constantFrom(400, 403, 404, 413, 500).map((status) => () => status),
-    fc.constantFrom(400, 413, 500).map((status) => refusing(isBad, status)),
+    spell(fc.constant(() => 200), 10),
+    spell(fc.constantFrom(429, 502, 503).map((status) => () => status), 25),
+    spell(fc.constantFrom(400, 403, 404, 413, 500).map((status) => () => status), 25),
+    spell(fc.constantFrom(400, 413, 500).map((status) => refusing(isBad, status)), 400),
   );
-  const spells = await fc.sample(fc.tuple(mood, fc.integer({ min: 3, max: 25 })), {
-    seed,
-    numRuns: 200,
-  });
+  const spells = await fc.sample(mood, { seed, numRuns: 200 });
   const answers = spells.flatMap(([answer, requests]) => Array(requests).fill(answer));
   const server = switchable((records) => answers[server.requests.length % answers.length](records));
   return server;
 }
 
-test("with a moody collector, each record arrives once, or is at fault and is counted", () =>
-  Promise.all(
+test("with a moody collector, each record arrives once, or is at fault and is counted", async () => {
+  const losses = await Promise.all(
     range(rounds(6, 60)).map(async (seed) => {
       using folder = tempFolder();
       await using server = await moody(seed);
@@ -66,8 +66,11 @@ test("with a moody collector, each record arrives once, or is at fault and is co
         queued: 0,
       });
       assertEquals(lossIn(errors.join()), lost.length);
+      return lost;
     }),
-  ));
+  );
+  assert(losses.flat().length > 0);
+});
 
 test("so does each record that a spool has stored, with kills in between", async () => {
   using folder = tempFolder();
@@ -111,7 +114,8 @@ test("so does each record that a spool has stored, with kills in between", async
 });
 
 test("a record that always gets a 500 costs no other, wherever it lies in a backlog", async () => {
-  for (const bad of [[0], [199], range(200).slice(20, 120)]) {
+  const dense = range(200).filter((n) => n % 10 !== 5);
+  for (const bad of [[0], [199], [0, 1, 199], range(200).slice(20, 120), dense]) {
     using folder = tempFolder();
     await leaveBacklog(folder, 200, { maxSize: "100kB" });
     await using server = switchable(refusing((n) => bad.includes(n), 500));
@@ -126,18 +130,62 @@ test("a record that always gets a 500 costs no other, wherever it lies in a back
   }
 });
 
-test("a record that always gets a 502, or makes an output throw, is given up in the end", async () => {
+test("a record that always gets a 502, breaks the connection or makes an output throw is given up in the end", async () => {
   await using server = switchable(refusing((n) => n === 3, 502));
+  const received = [];
+  await using breaking = await listen(async (request, response) => {
+    const numbers = recordsIn({ text: await text(request) }).map(({ n }) => n);
+    if (numbers.includes(3)) return request.socket.destroy();
+    received.push(...numbers);
+    response.end();
+  });
   const taken = [];
   const throwing = ({ fields: { n } }) => n === 3 ? JSON.parse("{") : void taken.push(n);
-  await Promise.all([server, throwing].map(async (target) => {
+  await Promise.all([server, breaking, throwing].map(async (target) => {
     using folder = tempFolder();
     const { logger, errors } = spooled(folder, target);
     logNumbers(logger, 0, 8);
     await logger.close({ timeout: "1min" });
     assertEquals([logger.stats().failed, lossIn(errors.join())], [1, 1]);
   }));
-  assertEquals([server.numbers(), taken], Array(2).fill([0, 1, 2, 4, 5, 6, 7]));
+  assertEquals([server.numbers(), received, taken], Array(3).fill([0, 1, 2, 4, 5, 6, 7]));
+});
+
+test("a bad record at the end, or among few, is given up too", () =>
+  Promise.all([[2, 0], [2, 1], [3, 1], [100, 99]].map(async ([count, bad]) => {
+    await using server = switchable(refusing((n) => n === bad, 400));
+    const { logger } = capture({ output: httpOutput({ url: server.url }) });
+    logNumbers(logger, 0, count);
+    await logger.flush({ timeout: "1min" });
+    assertEquals(logger.stats(), { written: count - 1, dropped: 0, failed: 1, queued: 0 });
+    await logger.close();
+  })));
+
+test("a collector that takes only each n-th request, or takes one and then none, costs no record", () => {
+  const patterns = [2, 3, 4, 40].map((every) => (count) => count % every === 0);
+  patterns.push((count) => count === 2 || count > 250);
+  return Promise.all(patterns.map(async (takes) => {
+    await using server = switchable(() => takes(server.requests.length) ? 200 : 403);
+    const { logger } = plain(server);
+    logNumbers(logger, 0, 2);
+    await until(() => server.requests.length > 2);
+    logNumbers(logger, 2, 20);
+    assertEquals(await logger.close({ timeout: "1min" }), true);
+    assertSequence(server.numbers().sort((a, b) => a - b), 20);
+  }));
+});
+
+test("the records that Elastic stores count as written while another waits", async () => {
+  await using server = httpCollector((request) => {
+    const busy = { status: 429, error: { reason: "Busy" } };
+    const items = recordsIn(request).map(({ n }) => ({ create: n ? { status: 201 } : busy }));
+    return Response.json({ errors: true, items });
+  });
+  const { logger } = plain(server);
+  logNumbers(logger, 0, 1000);
+  await until(() => server.requests.length > 3);
+  await logger.close({ timeout: 10 });
+  assertEquals(logger.stats(), { written: 999, dropped: 0, failed: 1, queued: 0 });
 });
 
 test("a wrong path costs a spool nothing, and the report shows the path", async () => {

@@ -106,6 +106,18 @@ test("the notice of an overflow survives SIGKILL", async () => {
   assertEquals([dropped > 0, other.numbers()], [true, range(5000).slice(dropped)]);
 });
 
+test("a segment that is deleted after a kill is reported", async () => {
+  using folder = tempFolder();
+  await using server = switchable(503);
+  const options = { dir: folder.path, url: server.url };
+  await using running = launch({ ...options, count: 100, end: "signal" });
+  await until(() => fs.readdirSync(folder.path).some((name) => name.endsWith(".100.state")));
+  running.child.kill("SIGKILL");
+  await running.ended;
+  fs.rmSync(segmentsIn(folder)[0]);
+  assertEquals(await drain(options), [false, { written: 0, dropped: 0, failed: 100, queued: 0 }]);
+});
+
 test("a program's end does not sit out the timeout of a collector that never answers or reads", async () => {
   using folder = tempFolder();
   const never = Promise.withResolvers();

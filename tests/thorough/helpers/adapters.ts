@@ -3,12 +3,13 @@ import { createServer } from "node:http";
 import * as spillway from "../../../mod.ts";
 import { serve } from "./http.ts";
 
-async function listen(handler) {
+/** Serves `handler` on loopback with `node:http`. */
+export async function listen(handler) {
   const server = createServer(handler).listen(0, "127.0.0.1");
   await once(server, "listening");
   const { port } = server.address();
   const stop = () => void server.close().closeAllConnections();
-  return { port, url: `http://127.0.0.1:${port}`, [Symbol.asyncDispose]: stop };
+  return { server, port, url: `http://127.0.0.1:${port}`, [Symbol.asyncDispose]: stop };
 }
 
 const respond = (work) => async (request) =>
