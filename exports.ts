@@ -154,6 +154,7 @@ export {
   type RouteHandler,
   type RouteParams,
 } from "./handlers/log_routes.ts";
+export { logServers } from "./handlers/log_servers.ts";
 export type { NodeRequest, NodeResponse } from "./handlers/node_messages.ts";
 export { fromRequest, idFromRequest } from "./handlers/request_context.ts";
 export type {

@@ -6,20 +6,18 @@
 
 import * as own from "./exports.ts";
 import { warnOnce } from "./internal/report.ts";
-import { noteImport } from "./internal/runtime/open_destinations.ts";
 import { VERSION } from "./internal/version.ts";
 
 interface Copy {
   readonly version: string;
   readonly exports: typeof own;
-  noteImport(): void;
 }
 
 const FIRST_COPY = Symbol.for("spillway: first copy");
 
 function firstCopy(): Copy {
   if (!(FIRST_COPY in globalThis)) {
-    const value: Copy = { version: VERSION, exports: own, noteImport };
+    const value: Copy = { version: VERSION, exports: own };
     Object.defineProperty(globalThis, FIRST_COPY, { value, configurable: true });
   }
   const first: Copy = Reflect.get(globalThis, FIRST_COPY);
@@ -31,7 +29,6 @@ function firstCopy(): Copy {
         "import the newer one first, or install only that",
     );
   }
-  first.noteImport();
   return first;
 }
 
@@ -77,6 +74,7 @@ export const {
   logNodeRequests,
   logRequests,
   logRoutes,
+  logServers,
   logstashFormat,
   logstashOutput,
   logTask,

@@ -1,5 +1,6 @@
 import { Check, isObject } from "../internal/options.ts";
 import { isolatesRequests } from "../internal/runtime/host.ts";
+import { statusOfThrown } from "../logger/work/thrown_answers.ts";
 import type { Reply } from "./handler.ts";
 import { requestLogger } from "./log_requests.ts";
 import { currentRequestLog } from "./request_context.ts";
@@ -18,6 +19,8 @@ export interface HonoContext {
   readonly finalized: boolean;
   /** The response. */
   res: Response | undefined;
+  /** Reads a variable, such as the id from Hono's `requestId()`. */
+  get?(key: never): unknown;
 }
 
 interface Route {
@@ -90,7 +93,11 @@ export function honoLogger(
       const reached = routes.slice(deepest);
       const isFound = context.finalized && context.res?.status !== 404;
       requestLog.route = (reached.find(isEndpoint) ?? (isFound ? reached[0] : undefined))?.path;
-      if (context.error !== undefined) requestLog.fail(context.error);
+      requestLog.otherId ??= context.get?.("requestId" as never);
+      // Hono 5 wraps what is no Error, such as a thrown Response, which `onError` may then answer with.
+      const cause = (context.error as Error | undefined)?.cause;
+      const isAnswered = context.finalized && statusOfThrown(cause) === context.res?.status;
+      if (context.error !== undefined && !isAnswered) requestLog.fail(context.error);
       // Until there is a response, asking Hono for it would make one.
       return context.finalized ? context.res : undefined;
     },

@@ -1,20 +1,39 @@
 import { Check, isObject } from "../internal/options.ts";
 import { peerAddress } from "../internal/runtime/server.ts";
-import type { Handler, Middleware, Reply } from "./handler.ts";
+import type { Answer, Handler, Middleware, Reply } from "./handler.ts";
 import { openingRequest } from "./request_context.ts";
-import { type LogRequestsOptions, readRequestOptions } from "./request_options.ts";
+import type { RequestLog } from "./request_log.ts";
+import {
+  type LogRequestsOptions,
+  readRequestOptions,
+  type RequestSettings,
+} from "./request_options.ts";
 import { withHeader } from "./responses.ts";
 import { logAccess } from "./web_access.ts";
+
+/** Describes a Web request, calls its handler through `next`, and follows it to its end. */
+export function followWebRequest(
+  settings: RequestSettings,
+  requestLog: RequestLog,
+  request: Request,
+  server: unknown,
+  next: () => Answer,
+): Answer {
+  const { idHeader } = settings;
+  requestLog.describe(settings, request, peerAddress(request, server));
+  const sendId = (reply: Reply): Reply =>
+    idHeader ? withHeader(reply, idHeader, requestLog.id!) : reply;
+  return logAccess(settings, requestLog, request, server, next, sendId);
+}
 
 /** {@linkcode logRequests} as a middleware, for the adapters whose servers have Web requests. */
 export function requestLogger(options: LogRequestsOptions, check: Check): Middleware {
   const settings = readRequestOptions(options, check);
-  const { logger, idHeader } = settings;
-  return openingRequest(logger, (requestLog, request, rest, next) => {
-    const id = requestLog.describe(settings, request, peerAddress(request, rest[0]));
-    const sendId = (reply: Reply): Reply => idHeader ? withHeader(reply, idHeader, id) : reply;
-    return logAccess(settings, requestLog, request, rest[0], next, sendId);
-  });
+  return openingRequest(
+    settings.logger,
+    (requestLog, request, rest, next) =>
+      followWebRequest(settings, requestLog, request, rest[0], next),
+  );
 }
 
 /**
@@ -39,6 +58,8 @@ export function requestLogger(options: LogRequestsOptions, check: Check): Middle
  *   Deno 2.9 would then print a notice about the signal's "legacy behavior", so `console.warn` is
  *   wrapped until that one line has been kept back. If your own code reads the signal, know that
  *   Deno also aborts it after a reply, unless it runs with `--unstable-no-legacy-abort`.
+ * - A thrown `Response`, a thrown object that is no Error and has a 3xx or 4xx `status`, and Next's
+ *   errors for a redirect and a missing page are logged with their status. They are still thrown on.
  * - A throw after the client has left is a second record, at error, unless it only passes the
  *   leaving on.
  * - The record has the status that the handler gave. The client may see another if the server then

@@ -1,6 +1,7 @@
 // deno-lint-ignore-file no-explicit-any
 
-import { Check, isObject } from "../internal/options.ts";
+import { Check } from "../internal/options.ts";
+import { mapRoutes } from "../internal/runtime/server_hooks.ts";
 import type { Handler } from "./handler.ts";
 import { requestLogger } from "./log_requests.ts";
 import { currentRequestLog } from "./request_context.ts";
@@ -35,14 +36,6 @@ export type RouteEntry<Path> =
   | object
   | false;
 
-const METHOD = /^[A-Z]+$/;
-
-function mapEntries(object: object, change: (value: unknown, key: string) => unknown): object {
-  return Object.fromEntries(
-    Object.entries(object).map(([key, value]) => [key, change(value, key)]),
-  );
-}
-
 /**
  * {@linkcode logRequests} for each handler in the `routes` of `Bun.serve`, with its pattern as `route`.
  * Other entries, such as a static `Response`, pass unchanged and get no record.
@@ -58,16 +51,12 @@ export function logRoutes<Routes, Path extends string>(
   const check = new Check("log routes");
   const logged = requestLogger(options, check);
 
-  function wrap(entry: unknown, route: string): unknown {
-    if (typeof entry !== "function") return entry;
-    return logged<Handler>(function (this: unknown, ...args) {
-      currentRequestLog()!.route = route;
-      return entry.apply(this, args);
-    });
-  }
-
-  return mapEntries(check.object("routes", routes), (entry, route) => {
-    const isByMethod = isObject(entry) && Object.keys(entry).some((key) => METHOD.test(key));
-    return isByMethod ? mapEntries(entry, (handler) => wrap(handler, route)) : wrap(entry, route);
-  }) as Routes;
+  return mapRoutes(
+    check.object("routes", routes),
+    (handler, route) =>
+      logged<Handler>(function (this: unknown, ...args) {
+        currentRequestLog()!.route = route;
+        return handler.apply(this, args);
+      }),
+  ) as Routes;
 }

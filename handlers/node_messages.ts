@@ -31,6 +31,12 @@ export interface NodeResponse {
   once(event: "finish" | "close", listener: () => void): unknown;
 }
 
+/** The part of a connection that Spillway uses. */
+export interface NodeSocket {
+  readonly bytesWritten: number;
+  once(event: "close", listener: () => void): unknown;
+}
+
 /** What Express adds to a request. */
 interface Routed {
   readonly originalUrl?: string;
@@ -66,11 +72,15 @@ const watchRouteProperty = propertyWatcher<Routed["route"]>("route");
 
 /**
  * Tells `onRoute` of each route that Express matches. It cannot be read afterwards, since an error
- * that leaves a router takes the router's path off the request.
+ * that leaves a router takes the router's path off the request. A request that `isNew` has not met Express yet.
  */
-export function watchRoute(request: NodeRequest, onRoute: (pattern: string) => void): void {
+export function watchRoute(
+  request: NodeRequest,
+  isNew: boolean,
+  onRoute: (pattern: string) => void,
+): void {
   const routed = request as Routed;
-  if (routed.originalUrl === undefined) return;
+  if (!isNew && routed.originalUrl === undefined) return;
   watchRouteProperty(request, (route) => {
     if (route?.path === undefined) return;
     const base = routed.baseUrl ?? "";
@@ -78,10 +88,18 @@ export function watchRoute(request: NodeRequest, onRoute: (pattern: string) => v
   });
 }
 
-/** Calls `task` just before a response is ended or destroyed, with the first argument of that. */
+const NEXT_DATA = Symbol.for("NextInternalRequestMeta");
+
+/** The route that Next has matched. It has no hook that tells this of a page that works. */
+export function routeOfNext(request: NodeRequest): string | undefined {
+  const route = Reflect.get(request, NEXT_DATA)?.match?.definition?.pathname;
+  return typeof route === "string" ? route : undefined;
+}
+
+/** Calls `task` just before a method of a response or a socket, with the first argument of that. */
 export function before(
-  response: NodeResponse,
-  method: "end" | "destroy",
+  response: NodeResponse | NodeSocket,
+  method: "write" | "end" | "destroy",
   task: (first: unknown) => void,
 ): void {
   wrapMethod(response, method, (original) =>
@@ -123,12 +141,8 @@ function sizeOf(chunk: unknown, encoding: unknown): number {
   return byteLength(chunk, encoding);
 }
 
-interface Connection {
-  once(event: "close", listener: () => void): unknown;
-}
-
 /** What to call when a connection closes, for each response that waits for its turn on it. */
-const queued = new WeakMap<Connection, Set<() => void>>();
+const queued = new WeakMap<NodeSocket, Set<() => void>>();
 
 /** Calls `closed` if a pipelined request's client leaves first, since Node then tells its response nothing. */
 export function watchQueuedResponse(
@@ -137,11 +151,11 @@ export function watchQueuedResponse(
   closed: () => void,
 ): void {
   if ((response as { socket?: unknown }).socket !== null) return;
-  const connection = request.socket as Partial<Connection> | null | undefined;
+  const connection = request.socket as Partial<NodeSocket> | null | undefined;
   if (!connection?.once) return;
-  const waiting = queued.get(connection as Connection) ?? new Set();
-  if (!queued.has(connection as Connection)) {
-    queued.set(connection as Connection, waiting);
+  const waiting = queued.get(connection as NodeSocket) ?? new Set();
+  if (!queued.has(connection as NodeSocket)) {
+    queued.set(connection as NodeSocket, waiting);
     connection.once("close", () => waiting.forEach((each) => each()));
   }
   waiting.add(closed);

@@ -6,8 +6,8 @@ import { log, serverLogger } from "../logger/default_logger.ts";
 import type { Logger } from "../logger/logger.ts";
 import { type LoggerNode, ownLoggerIn } from "../logger/logger_node.ts";
 import { currentUnit } from "../logger/work/unit_of_work.ts";
-import { currentScope, Scope } from "../record/scope.ts";
-import { type Answer, type Middleware, middleware } from "./handler.ts";
+import { currentScope, runInScope, Scope } from "../record/scope.ts";
+import { type Answer, type Middleware, middleware, type RequestHead } from "./handler.ts";
 import type { NodeRequest } from "./node_messages.ts";
 import { RequestLog } from "./request_log.ts";
 import { withLifetime } from "./wait_until.ts";
@@ -70,15 +70,37 @@ function openAndRun<Result>(
   return enter(scope, () => task(opened));
 }
 
-/** Runs `task` in the own context of `request`, the Web's or Node's, which logs to `logger`. */
-export function withRequestLog<Result>(
+/** Runs `task` in a new context for a `request` that a server has just received. */
+export function withServerRequest<Result>(
   logger: LoggerNode,
   request: object,
   task: (requestLog: RequestLog) => Result,
 ): Result {
+  return openAndRun(logger, request, (requestLog) => {
+    requestLog.isFromServer = requestLog.awaitsAdapter = true;
+    return task(requestLog);
+  });
+}
+
+/** Runs `task` in the own context of `request`, the Web's or Node's, which logs to `logger`. */
+export function withRequestLog<Result>(
+  logger: LoggerNode,
+  request: object,
+  head: RequestHead,
+  task: (requestLog: RequestLog) => Result,
+): Result {
   const open = currentRequestLog();
-  if (!open || open !== RequestLogField.get(request)) return openAndRun(logger, request, task);
-  open.logTo(parentFor(logger, open.scope));
+  const known = RequestLogField.get(request);
+  // A framework that queues its requests may have lost the context that the server opened.
+  if (known?.isFromServer && known !== open) {
+    return runInScope(known.scope, () => withRequestLog(logger, request, head, task));
+  }
+  if (!open || (open !== known && !open.isPassedOnAs(head))) {
+    return openAndRun(logger, request, task);
+  }
+  RequestLogField.set(request, open);
+  if (request === head) open.awaitsAdapter = false;
+  if (!open.isFromServer || logger !== log) open.logTo(parentFor(logger, open.scope));
   return task(open);
 }
 
@@ -87,6 +109,7 @@ export function openingRequest(logger: LoggerNode, step: Step): Middleware {
   return middleware((request, rest, next) =>
     withRequestLog(
       logger,
+      request,
       request,
       (requestLog) => withLifetime(requestLog, rest, () => step(requestLog, request, rest, next)),
     )

@@ -6,12 +6,19 @@ import { isUploadCutOff } from "../internal/runtime/server.ts";
 import { head } from "../internal/text.ts";
 import { joinTrace, validId } from "../logger/work/context_headers.ts";
 import { Sampler } from "../logger/work/sampler.ts";
-import { type ClosingFields, failureStatus, UnitOfWork } from "../logger/work/unit_of_work.ts";
+import { statusOfThrown } from "../logger/work/thrown_answers.ts";
+import {
+  type ClosingFields,
+  failureStatus,
+  ID_HEADER,
+  UnitOfWork,
+} from "../logger/work/unit_of_work.ts";
 import { BoundFields } from "../record/bound_fields.ts";
 import type { Status } from "../record/closing.ts";
-import { ERROR, INFO, LEVEL_NAMES, rankOf } from "../record/level.ts";
+import { DEBUG, ERROR, INFO, LEVEL_NAMES, OFF, rankOf } from "../record/level.ts";
 import { maskUrl } from "../record/masking/credentials.ts";
 import { NO_FIELDS, toPlain } from "../record/value.ts";
+import { isAsset } from "./assets.ts";
 import { refererOf, type RequestHead, targetOf, urlOf } from "./handler.ts";
 import type { AccessFields, AccessOptions, RequestSettings } from "./request_options.ts";
 import type { Lifetime } from "./wait_until.ts";
@@ -20,6 +27,9 @@ import type { Lifetime } from "./wait_until.ts";
 export const CLIENT_LEFT = 499;
 /** The message cuts a longer path. The field `url` has all of it. */
 const LONGEST_PATH = 100;
+/** The response's header in which middleware usually sends an id of its own. */
+export const OTHER_ID_HEADER = "x-request-id";
+const LONGEST_OTHER_ID = 255;
 
 /** The size of a response's body, if the method, the status or a `Content-Length` tells it. */
 export function knownSize(method: string, code: number, length: unknown): number | undefined {
@@ -55,6 +65,14 @@ export class RequestLog extends UnitOfWork {
   /** The pattern that a router matched, and what the handler threw, for the access record. */
   route: string | undefined;
   fault: { readonly error: unknown } | undefined;
+  /** The status that the handler asked for by throwing an answer, such as a redirect. */
+  thrownCode: number | undefined;
+  /** Whether `logServers` opened it. An adapter then only adds what it knows, and the options that it was given. */
+  isFromServer = false;
+  /** Whether it can still meet an adapter under another object, as when a Node request is made a Web one. */
+  awaitsAdapter = false;
+  /** An id that a framework has made for the same request. */
+  otherId: unknown;
   /** The middleware that it has been through. */
   passed: Set<unknown> | undefined;
   /** What keeps the host running for its records, where it would not otherwise. */
@@ -62,7 +80,11 @@ export class RequestLog extends UnitOfWork {
   /** The method, and the path with its query. They are empty until an adapter takes on the access record. */
   method = "";
   #target = "";
+  /** The `Host` header and the connection's address, which only `logServers` keeps. */
+  #host: string | null = null;
+  #peer: string | undefined;
   #hasAccess = false;
+  #isSkipped = false;
   #accessLevel: AccessOptions["accessLevel"];
 
   /** Gives the request its id and its fields, in one step for a fraction of a chain's cost. */
@@ -70,7 +92,9 @@ export class RequestLog extends UnitOfWork {
     settings: RequestSettings<never>,
     request: RequestHead,
     peer: string | undefined,
-  ): string {
+  ): void {
+    if (this.isFromServer && this.id) return this.#amend(settings, request);
+    if (this.isFromServer) this.#noteServer(request, peer);
     const id = this.id ??= chooseId(request, settings.reuseId && settings.idHeader);
     const span = joinTrace(this, request.headers);
     this.idHeader = settings.idHeader;
@@ -88,7 +112,31 @@ export class RequestLog extends UnitOfWork {
     if (referer !== undefined) fields.referer = referer;
     if (span) Object.assign(fields, { trace_id: span.traceId, span_id: span.spanId });
     this.scope.own = this.scope.own.with(BoundFields.of(fields));
-    return id;
+  }
+
+  #noteServer(request: RequestHead, peer: string | undefined): void {
+    this.method = request.method;
+    this.#target = targetOf(request);
+    this.#host = request.headers.get("host");
+    this.#peer = peer;
+  }
+
+  /** Applies the options of an adapter that say what to believe of a request. */
+  #amend(settings: RequestSettings<never>, request: RequestHead): void {
+    const { reuseId, idHeader, trustsProxy } = settings;
+    this.id = (reuseId && validId(request.headers.get(idHeader as string))) || this.id;
+    const ip = trustsProxy ? settings.clientAddress(request, this.#peer) : undefined;
+    if (reuseId || ip) {
+      this.scope.own = this.scope.own.with(BoundFields.of({ req_id: this.id, ip }));
+    }
+    if (idHeader !== ID_HEADER) this.idHeader = idHeader;
+  }
+
+  /** Whether `request` is this one as a framework has passed it on, perhaps with another path. */
+  isPassedOnAs(request: RequestHead): boolean {
+    if (!this.awaitsAdapter || this.isOver || request.method !== this.method) return false;
+    return targetOf(request) === this.#target ||
+      (this.#host !== null && request.headers.get("host") === this.#host);
   }
 
   /** Applies an adapter's options for the access record, and says whether that adapter is to write it. */
@@ -97,10 +145,14 @@ export class RequestLog extends UnitOfWork {
     request: Incoming,
   ): boolean {
     try {
-      if (!this.#hasAccess && skip?.(request)) return false;
+      if ((!this.#hasAccess || this.isFromServer) && skip?.(request)) {
+        this.#isSkipped = this.isFromServer;
+        return false;
+      }
     } catch (error) {
       this.target.core.report(failure("run skip", error));
     }
+    if (this.#isSkipped) return false;
     this.#accessLevel ??= accessLevel;
     if (sampling && !this.isOver) this.scope.gate ??= new Sampler(sampling, this);
     return !this.#hasAccess;
@@ -117,6 +169,8 @@ export class RequestLog extends UnitOfWork {
 
   /** Keeps what a handler threw for the access record, or logs it if that has been written. */
   fail(error: unknown): void {
+    this.thrownCode = statusOfThrown(error);
+    if (this.thrownCode) return;
     if (withCause(error).some(isUploadCutOff)) {
       this.isCutOff = true;
       return;
@@ -136,19 +190,29 @@ export class RequestLog extends UnitOfWork {
   /** Writes the access record, the first time. An error that was answered with a 4xx is no error's level. */
   end(status: Status, code: number, size?: number): void {
     if (this.isOver) return;
+    const hasError = !!this.annotatedError &&
+      !(status === "canceled" && isAbort(this.annotatedError));
+    if (hasError && status === "ok" && code < 300) status = "error";
     const fields = this.#fields(status, code, size);
-    const failed = code >= 500 ||
-      (code < 400 ? status === "error" : code === CLIENT_LEFT && !!this.fault);
-    const chosen = this.#accessLevel && this.#chosenRank(this.#accessLevel, fields);
+    const failed = code >= 500 || (code < 400 && status === "error") ||
+      (code === CLIENT_LEFT && !!this.fault) || (hasError && (code < 300 || code === CLIENT_LEFT));
+    const chosen = this.#isSkipped
+      ? OFF
+      : this.#accessLevel && this.#chosenRank(this.#accessLevel, fields);
     const wasCutShort = status === "canceled" || status === "timeout";
+    const usual = failed ? ERROR : code < 400 && this.#isForAsset(fields) ? DEBUG : INFO;
     const message = `${this.method} ${this.#path()} ${code}`;
-    this.close(chosen ?? (failed ? ERROR : INFO), message, fields, failed || wasCutShort);
+    this.close(chosen ?? usual, message, fields, failed || wasCutShort);
   }
 
   /** Writes the access record as the program ends. `code` is the response's, if one has been started. */
   endInterrupted(code: number | undefined): void {
     const message = `${this.method} ${this.#path()} interrupted`;
-    this.close(ERROR, message, this.#fields("interrupted", code), true);
+    this.close(this.#isSkipped ? OFF : ERROR, message, this.#fields("interrupted", code), true);
+  }
+
+  #isForAsset({ route }: ClosingFields): boolean {
+    return this.isFromServer && isAsset(this.method, this.#target, route !== undefined);
   }
 
   #fields(status: Status, code: number | undefined, size?: number): ClosingFields {
@@ -158,8 +222,12 @@ export class RequestLog extends UnitOfWork {
       status_code: code,
       duration: this.duration,
     };
+    const route = this.annotations?.take("route") ?? this.route;
     if (size !== undefined) fields.size = size;
-    if (this.route !== undefined) fields.route = this.route;
+    if (route !== undefined) fields.route = route;
+    if (typeof this.otherId === "string" && this.otherId !== this.id) {
+      fields.other_id = head(this.otherId, LONGEST_OTHER_ID);
+    }
     if (this.fault) fields.error = this.fault.error;
     return fields;
   }

@@ -80,6 +80,7 @@ export interface RequestSettings<Incoming = Request> {
   readonly measureBody: boolean;
   readonly accessLevel: AccessOptions["accessLevel"];
   readonly sampling: Sampling | undefined;
+  readonly trustsProxy: boolean;
   readonly clientAddress: ReturnType<typeof clientAddressReader>;
 }
 
@@ -108,6 +109,7 @@ export function readRequestOptions<Incoming>(
     measureBody: check.boolean("measureBody", measureBody),
     accessLevel: check.optionalFunction("accessLevel", options.accessLevel),
     sampling: readSampling(options.sample, check),
+    trustsProxy: Boolean(options.trustProxy),
     clientAddress: clientAddressReader(options, check),
   };
 }

@@ -14,7 +14,13 @@ import type { Status } from "../record/closing.ts";
 import { ERROR } from "../record/level.ts";
 import { runUnscoped } from "../record/scope.ts";
 import { type Answer, type Reply, whenAnswered } from "./handler.ts";
-import { CLIENT_LEFT, isAbort, knownSize, type RequestLog } from "./request_log.ts";
+import {
+  CLIENT_LEFT,
+  isAbort,
+  knownSize,
+  OTHER_ID_HEADER,
+  type RequestLog,
+} from "./request_log.ts";
 import type { RequestSettings } from "./request_options.ts";
 import { type BodyEnd, canCopy, measured, wholeSizeOf } from "./responses.ts";
 import { extendLifetime } from "./wait_until.ts";
@@ -113,6 +119,7 @@ class WebAccess implements Pending {
       return reply;
     }
 
+    this.#log.otherId ??= reply.headers.get(OTHER_ID_HEADER);
     let code = reply.status || 500; // `Response.error()` has the status 0.
     if (code === 200 && isUpgradedByBun(this.#request, this.#server)) code = SWITCHING_PROTOCOLS;
     const departure = code === SWITCHING_PROTOCOLS ? undefined : this.#departure();
@@ -172,6 +179,11 @@ class WebAccess implements Pending {
   threw(error: unknown): void {
     this.#answered = true;
     this.#log.fail(error);
+    // The server itself knows no thrown answers, and makes a 500 of each.
+    if (this.#log.isFromServer && this.#log.thrownCode) {
+      this.#log.thrownCode = undefined;
+      this.#log.fault = { error };
+    }
     this.#logThrow();
   }
 
@@ -179,7 +191,8 @@ class WebAccess implements Pending {
     const log = this.#log;
     const departure = log.isCutOff ? "canceled" : this.#departure();
     if (departure && isAbort(log.fault?.error)) log.fault = undefined;
-    this.#log.end(departure ?? this.#log.statusFor(500), departure ? CLIENT_LEFT : 500);
+    const code = log.thrownCode ?? 500;
+    log.end(departure ?? log.statusFor(code), departure ? CLIENT_LEFT : code);
   }
 
   /** Deno refuses to show the headers of a request that it has upgraded. */
@@ -204,7 +217,10 @@ export function logAccess(
   next: () => Answer,
   finish: (reply: Reply) => Reply = (reply) => reply,
 ): Answer {
-  if (!requestLog.takesAccess(settings, request)) return whenAnswered(next, finish);
+  if (!requestLog.takesAccess(settings, request)) {
+    // A framework may catch an error before it reaches the adapter that has the record.
+    return whenAnswered(next, finish, (error) => requestLog.fail(error));
+  }
   const access = new WebAccess(requestLog, request, server, settings.measureBody);
   const answer = whenAnswered(
     next,

@@ -25,6 +25,7 @@ import { ERROR } from "../record/level.ts";
 import { credentials } from "../record/masking/credentials.ts";
 import { currentScope, type Scope } from "../record/scope.ts";
 import { Snapshot } from "../record/snapshot.ts";
+import { mapStack, withMappedStacks } from "../record/source_maps.ts";
 import { contextOf, type Span, type SpanContext, traceFields } from "../record/trace.ts";
 import { Struct } from "../record/value.ts";
 import type { MessageOrCall } from "./call_arguments.ts";
@@ -38,6 +39,7 @@ export interface CoreSettings {
   /** Gives what the root logger masks. Only the initial logger's can change. */
   readonly settings?: () => RecordSettings;
   readonly callSite?: boolean;
+  readonly sourceMaps?: boolean;
   readonly activeSpan?: () => Span | null | undefined;
   readonly enrichers?: readonly Enricher[];
   readonly exit?: (status: number) => unknown;
@@ -78,6 +80,8 @@ export const errorRecords = { count: 0 };
 /** What a logger and all its children share. It turns log calls into records. */
 export class Core {
   readonly callSite: boolean;
+  /** What makes a stack name the source, if the logger has `sourceMaps`. */
+  readonly mapStack: ((stack: string) => string) | undefined;
   readonly report: Report;
   readonly settings: () => RecordSettings;
 
@@ -98,6 +102,7 @@ export class Core {
   constructor(given: CoreSettings) {
     const { output, report, callSite = false, activeSpan, enrichers, exit } = given;
     this.callSite = callSite;
+    this.mapStack = given.sourceMaps ? mapStack : undefined;
     this.settings = given.settings ?? (() => NO_SETTINGS);
     this.report = report;
     this.output = output;
@@ -162,6 +167,10 @@ export class Core {
       }
       if (this.#enrichers) own = this.#enrichers.fields(snapshot, bound).merge(own);
       if (file) own = own.merge(Struct.of([["file", snapshot.text(file)]])).merge(own);
+      if (this.mapStack) {
+        bound = bound.withMappedStacks();
+        own = withMappedStacks(own);
+      }
       if (redactor) {
         message = redactor.message(message);
         bound = bound.masked(redactor);

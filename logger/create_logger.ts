@@ -1,5 +1,6 @@
 import { Check, isObject, unlessEmpty } from "../internal/options.ts";
 import { reportTo } from "../internal/report.ts";
+import { noteSetUp } from "../internal/runtime/open_destinations.ts";
 import { consoleOutput } from "../outputs/console_output.ts";
 import { toNode } from "../outputs/streams/custom_output.ts";
 import type { OutputLike } from "../outputs/streams/output.ts";
@@ -38,6 +39,12 @@ export interface LoggerOptions extends RedactOptions {
    */
   callSite?: boolean;
   /**
+   * Writes each stack, and `callSite`'s place, with the files and lines of the source. It uses the map that a
+   * script names, or else the one beside it. A map is read when a stack first needs it, inside that log call.
+   * A frame stays as it is if its map is missing, bad, larger than 32 MiB or not permitted to be read.
+   */
+  sourceMaps?: boolean;
+  /**
    * Functions that are run for each record to add fields, such as the current tenant. One that
    * throws is reported and skipped.
    */
@@ -58,6 +65,7 @@ const OPTIONS = [
   "fields",
   "output",
   "callSite",
+  "sourceMaps",
   ...REDACT_OPTIONS,
   "enrichers",
   "activeSpan",
@@ -81,6 +89,7 @@ export function createLogger(options?: LoggerOptions): Logger;
 export function createLogger(options: LoggerOptions = {}, destination?: unknown): Logger {
   const logger = rootLogger(options);
   logCrashes(logger);
+  noteSetUp();
   const { redactor } = logger.settings;
   if (redactor) adoptRules(redactor.rules);
   if (isObject(destination) || typeof destination === "string") {
@@ -104,6 +113,7 @@ export function rootLogger(options: LoggerOptions): LoggerNode {
   const core = new Core({
     settings: () => settings,
     callSite: check.boolean("callSite", callSite),
+    sourceMaps: check.boolean("sourceMaps", options.sourceMaps ?? false),
     activeSpan: check.optionalFunction("activeSpan", options.activeSpan),
     enrichers: check.array("enrichers", enrichers)
       .map((enricher, index) => check.function(`enrichers[${index}]`, enricher)),

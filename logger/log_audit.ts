@@ -51,7 +51,7 @@ export async function logAudit(
   const logger = checkLogger(check.options(options, ["logger"]).logger ?? log, check);
   const { core } = logger;
   // There is no `emit` between this function and its caller.
-  const file = core.callSite ? callSite(logger.settings.callDepth - 1) : undefined;
+  const file = core.callSite ? callSite(logger.settings.callDepth - 1, core.mapStack) : undefined;
   let delivery: Promise<Fate> = Promise.resolve("unwanted");
   const taker = { accept: (entry: Entry) => delivery = core.output.deliver(entry) };
   core.log(logger, INFO, new Call(readAudit, [message, fields]), undefined, { file, taker });

@@ -212,7 +212,7 @@ export class LoggerNode implements Logger, CallingLogger {
   /** Logs a call whose level is on. */
   emit(rank: number, call: MessageOrCall, fields?: unknown): void {
     const { core } = this;
-    const file = core.callSite ? callSite(this.settings.callDepth) : undefined;
+    const file = core.callSite ? callSite(this.settings.callDepth, core.mapStack) : undefined;
     core.log(this, rank, call, fields, file === undefined ? undefined : { file });
   }
 

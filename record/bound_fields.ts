@@ -1,6 +1,7 @@
 import type { Serializers } from "./lazy.ts";
 import type { Redactor } from "./masking/redactor.ts";
 import { RECORD_LIMIT, Snapshot } from "./snapshot.ts";
+import { withMappedStacks } from "./source_maps.ts";
 import { NO_FIELDS, type Struct } from "./value.ts";
 
 /** Bound fields are cut to this, which leaves the rest of a record's room to the call. */
@@ -30,6 +31,7 @@ export class BoundFields {
 
   #under: BoundFields | undefined;
   #merged: BoundFields | undefined;
+  #mapped: BoundFields | undefined;
   #masked: { by: Redactor; fields: BoundFields } | undefined;
 
   constructor(struct: Struct, size: number, deferred = false) {
@@ -81,6 +83,15 @@ export class BoundFields {
       this.#masked = { by: redactor, fields };
     }
     return this.#masked.fields;
+  }
+
+  /** These fields with stacks that name the source. */
+  withMappedStacks(): BoundFields {
+    if (!this.#mapped) {
+      const struct = withMappedStacks(this.struct);
+      this.#mapped = struct === this.struct ? this : new BoundFields(struct, this.size);
+    }
+    return this.#mapped;
   }
 
   /** These fields with each lazy value computed. */

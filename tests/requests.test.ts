@@ -1,5 +1,8 @@
 // A wrapped handler is what `Deno.serve` takes, or `Bun.serve` as its `fetch`.
 import { assertEquals, assertRejects } from "@std/assert";
+import { once } from "node:events";
+import { createServer } from "node:http";
+import type { AddressInfo } from "node:net";
 import { test } from "node:test";
 import {
   accessHandler,
@@ -11,6 +14,7 @@ import {
   log,
   loggerHandler,
   logRequests,
+  logServers,
   methodHandler,
   mockLogger,
   refererHandler,
@@ -21,6 +25,7 @@ import {
   urlHandler,
   userAgentHandler,
 } from "../mod.ts";
+import { needs } from "./needs.ts";
 
 const ok = (_request: Request, _connection?: unknown) => new Response("ok");
 
@@ -136,3 +141,20 @@ test("traceHandler reads the caller's trace", () => {
 
   assertLogged({ fields: { trace_id: "4bf92f3577b34da6a3ce929d0e0e4736" } });
 });
+
+test(
+  "logServers logs the requests of a server that knows nothing of it",
+  needs("net"),
+  async () => {
+    const { logger, records } = mockLogger();
+    using _ = logServers({ logger });
+    const server = createServer((_request, response) => response.end("ok")).listen(0, "127.0.0.1");
+    await once(server, "listening");
+
+    const response = await fetch(`http://127.0.0.1:${(server.address() as AddressInfo).port}/cart`);
+    await response.text();
+    await once(server.close(), "close");
+
+    assertEquals(records.map(({ message }) => message), ["GET /cart 200"]);
+  },
+);

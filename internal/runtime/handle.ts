@@ -1,4 +1,4 @@
-import { deno, errorCode, platform, requireBuiltin } from "./host.ts";
+import { deno, errorCode, platform, requireBuiltin, systemPath } from "./host.ts";
 
 /** Something open for writing: a file, a pipe, a socket or a terminal. */
 export interface Handle {
@@ -76,7 +76,7 @@ function openCounter(): (() => number) | undefined {
   const buffer = new Uint8Array(256);
   const decoder = new TextDecoder();
   try {
-    const fd = fs.openSync("/proc/thread-self/io", "r");
+    const fd = fs.openSync(systemPath("proc/thread-self/io"), "r");
     return () => {
       const text = decoder.decode(buffer.subarray(0, fs.readSync(fd, buffer, 0, buffer.length, 0)));
       return Number(/^wchar: (\d+)/m.exec(text)?.[1]);

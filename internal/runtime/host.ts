@@ -16,6 +16,9 @@ interface Builtins {
   "node:dgram": typeof import("node:dgram");
   "node:events": typeof import("node:events");
   "node:fs": typeof import("node:fs");
+  "node:http": typeof import("node:http");
+  "node:https": typeof import("node:https");
+  "node:module": typeof import("node:module");
   "node:net": typeof import("node:net");
   "node:os": typeof import("node:os");
   "node:stream": typeof import("node:stream");
@@ -136,6 +139,14 @@ export function fetchUsesNodeSockets(): boolean {
 /** The `errno` name of a system error, such as `ENOENT`. */
 export function errorCode(error: unknown): string | undefined {
   return (error as { code?: string } | undefined)?.code;
+}
+
+/**
+ * The absolute path of one of the system's files. Nuxt and Next copy into a build each file whose
+ * absolute path they find in the code, and fail on one of these.
+ */
+export function systemPath(fromRoot: string): string {
+  return ["", fromRoot].join("/");
 }
 
 /** The current folder, if there is one. */

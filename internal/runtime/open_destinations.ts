@@ -1,23 +1,23 @@
 /**
- * Under `bun --hot`, each save imports this package again and makes new writers, and nothing closes the
- * old ones. So when a writer first opens its destination, those from before the last import let go of it.
- * One that is still in use opens it again.
+ * Under `bun --hot` and a dev server such as Vite's, each save runs the program's set-up again, which makes
+ * new writers, and nothing closes the old ones. So when a writer first opens its destination, those that were
+ * made for an earlier logger let go of it. One that is still in use opens it again.
  */
 
 /** For each destination's name, those who have it open. */
 const holders = new Map<string, Set<Hold>>();
-let imports = 0;
+let setUps = 0;
 
-/** Notes that a copy of the package has been imported. */
-export function noteImport(): void {
-  imports++;
+/** Notes that a logger has been made, so that later writers are for another. */
+export function noteSetUp(): void {
+  setUps++;
 }
 
 /** One writer's place among those that have the destination called `name` open. */
 export class Hold {
   readonly #name: string;
   readonly #letGo: () => void;
-  readonly #imports = imports;
+  readonly #setUps = setUps;
   #isFirst = true;
 
   /** `letGo` closes the destination if no write is under way. */
@@ -29,7 +29,7 @@ export class Hold {
   opened(): void {
     const all = holders.get(this.#name) ?? new Set();
     for (const other of this.#isFirst ? all : []) {
-      if (other.#imports < this.#imports) other.#letGo();
+      if (other.#setUps < this.#setUps) other.#letGo();
     }
     this.#isFirst = false;
     holders.set(this.#name, all.add(this));

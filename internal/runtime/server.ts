@@ -86,7 +86,7 @@ function isStreamOnDeno(response: Response): boolean | undefined {
   return Reflect.get(response, innerKey)?.body?.streamOrStatic instanceof ReadableStream;
 }
 
-function isStreamOnBun(response: Response): boolean {
+export function isStreamOnBun(response: Response | Request): boolean {
   const { inspect } = Reflect.get(globalThis, "Bun");
   return /^ {2}ReadableStream /m.test(inspect(response));
 }

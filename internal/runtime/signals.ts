@@ -1,4 +1,4 @@
-import { deno, isPermitted, nodeProcess, processId } from "./host.ts";
+import { deno, isPermitted, nodeProcess, processId, systemPath } from "./host.ts";
 import { exitProcess } from "./process_end.ts";
 import { after, nextTurn, pause } from "./timers.ts";
 
@@ -73,7 +73,7 @@ const RESTART_MS = 1000;
 /** Only the command line tells, and only Linux shows that, to a program with all permissions. */
 function mayBeWatched(): boolean {
   try {
-    const path = "/proc/self/cmdline";
+    const path = systemPath("proc/self/cmdline");
     return !isPermitted({ name: "read", path }) ||
       /^[^\0]*\0watch\0|\0--(watch|watch-hmr|hmr|unstable-hmr)[\0=]/.test(
         Deno.readTextFileSync(path),

@@ -6,7 +6,15 @@ import {
   pipeHandle,
   writeDescriptor,
 } from "./handle.ts";
-import { builtin, deno, isPermitted, nodeProcess, platform, requireBuiltin } from "./host.ts";
+import {
+  builtin,
+  deno,
+  isPermitted,
+  nodeProcess,
+  platform,
+  requireBuiltin,
+  systemPath,
+} from "./host.ts";
 
 /** Standard output or standard error. */
 export type StdioName = "stdout" | "stderr";
@@ -103,7 +111,7 @@ function chooseHandle(name: StdioName): Handle {
 
 /** On Linux a pipe can be opened a second time, in a mode that no other user of it sees. */
 function reopenPipe(fd: number): Handle | undefined {
-  const path = `/proc/self/fd/${fd}`;
+  const path = systemPath(`proc/self/fd/${fd}`);
   if (platform() !== "linux" || !isPermitted({ name: "write", path })) return undefined;
   const { constants, openSync } = requireBuiltin("node:fs");
   try {

@@ -2,12 +2,17 @@
 
 import { Check, show } from "../../internal/options.ts";
 import { toSeconds } from "../../internal/units.ts";
+import { isError } from "../../record/builtins.ts";
 import type { AnyFields } from "../../record/entry.ts";
-import { INFO } from "../../record/level.ts";
+import { ERROR, INFO } from "../../record/level.ts";
+import { read } from "../../record/properties.ts";
 import { Snapshot } from "../../record/snapshot.ts";
+import type { Struct } from "../../record/value.ts";
+import { holds } from "../call_arguments.ts";
 import { type Settled, whenSettled } from "../context.ts";
 import { log } from "../default_logger.ts";
 import { Annotations, ANNOTATIONS_LIMIT, Steps } from "./gathered.ts";
+import { statusOfThrown } from "./thrown_answers.ts";
 import { currentUnit, type UnitOfWork } from "./unit_of_work.ts";
 
 /** Any part of `Fields`, at any depth. */
@@ -33,24 +38,48 @@ export type AnnotationPart<Value> = Value extends readonly unknown[] | Error | D
  * }); // The closing record has file: { name: "stock.csv", rows: 120 }.
  * ```
  *
+ * - In a request, `route` is the access record's route.
+ * - An Error under `error` fails the request or task: its record has `status: "error"`, is at error,
+ *   and is never left out by sampling. That does not apply if the answer is a 3xx or a 4xx.
  * - With a type argument, as in `annotate<Order>({ total: 7 })`, only the fields of that type compile.
  * - Values are copied at the call. One call is cut at about 48 KiB. Past 128 KiB in all, further
  *   values are left out, and the field `[Truncated]` counts them.
  * - A name that the closing record uses itself moves aside, as `status` does to `fields.status`.
  * - A call after the closing record, or outside any request or task, logs its fields in a record of
- *   their own, at info.
+ *   their own, at info, or at error if they have an Error under `error`.
  */
 export function annotate<Fields = never>(
   fields: [Fields] extends [never] ? AnyFields : Annotation<NoInfer<Fields>>,
 ): void;
 export function annotate(fields: AnyFields): void {
   const unit = currentUnit();
-  if (!unit) return log.info("Annotated outside a request or a task", fields);
-  if (unit.isOver) return unit.write(INFO, "Annotated after the closing record", fields);
   const snapshot = new Snapshot(0, false, ANNOTATIONS_LIMIT / 2);
-  snapshot.serializers = unit.target.settings.serializers;
-  const copy = snapshot.fields(fields);
+  snapshot.serializers = unit?.target.settings.serializers;
+  let copy = snapshot.fields(fields);
+  let error = snapshot.errors && errorIn(fields);
+  if (statusOfThrown(error)) [copy, error] = [copy.without("error"), undefined];
+  if (!unit || unit.isOver) return logApart(unit, copy, fields, error ? ERROR : INFO);
   (unit.annotations ??= new Annotations()).add(copy, fields);
+  if (copy.keys.includes("error")) unit.annotatedError = error;
+}
+
+/** The Error that `fields` are, or that they have under `error`. */
+function errorIn(fields: AnyFields): Error | undefined {
+  const error = holds(isError, fields) ? fields : read(fields as object, "error");
+  return holds(isError, error) ? error as Error : undefined;
+}
+
+/** Logs an annotation that has no closing record to go on. */
+function logApart(
+  unit: UnitOfWork | undefined,
+  copy: Struct,
+  fields: AnyFields,
+  rank: number,
+): void {
+  if (unit) return unit.write(rank, "Annotated after the closing record", fields);
+  // A framework also runs its hooks while it builds pages, where a route alone says nothing.
+  if (copy.keys.join() === "route") return;
+  log[rank === ERROR ? "error" : "info"]("Annotated outside a request or a task", fields);
 }
 
 /** Counts a run of the step `name` that began at `start`, and returns what ends the run. */

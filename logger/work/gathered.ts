@@ -78,6 +78,14 @@ export class Annotations {
     return fits;
   }
 
+  /** Removes the field `key`, and gives its value unless that is an object. */
+  take(key: string): Value | undefined {
+    const value = this.#tree.get(key);
+    if (value instanceof Map) return undefined;
+    this.#tree.delete(key);
+    return value;
+  }
+
   toStruct(): Struct {
     const fields = toStruct(this.#tree);
     if (this.#leftOut === 0) return fields;

@@ -91,5 +91,5 @@ export function logTask<Result>(
     else end(failureStatus(error), error);
   }
   unit.begin(() => end("interrupted"));
-  return enter(scope, () => whenSettled(fn, () => end("ok"), fail));
+  return enter(scope, () => whenSettled(fn, () => end(unit.annotatedError ? "error" : "ok"), fail));
 }

@@ -56,6 +56,8 @@ export class UnitOfWork implements KnownContext {
   /** The valid `tracestate` that it came with. */
   traceState: string | undefined;
   annotations: Annotations | undefined;
+  /** The Error that the annotation `error` is a copy of, which fails the unit. */
+  annotatedError: Error | undefined;
   steps: Steps | undefined;
   /** Whether its closing record has been written. */
   isOver = false;
@@ -136,13 +138,16 @@ export class UnitOfWork implements KnownContext {
     if (this.isOver) return;
     this.isOver = true;
     this.#leaveList();
+    if (this.annotatedError && this.annotatedError === fields.error) {
+      this.annotations!.take("error");
+    }
     const sampler = this.scope.gate as Sampler | undefined;
     const isKept = sampler?.decide(hasFailed ? ERROR : rank === OFF ? INFO : rank, fields) ?? true;
     if (isKept && rank !== OFF) {
       if (!this.annotations && !this.steps) return this.write(rank, message, fields);
       this.write(rank, new Call((_, snapshot) => this.#wide(message, fields, snapshot), []));
     }
-    this.annotations = this.steps = undefined;
+    this.annotations = this.annotatedError = this.steps = undefined;
   }
 
   #leaveList(): void {

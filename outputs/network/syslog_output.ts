@@ -4,7 +4,7 @@
  */
 
 import { asName, Check } from "../../internal/options.ts";
-import { hostname, platform, processId } from "../../internal/runtime/host.ts";
+import { hostname, platform, processId, systemPath } from "../../internal/runtime/host.ts";
 import { type Address, type Link, openRelay } from "../../internal/runtime/sockets.ts";
 import { SYSLOG_SEVERITIES } from "../../record/level.ts";
 import { headOfBytes } from "../../record/text_size.ts";
@@ -156,7 +156,8 @@ function readSyslogAddress(options: SocketOptions, check: Check): Address {
   if (transport !== "unix") {
     return readAddress({ ...options, transport, port: port ?? PORTS[transport] }, check);
   }
-  const path = options.path ?? (platform() === "darwin" ? "/var/run/syslog" : "/dev/log");
+  const path = options.path ??
+    (platform() === "darwin" ? systemPath("var/run/syslog") : systemPath("dev/log"));
   return readAddress({ ...options, transport, path }, check);
 }
 

@@ -11,6 +11,7 @@ import {
   nodeProcess,
   platform,
   processId,
+  systemPath,
 } from "../../internal/runtime/host.ts";
 import type { State } from "./names.ts";
 
@@ -45,7 +46,7 @@ export function isDead({ holder, time }: State, file: OpenFile): boolean | undef
   return Math.abs(Date.now() - time) > LEASE_MS || undefined;
 }
 
-const PID_NAMESPACE = "/proc/self/ns/pid";
+const PID_NAMESPACE = systemPath("proc/self/ns/pid");
 
 /** Text that is the same for processes whose ids mean the same: on one host, and in one container. */
 export function processSpace(): string | undefined {

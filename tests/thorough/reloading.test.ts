@@ -2,7 +2,7 @@ import { assert, assertEquals } from "@std/assert";
 import fs from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
-import { SocketWriter } from "../../mod.ts";
+import { createLogger, FileWriter, jsonOutput, RotatingWriter, SocketWriter } from "../../mod.ts";
 import { namesIn } from "./helpers/backups.ts";
 import { assertSequence, bytesOf, parseLines, range, until } from "./helpers/logs.ts";
 import { httpCollector, streamCollector } from "./helpers/servers.ts";
@@ -110,4 +110,18 @@ test("a second writer in the same program leaves the first one's connection alon
   for (const [n, writer] of [first, second, first].entries()) await writer.write(bytesOf(`${n}\n`));
   await until(() => server.lines().length === 3);
   assertEquals(server.connections.map(({ text }) => text), ["0\n2\n", "1\n"]);
+});
+
+test("a set-up that runs again in one process leaves the file open once", async () => {
+  using folder = tempFolder();
+  const path = folder.file("app.log");
+  const loggers = [FileWriter, RotatingWriter, FileWriter].map((Writer) =>
+    createLogger({ output: jsonOutput(new Writer(path), { sync: true }) })
+  );
+  loggers.forEach((logger) => logger.info("Set up"));
+  const isLog = (fd) => fs.existsSync(fd) && fs.readlinkSync(fd) === path;
+  const open = fs.readdirSync("/proc/self/fd").filter((fd) => isLog(`/proc/self/fd/${fd}`));
+  loggers[0].info("Still in use");
+  await Promise.all(loggers.map((logger) => logger.close()));
+  assertEquals([open.length, readRecords(path).length], [1, 4]);
 });

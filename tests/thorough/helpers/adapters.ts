@@ -48,8 +48,8 @@ export const ADAPTERS = {
   async Express(work, options) {
     const app = (await import("express")).default().use(spillway.logNodeRequests(options));
     app.use(async (req, res) => res.status(await work(req.path, req) ?? 200).send("body"));
-    return listen(app.use((error, req, res, _next) => {
-      spillway.fromRequest(req).setField("error", error);
+    return listen(app.use((error, _req, res, _next) => {
+      spillway.annotate({ error });
       res.status(500).end();
     }));
   },
