@@ -2,8 +2,8 @@
 
 import { parseUrl } from "../internal/addresses.ts";
 import { pathOfUrl } from "../internal/runtime/files.ts";
-import { type SourcePlace, sourcePlaceOf } from "../internal/runtime/source_map_files.ts";
 import { escapeUnsafe } from "../internal/text.ts";
+import { type SourcePlace, sourcePlaceOf } from "./source_map_files.ts";
 import { isList, mapValues, Struct, type Value } from "./value.ts";
 
 /** A frame that ends in a place, with its start, its file, its line and its column. */

@@ -36,7 +36,7 @@ test("otlpOutput sends to an OpenTelemetry collector", async () => {
   using fetch = stub(globalThis, "fetch", () => answer());
   const resource = { "service.name": "shop" };
   const logger = createLogger({
-    output: otlpOutput({ endpoint: "http://otel.example", resource }),
+    output: otlpOutput({ protocol: "http/json", endpoint: "http://otel.example", resource }),
   });
 
   logger.warn("Low stock");

@@ -182,3 +182,11 @@ export function outdatedRuntime(): string | undefined {
   if ((gaps.find(Boolean) ?? 0) >= 0) return undefined;
   return `on ${name} ${version}, ${risk}; upgrade to ${oldest} or later`;
 }
+
+export type SourceMap = import("node:module").SourceMap;
+export type SourceMapPayload = import("node:module").SourceMapPayload;
+
+/** The runtime's own reader of a source map. */
+export function newSourceMap(payload: Partial<SourceMapPayload>): SourceMap {
+  return new (requireBuiltin("node:module").SourceMap)(payload as SourceMapPayload);
+}

@@ -52,7 +52,7 @@ export class HttpSink implements Sink {
     const attempts = chunk.isSpooled ? Infinity : retry.attempts;
     /** The most records in one request. A refusal halves it, and a success doubles it. */
     let most = batching.count;
-    let failures = 0;
+    let [failures, serverErrors] = [0, 0];
     /** The request that was halved last. */
     let halved: Parcel[] | undefined;
     /** When the collector last took records, other than a part of a request that it had refused. */
@@ -71,7 +71,8 @@ export class HttpSink implements Sink {
       const { error, refusal, isFinal, invitesLess } = failure;
       const isPatient = ABOUT_THE_SERVER.test(`${refusal}`) && now() - movedAt < PATIENCE_MS;
       // A first 5xx is more often the server's passing fault than a record's.
-      const isPassing = refusal! >= 500 && failures === 0 && !halved && !this.#finder.isPicky;
+      const isPassing = !isPatient && refusal! >= 500 && serverErrors++ === 0 &&
+        !this.#finder.isPicky;
       const isSuspect = refusal !== undefined && !isFinal && !isPatient && !isPassing;
       if (open.length > 1 && (invitesLess || (isSuspect && attempts === Infinity))) {
         most = Math.ceil(open.length / 2);

@@ -7,7 +7,6 @@ import { parseCondition, parseQuery } from "../query/parse_query.ts";
 import { comparison, containing, type Query } from "../query/query.ts";
 import type { Around } from "../shown_matches.ts";
 import { MOMENTS, RANK_NAMES, readMoment, readRank } from "../spellings.ts";
-import type { Grouping } from "./groups.ts";
 
 export const HELP = `Usage: spillway [FILE | FOLDER]… [options]
 
@@ -58,6 +57,15 @@ Examples
 
 /** A mistake on the command line. */
 export class UsageError extends Error {}
+
+/** What to group by. With no `by`, the groups are the routes of the access records. */
+export interface Grouping {
+  readonly by: readonly string[];
+  /** The field whose percentiles are wanted. */
+  readonly stat?: string;
+  /** The time that parts the records before from those after. */
+  readonly compare?: number;
+}
 
 /** What the command line asks for. */
 export interface Flags {

@@ -11,7 +11,7 @@ import type { Usage } from "../query/skimmer.ts";
 import type { ReadEntry } from "../read_entry.ts";
 import { CLOSING_USAGE, isAccess, routeOf, shortened } from "./closing_records.ts";
 import { Distribution, type Percentiles, Precision } from "./distribution.ts";
-import type { Flags } from "./flags.ts";
+import type { Flags, Grouping } from "./flags.ts";
 import {
   complain,
   countText,
@@ -28,15 +28,6 @@ const MOST_GROUPS = 10_000;
 const LONGEST_VALUE = 1000;
 
 type Label = string | number | boolean | null;
-
-/** What to group by. With no `by`, the groups are the routes of the access records. */
-export interface Grouping {
-  readonly by: readonly string[];
-  /** The field whose percentiles are wanted. */
-  readonly stat?: string;
-  /** The time that parts the records before from those after. */
-  readonly compare?: number;
-}
 
 /** The records of a group, with the percentiles of `stat` if there is one. */
 type Figures = { readonly count: number } & Partial<Percentiles>;

@@ -244,7 +244,11 @@ systemTest(
 systemTest("what is sent as OTLP's JSON reads back, on one line or indented", async () => {
   await using server = httpCollector();
   const records = await shopRecords(
-    spillway.otlpOutput({ url: server.url, resource: { "service.name": "shop" } }),
+    spillway.otlpOutput({
+      protocol: "http/json",
+      url: server.url,
+      resource: { "service.name": "shop" },
+    }),
   );
   const [{ text }] = server.requests;
   for (const json of [text, JSON.stringify(JSON.parse(text), null, 2)]) {

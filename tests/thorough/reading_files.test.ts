@@ -337,7 +337,7 @@ systemTest("a file goes to a collector with its original times", async () => {
     received.push(...resourceLogs[0].scopeLogs.flatMap(({ logRecords }) => logRecords));
     return Response.json({});
   });
-  const output = otlpOutput({ endpoint: collector.url });
+  const output = otlpOutput({ protocol: "http/json", endpoint: collector.url });
   await readLogs(folder.log).pipeTo(output.writable);
   assert(await output.close());
   assertSequence(

@@ -115,8 +115,9 @@ test("a second writer in the same program leaves the first one's connection alon
 test("a set-up that runs again in one process leaves the file open once", async () => {
   using folder = tempFolder();
   const path = folder.file("app.log");
-  const loggers = [FileWriter, RotatingWriter, FileWriter].map((Writer) =>
-    createLogger({ output: jsonOutput(new Writer(path), { sync: true }) })
+  const writers = [() => new FileWriter(path), () => new RotatingWriter(path, { maxSize: "1MB" })];
+  const loggers = [0, 1, 0].map((at) =>
+    createLogger({ output: jsonOutput(writers[at](), { sync: true }) })
   );
   loggers.forEach((logger) => logger.info("Set up"));
   const isLog = (fd) => fs.existsSync(fd) && fs.readlinkSync(fd) === path;

@@ -48,7 +48,9 @@ systemTest(
   "a trace that is not sampled says so in OTLP, and another trace's flag is not used",
   async () => {
     await using collector = httpCollector();
-    const { logger } = capture({ output: otlpOutput({ url: collector.url, batch: { count: 1 } }) });
+    const { logger } = capture({
+      output: otlpOutput({ protocol: "http/json", url: collector.url, batch: { count: 1 } }),
+    });
     const headers = { traceparent: `00-${REMOTE.traceId}-${REMOTE.spanId}-00` };
     const handler = () => (logger.info("Linked", { trace_id: "c".repeat(32) }), new Response());
     logRequests(handler, { logger })(new Request("http://localhost/", { headers }));

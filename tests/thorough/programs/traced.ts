@@ -33,7 +33,7 @@ const logger = tracer.startActiveSpan("set-up", () =>
     activeSpan: () => trace.getActiveSpan(),
     output: spillway.multiOutput(
       spillway.jsonOutput(),
-      spillway.otlpOutput({ url: `${collector}/own`, batch: { count: 1 } }),
+      spillway.otlpOutput({ protocol: "http/json", url: `${collector}/own`, batch: { count: 1 } }),
       spillway.outputChannel(noteSpan),
       spillway.jsonOutput(new WritableStream({ write: noteSpan })),
     ),

@@ -3,12 +3,9 @@
  * make up. So only regular files with the name of a script or of a map are opened, and nothing is fetched.
  */
 
-import { parseUrl } from "../addresses.ts";
-import { canInspect, files, pathOfUrl } from "./files.ts";
-import { requireBuiltin } from "./host.ts";
-
-type SourceMap = import("node:module").SourceMap;
-type SourceMapPayload = import("node:module").SourceMapPayload;
+import { parseUrl } from "../internal/addresses.ts";
+import { canInspect, files, pathOfUrl } from "../internal/runtime/files.ts";
+import { newSourceMap, type SourceMap, type SourceMapPayload } from "../internal/runtime/host.ts";
 
 /** A place in a file. Lines and columns count from 1, as in a stack. */
 export interface SourcePlace {
@@ -74,7 +71,7 @@ function findMap(script: URL): { text: string; url: URL } | undefined {
   const inline = named && /^data:application\/json[^,]*;base64,(.*)/.exec(named)?.[1];
   if (inline) {
     return {
-      text: requireBuiltin("node:buffer").Buffer.from(inline, "base64").toString(),
+      text: new TextDecoder().decode(Uint8Array.from(atob(inline), (byte) => byte.charCodeAt(0))),
       url: script,
     };
   }
@@ -91,12 +88,11 @@ function readMap(script: URL): ScriptMap {
   // Bun's `SourceMap` refuses a map that has sections, so each one gets its own.
   const parts: { offset: { line: number; column: number }; map: SourceMapPayload }[] =
     whole.sections ?? [{ offset: { line: 0, column: 0 }, map: whole }];
-  const { SourceMap } = requireBuiltin("node:module");
   const sections = parts.map((
     { offset, map: { version, sources, mappings, names = [], sourceRoot } },
   ) => ({
     ...offset,
-    map: new SourceMap({ version, sources, mappings, names } as SourceMapPayload),
+    map: newSourceMap({ version, sources, mappings, names }),
     base: found.url,
     root: sourceRoot ? sourceRoot.replace(/\/?$/, "/") : "",
   }));
