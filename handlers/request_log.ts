@@ -242,7 +242,7 @@ export class RequestLog extends UnitOfWork {
       const gathered = target.bound(scope).resolve().struct.merge(this.annotated(NO_FIELDS));
       const all = {
         ...toPlain(gathered) as object,
-        ...steps && { steps: toPlain(steps.totals()) },
+        ...steps && { steps: toPlain(steps.totals(this.start)) },
         ...fields,
       };
       const level: unknown = accessLevel(all as unknown as AccessFields);

@@ -1,7 +1,6 @@
 /** Adds to the closing record of the current request or task. */
 
 import { Check, show } from "../../internal/options.ts";
-import { toSeconds } from "../../internal/units.ts";
 import { isError } from "../../record/builtins.ts";
 import type { AnyFields } from "../../record/entry.ts";
 import { ERROR, INFO } from "../../record/level.ts";
@@ -99,7 +98,9 @@ function startTiming(name: string): () => void {
   return () => {
     const end = performance.now();
     if (unit?.isOver) {
-      const steps = { [name]: { count: 1, duration: toSeconds(end - start) } };
+      const late = new Steps();
+      late.begin(name, start)(end);
+      const steps = late.totals(unit.start);
       unit.write(INFO, "A step ended after the closing record", { steps });
     } else if (unit) endRun!(end);
     unit = undefined;
@@ -108,7 +109,7 @@ function startTiming(name: string): () => void {
 
 /**
  * Runs `fn`, and adds its time to the field `steps` of the current request's or task's closing record,
- * as in `steps: { db: { count: 2, duration: 0.012 } }`. It returns or throws what `fn` does. Outside
+ * as in `steps: { db: { count: 2, duration: 0.012, start: 0.001, end: 0.04 } }`. It returns or throws what `fn` does. Outside
  * a request or a task it only runs `fn`.
  *
  * ```ts
@@ -121,7 +122,8 @@ function startTiming(name: string): () => void {
  * });
  * ```
  *
- * - Durations are in seconds, and add up even if the steps overlap.
+ * - All times are in seconds. `duration` is the time during which at least one step of that name ran.
+ *   `start` and `end` count from the start of the request or task.
  * - A unit has up to 100 names of up to 100 characters. Further names count as `(others)`.
  * - A step that is still running counts up to the closing record. When it ends, it logs its whole
  *   time in a record of its own, at info.

@@ -97,17 +97,21 @@ export class Annotations {
 const MOST_STEPS = 100;
 const OTHERS = "(others)";
 const LONGEST_NAME = 100;
-const TOTAL = new Shape(["count", "duration"], true);
+const TOTAL = new Shape(["count", "duration", "start", "end"], true);
 /** The estimated bytes of a step's total, without its name. */
-const TOTAL_SIZE = 40;
+const TOTAL_SIZE = 70;
 
-/** The runs of one step. */
+/** The runs of one step. Its times are on the clock of `performance.now`. */
 interface Runs {
   count: number;
-  /** How many have not ended yet. */
+  /** How many have not ended yet, and since when at least one has been running. */
   running: number;
-  /** The sum of the times at which runs ended, less the sum of those at which runs began. */
+  since: number;
+  /** The milliseconds before that during which at least one was running. */
   ms: number;
+  /** When the first began, and when the last ended. */
+  readonly start: number;
+  end: number;
 }
 
 /** The steps that one unit of work has timed. */
@@ -120,31 +124,37 @@ export class Steps {
   begin(name: string, start: number): (end: number) => void {
     if (name.length > LONGEST_NAME) name = detach(head(name, LONGEST_NAME));
     if (this.#byName.size >= MOST_STEPS && !this.#byName.has(name)) name = OTHERS;
-    const runs = this.#byName.get(name) ?? this.#add(name);
+    const runs = this.#byName.get(name) ?? this.#add(name, start);
     runs.count++;
-    runs.running++;
-    runs.ms -= start;
+    if (runs.running++ === 0) runs.since = start;
     return (end) => {
-      runs.running--;
-      runs.ms += end;
+      if (--runs.running === 0) runs.ms += end - runs.since;
+      runs.end = end;
     };
   }
 
-  #add(name: string): Runs {
-    const runs = { count: 0, running: 0, ms: 0 };
+  #add(name: string, start: number): Runs {
+    const runs = { count: 0, running: 0, since: start, ms: 0, start, end: start };
     this.#byName.set(name, runs);
     this.size += name.length + TOTAL_SIZE;
     return runs;
   }
 
-  /** The field `steps`. A run that has not ended counts up to now, which shows where work was stuck. */
-  totals(): Struct {
+  /**
+   * The field `steps`, whose times count from `origin`. A run that has not ended counts up to now, which shows
+   * where work was stuck.
+   */
+  totals(origin: number): Struct {
     const names: string[] = [];
     const totals: Struct[] = [];
-    this.#byName.forEach(({ count, running, ms }, name) => {
-      if (running > 0) ms += running * performance.now();
+    this.#byName.forEach(({ count, running, since, ms, start, end }, name) => {
+      if (running > 0) {
+        end = performance.now();
+        ms += end - since;
+      }
+      const times = [ms, start - origin, end - origin].map((each) => toSeconds(Math.max(each, 0)));
       names.push(name);
-      totals.push(new Struct(TOTAL, [count, toSeconds(Math.max(ms, 0))]));
+      totals.push(new Struct(TOTAL, [count, ...times]));
     });
     return new Struct(Shape.of(names), totals);
   }

@@ -64,7 +64,8 @@ export class UnitOfWork implements KnownContext {
   /** The span that was active at its start. Its end may be noticed from anywhere. */
   span: SpanContext | null = null;
 
-  #start = 0;
+  /** When it began, on the clock of `performance.now`. */
+  start = 0;
   #interrupt: (() => void) | undefined;
   // The units that are under way form a linked list, which costs a request no allocation.
   #older: UnitOfWork | undefined;
@@ -102,7 +103,7 @@ export class UnitOfWork implements KnownContext {
 
   /** Starts the clock of the closing record. If the program ends first, `interrupt` must write that record. */
   begin(interrupt: () => void): void {
-    this.#start = performance.now();
+    this.start = performance.now();
     // workerd stops a request without notice, which would leave it in the list for ever.
     if (isolatesRequests()) return;
     if (!ending.interrupt) {
@@ -130,7 +131,7 @@ export class UnitOfWork implements KnownContext {
 
   /** The seconds since `begin`. */
   get duration(): number {
-    return toSeconds(performance.now() - this.#start);
+    return toSeconds(performance.now() - this.start);
   }
 
   /** Writes the closing record, the first time. If the unit `hasFailed`, sampling never leaves it out. */
@@ -165,7 +166,7 @@ export class UnitOfWork implements KnownContext {
     snapshot.size += (annotations?.size ?? 0) + (steps?.size ?? 0);
     const text = snapshot.text(message);
     const own = snapshot.fields(fields);
-    const timed = steps ? own.merge(new Struct(STEPS, [steps.totals()])) : own;
+    const timed = steps ? own.merge(new Struct(STEPS, [steps.totals(this.start)])) : own;
     return { message: text, fields: this.annotated(timed) };
   }
 

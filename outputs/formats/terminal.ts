@@ -241,7 +241,9 @@ function stepWords(fields: Struct, paint: Painter): string[] | undefined {
   if (!(steps instanceof Struct)) return undefined;
   const words = [];
   for (const [name, runs] of steps.entries()) {
-    if (!(runs instanceof Struct) || runs.keys.join() !== "count,duration") return undefined;
+    if (!(runs instanceof Struct) || !/^count,duration(?:,start,end)?$/.test(runs.keys.join())) {
+      return undefined;
+    }
     const [count, duration] = runs.values;
     if (typeof count !== "number" || typeof duration !== "number") return undefined;
     const times = count === 1 ? "" : ` ${count}×`;
