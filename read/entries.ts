@@ -1,47 +1,25 @@
 /** The last stage: from frames to entries. It gives each entry a time, and each stack trace its record. */
 
 import { detach } from "../internal/text.ts";
-import { WARN } from "../record/level.ts";
+import { ERROR, WARN } from "../record/level.ts";
 import { Struct } from "../record/value.ts";
 import type { PartFinder } from "./dialects/part_finder.ts";
 import { type Frame, framesOf, type Splitter } from "./frames.ts";
 import { type Input, MOST_VALUES, type Source } from "./input.ts";
 import { Assembler, JsonJoiner, MOST_STREAMS } from "./lines/assembler.ts";
 import { type Head, headAt, type Skimmer } from "./lines/head.ts";
-import { hasTooManyValues, parseLogfmt, parseObject, unflatten } from "./lines/pairs.ts";
-import { continues, readTextLine, startsTrace } from "./lines/text_line.ts";
-import { asFromStern, bare, type Line, streamKeyOf, unwrap } from "./lines/wrappers.ts";
+import { hasTooManyValues } from "./lines/pairs.ts";
+import { hasParts, recordAtEnd, recordIn, recordOf } from "./lines/records_in.ts";
+import { readTextLine } from "./lines/text_line.ts";
+import { startsCrash, startsTrace, Trace } from "./lines/trace.ts";
+import { asFromStern, type Line, streamKeyOf, unwrap } from "./lines/wrappers.ts";
 import { type Batches, type Parts, ReadEntry, TEXT } from "./read_entry.ts";
-
-/** Whether a record has more than fields. */
-const hasParts = ({ time, rank, message }: Parts): boolean =>
-  (time ?? rank ?? message) !== undefined;
-
-/** The record that is all of `text`, if there is one. */
-function recordIn(text: string, finder: PartFinder, head?: Head): Parts | undefined {
-  const pairs = text[0] === "{" ? parseObject(text) : parseLogfmt(text);
-  const parts = pairs && finder.find(pairs, head);
-  if (!parts || text[0] === "{") return parts;
-  // A URL with a query, or a variable of the environment, only looks like logfmt.
-  const isRecord = hasParts(parts) ||
-    (pairs.keys.every((key) => /^[\w.@-]+$/.test(key)) && /^[a-z][^=]*=[^=]|=\S* /.test(text));
-  return isRecord ? { ...parts, fields: unflatten(parts.fields, pairs) } : undefined;
-}
-
-/** The record in an object. If its message is another program's line, that line's level and fields count. */
-function recordOf(object: Struct, finder: PartFinder): Parts {
-  const outer = finder.find(object);
-  const { time, rank, message, fields } = outer;
-  if (!message || (rank !== undefined && !finder.wraps(object))) return outer;
-  const inner = recordIn(bare(message), finder) ?? readTextLine(message, false);
-  if (inner?.rank === undefined) return outer;
-  if (inner.fields === TEXT) return { ...outer, time: time ?? inner.time, rank: inner.rank };
-  return { ...inner, time: inner.time ?? time, fields: fields.merge(inner.fields) };
-}
 
 /** A crash leaves zeros in a file, and joining files leaves their byte-order marks. */
 const PADDING = /^[\0\ufeff]+/;
 const RECORD_START = /^(?:\{(?:"|$)|(?:time|ts|level)=)/;
+/** A line that is no record although it starts as JSON does, or has the start of a record after a prefix. */
+const BROKEN_JSON = /^\{ ?"[^"]{0,100}" ?:|\{"time":"\d|\{"level":\d+,"time":/;
 /** Further lines of a stack trace stand by themselves, which bounds what a filter must hold back. */
 const LONGEST_TRACE = 2000;
 
@@ -54,8 +32,8 @@ class EntryMaker {
   readonly #input: Input;
   readonly #finder: PartFinder;
   readonly #skim: Skimmer | undefined;
-  /** For each stream since the last line with a head: what a stack trace would belong to, and its length so far. */
-  readonly #traces = new Map<string, { parent: ReadEntry; length: number }>();
+  /** For each stream since the last line with a head: the stack trace that its next line may go on with. */
+  readonly #traces = new Map<string, Trace>();
   /** The entry of that line. */
   #headEntry: ReadEntry | undefined;
   /** The last time that a line gave. */
@@ -110,6 +88,7 @@ class EntryMaker {
     this.#headEntry = parts
       ? this.#push(parts, text.length)
       : this.#pushText(head, { whole: text, content: text });
+    if (!parts && text[0] === "{") this.#noteBroken();
   }
 
   /** The record in a line that has a head, unless it is torn. */
@@ -121,7 +100,7 @@ class EntryMaker {
 
   /** Adds a last line that has no newline. */
   #addLastLine(text: string): void {
-    const content = bare(this.#unwrap(text).content);
+    const content = this.#unwrap(text).content.trim();
     const isJson = content[0] === "{";
     const isRecord = isJson
       ? new JsonJoiner().push(content)?.length
@@ -140,7 +119,7 @@ class EntryMaker {
     const line = unwrap(text, this.#input.time);
     const ofPod = asFromStern(line, this.#input.time);
     if (!ofPod || this.#traces.has(streamKeyOf(ofPod))) return ofPod ?? line;
-    const record = recordIn(bare(ofPod.content), this.#finder);
+    const record = recordIn(ofPod.content.trim(), this.#finder);
     const isLogLine = record
       ? hasParts(record)
       : (ofPod.time ?? readTextLine(ofPod.content, false)?.time) !== undefined;
@@ -154,8 +133,10 @@ class EntryMaker {
       }
       return;
     }
-    const content = bare(line.content);
-    const parts = content[0] === "{" ? undefined : recordIn(content, this.#finder);
+    const content = line.content.trim();
+    const parts = content[0] === "{"
+      ? undefined
+      : recordIn(content, this.#finder) ?? recordAtEnd(content, this.#finder);
     // An indented `count=3` is more likely a part of a stack trace.
     if (parts && (hasParts(parts) || !/^\s/.test(line.content))) this.#addRecord(parts, line);
     else this.#addText(line);
@@ -174,26 +155,37 @@ class EntryMaker {
   #addText(line: Line): void {
     const key = streamKeyOf(line);
     const trace = this.#traces.get(key) ??
-      (!key && this.#headEntry ? { parent: this.#headEntry, length: 0 } : undefined);
+      (!key && this.#headEntry ? new Trace(this.#headEntry) : undefined);
     const own = readTextLine(line.content, line.time !== undefined);
-    if (own || !trace || !continues(trace.parent, trace.length, line)) {
-      const entry = this.#pushText({ ...own, time: own?.time ?? line.time }, line);
-      entry.showsTime = !line.isEnveloped || own?.time !== undefined;
-      return this.#startTrace(line, entry);
+    if (!own && trace?.takes(line)) {
+      const { parent } = trace;
+      const entry = this.#pushText({ rank: parent.rank }, line, parent.time);
+      entry.timeFrom = parent.timeFrom;
+      // After a routine line, a trace may be that of a crash, whose level is unknown.
+      if (
+        trace.length === 1 && parent.hasLevel && parent.rank < WARN && startsTrace(line.content)
+      ) {
+        entry.hasLevel = false;
+      }
+      if (trace.length <= LONGEST_TRACE) entry.parent = parent;
+      this.#traces.set(key, trace);
+      return;
     }
-    const { parent } = trace;
-    const entry = this.#pushText({ rank: parent.rank }, line, parent.time);
-    entry.timeFrom = parent.timeFrom;
-    if (trace.length === 0 && parent.hasLevel && parent.rank < WARN && startsTrace(line.content)) {
-      entry.hasLevel = false;
-    }
-    if (++trace.length <= LONGEST_TRACE) entry.parent = parent;
-    this.#traces.set(key, trace);
+    const rank = own?.rank ?? (startsCrash(line.content) ? ERROR : undefined);
+    const entry = this.#pushText({ ...own, rank, time: own?.time ?? line.time }, line);
+    entry.showsTime = !line.isEnveloped || own?.time !== undefined;
+    entry.isProse = !own && !startsTrace(line.content);
+    if (BROKEN_JSON.test(line.content)) this.#noteBroken();
+    if (!entry.isProse || !trace?.outlasts()) this.#startTrace(line, entry);
   }
 
   #startTrace(line: Line, parent: ReadEntry): void {
     if (this.#traces.size > MOST_STREAMS) this.#traces.clear();
-    this.#traces.set(streamKeyOf(line), { parent, length: 0 });
+    this.#traces.set(streamKeyOf(line), new Trace(parent, line.content));
+  }
+
+  #noteBroken(): void {
+    this.#input.noteDamage("a line is broken JSON, and is read as text");
   }
 
   #pushText(parts: Partial<Parts>, line: Line, time?: number): ReadEntry {

@@ -28,6 +28,8 @@ export class ReadEntry extends Entry {
   text: string | undefined;
   /** Whether that line shows all that is known of its time. */
   showsTime = true;
+  /** Whether it is text with no sign of being a log's line, as a start-up banner is. */
+  isProse = false;
   /** For a line of a stack trace, the line that the trace belongs to. */
   parent: ReadEntry | undefined;
   /** The name of its log, if several logs are merged. */

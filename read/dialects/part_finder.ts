@@ -1,7 +1,8 @@
 /** Finds the time, the level and the message among a record's pairs, by the table of dialects. */
 
+import { isBare } from "../../internal/units.ts";
 import { Shape } from "../../record/shape.ts";
-import { Struct, type Value } from "../../record/value.ts";
+import { isList, Struct, type Value } from "../../record/value.ts";
 import { withoutPath } from "../fields.ts";
 import type { Head } from "../lines/head.ts";
 import type { Parts } from "../read_entry.ts";
@@ -105,13 +106,26 @@ export class PartFinder {
     return key !== "status" && this.#candidates.has(key.toLowerCase());
   }
 
-  /** The records in `pairs`, if they are a request of many. */
+  /** The records in `pairs`, if they hold many. */
   split(pairs: Struct): Struct[] | undefined {
     const plan = this.#planFor(pairs);
-    const records = plan.isSpecial
-      ? plan.dialects.find(({ split }) => split)?.split?.(pairs)
-      : undefined;
+    const split = plan.isSpecial ? plan.dialects.find(({ split }) => split)?.split : undefined;
+    const hasNoParts = plan.time.length + plan.level.length + plan.message.length === 0;
+    const records = split?.(pairs) ?? (hasNoParts ? this.#listedIn(pairs) : undefined);
     return records?.length ? records : undefined;
+  }
+
+  /** The first list in `pairs` whose items all have a time and a message, as the events of an export do. */
+  #listedIn(pairs: Struct): Struct[] | undefined {
+    const isEvent = (item: Value): boolean => {
+      const parts = item instanceof Struct ? this.find(item) : undefined;
+      return parts?.time !== undefined && parts.message !== undefined;
+    };
+    return pairs.values.find((value) =>
+      isList(value) && value.length > 0 && value.every(isEvent)
+    ) as
+      | Struct[]
+      | undefined;
   }
 
   /** Whether the message of `pairs` may be another program's line. */
@@ -137,6 +151,10 @@ export class PartFinder {
       rank = this.#rankAt(foundKey, pairs, plan);
       if (rank !== undefined && (!head || rank === head.rank) && (levelKey = foundKey)) break;
     }
+    if (!head && levelKey && this.#labels.size === 0) {
+      const named = this.#nameBeside(levelKey, pairs, plan);
+      if (named) [levelKey, rank] = [named, this.#rankAt(named, pairs, plan)];
+    }
     // Spillway writes the message right after the level, and any field that is called `msg` later.
     const next = (head ? pairs.keys.indexOf("level") : levelKey?.at ?? -1) + 1;
     for (const foundKey of plan.message) {
@@ -159,6 +177,18 @@ export class PartFinder {
     const names = plan.dialects.find(({ names }) => names)?.names;
     if (!names) return { time, rank, message, fields, original };
     return { time, rank, message, ...withOwnNames(fields, names), original: pairs };
+  }
+
+  /** The key of a level's name, if the level at `numbered` is only a number, which each logger counts in its own way. */
+  #nameBeside(numbered: FoundKey, pairs: Struct, plan: Plan): FoundKey | undefined {
+    const number = plan.level.length > 1 ? valueIn(numbered, pairs) : undefined;
+    if (!isBare(number)) return undefined;
+    // Beside pino's numbers, a `severity` is more likely that of an alert or of a ticket.
+    const isPinos = /^[1-6]0$/.test(`${number}`);
+    return plan.level.find((each) =>
+      !isBare(valueIn(each, pairs)) && this.#rankAt(each, pairs, plan) !== undefined &&
+      (!isPinos || /level/i.test(each.key))
+    );
   }
 
   #rankAt(foundKey: FoundKey, pairs: Struct, { level }: Plan): number | undefined {

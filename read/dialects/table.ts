@@ -1,9 +1,11 @@
 /** Where each logger puts the time, the level and the message. The next dialect is one more row. */
 
+import { isBare } from "../../internal/units.ts";
+import { toJson } from "../../outputs/formats/json.ts";
 import { DEBUG, ERROR, FATAL, INFO, WARN } from "../../record/level.ts";
-import type { Struct, Value } from "../../record/value.ts";
+import { isList, Struct, type Value } from "../../record/value.ts";
 import { valueAt } from "../fields.ts";
-import { readTime } from "../spellings.ts";
+import { readRank, readTime } from "../spellings.ts";
 import { DATADOG_NAMES, ECS_NAMES, GOOGLE_NAMES, otlpRecords, type OwnName } from "./own_names.ts";
 
 /** One way to write a record. Its keys can be paths, and are found in any letter case. */
@@ -66,6 +68,33 @@ function journalMessage(value: Value): string | undefined {
   return new TextDecoder().decode(Uint8Array.from(value));
 }
 
+/** The lines that a Worker logged, and then the invocation itself, which is an error if it did not end well. */
+function invocationRecords(invocation: Struct): Struct[] {
+  const get = (from: Value | undefined, name: RegExp): Value | undefined =>
+    from instanceof Struct ? from.values[from.keys.findIndex((key) => name.test(key))] : undefined;
+  const list = (value: Value | undefined): readonly Value[] => isList(value) ? value : [];
+  const time = get(invocation, /^eventTimestamp/i);
+  const lines = list(get(invocation, /^logs$/i)).map((line) => {
+    const [level, words] = [get(line, /^level$/i), list(get(line, /^message$/i))];
+    return Struct.of([
+      ["timestamp", get(line, /^timestamp/i) ?? time],
+      ["level", level === "log" ? undefined : level],
+      ["message", words.map((word) => word instanceof Object ? toJson(word) : word).join(" ")],
+    ]);
+  });
+  const outcome = get(invocation, /^outcome$/i);
+  const [thrown] = list(get(invocation, /^exceptions$/i));
+  const end = Struct.of([
+    ["time", time],
+    ["level", thrown || !(outcome === "ok" || outcome === "canceled") ? "error" : "info"],
+    [
+      "message",
+      thrown ? `${get(thrown, /^name$/i)}: ${get(thrown, /^message$/i)}` : `Outcome ${outcome}`,
+    ],
+  ]);
+  return [...lines, end.merge(invocation.without("logs", "Logs", ...end.keys))];
+}
+
 const MONGODB_RANKS: Record<string, number> = { F: FATAL, E: ERROR, W: WARN, I: INFO, D: DEBUG };
 
 /** An earlier row's key beats a later row's. */
@@ -97,13 +126,13 @@ export const DIALECTS: readonly Dialect[] = [
     when: (has) => has("resourceLogs"),
     split: otlpRecords,
   },
+  { // One invocation of a Worker, from Cloudflare's Logpush or from `wrangler tail`
+    when: (has) => (has("Outcome") && has("Exceptions")) || (has("outcome") && has("exceptions")),
+    split: invocationRecords,
+  },
   { when: (has) => has("ecs.version") || has("ecs"), names: ECS_NAMES },
   { when: (has) => has("timestamp") && has("status") && has("message"), names: DATADOG_NAMES },
   { when: (has) => has("severity") && has("message"), names: GOOGLE_NAMES },
-  { // Python's numbers for the levels are not pino's, so its names come first.
-    when: (has) => has("levelname") && has("level"),
-    level: ["levelname"],
-  },
   { // Serilog's JsonFormatter
     when: (has) => has("MessageTemplate"),
     message: ["RenderedMessage", "MessageTemplate"],
@@ -113,6 +142,11 @@ export const DIALECTS: readonly Dialect[] = [
   { // structlog. In a record of pino's, which has `time`, an `event` is a field.
     when: (has) => has("level") && !has("time"),
     message: ["event"],
+  },
+  { // Heroku's router
+    when: (has) => has("at"),
+    level: ["at"],
+    readRank: (value) => isBare(value) ? undefined : readRank(value),
   },
   { // Rust's tracing
     message: ["fields.message"],

@@ -3,7 +3,7 @@
 import type { Struct } from "../../record/value.ts";
 import { type Input, LONGEST_RECORD, TOO_LONG } from "../input.ts";
 import { outsideQuotes, parseObject } from "./pairs.ts";
-import { bare, fromDocker, type Line, streamKeyOf } from "./wrappers.ts";
+import { fromDocker, type Line, streamKeyOf } from "./wrappers.ts";
 
 /** What may stand between the objects of an array. */
 const GAP = /^[\s,[\]]*$/;
@@ -142,7 +142,7 @@ export class Assembler {
   }
 
   #addWhole(line: Line, stream: Stream): void {
-    const content = bare(line.content);
+    const content = line.content.trim();
     if (content === "" && (line.whole.trim() === "" || ONLY_PREFIX.test(line.whole) || line.pod)) {
       return;
     }

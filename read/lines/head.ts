@@ -36,6 +36,9 @@ const LEVEL_FIRST =
   /\{"level": ?"?(\w{1,12})"?, ?"(?:time|ts|timestamp)": ?"?([^"\\\n,]{9,40}?)"?[,}]/y;
 const LOGFMT = /(?:time|ts)=([^\s"]{9,40}) level=(\w{1,12}) /y;
 
+/** A level's name beats a number before it, and a record in an envelope's message beats the envelope. */
+const MAY_OVERRULE = /[Ll]evel(?!":)|[^"][Ll]evel":|\{\\?"(?:time|ts|@)/;
+
 /** The head of the line that starts at `at`, if it has one. */
 export function headAt(text: string, at: number): Head | undefined {
   OWN.lastIndex = at;
@@ -50,7 +53,10 @@ export function headAt(text: string, at: number): Head | undefined {
   if (!match) return undefined;
   // A numeric level after the time may be Python's, whose 40 is an error, where pino's is a warning.
   // Only the rest of the line can show which it is.
-  if (!isLevelFirst && /^\d/.test(match[2]!)) return undefined;
+  if (isLevelFirst ? /^\d$/.test(match[1]!) : /^\d/.test(match[2]!)) return undefined;
+  const end = text.indexOf("\n", pattern.lastIndex);
+  const rest = text.slice(pattern.lastIndex, end < 0 ? undefined : end);
+  if (pattern !== LOGFMT && MAY_OVERRULE.test(rest)) return undefined;
   const time = readTime(match[isLevelFirst ? 2 : 1]);
   const rank = readRank(match[isLevelFirst ? 1 : 2]);
   return time === undefined || rank === undefined ? undefined : { time, rank };

@@ -1,10 +1,9 @@
-/** Lines of plain text: the time and the level that they start with, and the lines of a stack trace. */
+/** Lines of plain text, and the time and the level that they start with. */
 
 import { withoutStyles } from "../../internal/text.ts";
-import { INFO, WARN } from "../../record/level.ts";
-import { type Parts, type ReadEntry, TEXT } from "../read_entry.ts";
+import { INFO } from "../../record/level.ts";
+import { type Parts, TEXT } from "../read_entry.ts";
 import { readRank, readTime } from "../spellings.ts";
-import type { Line } from "./wrappers.ts";
 
 /** A clock with any words of a date before it, or the epoch seconds of zap. */
 const TIME =
@@ -12,18 +11,19 @@ const TIME =
 /** The access logs of Apache and nginx have their time after the client's address. */
 const ACCESS_TIME = /^\S{1,45} \S{1,64} \S{1,64} \[(\d\d\/\w{3}\/\d{4}:[\d:]{8} [+-]\d{4})\]/;
 /** The separators before a word, and that word, which may be anything in brackets. */
-const WORD = /([\s|:-]*)(\[[^\]]{0,100}\]|\([^)]{0,100}\)|[^\s|:\]]{1,100})[:\]]?/y;
+const WORD = /([\s|:-]*)(\[[^\]]{0,100}\]|\([^)]{0,100}\)|[^\s|:\]]{1,100})([:\]]?)/y;
 /** So many words may stand before the level, such as a thread, a logger and a process id. */
 const MOST_WORDS = 5;
 
 /** The level that a word names. In a sentence, `error` is only a word, so it must stand out. */
-function rankOf(word: string, before: string, isFirst: boolean): number | undefined {
+function rankOf(word: string, before: string, after: string, isFirst: boolean): number | undefined {
   word = word.replace(/\/[\w-]+$/, ""); // Celery adds its process.
   if (word === "LOG") return INFO; // Postgres
   const name = /[a-z]+(?= *\]?$)/i.exec(word)?.[0] ?? "";
   const isAlone = /^(?:\[(?:\w+:)? *|level=)?$/.test(word.slice(0, word.lastIndexOf(name))) ||
     (/^\w+\.[A-Z]+$/.test(word) && isFirst);
-  const standsOut = name === name.toUpperCase() || /^(\[|level=)/.test(word) || before === "\t";
+  const standsOut = name === name.toUpperCase() || /^(\[|level=)/.test(word) || before === "\t" ||
+    (after === ":" && name === name.toLowerCase());
   return isAlone && standsOut && !/^(http|default)$/i.test(name) ? readRank(name) : undefined;
 }
 
@@ -32,11 +32,11 @@ function takeLevel(text: string, most: number): [number | undefined, string] {
   let plainWords = 0;
   WORD.lastIndex = 0;
   for (let count = 0, match; count < most && plainWords < 2 && (match = WORD.exec(text)); count++) {
-    const [, before, word] = match as unknown as [string, string, string];
-    const rank = rankOf(word, before, count === 0);
+    const [, before, word, after] = match as unknown as [string, string, string, string];
+    const rank = rankOf(word, before, after, count === 0);
     if (rank !== undefined) {
-      const after = text.slice(WORD.lastIndex).replace(/^\s*(?:[|-] )?\s*/, "");
-      return [rank, `${text.slice(0, match.index).replace(/^[\s|-]+/, "")} ${after}`.trim()];
+      const rest = text.slice(WORD.lastIndex).replace(/^\s*(?:[|-] )?\s*/, "");
+      return [rank, `${text.slice(0, match.index).replace(/^[\s|-]+/, "")} ${rest}`.trim()];
     }
     if (/^[a-z]+$/i.test(word)) plainWords++;
   }
@@ -57,7 +57,8 @@ function takeTime(text: string): [number | undefined, string] | undefined {
 export function readTextLine(content: string, hadTime: boolean): Parts | undefined {
   // Ruby writes `E, [time #pid]`.
   const text = withoutStyles(content).replace(/^[A-Z], \[(\S{19,40}) #\d+\] +/, "$1 ");
-  if (/^\s/.test(text) && !hadTime) return undefined;
+  // consola pads its level with spaces, and any other indented line goes on from an earlier one.
+  if (/^\s/.test(text) && !hadTime && !/^ [A-Z]{4,7} {2}/.test(text)) return undefined;
   const [, initial] = /^([DIWEF])\d{4} \d\d:\d\d:/.exec(text) ?? []; // klog, whose dates have no year
   if (initial) {
     return { time: undefined, rank: "TDIWEF".indexOf(initial), message: undefined, fields: TEXT };
@@ -70,30 +71,4 @@ export function readTextLine(content: string, hadTime: boolean): Parts | undefin
   time ??= readTime(ACCESS_TIME.exec(text)?.[1]);
   if (time === undefined && rank === undefined) return undefined;
   return { time, rank, message: rank === undefined ? undefined : rest.trim(), fields: TEXT };
-}
-
-/** The first line of a stack trace, in Python, Java, JavaScript and .NET. */
-const TRACE_START =
-  /^(?:Traceback \(|[\w$.]{0,200}(?:Error|Exception)\b|[\w$]+(?:\.[\w$]+){1,20}: )/;
-/** Its other lines, also in Go and PHP. */
-const TRACE_LINE =
-  /^(?:\s|Caused by|at |\.\.\. \d|--- End of|During handling|The above exception|goroutine \d|created by |Stack trace|#\d+ |[\]}]+,?$|[\w/.-]{1,200}\.[\w.()*]{1,200}(?:\(.*\))?$)/;
-
-/** The lines of a stack trace are written together, so a wrapper gives them about the same time. */
-const TRACE_MS = 2000;
-
-/** Whether a line starts a stack trace. After a routine line that may be a crash, whose level is unknown. */
-export const startsTrace = (content: string): boolean => TRACE_START.test(content);
-
-/** Whether text with no time or level of its own goes on from `parent`, after so many other such lines. */
-export function continues(parent: ReadEntry, count: number, { content, time }: Line): boolean {
-  if (time !== undefined && Math.abs(time - parent.time) > TRACE_MS && !/^\s/.test(content)) {
-    return false;
-  }
-  const isText = parent.text !== undefined;
-  // An exception's message can have any lines, so all text after a warning or an error is taken for one.
-  if (TRACE_LINE.test(content) || (isText && parent.rank >= WARN)) return true;
-  // After a routine record, an error is more likely a crash of its own.
-  return TRACE_START.test(content) &&
-    (parent.rank >= WARN || count > 0 || (isText && parent.hasLevel));
 }

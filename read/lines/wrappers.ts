@@ -28,11 +28,13 @@ export const streamKeyOf = ({ pod, service, stream }: Line): string =>
 /** What may stand before a program's line, in this order. */
 const PREFIXES = [
   // docker compose, or kubectl --prefix
-  /(?<service>[\w.-]{1,200}) *\| ?|\[pod\/(?<pod>[^\s/]{1,253})\/(?<container>[^\s\]]{1,253})\] /,
+  /(?!\d+ *\|)(?<service>[\w.-]{1,200}) *\| ?|\[pod\/(?<pod>[^\s/]{1,253})\/(?<container>[^\s\]]{1,253})\] /,
   // Their times, and journalctl's, which has no year
-  /(?:(?<time>\d{4}-\d\d-\d\dT[\d:.+Z-]{9,30})|(?<day>[A-Z][a-z]{2} [ \d]\d [\d:.]{8,15}))(?: |$)/,
+  /(?:(?<time>\d{4}-\d\d-\d\dT[\d:.+-]{7,29}[\dZ]):?|(?<day>[A-Z][a-z]{2} [ \d]\d [\d:.]{8,15}))(?: |$)/,
   // CRI, or the host and the unit of journalctl and syslog
-  /(?<stream>std(?:out|err)) (?<tag>[FP])(?: |$)|\S{1,255} [\w./@-]{1,64}\[\d+\]: |\S{1,255} \S{1,64}: ?(?=@cee:)/,
+  /(?<stream>std(?:out|err)) (?<tag>[FP])(?: |$)|\S{1,255} [\w./@-]{1,64}\[\d+\]: /,
+  // A priority for the journal, or syslog's sign that JSON follows
+  /(?:<\d>|@cee:) ?/,
 ];
 let prefix: RegExp | undefined;
 /** stern's namespace, pod and container. They look like words, so they count only before a record. */
@@ -92,9 +94,4 @@ export function fromDocker(pairs: Struct, { service, pod }: Line): Line | undefi
   const time = readTime(pairs.get("time"));
   const isEnveloped = time !== undefined;
   return { whole: content, content, time, service, pod, stream, isPartial, isEnveloped };
-}
-
-/** A program's line without what syslog and `journalFormat` put before a record, and without spaces. */
-export function bare(content: string): string {
-  return content.trim().replace(/^(?:<\d>|@cee:)\s*/, "");
 }

@@ -23,8 +23,8 @@ const judgeWithLevel = (condition: Condition, entry: ReadEntry): number =>
 
 /** Decides which entries of one reading match, and counts the lines for which that is a guess. */
 export class Filter {
-  /** How many lines had no time or no level, where that mattered. */
-  readonly unread = { time: 0, level: 0 };
+  readonly #unread = { time: 0, level: 0, prose: 0 };
+  #hasSeenLevel = false;
   readonly #query: Query;
   readonly #needs: Needs;
   readonly #hasTime: boolean;
@@ -37,6 +37,12 @@ export class Filter {
     this.#hasTime = conditionsOf(query).some(({ part }) => part === "time");
   }
 
+  /** How many lines had no time or no level, where that mattered. Prose counts only in a log that has no levels at all. */
+  get unread(): Record<Needs[number], number> {
+    const { time, level, prose } = this.#unread;
+    return { time, level: level + (this.#hasSeenLevel ? 0 : prose) };
+  }
+
   /** Sets each entry's `isMatch`, and gives those that match, with any earlier lines of their traces. */
   matches(entries: readonly ReadEntry[]): ReadEntry[] {
     const matches: ReadEntry[] = [];
@@ -47,6 +53,7 @@ export class Filter {
         truthOf(this.#query, entry, parent ? judgeWithParent : judge) === YES;
       if (parent && !parent.isMatch) this.#noteTraceLine(entry, parent, matches);
       if (!entry.hasLevel || (!parent && entry.timeFrom !== "line")) this.#countGuess(entry);
+      if (entry.hasLevel && !parent) this.#hasSeenLevel = true;
       if (entry.isMatch) matches.push(entry);
     }
     return matches;
@@ -68,12 +75,12 @@ export class Filter {
     const isNeeded = (part: Needs[number]): boolean => entry.isMatch && this.#needs.includes(part);
     const truth = truthOf(this.#query, entry, judgeWithLevel);
     if (!entry.hasLevel && (truth === MAYBE || (isRecord && isNeeded("level")))) {
-      this.unread.level++;
+      this.#unread[entry.isProse ? "prose" : "level"]++;
     }
     if (entry.timeFrom === "line") return;
     const mattered = truthOf(this.#query, entry, judgeWithoutTime) === MAYBE && this.#hasTime;
     if (mattered || (isNeeded("time") && (isRecord || entry.timeFrom === "file"))) {
-      this.unread.time++;
+      this.#unread.time++;
     }
   }
 }

@@ -1,0 +1,91 @@
+/**
+ * Finds the record in a line. Two rules serve every host that wraps a program's log: a line that ends in a
+ * record is that record, and an envelope whose message is a record gives that record.
+ */
+
+import { withoutStyles } from "../../internal/text.ts";
+import { Struct, type Value } from "../../record/value.ts";
+import type { PartFinder } from "../dialects/part_finder.ts";
+import { type Parts, TEXT } from "../read_entry.ts";
+import type { Head } from "./head.ts";
+import { parseLogfmt, parseObject, unflatten } from "./pairs.ts";
+import { readTextLine } from "./text_line.ts";
+
+/** Whether a record has more than fields. */
+export const hasParts = ({ time, rank, message }: Parts): boolean =>
+  (time ?? rank ?? message) !== undefined;
+
+/** Whether it is a log's record beyond doubt, and not data that a line quotes. */
+const isWhole = ({ time, rank }: Parts): boolean => time !== undefined && rank !== undefined;
+
+/** The record that is all of `text`, if there is one. */
+export function recordIn(text: string, finder: PartFinder, head?: Head): Parts | undefined {
+  const pairs = text[0] === "{" ? parseObject(text) : parseLogfmt(text);
+  const parts = pairs && finder.find(pairs, head);
+  if (!parts || text[0] === "{") return parts;
+  // A URL with a query, or a variable of the environment, only looks like logfmt.
+  const isRecord = hasParts(parts) ||
+    (pairs.keys.every((key) => /^[\w.@-]+$/.test(key)) && /^[a-z][^=]*=[^=]|=\S* /.test(text));
+  return isRecord ? { ...parts, fields: unflatten(parts.fields, pairs) } : undefined;
+}
+
+/** Where a JSON object or a logfmt pair may start. */
+const START = /\{\s*"|(?<=[\s\]:|>])[a-z@][\w.@-]{0,40}=/gi;
+/** A host's prefix is no longer than this, and has no more such places. */
+const LONGEST_PREFIX = 1000;
+const MOST_STARTS = 8;
+
+/** The record that `line` ends in, after some prefix, if there is one. */
+export function recordAtEnd(line: string, finder: PartFinder): Parts | undefined {
+  const text = withoutStyles(line);
+  let starts = 0;
+  for (const { index } of text.slice(0, LONGEST_PREFIX).matchAll(START)) {
+    if (++starts > MOST_STARTS) return undefined;
+    const parts = recordIn(text.slice(index), finder);
+    if (parts) {
+      return isWhole(parts) || standsAlone(parts, text.slice(0, index)) ? parts : undefined;
+    }
+  }
+}
+
+/** Whether a record with no time follows a prefix, and is no data in a sentence or in a line with a level of its own. */
+function standsAlone({ rank, original }: Parts, prefix: string): boolean {
+  const isAnswer = original?.keys.includes("status") && original.keys.includes("message");
+  return rank !== undefined && !isAnswer && /(?:[\]|>]|[\]\d]:|\d) *$/.test(prefix) &&
+    readTextLine(prefix, true)?.rank === undefined;
+}
+
+/** The record that a value of an envelope is or ends in, if any. */
+function recordInValue(value: Value, finder: PartFinder): Parts | undefined {
+  if (value instanceof Struct) return finder.find(value);
+  if (typeof value !== "string" || !/[{=]/.test(value)) return undefined;
+  return recordIn(value.trim(), finder) ?? recordAtEnd(value.trim(), finder);
+}
+
+/** The record in an object, or else the one that the object is an envelope for, with the envelope's other fields. */
+export function recordOf(object: Struct, finder: PartFinder): Parts {
+  const outer = finder.find(object);
+  const { time, rank, message, fields } = outer;
+  const opened = (inner: Parts, rest: Struct): Parts => ({
+    ...inner,
+    time: inner.time ?? time,
+    fields: rest.merge(inner.fields),
+  });
+  if (message === undefined) {
+    // An envelope may have a name of its own for its message.
+    for (const [key, value] of fields.entries()) {
+      const inner = recordInValue(value, finder);
+      if (inner?.message !== undefined && isWhole(inner)) return opened(inner, fields.without(key));
+    }
+    return outer;
+  }
+  // What a program logs through Spillway stays its message, whatever that is.
+  if (object.keys.slice(0, 3).join() === "time,level,message") return outer;
+  const isPlain = rank === undefined || finder.wraps(object);
+  const inner = recordInValue(message, finder) ??
+    (isPlain ? readTextLine(message, false) : undefined);
+  if (inner?.rank === undefined || !(isPlain || isWhole(inner))) return outer;
+  return inner.fields === TEXT
+    ? { ...outer, time: time ?? inner.time, rank: inner.rank }
+    : opened(inner, fields);
+}
