@@ -6,16 +6,14 @@ import {
   filterOutput,
   jsonOutput,
   log,
-  type LogRecord,
   multiOutput,
-  readLogs,
   RotatingWriter,
   setLogger,
-  stdout,
 } from "@spillway/log";
 import { mkdtempSync, readdirSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { run } from "../read/command/run.ts";
 import { startApi } from "./shop/api.ts";
 import { runWorker, stopWorker } from "./shop/jobs.ts";
 import { startStock } from "./shop/stock.ts";
@@ -74,13 +72,12 @@ await log.close();
 await stockLogger.close();
 
 console.log("\nOne purchase, read back from both services' files and their gzipped backups:");
-console.log(`  spillway ${apiPath} ${stockPath} --where req_id=${purchase.id}\n`);
-const found: LogRecord[] = [];
-for (const path of [apiPath, stockPath]) {
-  for await (const record of readLogs(path)) {
-    if (record.fields.req_id === purchase.id) found.push(record);
-  }
+await spillway(apiPath, stockPath, "--merge", "--where", `req_id=${purchase.id}`);
+console.log("\nAnd where its time went:");
+await spillway(apiPath, stockPath, "--timeline", `${purchase.id}`);
+
+/** Shows a command line, and runs it. */
+function spillway(...args: string[]): Promise<number> {
+  console.log(`  spillway ${args.join(" ")}\n`);
+  return run(args);
 }
-const screen = consoleOutput(stdout);
-for (const record of found.sort((a, b) => a.time - b.time)) screen.write(record);
-await screen.close();

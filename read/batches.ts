@@ -16,6 +16,8 @@ export type Log = string | Source;
 export interface ReadSettings extends Walk, Parsing {
   /** No record from before this time is wanted. */
   readonly since: number;
+  /** Is told of each chunk that is read, by its size as it is stored. */
+  readonly onRead?: (input: Input, bytes: number) => void;
 }
 
 /** A stream of bytes as something to read. `name` is for messages. */
@@ -29,6 +31,17 @@ export function streamSource(chunks: Chunks, name: string): Source {
     }
   }
   return { input: new Input(name, Date.now()), chunks: pieces() };
+}
+
+/** `source`, with `onRead` told of each of its chunks. */
+function metered(source: Source, onRead: ReadSettings["onRead"]): Source {
+  async function* chunks(): Chunks {
+    for await (const chunk of source.chunks) {
+      onRead!(source.input, chunk.length);
+      yield chunk;
+    }
+  }
+  return onRead ? { ...source, chunks: chunks() } : source;
 }
 
 /** The entries of a log, in the order of its files. */
@@ -52,7 +65,7 @@ export async function* readBatches(log: Log, settings: ReadSettings): Batches {
     // A file can hold records from any time before its rotation, but from after it only if the clocks
     // disagree. So of a backup that is older than `since`, only the start is read, to see whether they do.
     let isTooOld = rotatedAt < since;
-    for await (const batch of entriesOf(source, settings)) {
+    for await (const batch of entriesOf(metered(source, settings.onRead), settings)) {
       if (signal.aborted) return;
       isTooOld &&= !batch.some(({ time, timeFrom }) => timeFrom === "line" && time > rotatedAt);
       if (isTooOld) break;

@@ -5,7 +5,7 @@
  */
 
 import type { Report } from "../internal/report.ts";
-import { type Log, readBatches } from "./batches.ts";
+import { type Log, readBatches, type ReadSettings } from "./batches.ts";
 import type { PartFinder } from "./dialects/part_finder.ts";
 import type { Skimmer } from "./lines/head.ts";
 import { Cursor, merge } from "./merge.ts";
@@ -38,6 +38,7 @@ export interface SearchSettings {
   readonly fields?: readonly string[];
   /** What is used of the records, if they are counted and not shown. */
   readonly usage?: Usage;
+  readonly onRead?: ReadSettings["onRead"];
   readonly finder: PartFinder;
   readonly report: Report;
   readonly signal: AbortSignal;

@@ -32,6 +32,7 @@ How to show them
   --fields KEY,KEY   Only these fields
   --hide KEY,KEY     Leave out these fields
   --verbose          All of a request's fields on each of its records
+  --timeline ID      One request or task as a waterfall, across all the logs
 
 Or count them, as a table or with --json
   --summary          Levels, errors by cause, and times of routes, tasks and steps
@@ -50,6 +51,7 @@ For a log with unusual keys
 Examples
   spillway logs/app.log -f -n 20
   spillway logs --where req_id=9m4e2g
+  spillway logs --timeline 9m4e2g
   spillway logs --query 'level >= warn or duration > 500ms' --since 1h
   spillway logs/app.log --compare 14:00
   docker compose logs -f | spillway --level warn
@@ -79,7 +81,9 @@ export interface Flags {
   readonly queries: readonly Query[];
   readonly around: Around | undefined;
   readonly hints: Hints;
-  readonly view: "records" | "summary" | "groups" | "histogram";
+  readonly view: "records" | "summary" | "groups" | "histogram" | "timeline";
+  /** The id of the request or task to draw. */
+  readonly timeline: string | undefined;
   readonly format: "terminal" | "json" | "logfmt";
   readonly grouping: Grouping;
   readonly verbose: boolean;
@@ -108,18 +112,20 @@ const VALUED = {
   fields: "the names of fields",
   by: "the names of fields",
   stat: "the name of a field",
+  timeline: "the id of a request or a task",
   keys: "paths for time, level or message, as in time=t,message=a.b",
   levels: "labels with their levels, as in 0=debug,1=info",
 };
 type Valued = keyof typeof VALUED;
 
-const COUNTING = ["summary", "histogram", "by", "stat", "compare"];
+const COUNTING = ["summary", "histogram", "by", "stat", "compare", "timeline"];
 /** No flag of a list can go with a flag of the list beside it. */
 const CLASHES = [
   [["json"], ["logfmt", "hide"]],
   [["logfmt"], ["hide"]],
   [["summary"], ["histogram", "by", "stat", "compare"]],
   [["histogram"], ["by", "stat", "compare"]],
+  [["timeline"], ["summary", "histogram", "by", "stat", "compare", "last"]],
   [["logfmt", "hide", "fields", "A", "B", "C"], COUNTING],
 ] as const;
 
@@ -200,6 +206,7 @@ export function readFlags(args: string[], now: number): Flags {
   const labels = valuesOf("levels", (text) => readPairs(text, readLabel));
   const [by, both] = [namesOf("by"), countOf("C") ?? 0];
   const around = { before: countOf("B") ?? both, after: countOf("A") ?? both };
+  const timeline = valuesOf("timeline", (text) => text.trim() || undefined).at(-1);
   const flags: Flags = {
     action: has("help") ? "help" : has("version") ? "version" : "read",
     files: (parsed._ as string[]).map(String),
@@ -212,11 +219,14 @@ export function readFlags(args: string[], now: number): Flags {
       ...valuesOf("level", atLeast).slice(-1),
       ...valuesOf("where", (text) => parseCondition(text, context)),
       ...valuesOf("grep", (text) => containing(text, context)),
+      ...timeline === undefined ? [] : [containing(timeline, context)],
       ...valuesOf("query", (text) => parseQuery(text, context)),
     ],
     around: around.before + around.after > 0 ? around : undefined,
     hints: { keys: Object.fromEntries(keys.flat()), labels: new Map(labels.flat()) },
-    view: (["summary", "histogram"] as const).find(has) ?? (counting ? "groups" : "records"),
+    view: (["summary", "histogram", "timeline"] as const).find(has) ??
+      (counting ? "groups" : "records"),
+    timeline,
     format: has("json") ? "json" : has("logfmt") ? "logfmt" : "terminal",
     grouping: {
       by,

@@ -22,9 +22,11 @@ import { Search } from "../search.ts";
 import { type Flags, HELP, readFlags, UsageError } from "./flags.ts";
 import { groupsView } from "./groups.ts";
 import { histogramView } from "./histogram.ts";
+import { progressMeter } from "./progress.ts";
 import { recordsView } from "./records.ts";
 import { complain, print, stdoutScreen, type View } from "./screen.ts";
 import { summaryView } from "./summary.ts";
+import { timelineView } from "./timeline/view.ts";
 
 /** After Ctrl-C, the program that writes to the pipe gets this long to end. */
 const GRACE_MS = 10_000;
@@ -51,6 +53,7 @@ const VIEWS = {
   summary: summaryView,
   groups: groupsView,
   histogram: histogramView,
+  timeline: timelineView,
 };
 
 function logAt(path: string): Log {
@@ -70,7 +73,9 @@ async function show(flags: Flags): Promise<number> {
   }
   const paths = logsIn(flags.files.length > 0 ? flags.files : ["-"]);
   const logs = paths.map(logAt);
-  const sources = flags.merge || flags.files.some(isFolder) ? labelsOf(paths) : undefined;
+  const isMerged = flags.merge || flags.files.some(isFolder) ||
+    (flags.view === "timeline" && paths.length > 1);
+  const sources = isMerged ? labelsOf(paths) : undefined;
   const view: View = VIEWS[flags.view](flags, stdoutScreen(), sources ?? []);
   const search = new Search({
     ...flags,
@@ -79,6 +84,10 @@ async function show(flags: Flags): Promise<number> {
     usage: view.usage,
     finder: new PartFinder(flags.hints),
     report: complain,
+    // A log that is followed, or that another program is writing to a pipe, has no end to wait for.
+    onRead: flags.follow || (isInputPipe() && paths.includes("-") && flags.view === "records")
+      ? undefined
+      : progressMeter(),
     signal: new AbortController().signal,
   });
 
@@ -93,7 +102,12 @@ async function show(flags: Flags): Promise<number> {
     notices.forEach(complain);
   }
   function finish(): void {
-    if (view.ending) print("stdout", view.ending());
+    try {
+      print("stdout", view.ending?.() ?? "");
+    } catch (error) {
+      complain(error);
+      status = 1;
+    }
     printNotices();
   }
   async function read(batches: Batches): Promise<void> {

@@ -1,7 +1,7 @@
 /** How the command prints: its output, its complaints, and the tables of its views. */
 
 import type { Handle } from "../../internal/runtime/handle.ts";
-import { errorCode } from "../../internal/runtime/host.ts";
+import { errorCode, readEnv } from "../../internal/runtime/host.ts";
 import { exitProcess } from "../../internal/runtime/process_end.ts";
 import {
   isTerminal,
@@ -22,9 +22,17 @@ import type { SearchSettings } from "../search.ts";
 
 const handles: Partial<Record<StdioName, Handle>> = {};
 
+const CLEAR_LINE = "\r\x1b[K";
+/** Whether the terminal's last line shows the progress. */
+let hasProgress = false;
+
 /** Writes all of `data`, and waits for the reader. One that has gone, as `head` does, ends the run. */
 export function print(name: StdioName, data: string | Uint8Array): void {
   const bytes = typeof data === "string" ? new TextEncoder().encode(data) : data;
+  if (hasProgress) {
+    hasProgress = false;
+    print("stderr", CLEAR_LINE);
+  }
   const handle = handles[name] ??= openBlockingStdio(name);
   try {
     for (let at = 0, count; at < bytes.length; at += count) {
@@ -37,6 +45,12 @@ export function print(name: StdioName, data: string | Uint8Array): void {
     complain(`Cannot write to stdout: ${messageOf(error)}`);
     exitProcess(1);
   }
+}
+
+/** Shows `text` on stderr's terminal, until anything else is printed. */
+export function printProgress(text: string): void {
+  print("stderr", `\r${text}`);
+  hasProgress = true;
 }
 
 const said = new Set<string>();
@@ -63,13 +77,13 @@ export interface View extends Pick<SearchSettings, "needs" | "fields" | "usage">
   ending?(): string;
 }
 
-/** A pipe has no width, and its reader may well be on another terminal. */
+/** A pipe has no width unless `COLUMNS` gives one, and its reader may well be on another terminal. */
 const PIPE_COLUMNS = 120;
 
 export function stdoutScreen(): Screen {
   const onTerminal = isTerminal("stdout");
   const color = colorPreference() ?? onTerminal;
-  const columns = (onTerminal && terminalColumns()) || PIPE_COLUMNS;
+  const columns = (onTerminal ? terminalColumns() : Number(readEnv("COLUMNS"))) || PIPE_COLUMNS;
   return { paint: painter(color), color, isTerminal: onTerminal, columns };
 }
 
@@ -95,7 +109,7 @@ export const secondsText = (seconds: number | null | undefined): string =>
   typeof seconds === "number" ? showDuration(seconds * 1000) : "-";
 
 /** `text` in at most `width` columns. */
-function fit(text: string, width: number): string {
+export function fit(text: string, width: number): string {
   if (widthOf(text) <= width) return text;
   let kept = head(text, width - 1);
   while (widthOf(kept) >= width) kept = head(kept, kept.length - 1);

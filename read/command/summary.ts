@@ -1,6 +1,7 @@
 /** `--summary`: the levels, the errors, and the times of routes, tasks and steps. Memory is bounded. */
 
 import { detach } from "../../internal/text.ts";
+import { shortId } from "../../outputs/formats/terminal.ts";
 import { ERROR, FATAL, LEVELS } from "../../record/level.ts";
 import { Struct } from "../../record/value.ts";
 import type { Usage } from "../query/skimmer.ts";
@@ -32,6 +33,7 @@ import {
 
 const SHOWN_ERRORS = 10;
 const SHOWN_CRASHES = 10;
+const WIDE_ENOUGH = 100;
 /** With more kinds of error than this, the rarer half is forgotten. */
 const MOST_ERRORS = 4000;
 /** So many names have a row in each table, and so many paths that had no route. */
@@ -43,6 +45,8 @@ interface Row extends Percentiles {
   readonly name: string;
   readonly count: number;
   readonly failures: number;
+  /** For a route or a task, the id of the run that took longest, if that has one. */
+  readonly slowest?: string;
 }
 
 /** An uncaught error that ended the program. */
@@ -53,32 +57,51 @@ interface Crash {
   readonly req_id: string | null;
 }
 
+/** What is gathered for one row. */
+interface Tally {
+  count: number;
+  failures: number;
+  readonly durations: Distribution;
+  longest: number;
+  slowest?: string;
+}
+
 /** The rows of one table. Those past the bound are counted together. */
 class Table {
-  readonly #rows = new Map<string, { count: number; failures: number; durations: Distribution }>();
+  readonly #rows = new Map<string, Tally>();
   readonly #room = { ...MOST_ROWS };
   readonly #precision = new Precision();
 
-  add(name: string, kind: RowKind, seconds: unknown, weight: number, isFailure: boolean): void {
+  /** Counts the closing record `entry` under `name`, with a time of `seconds`. */
+  add(name: string, kind: RowKind, seconds: unknown, entry: ReadEntry): void {
     let row = this.#rows.get(name) ??
       (this.#room[kind] > 0 ? undefined : this.#rows.get(name = OTHERS));
     if (!row) {
-      row = { count: 0, failures: 0, durations: new Distribution(this.#precision) };
+      const durations = new Distribution(this.#precision);
+      row = { count: 0, failures: 0, durations, longest: -Infinity };
       this.#rows.set(detach(name), row);
       this.#room[kind]--;
     }
+    const { own, rank } = entry;
+    const weight = weightOf(entry);
     row.count += weight;
-    if (isFailure) row.failures += weight;
-    if (typeof seconds === "number") row.durations.add(seconds, weight);
+    if (rank >= ERROR || Number(own.get("status_code")) >= 500) row.failures += weight;
+    if (typeof seconds !== "number") return;
+    row.durations.add(seconds, weight);
+    if (seconds <= row.longest) return;
+    const id = own.get("req_id");
+    row.longest = seconds;
+    row.slowest = typeof id === "string" ? detach(shortened(id)) : undefined;
   }
 
   /** The rows, with the largest first. */
-  rows(): Row[] {
+  rows({ withSlowest = true } = {}): Row[] {
     return [...this.#rows].sort(([, a], [, b]) => b.count - a.count).map(([name, row]) => ({
       name,
       count: Math.round(row.count),
       failures: Math.round(row.failures),
       ...row.durations.percentiles(),
+      ...withSlowest && row.slowest && { slowest: row.slowest },
     }));
   }
 }
@@ -104,7 +127,7 @@ interface SummaryResult {
 
 export class Summary {
   readonly usage: Usage = {
-    fields: CLOSING_USAGE.fields,
+    fields: [...CLOSING_USAGE.fields, "req_id"],
     more: (fields, rank) => rank >= ERROR ? "all" : CLOSING_USAGE.more(fields, rank),
   };
   readonly #levels = LEVELS.map(() => 0);
@@ -166,20 +189,19 @@ export class Summary {
 
   /** Adds a closing record, and its steps, each with the time that it took in all of that request or task. */
   #addUnit(entry: ReadEntry): void {
-    const { own, rank } = entry;
+    const { own } = entry;
     const task = taskOf(entry);
     if (task === undefined && !isAccess(entry)) return;
-    const [seconds, steps, weight] = [own.get("duration"), own.get("steps"), weightOf(entry)];
-    this.#isWeighted ||= weight > 1;
-    const isFailure = rank >= ERROR || Number(own.get("status_code")) >= 500;
-    if (task !== undefined) this.#tasks.add(task, "named", seconds, weight, isFailure);
+    const [seconds, steps] = [own.get("duration"), own.get("steps")];
+    this.#isWeighted ||= weightOf(entry) > 1;
+    if (task !== undefined) this.#tasks.add(task, "named", seconds, entry);
     else {
       const kind = typeof own.get("route") === "string" ? "named" : "guessed";
-      this.#routes.add(routeOf(entry), kind, seconds, weight, isFailure);
+      this.#routes.add(routeOf(entry), kind, seconds, entry);
     }
     for (const [name, step] of steps instanceof Struct ? steps.entries() : []) {
       if (step instanceof Struct) {
-        this.#steps.add(shortened(name), "named", step.get("duration"), weight, isFailure);
+        this.#steps.add(shortened(name), "named", step.get("duration"), entry);
       }
     }
   }
@@ -197,7 +219,7 @@ export class Summary {
       crashes: this.#crashes,
       routes: this.#routes.rows(),
       tasks: this.#tasks.rows(),
-      steps: this.#steps.rows(),
+      steps: this.#steps.rows({ withSlowest: false }),
       errors_at_least: this.#hasDroppedRareErrors,
       weighted: this.#isWeighted,
     };
@@ -216,15 +238,20 @@ function summaryText(summary: SummaryResult, screen: Screen): string {
   if (from && to) title += ` from ${timeText(from)} to ${timeText(to)}`;
   if (other_lines > 0) title += `; other lines: ${countText(other_lines)}`;
 
-  const timesOf = (titles: string[], rows: readonly Row[]): string =>
-    table(
-      [...titles, "p50", "p95", "p99"],
-      rows.map(({ name, count, failures, p50, p95, p99 }) => [
+  // A narrow terminal gets the short ids, so that the names keep their room.
+  const idText = (id: string): string => screen.columns < WIDE_ENOUGH ? shortId(id) : id;
+  function timesOf(titles: string[], rows: readonly Row[]): string {
+    const hasIds = rows.some(({ slowest }) => slowest);
+    return table(
+      [...titles, "p50", "p95", "p99", ...hasIds ? ["Slowest"] : []],
+      rows.map(({ name, count, failures, p50, p95, p99, slowest }) => [
         ...[name, countText(count), countText(failures)].slice(0, titles.length),
         ...[p50, p95, p99].map(secondsText),
+        ...hasIds ? [idText(slowest ?? "-")] : [],
       ]),
       screen,
     );
+  }
   const counted = Object.entries(levels).filter(([, count]) => count > 0);
   const crashes = summary.crashes.map((
     each,

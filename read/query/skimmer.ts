@@ -20,7 +20,7 @@ export interface Usage {
 
 /** Longer lines and further fields are left to the parser, which bounds a pattern's work. */
 const LONGEST_LINE = 10_000;
-const MOST_FIELDS = 6;
+const MOST_FIELDS = 7;
 
 /** Of the values that are not text, only `true`, `false` and `null` start with a later character. */
 const NINE = 0x39;

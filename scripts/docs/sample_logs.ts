@@ -52,6 +52,70 @@ export function writeSampleLogs(folder: string): void {
   for (const [name, text] of Object.entries(logs)) {
     fs.writeFileSync(join(folder, `logs/${name}.log`), text);
   }
+  writePurchase(join(folder, "purchase"));
   const old = { at: { utc: "2026-01-02T12:00:00Z" }, sev: 3, msg: "No stock", user: 7 };
   fs.writeFileSync(join(folder, "old.log"), `${JSON.stringify(old)}\n`);
+}
+
+/** One slow purchase: two services, and a job that works at its second attempt, an hour later. */
+function writePurchase(folder: string): void {
+  const req_id = "d5bs4ga1rpkvrd7m2k40";
+  const line = (ms: number, message: string, fields: object, level = "info"): string =>
+    `${
+      JSON.stringify({
+        time: new Date(OUTAGE + ms).toISOString(),
+        level,
+        message,
+        req_id,
+        ...fields,
+      })
+    }\n`;
+  const step = (start: number, end: number) => ({
+    count: 1,
+    duration: (end - start) / 1000,
+    start: start / 1000,
+    end: end / 1000,
+  });
+  const checkout = { method: "POST", url: "/checkout" };
+  const reserve = { method: "POST", url: "/reserve" };
+  const access = { type: "access", status: "ok", status_code: 200 };
+  const task = (attempt: number) => ({
+    task: "receipt",
+    task_id: `task-${attempt}`,
+    attempt,
+    type: "task",
+  });
+  const error = { name: "Error", message: "The mailbox is full", stack: "" };
+  const call = { method: "POST", url: "http://stock/reserve", status_code: 200 };
+  const api = [
+    line(42, "Loaded the cart", checkout),
+    line(460, "fetch POST http://stock/reserve 200", {
+      ...checkout,
+      type: "fetch",
+      fetch: call,
+      duration: 0.41,
+    }),
+    line(620, "POST /checkout 200", {
+      ...checkout,
+      ...access,
+      duration: 0.62,
+      steps: { db: step(2, 40) },
+    }),
+    line(790, "receipt error", { ...task(1), status: "error", duration: 0.15, error }, "error"),
+    line(3_600_120, "receipt ok", {
+      ...task(2),
+      status: "ok",
+      duration: 0.12,
+      steps: { mail: step(2, 119) },
+    }),
+  ];
+  const query = (n: number): string =>
+    line(70 + 3 * n, "Query", { ...reserve, query: "select stock", duration: 0.003 });
+  const stock = [
+    ...Array.from({ length: 120 }, (_, n) => query(n)),
+    line(440, "POST /reserve 200", { ...reserve, ...access, duration: 0.375 }),
+  ];
+  fs.mkdirSync(folder);
+  fs.writeFileSync(join(folder, "api.log"), api.join(""));
+  fs.writeFileSync(join(folder, "stock.log"), stock.join(""));
 }

@@ -146,9 +146,9 @@ systemTest(
       "GET /orders/:id 502           3",
       "RangeError: Too late          1",
       "",
-      "Route                Requests  Failures    p50    p95    p99",
-      "GET /orders/:id           100         3  50 ms  95 ms  99 ms",
-      "GET /users/:id/cart         2         0  1.5 s  1.5 s  1.5 s",
+      "Route                Requests  Failures    p50    p95    p99               Slowest",
+      "GET /orders/:id           100         3  50 ms  95 ms  99 ms  dck3v521rpkvrd000000",
+      "GET /users/:id/cart         2         0  1.5 s  1.5 s  1.5 s  dck3v521rpkvrd000100",
       "",
     ]);
   },

@@ -72,25 +72,28 @@ systemTest(
     const shell = '{ "$@" 2>&1 >&3 | cat >&2; } 3>&1 | cat';
     const { status, stdout, stderr } = await run("examples/demo.ts", [], { shell });
     const [, folder] = /dropped=0 failed=0 queued=\d+ folder=(\S+) files=[3-9]/.exec(stdout);
-    const [command, , ...lines] = stdout.slice(stdout.indexOf("  spillway ")).trim().split("\n");
-    const byCommand = await run("./cli.ts", [...command.split(" ").slice(1), "--logfmt"]);
+    const [, listed, drawn] = stdout.split(/^ {2}spillway /m);
+    const [command, , ...lines] = listed.slice(0, listed.indexOf("\n\nAnd where")).split("\n");
+    const byCommand = await run("./cli.ts", command.split(" "));
     fs.rmSync(folder, { recursive: true });
     assertMatch(
       stderr,
       /message="The slow output dropped and counted" .*written=\d+ dropped=[1-9]/,
     );
     assertMatch(stderr, /message="POST \/checkout 502" .*user=8/);
+    assertEquals([status, byCommand.stdout.trimEnd().split("\n")], [0, lines]);
 
-    const messages = lines.map((line) => /message=("[^"]+"|\S+)/.exec(line)[1].replace(/:\d+/, ""));
-    assertEquals([status, messages.sort()], [0, [
-      '"POST /checkout 201"',
-      '"POST /reservations 200"',
-      '"Receipt sent"',
-      '"fetch POST http://127.0.0.1/reservations 200"',
-      '"send-receipt ok"',
-      '"track-order ok"',
-      "Reserved",
-    ]]);
-    assertEquals(byCommand.stdout.trim().split("\n").sort(), lines.sort());
+    const names = [...drawn.matchAll(/^\w+\.log +?( *[A-Za-z].*?) +(?:0|[\d.]+ m?s) /gm)];
+    const parts = names.map(([, name]) => name.trim().replace(/127\S*/, "STOCK"));
+    for (
+      const part of [
+        "POST /checkout 201",
+        "fetch POST STOCK 200",
+        "POST /reservations 200",
+        "send-receipt ok",
+      ]
+    ) {
+      assert(parts.includes(part), drawn);
+    }
   },
 );
