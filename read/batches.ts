@@ -5,6 +5,7 @@
  */
 
 import { entriesOf, type Parsing } from "./entries.ts";
+import { withDatedStart } from "./files/dated_start.ts";
 import { LogFiles, type Walk } from "./files/log_files.ts";
 import { CHUNK_SIZE, type Chunks, Input, type Source } from "./input.ts";
 import type { Batches } from "./read_entry.ts";
@@ -52,7 +53,7 @@ export async function* readBatches(log: Log, settings: ReadSettings): Batches {
     // A file can hold records from any time before its rotation, but from after it only if the clocks
     // disagree. So of a backup that is older than `since`, only the start is read, to see whether they do.
     let isTooOld = rotatedAt < since;
-    for await (const batch of entriesOf(source, settings)) {
+    for await (const batch of withDatedStart(entriesOf(source, settings), input)) {
       if (signal.aborted) return;
       isTooOld &&= !batch.some(({ time, timeFrom }) => timeFrom === "line" && time > rotatedAt);
       if (isTooOld) break;

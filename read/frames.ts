@@ -114,7 +114,7 @@ const MOST_WASTED = 4 * LONGEST_RECORD;
 
 /** How far a msgpack record reaches, or must at least reach if it is `"unfinished"`. */
 interface Extent {
-  readonly state: "whole" | "unfinished" | "damaged" | "too deep" | "too large";
+  readonly state: "whole" | "unfinished" | "damaged" | "too deep" | "too many values" | "too long";
   readonly end: number;
 }
 
@@ -165,7 +165,7 @@ function extentOf(bytes: Uint8Array, at: number): Extent {
       values += count;
       left += count;
     }
-    if (values > MOST_VALUES) return { state: "too large", end: at };
+    if (values > MOST_VALUES) return { state: "too many values", end: at };
     while (open.at(-1) === 0) open.pop();
   }
   return { state: at > bytes.length ? "unfinished" : "whole", end: at };
@@ -219,7 +219,7 @@ class MsgpackFramer {
         break;
       }
       if (pairs) frames.push({ pairs, size });
-      else if (!this.#mayGoPast(fits ? state : "too large", Math.min(size, bytes.length - at))) {
+      else if (!this.#mayGoPast(fits ? state : "too long", Math.min(size, bytes.length - at))) {
         break;
       }
       this.#isLost = !pairs;
@@ -237,8 +237,11 @@ class MsgpackFramer {
     if (this.#bytesWalkedInVain > MOST_WASTED) input.refuse("too much of its msgpack is damaged");
     // While it is lost, whatever is wrong is only more of the same damage.
     else if (this.#isLost) return true;
-    else if (state === "too large") input.refuse(`a msgpack record ${TOO_LONG}`);
-    else if (state === "too deep") {
+    else if (state === "too long") input.refuse(`a msgpack record ${TOO_LONG}`);
+    else if (state === "too many values") {
+      const limit = MOST_VALUES.toLocaleString("en-US");
+      input.refuse(`a msgpack record has more values than the limit of ${limit}`);
+    } else if (state === "too deep") {
       input.refuse(`a msgpack record is nested deeper than the limit of ${DEEPEST_NESTING}`);
     } else if (state === "unfinished") input.noteDamage("a msgpack record is cut off");
     else input.noteDamage("it starts as msgpack, and some of it is damaged or is not msgpack");

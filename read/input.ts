@@ -1,3 +1,5 @@
+import { errorCode } from "../internal/runtime/host.ts";
+
 /** Stated limits, which bound the reader's memory whatever a file holds. */
 export const LONGEST_RECORD = 8 * 1024 * 1024;
 export const TOO_LONG = "is longer than the limit of 8 MiB";
@@ -6,6 +8,17 @@ export const DEEPEST_NESTING = 100;
 export const MOST_VALUES = 500_000;
 /** No stage is given more than this at once. */
 export const CHUNK_SIZE = 256 * 1024;
+/** Often only the start of a file is wanted, so its first chunk is no larger than this. */
+export const FIRST_CHUNK_SIZE = 64 * 1024;
+
+/** How much of a log is read at once, and how long a followed log waits between two looks. */
+export interface Pace {
+  readonly chunkSize: number;
+  readonly pollMs: number;
+}
+
+/** The pace of a log that is read alone. */
+export const FULL_PACE: Pace = { chunkSize: CHUNK_SIZE, pollMs: 100 };
 
 /**
  * Bytes in order. A chunk's memory may be used again once the next is asked for. An empty chunk
@@ -22,14 +35,17 @@ export class Input {
   readonly name: string;
   /** The time for a record that has none, and follows none that has. */
   readonly time: number;
+  /** No chunk is larger than this, even if an archive expands to more. */
+  readonly chunkSize: number;
   /** The first flaw that reading went past. */
   damage: Error | undefined;
   /** Why reading stopped early. */
   failure: Error | undefined;
 
-  constructor(name: string, time: number) {
+  constructor(name: string, time: number, chunkSize: number = CHUNK_SIZE) {
     this.name = name;
     this.time = time;
+    this.chunkSize = chunkSize;
   }
 
   noteDamage(flaw: string): void {
@@ -40,6 +56,13 @@ export class Input {
     const message = `Cannot read ${this.name}: ${reason}`;
     this.failure ??= cause === undefined ? new RangeError(message) : new Error(message, { cause });
   }
+}
+
+/** Whether an error, or what caused it, says that no more files can be opened. */
+export function isOutOfDescriptors(error: unknown): boolean {
+  const code = errorCode(error);
+  if (code === "EMFILE" || code === "ENFILE") return true;
+  return error instanceof Error && isOutOfDescriptors(error.cause);
 }
 
 /** A file or stream, which is to be read to its end before the next is asked for. */

@@ -8,7 +8,7 @@ import type { Report } from "../internal/report.ts";
 import { type Log, readBatches } from "./batches.ts";
 import type { PartFinder } from "./dialects/part_finder.ts";
 import type { Skimmer } from "./lines/head.ts";
-import { Cursor, merge } from "./merge.ts";
+import { Cursor, merge, paceOfMerge } from "./merge.ts";
 import { Filter, type Needs, UnseenFields } from "./query/filter.ts";
 import { prefilterFor } from "./query/prefilter.ts";
 import { allOf, between, conditionsOf, type Query } from "./query/query.ts";
@@ -73,14 +73,18 @@ export class Search {
   /** The wanted entries of all `logs`, in the order of their times, and each with its log's label. */
   merged(logs: readonly Log[], labels: readonly string[]): Batches {
     const { around, finder, follow, report } = this.#settings;
+    const pace = paceOfMerge(logs.length);
     const cursors = logs.map((log, index) => {
       const read = (extent: Extent): Batches =>
-        this.#filtered(log, extent, around ? Infinity : 1, labels[index]);
+        this.#filtered(log, { ...extent, pace }, around ? Infinity : 1, labels[index]);
       // Any line of one log can be the neighbour of a match in another.
       const batches = around ? read(WHOLE) : this.#last(endsOf(log, finder.isUsual), read);
-      return new Cursor(batches, follow && typeof log !== "string");
+      return new Cursor(batches, index, follow && typeof log !== "string");
     });
-    return this.#last([WHOLE], () => this.#withNeighbours(merge(cursors, report, follow)));
+    return this.#last(
+      [WHOLE],
+      () => this.#withNeighbours(merge(cursors, { report, follow, pace })),
+    );
   }
 
   /** What the search could not be sure of. `advice` says how to name a log's keys. */

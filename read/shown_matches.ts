@@ -4,7 +4,7 @@ import { Ring } from "../internal/ring.ts";
 import { files } from "../internal/runtime/files.ts";
 import type { Log } from "./batches.ts";
 import type { Walk } from "./files/log_files.ts";
-import { countBackups } from "./files/log_names.ts";
+import { listBackups } from "./files/log_names.ts";
 import { type Start, StoredFile } from "./files/stored_file.ts";
 import { headAt } from "./lines/head.ts";
 import type { Batches, ReadEntry } from "./read_entry.ts";
@@ -54,34 +54,41 @@ const FIRST_SIZE = 32 * 1024;
 const GROWTH = 8;
 
 /** The end of a log that is to be read. */
-export type Extent = Pick<Walk, "mostBackups" | "start">;
+export type Extent = Pick<Walk, "mostBackups" | "start" | "pace">;
 
 export const WHOLE: Extent = { mostBackups: Infinity };
 
-/** The first line with a head from `position` on, if one is near. What follows it depends on nothing earlier. */
-async function startFrom(file: StoredFile, position: number): Promise<Start | undefined> {
-  // This decoding has one character for each byte.
-  const text = String.fromCharCode(...(await file.read(position)).subarray(0, FIRST_SIZE));
-  for (let at = 0; (at = text.indexOf("\n", at) + 1) > 0;) {
-    if (headAt(text, at)) return { head: file.firstHead, position: position + at };
+/** The first line with a head in the last `size` bytes of a file, if one is near their start. What follows it depends on nothing earlier. */
+async function startWithin(path: string, size: number): Promise<Start | undefined> {
+  const file = StoredFile.open(path, FIRST_SIZE);
+  try {
+    // Archives, msgpack and UTF-16 have other bytes at their start.
+    const isText = file?.firstHead.subarray(0, 8).every((byte) => byte > 8 && byte < 0x7f);
+    if (!file || !isText || file.info.size <= size) return undefined;
+    const position = file.info.size - size;
+    // This decoding has one character for each byte.
+    const text: string = Reflect.apply(String.fromCharCode, undefined, await file.read(position));
+    for (let at = 0; (at = text.indexOf("\n", at) + 1) > 0;) {
+      if (headAt(text, at)) return { head: file.firstHead, position: position + at };
+    }
+  } finally {
+    await file?.close();
   }
 }
 
 /** Ever larger ends of a log, of which the last is `WHOLE`. With `hasHeads`, they start inside its file. */
 export async function* endsOf(log: Log, hasHeads: boolean): AsyncGenerator<Extent> {
   if (typeof log === "string") {
-    const file = hasHeads && files.stat(log)?.kind === "file" ? StoredFile.open(log) : undefined;
-    try {
-      // Archives, msgpack and UTF-16 have other bytes at their start.
-      const isText = file?.firstHead.subarray(0, 8).every((byte) => byte > 8 && byte < 0x7f);
-      for (let size = FIRST_SIZE; file && isText && size < file.info.size; size *= GROWTH) {
-        const start = await startFrom(file, file.info.size - size);
-        if (start) yield { mostBackups: 0, start };
-      }
-    } finally {
-      await file?.close();
+    const info = hasHeads ? files.stat(log) : undefined;
+    for (let size = FIRST_SIZE; info?.kind === "file" && size < info.size; size *= GROWTH) {
+      const start = await startWithin(log, size);
+      if (start) yield { mostBackups: 0, start };
     }
-    const backups = countBackups(log);
+    // If the backups cannot be listed, reading the log says why.
+    const backups = await listBackups(log).then(
+      ({ stamped, shifting }) => stamped.length + shifting.length,
+      () => 0,
+    );
     for (let most = 0; most < backups; most = Math.max(1, GROWTH * most)) {
       yield { mostBackups: most };
     }

@@ -46,6 +46,10 @@ async function* withWholeStart(chunks: Chunks, input: Input): AsyncGenerator<Uin
   if (start?.length) yield Uint8Array.from(start);
 }
 
+function* piecesOf(bytes: Uint8Array, size: number): Generator<Uint8Array> {
+  for (let at = 0; at < bytes.length; at += size) yield bytes.subarray(at, at + size);
+}
+
 /** What an archive expands to, up to any damage or the cap on its size. */
 async function* expand(expander: Expander, chunks: Chunks, input: Input): Chunks {
   let [taken, given] = [0, 0];
@@ -59,10 +63,10 @@ async function* expand(expander: Expander, chunks: Chunks, input: Input): Chunks
           const reason = `the archive expands over ${MOST_EXPANSION} times, as no log does`;
           return input.refuse(`${reason}; if you trust it, unpack it first`);
         }
-        yield bytes;
+        yield* piecesOf(bytes, input.chunkSize);
       }
     }
-    yield* expander.end();
+    for await (const bytes of expander.end()) yield* piecesOf(bytes, input.chunkSize);
   } catch (error) {
     const flaw = messageOf(error);
     // zstd can also refuse a whole archive that is sound, for its dictionary or its window.

@@ -3,11 +3,10 @@
 import { Outage } from "../../internal/outage.ts";
 import { failure, type Report } from "../../internal/report.ts";
 import { files, splitPath } from "../../internal/runtime/files.ts";
-import { byAge, type Stamp } from "../../rotate/backup_names.ts";
-import type { Chunks, Source } from "../input.ts";
-import { startsWith } from "./contents.ts";
+import { type Chunks, FULL_PACE, isOutOfDescriptors, type Pace, type Source } from "../input.ts";
 import { type BackupList, listBackups } from "./log_names.ts";
 import { findCopy, ShiftingBackups } from "./shifting_backups.ts";
+import { StampedBackups } from "./stamped_backups.ts";
 import { LiveFile, poll, type Start, StoredFile } from "./stored_file.ts";
 
 /** A record can wait in a buffer, so it may be written this long after its time. */
@@ -23,12 +22,14 @@ export interface Walk {
   readonly mostBackups: number;
   /** Where to start in the file at the path, if not at its first byte. */
   readonly start?: Start;
+  /** The pace of a log that is merged with others. */
+  readonly pace?: Pace;
   readonly report: Report;
   readonly signal: AbortSignal;
 }
 
 /** Gives sources, and `undefined` for each wait. */
-type Steps = AsyncGenerator<Source | undefined, boolean>;
+type Steps<Result> = AsyncGenerator<Source | undefined, Result>;
 
 export class LogFiles {
   /** Whether the last record that was read is from after `until`. Its reader keeps this up. */
@@ -36,52 +37,57 @@ export class LogFiles {
 
   readonly #path: string;
   readonly #walk: Walk;
-  readonly #shifting: ShiftingBackups;
-  readonly #hadBackups: boolean;
+  readonly #pace: Pace;
   readonly #renameWarning = new Outage();
-  /** The newest of Spillway's own backups that has been read or skipped. */
-  #lastStamp: Stamp;
-  /** The start of the file that was last read at the path, until such a backup has been seen. */
-  #liveHead: Uint8Array | undefined;
+  /** The first listing sets these three. */
+  #shifting!: ShiftingBackups;
+  #stamped!: StampedBackups;
+  #hadBackups = false;
   #mayList = true;
   #start: Start | undefined;
 
   constructor(path: string, walk: Walk) {
     this.#path = path;
     this.#walk = walk;
+    this.#pace = walk.pace ?? FULL_PACE;
     this.#start = walk.start;
-    const { stamped, shifting } = this.#list();
-    const skipped = Math.max(shifting.length + stamped.length - walk.mostBackups, 0);
-    this.#shifting = new ShiftingBackups(shifting, skipped);
-    this.#lastStamp = stamped[skipped - shifting.length - 1] ?? { time: -Infinity, count: 0 };
-    this.#hadBackups = stamped.length + shifting.length > 0;
   }
 
-  async *[Symbol.asyncIterator](): AsyncGenerator<Source | undefined> {
+  async *[Symbol.asyncIterator](): Steps<void> {
+    await this.#skipOldBackups();
     for (let goesOn = true; goesOn && !this.#walk.signal.aborted;) {
       // The file is opened before the backups are listed: if none is unread then, it comes next.
-      const live = StoredFile.open(this.#path);
+      const live = StoredFile.open(this.#path, this.#pace.chunkSize);
       try {
         if (live && live.info.kind !== "file") {
           return yield { input: live.input(), chunks: live.chunks(this.#walk.signal) };
         }
-        const { stamped, shifting } = this.#list();
-        const hadUnread = (yield* this.#readShifting(shifting, live)) ||
-          (yield* this.#readStamped(stamped));
-        if (!hadUnread) goesOn = yield* this.#readLive(live);
+        if (yield* this.#readBackups(live)) goesOn = yield* this.#readLive(live);
+        if (goesOn) this.#stamped.noteClosed(live?.head() ?? new Uint8Array());
       } finally {
         await live?.close();
       }
     }
   }
 
-  /** Returns whether there were any. */
-  async *#readShifting(listed: BackupList["shifting"], live: StoredFile | undefined): Steps {
+  async #skipOldBackups(): Promise<void> {
+    const { mostBackups, report } = this.#walk;
+    const { chunkSize } = this.#pace;
+    const { stamped, shifting } = await this.#list();
+    const skipped = Math.max(shifting.length + stamped.length - mostBackups, 0);
+    this.#shifting = new ShiftingBackups(shifting, skipped, chunkSize);
+    this.#stamped = new StampedBackups(stamped[skipped - shifting.length - 1], chunkSize, report);
+    this.#hadBackups = stamped.length + shifting.length > 0;
+  }
+
+  /** Reads the backups that are unread, and returns whether `live` is sure to come next. */
+  async *#readBackups(live: StoredFile | undefined): Steps<boolean> {
+    const { stamped, shifting, isRestless } = await this.#list();
     let hadUnread = false;
-    for (const backup of this.#shifting.unread(listed)) {
+    for (const backup of this.#shifting.unread(shifting)) {
       const opened = await this.#shifting.open(backup, live);
       if (opened === "live") break;
-      if (opened === "moved") return true;
+      if (opened === "moved") return false;
       if (opened === "read") continue;
       hadUnread = true;
       try {
@@ -90,53 +96,27 @@ export class LogFiles {
         await opened.close();
       }
     }
-    return hadUnread;
-  }
-
-  /** Returns whether there were any. */
-  async *#readStamped(listed: BackupList["stamped"]): Steps {
-    const { report } = this.#walk;
-    const unread = listed.filter((backup) => byAge(backup, this.#lastStamp) > 0);
-    for (const backup of unread) {
-      this.#lastStamp = backup;
-      const file = StoredFile.openBackup(backup.path);
-      try {
-        if (!file) report(failure(`read "${backup.path}"`, "it was deleted before its turn came"));
-        else if (!await this.#wasLive(file)) yield file.source(backup.time);
-      } finally {
-        await file?.close();
-      }
-    }
-    return unread.length > 0;
-  }
-
-  /** Whether a backup was read while it had the log's path. If it should have been, that one is gone. */
-  async #wasLive(backup: StoredFile): Promise<boolean> {
-    const head = this.#liveHead;
-    if (!head || backup.info.size === 0) return false;
-    this.#liveHead = undefined;
-    if (startsWith(await backup.originalHead(), head)) return true;
-    const reason = "they were deleted, and may have had unread records";
-    this.#walk.report(failure(`read the backups before "${backup.path}"`, reason));
-    return false;
+    if (yield* this.#stamped.read(stamped)) hadUnread = true;
+    // A file that is still in place has made no backup, which spares a listing of the folder.
+    return !hadUnread || (!isRestless && live !== undefined && live.isInPlace());
   }
 
   /** Reads the file at the path, or waits for one. Returns whether another may follow it. */
-  async *#readLive(file: StoredFile | undefined): Steps {
+  async *#readLive(file: StoredFile | undefined): Steps<boolean> {
     const { follow, signal } = this.#walk;
     if (file?.firstHead.length) {
       const live = new LiveFile(file, this.#start);
       this.#start = undefined;
       yield { input: file.input(), chunks: this.#chunksOf(live) };
       // The reading of a damaged archive stops early, and must not start again.
-      if (this.#liveHead !== live.head) return false;
+      if (this.#shifting.liveHead !== live.head) return false;
     } else if (
       !file && !this.#hadBackups && !(follow && files.stat(splitPath(this.#path).folder || "."))
     ) {
       throw new Error(`Cannot read "${this.#path}": there is no such file`);
     } else if (follow) {
       yield undefined;
-      await poll(signal);
+      await poll(this.#pace.pollMs, signal);
     }
     return follow && !this.#isTooLate(Date.now());
   }
@@ -144,17 +124,19 @@ export class LogFiles {
   async *#chunksOf(live: LiveFile): Chunks {
     const { follow, signal } = this.#walk;
     const isOver = (): boolean => signal.aborted || this.#isTooLate(Date.now());
-    yield* follow ? live.follow(isOver, signal) : live.rest();
+    yield* follow ? live.follow(isOver, this.#pace.pollMs, signal) : live.rest();
     if (live.wasTruncated && !signal.aborted) {
       // What came between the last look and `copytruncate` is in the copy.
-      const copy = await findCopy(() => this.#list().shifting, live.head);
+      const list = async (): Promise<BackupList["shifting"]> => (await this.#list()).shifting;
+      const copy = await findCopy(list, live.head, this.#pace.chunkSize);
       try {
         if (copy) yield* copy.originalBytes(live.position);
       } finally {
         await copy?.close();
       }
     }
-    this.#liveHead = this.#shifting.liveHead = live.head;
+    this.#shifting.liveHead = live.head;
+    this.#stamped.noteRead(live.head);
   }
 
   /** Whether all that is written from `time` on is too late to be wanted. */
@@ -162,16 +144,17 @@ export class LogFiles {
     return time > this.#walk.until + (this.hasPassedUntil ? 0 : LONGEST_WAIT_MS);
   }
 
-  #list(): BackupList {
+  async #list(): Promise<BackupList> {
     const { report } = this.#walk;
     try {
-      const list = this.#mayList ? listBackups(this.#path) : NO_BACKUPS;
+      const list = this.#mayList ? await listBackups(this.#path) : NO_BACKUPS;
       if (list.isRestless) {
         const reason = "they are renamed without a pause, so some may come out of order";
         this.#renameWarning.note(failure(`list the backups of "${this.#path}"`, reason), report);
       }
       return list;
     } catch (error) {
+      if (isOutOfDescriptors(error)) throw error;
       this.#mayList = false;
       report(failure(`look for backups of "${this.#path}"`, error));
       return NO_BACKUPS;

@@ -3,6 +3,7 @@
 import { failure } from "../../internal/report.ts";
 import type { FileInfo } from "../../internal/runtime/file_system.ts";
 import { files, splitPath } from "../../internal/runtime/files.ts";
+import { nextTurn } from "../../internal/runtime/timers.ts";
 import { unless } from "../../outputs/destinations/regular_file.ts";
 import { BackupNames, byAge, type Stamp } from "../../rotate/backup_names.ts";
 import { ARCHIVE_ENDINGS, formsOf } from "./stored_file.ts";
@@ -13,13 +14,17 @@ const MOST_LOOKS = 100;
 /** What logrotate, kubelet and Python add to a name: `.1`, `-20260102` or `.20260102-110000`. */
 const LOGROTATE_SUFFIX = /^(?:\.(\d{1,4})|[-.](\d{4}-?\d\d-?\d\d[\d_-]*))$/;
 
+/** What Spillway puts before a name's extension, and after the name of an archive in the making. */
+const STAMP = /-\d{4}-\d\d-\d\dT\d\d-\d\d-\d\d\.\d{3}(?:-\d+)?/g;
+const UNFINISHED = /\.gz\.[\da-f]{8}\.tmp$/;
+
 /** The name of a file before it was compressed. */
 function unpacked(name: string): string {
   const ending = ARCHIVE_ENDINGS.find((each) => name.endsWith(each));
   return ending ? name.slice(0, -ending.length) : name;
 }
 
-interface StampedBackup extends Stamp {
+export interface StampedBackup extends Stamp {
   readonly path: string;
 }
 
@@ -37,14 +42,49 @@ export interface BackupList {
   readonly isRestless?: boolean;
 }
 
-/** Whether the file at `path` is a backup of the log at `logPath`, or an archive in the making. */
-function isBackupOf(path: string, logPath: string): boolean {
-  if (path.length <= logPath.length) return false;
-  if (path.startsWith(logPath) && LOGROTATE_SUFFIX.test(unpacked(path).slice(logPath.length))) {
-    return true;
+/** The names of the logs that would have a file of this name as a backup, or as an archive in the making. */
+function ownersOf(name: string): string[] {
+  const plain = unpacked(name);
+  const owners: string[] = [];
+  for (const { index } of plain.matchAll(/[-.]\d/g)) {
+    if (LOGROTATE_SUFFIX.test(plain.slice(index))) owners.push(plain.slice(0, index));
   }
-  const { folder, name } = splitPath(path);
-  return folder === splitPath(logPath).folder && !!new BackupNames(logPath).parse(unpacked(name));
+  const finished = plain.replace(UNFINISHED, "");
+  for (const { 0: stamp, index } of finished.matchAll(STAMP)) {
+    const owner = finished.slice(0, index) + finished.slice(index + stamp.length);
+    if (new BackupNames(owner).parse(plain)) owners.push(owner);
+  }
+  return owners;
+}
+
+/** The names of the backups in a folder, by the name of their log. */
+type Listing = ReadonlyMap<string, readonly string[]>;
+
+function listNow(folder: string): Listing {
+  const listing = new Map<string, string[]>();
+  for (const name of unless(["ENOENT"], () => files.list(folder)) ?? []) {
+    for (const owner of ownersOf(name)) {
+      if (!listing.has(owner)) listing.set(owner, []);
+      listing.get(owner)!.push(name);
+    }
+  }
+  return listing;
+}
+
+/** The listings that have been asked for and have not begun, by their folders. */
+const dueListings = new Map<string, Promise<Listing>>();
+
+/**
+ * Lists a folder once for all the logs that ask in this turn, or a merge would list it again for each
+ * of its files. No listing is kept, since a log needs one that began after it asked.
+ */
+function listSoon(folder: string): Promise<Listing> {
+  const due = dueListings.get(folder) ?? new Promise<void>(nextTurn).then(() => {
+    dueListings.delete(folder);
+    return listNow(folder);
+  });
+  dueListings.set(folder, due);
+  return due;
 }
 
 /** Describes a backup, or else its archive. */
@@ -91,37 +131,46 @@ function areSame(a: readonly ShiftingBackup[], b: readonly ShiftingBackup[]): bo
 }
 
 /** logrotate renames one file after another. Only two looks that agree have each, and in order. */
-function listUntilStable(look: () => ShiftingBackup[]): Omit<BackupList, "stamped"> {
-  let shifting = look();
+async function listUntilStable(
+  look: () => Promise<ShiftingBackup[]>,
+): Promise<Omit<BackupList, "stamped">> {
+  let shifting = await look();
   for (let count = 1; count < MOST_LOOKS; count++) {
     const before = shifting;
-    if (areSame(before, shifting = look())) return { shifting };
+    if (areSame(before, shifting = await look())) return { shifting };
   }
   return { shifting, isRestless: true };
 }
 
-export function listBackups(logPath: string): BackupList {
+export async function listBackups(logPath: string): Promise<BackupList> {
   const names = new BackupNames(logPath);
   const seen = new Set<string>();
-  function list(): string[] {
-    const listing = unless(["ENOENT"], () => files.list(names.folder)) ?? [];
-    for (const name of listing) seen.add(name);
-    return listing;
+  async function list(): Promise<readonly string[]> {
+    const listed = (await listSoon(names.folder)).get(splitPath(logPath).name) ?? [];
+    for (const name of listed) seen.add(name);
+    return listed;
   }
-  const logrotated = listUntilStable(() => shiftingIn(list(), logPath, names.folder));
+  const logrotated = await listUntilStable(async () =>
+    shiftingIn(await list(), logPath, names.folder)
+  );
   // A listing can miss a backup that is made or compressed meanwhile, but two in a row have all that
   // were there before them. So the two or more above tell how far to go, and two more fill the gaps.
   const newest = stampedIn(seen, names).at(-1);
   if (!newest) return { stamped: [], ...logrotated };
-  const stamped = stampedIn(new Set([...seen, ...list(), ...list()]), names);
-  return { stamped: stamped.filter((backup) => byAge(backup, newest) <= 0), ...logrotated };
+  await list();
+  await list();
+  const stamped = stampedIn(seen, names).filter((backup) => byAge(backup, newest) <= 0);
+  return { stamped, ...logrotated };
 }
 
-/** How many backups a log has. Where they cannot be listed, reading the log says why. */
+/** How many backups a log has at this moment. Where they cannot be listed, reading the log says why. */
 export function countBackups(logPath: string): number {
+  const names = new BackupNames(logPath);
+  const list = (): readonly string[] => listNow(names.folder).get(splitPath(logPath).name) ?? [];
   try {
-    const { stamped, shifting } = listBackups(logPath);
-    return stamped.length + shifting.length;
+    // One listing can miss a backup that is being compressed.
+    const listed = [...list(), ...list()];
+    return stampedIn(listed, names).length + shiftingIn(listed, logPath, names.folder).length;
   } catch {
     return 0;
   }
@@ -169,22 +218,28 @@ function canonical(path: string): string {
 export function logsIn(named: readonly string[]): string[] {
   const found = named.flatMap((path) => path !== "-" && isFolder(path) ? filesIn(path) : path);
   const paths = new Map(found.map((path) => [canonical(path), path]));
-  const all = [...paths.keys()];
-  return [...paths].filter(([path]) => !all.some((log) => isBackupOf(path, log))).map(([, path]) =>
-    path
-  );
+  function isBackup(path: string): boolean {
+    const { folder, name } = splitPath(path);
+    return ownersOf(name).some((owner) => paths.has(folder + owner));
+  }
+  return [...paths].filter(([path]) => !isBackup(path)).map(([, path]) => path);
+}
+
+/** The last part of a path, its last two parts, and so on up to all of them. */
+function endsOf(path: string): string[] {
+  const parts = path.split(/[\\/]/);
+  return parts.map((_, index) => parts.slice(-index - 1).join("/"));
 }
 
 /** A short name for each path: as few of its last parts as tell it from the others. */
 export function labelsOf(paths: readonly string[]): string[] {
-  const endOf = (path: string, count: number): string =>
-    path.split(/[\\/]/).slice(-count).join("/");
+  const counts = new Map<string, number>();
+  for (const end of [...new Set(paths)].flatMap(endsOf)) {
+    counts.set(end, (counts.get(end) ?? 0) + 1);
+  }
   return paths.map((path) => {
     if (path === "-") return "stdin";
-    let count = 1;
-    const isShared = (other: string): boolean =>
-      other !== path && endOf(other, count) === endOf(path, count);
-    while (count < path.length && paths.some(isShared)) count++;
-    return endOf(path, count);
+    const ends = endsOf(path);
+    return ends.find((end) => counts.get(end) === 1) ?? ends.at(-1)!;
   });
 }

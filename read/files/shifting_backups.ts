@@ -41,20 +41,22 @@ const startAlike = (a: Uint8Array, b: Uint8Array): boolean => startsWith(a, b) |
 /** Opens a backup, unless its name has gone to another file, which may even have its inode. */
 async function openListed(
   { path, info }: ShiftingBackup,
+  chunkSize: number,
 ): Promise<{ file: StoredFile; head: Uint8Array } | undefined> {
-  const file = StoredFile.openBackup(path);
+  const file = StoredFile.openBackup(path, chunkSize);
   if (file && keyOf(file.info) === keyOf(info)) return { file, head: await file.originalHead() };
   await file?.close();
 }
 
 /** Opens the newest backup that starts with `start`. It looks again if they move meanwhile. */
 export async function findCopy(
-  list: () => ShiftingBackup[],
+  list: () => Promise<ShiftingBackup[]>,
   start: Uint8Array,
+  chunkSize: number,
 ): Promise<StoredFile | undefined> {
-  for (const backup of list().reverse()) {
-    const opened = await openListed(backup);
-    if (!opened) return findCopy(list, start);
+  for (const backup of (await list()).reverse()) {
+    const opened = await openListed(backup, chunkSize);
+    if (!opened) return findCopy(list, start, chunkSize);
     if (startsWith(opened.head, start)) return opened.file;
     await opened.file.close();
   }
@@ -67,9 +69,11 @@ export class ShiftingBackups {
   /** The backups of the first listing, which are all different, however alike they start. */
   readonly #original: Set<string>;
   readonly #seen = new Map<string, Seen>();
+  readonly #chunkSize: number;
 
   /** The first `skipped` of the `listed` are never to be read. */
-  constructor(listed: readonly ShiftingBackup[], skipped: number) {
+  constructor(listed: readonly ShiftingBackup[], skipped: number, chunkSize: number) {
+    this.#chunkSize = chunkSize;
     const infos = listed.map(({ info }) => info);
     this.#original = new Set(infos.map(keyOf));
     for (const info of infos.slice(0, skipped)) this.#seen.set(keyOf(info), { info });
@@ -93,7 +97,7 @@ export class ShiftingBackups {
     backup: ShiftingBackup,
     live: StoredFile | undefined,
   ): Promise<StoredFile | "read" | "live" | "moved"> {
-    const opened = await openListed(backup);
+    const opened = await openListed(backup, this.#chunkSize);
     if (!opened) return "moved";
     const { info } = backup;
     const { file, head } = opened;

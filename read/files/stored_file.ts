@@ -2,16 +2,14 @@
 
 import { failure } from "../../internal/report.ts";
 import type { FileInfo, OpenFile } from "../../internal/runtime/file_system.ts";
-import { files } from "../../internal/runtime/files.ts";
+import { files, isSameFile } from "../../internal/runtime/files.ts";
 import { now, within } from "../../internal/runtime/timers.ts";
 import { unless } from "../../outputs/destinations/regular_file.ts";
-import { CHUNK_SIZE, type Chunks, Input, type Source } from "../input.ts";
+import { CHUNK_SIZE, type Chunks, FIRST_CHUNK_SIZE, Input, type Source } from "../input.ts";
 import { contentsOf, startsWith } from "./contents.ts";
 
 /** A file is known by this many of its first bytes, whatever it is renamed or copied to. */
 const HEAD_SIZE = 1024;
-/** Often only the start of a file is wanted, so its first chunk is small. */
-const FIRST_CHUNK_SIZE = 64 * 1024;
 /** What a backup's name may end in. Those that cannot be read are listed too, so that this is said. */
 export const ARCHIVE_ENDINGS: readonly string[] = [".gz", ".zst", ".xz", ".bz2"];
 
@@ -27,40 +25,42 @@ export class StoredFile {
   readonly info: FileInfo;
   readonly firstHead: Uint8Array;
   readonly #file: OpenFile;
-  /** Reads fill these in turn, since fresh memory would cost Deno as much as searching it. */
-  readonly #buffers = [new Uint8Array(CHUNK_SIZE), new Uint8Array(CHUNK_SIZE)];
+  readonly #chunkSize: number;
+  /** Reads fill two buffers in turn, since fresh memory would cost Deno as much as searching it. */
+  readonly #buffers: (Uint8Array | undefined)[] = [undefined, undefined];
   /** Settles after every read so far. A reading that was given up may have left one under way. */
   #reading: Promise<unknown> | undefined;
   #isClosed = false;
 
-  private constructor(path: string, file: OpenFile) {
+  private constructor(path: string, file: OpenFile, chunkSize: number) {
     this.path = path;
     this.#file = file;
+    this.#chunkSize = chunkSize;
     this.info = file.stat();
     this.firstHead = this.info.kind === "file" ? this.head() : new Uint8Array();
   }
 
   /** Opens the file at `path`, if there is one. */
-  static open(path: string): StoredFile | undefined {
+  static open(path: string, chunkSize: number = CHUNK_SIZE): StoredFile | undefined {
     try {
       if (files.stat(path)?.kind === "folder") throw new Error("it is a folder; name a file in it");
       const file = unless(["ENOENT"], () => files.open(path, { read: true, wait: true }));
-      return file && new StoredFile(path, file);
+      return file && new StoredFile(path, file, chunkSize);
     } catch (error) {
       throw failure(`read "${path}"`, error);
     }
   }
 
   /** Opens a backup or else its archive, which is whole by the time that the backup is deleted. */
-  static openBackup(path: string): StoredFile | undefined {
+  static openBackup(path: string, chunkSize: number): StoredFile | undefined {
     for (const each of formsOf(path)) {
-      const file = files.stat(each)?.kind === "file" ? StoredFile.open(each) : undefined;
+      const file = files.stat(each)?.kind === "file" ? StoredFile.open(each, chunkSize) : undefined;
       if (file) return file;
     }
   }
 
   input(): Input {
-    return new Input(`"${this.path}"`, Math.floor(this.info.modified));
+    return new Input(`"${this.path}"`, Math.floor(this.info.modified), this.#chunkSize);
   }
 
   /** A backup as something to read. */
@@ -71,10 +71,8 @@ export class StoredFile {
   /** Some of the bytes from `position` on, and none at the end. They last until the second read from now. */
   async read(position: number): Promise<Uint8Array> {
     if (this.#isClosed) return new Uint8Array();
-    const bytes = this.#buffers.reverse()[0]!.subarray(
-      0,
-      position > 0 ? CHUNK_SIZE : FIRST_CHUNK_SIZE,
-    );
+    const buffer = this.#buffers.reverse()[0] ??= new Uint8Array(this.#chunkSize);
+    const bytes = position > 0 ? buffer : buffer.subarray(0, FIRST_CHUNK_SIZE);
     const read = (): Promise<number> =>
       this.#file.read(bytes, this.info.kind === "file" ? position : undefined);
     const reading = this.#reading?.then(read, read) ?? read();
@@ -90,6 +88,11 @@ export class StoredFile {
 
   size(): number {
     return this.#isClosed ? 0 : this.#file.stat().size;
+  }
+
+  /** Whether it is known to have been neither moved nor emptied since it was opened. */
+  isInPlace(): boolean {
+    return isSameFile(files.stat(this.path), this.info) && startsWith(this.head(), this.firstHead);
   }
 
   /** All its bytes. Those of a pipe may never come, so `signal` ends the wait for them. */
@@ -130,15 +133,14 @@ export class StoredFile {
   }
 }
 
-const POLL_MS = 100;
 /** A writer may stay with a file that was moved until it is told. So long it gets, while silent. */
 const GRACE_MS = 1000;
 /** However busy it is, a new log at the path waits no longer than this for it. */
 const LONGEST_OVERLAP_MS = 5000;
 
 /** Waits before the next look at a file, and keeps the process alive for that. */
-export async function poll(signal: AbortSignal): Promise<void> {
-  await within(POLL_MS, new Promise(() => {}), signal);
+export async function poll(ms: number, signal: AbortSignal): Promise<void> {
+  await within(ms, new Promise(() => {}), signal);
 }
 
 /** What the path of an open file leads to now: that file, none or an empty one, or a new log. */
@@ -194,7 +196,7 @@ export class LiveFile {
   }
 
   /** Its bytes as they come, until another file has its place. An empty chunk precedes each wait. */
-  async *follow(isOver: () => boolean, signal: AbortSignal): Chunks {
+  async *follow(isOver: () => boolean, pollMs: number, signal: AbortSignal): Chunks {
     /** Since when it has been silent and away from its path, and since when a new log has that. */
     let [silentSince, replacedAt] = [Infinity, Infinity];
     for (;;) {
@@ -207,7 +209,7 @@ export class LiveFile {
       silentSince = state === "same" ? Infinity : Math.min(silentSince, now());
       if (state === "new") replacedAt = Math.min(replacedAt, now());
       if (state === "same") yield new Uint8Array();
-      await poll(signal);
+      await poll(pollMs, signal);
     }
   }
 }

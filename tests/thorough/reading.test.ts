@@ -373,7 +373,7 @@ test("what passes a limit is refused early, after the records before it", async 
     [gzipSync(good), gzipSync(filled(0x78, 30e6)), /a line is longer|expands over 500 times/, 4e5],
     [gzipSync(good), gzipSync(filled(0x0a, 60e6)), /the archive expands over 500 times/, 4e5],
     [after(0x81, 0xa1, 0x61), filled(0x91), /nested deeper than the limit of 100/, 5e5],
-    [after(0x81, 0xa1, 0x61, 0xdd, 255, 255, 255, 255), filled(0), /msgpack record is longer/, 5e5],
+    [after(0x81, 0xa1, 0x61, 0xdd, 255, 255, 255, 255), filled(0), /record has more values/, 5e5],
     [after(0x81, 0xa1, 0x61, 0xdb, 127, 0, 0, 0), filled(0), /msgpack record is longer/, 5e5],
   ];
   for (const [start, chunk, reason, most] of cases) {
@@ -432,7 +432,9 @@ test("no damage breaks the reader: it gives sound records, and at most one messa
     fc.asyncProperty(input, fc.integer({ min: 1, max: 200 }), async (bytes, size) => {
       const { records, reports, error } = await read(streamOf(bytes, size));
       assert(reports.length <= 1);
-      if (error) assertMatch(error, /^Cannot read the stream: a msgpack record is longer/);
+      if (error) {
+        assertMatch(error, /^Cannot read the stream: a msgpack record (is longer|has more)/);
+      }
       for (const record of records) {
         assertEquals(JSON.parse(format(record)).message, record.message);
       }

@@ -10,6 +10,7 @@ import {
   FileWriter,
   jsonFormat,
   jsonOutput,
+  msgpackFormat,
   otlpOutput,
   readLogs,
   RotatingWriter,
@@ -211,6 +212,42 @@ systemTest("a backup is not passed over when one listing of the folder misses it
   }
 });
 
+/** Reads a log, and calls `change` while the reading is held up at the first record. */
+async function readAround(path, change) {
+  const [numbers, reports] = [[], []];
+  for await (const record of readLogs(path, { onError: ({ message }) => reports.push(message) })) {
+    if (numbers.push(record.fields.n) === 1) change();
+  }
+  return { numbers, reports };
+}
+
+systemTest("a backup that is made and pruned between two listings is reported", async () => {
+  for (const isLost of [true, false]) {
+    using folder = folderWith({ [backupName(0)]: lines(0), "app.log": lines(1) });
+    const { numbers, reports } = await readAround(folder.log, () => {
+      fs.rmSync(folder.file(backupName(0)));
+      fs.rmSync(folder.log);
+      if (!isLost) fs.writeFileSync(folder.file(`${backupName(1)}.gz`), gzipSync(lines(1)));
+      fs.writeFileSync(folder.file(backupName(2)), lines(2));
+      fs.writeFileSync(folder.log, lines(3));
+    });
+    const loss = `Cannot read the backups before "${folder.file(backupName(2))}": ` +
+      "they were deleted, and may have had unread records";
+    assertEquals([numbers, reports], isLost ? [[0, 2, 3], [loss]] : [[0, 1, 2, 3], []]);
+  }
+});
+
+systemTest("a backup that appears after a newer one is read late, with a message", async () => {
+  using folder = folderWith({ [backupName(1)]: lines(1), "app.log": lines(2) });
+  const { numbers, reports } = await readAround(folder.log, () => {
+    fs.writeFileSync(folder.file(`${backupName(0)}.gz`), gzipSync(lines(0)));
+    fs.renameSync(folder.log, folder.file(backupName(2)));
+    fs.writeFileSync(folder.log, lines(3));
+  });
+  assertEquals([numbers, reports.length], [[1, 0, 2, 3], 1]);
+  assertMatch(reports[0], /00\.500\.log\.gz" in order: it appeared after a newer backup/);
+});
+
 systemTest("backups that are renamed without a pause get one message", async () => {
   using folder = folderWith({ "app.log.1": lines(0), "app.log": lines(1) });
   const { list } = files;
@@ -398,6 +435,16 @@ systemTest(
     assertEquals([records.filter(({ fields }) => fields.n === 0).length, reports.length], [1, 1]);
   },
 );
+
+systemTest("a msgpack record of too many values is refused by the name of that limit", async () => {
+  // This is `{ a: [0, 0, …] }` with 600,000 zeros.
+  const start = Uint8Array.of(0x81, 0xa1, 0x61, 0xdd, 0x00, 0x09, 0x27, 0xc0);
+  const good = formatted([numbered(0)], msgpackFormat());
+  using folder = folderWith({ "app.log": concat([good, start, new Uint8Array(600_000)]) });
+  const { records, error } = await read(folder.log);
+  const reason = "a msgpack record has more values than the limit of 500,000";
+  assertEquals([numbersOf(records), error], [[0], `Cannot read "${folder.log}": ${reason}`]);
+});
 
 systemTest("a backup that is refused does not hide the files after it", async () => {
   using folder = folderWith({
