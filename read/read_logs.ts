@@ -21,7 +21,7 @@ export interface ReadOptions extends Pick<FormatOptions, "keys" | "levels"> {
   /**
    * The earliest time wanted: epoch milliseconds, a Date, or text such as `"1h"` or `"2026-01-02"`.
    *
-   * Of a backup that was rotated before `since`, only the first 64 KiB are read, unless they have a record from
+   * Of a backup that was rotated before `since`, at most the first 64 KiB are read, unless they have a record from
    * after that rotation.
    */
   since?: number | Date | string;
@@ -29,7 +29,7 @@ export interface ReadOptions extends Pick<FormatOptions, "keys" | "levels"> {
   until?: number | Date | string;
   /**
    * Whether to wait at a path for more, and for the file itself, across rotations. It looks ten
-   * times a second, and ends when the stream is canceled, or a record or a minute is past `until`.
+   * times a second, or less often at over 100 logs, and ends when the stream is canceled, or a record or a minute is past `until`.
    * A file is known by its first 1,024 bytes, so a log needs its times. It cannot:
    *
    * - Read a backup that retention has deleted first. It reports that for Spillway's own.
