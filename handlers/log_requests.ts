@@ -21,8 +21,14 @@ export function followWebRequest(
 ): Answer {
   const { idHeader } = settings;
   requestLog.describe(settings, request, peerAddress(request, server));
-  const sendId = (reply: Reply): Reply =>
-    idHeader ? withHeader(reply, idHeader, requestLog.id!) : reply;
+  function sendId(reply: Reply): Reply {
+    if (!idHeader || !requestLog.idHeader) return reply;
+    // An application that knows nothing of `logServers` must keep its own header.
+    if (requestLog.isFromServer && reply instanceof Response && reply.headers.has(idHeader)) {
+      return reply;
+    }
+    return withHeader(reply, idHeader, requestLog.id!);
+  }
   return logAccess(settings, requestLog, request, server, next, sendId);
 }
 
@@ -63,9 +69,9 @@ export function requestLogger(options: LogRequestsOptions, check: Check): Middle
  * - A throw after the client has left is a second record, at error, unless it only passes the
  *   leaving on.
  * - The record has the status that the handler gave. The client may see another if the server then
- *   fails to send the body, as for a missing `Bun.file`, or answers a `Range` by itself.
- * - On Bun, a slice of a file gets its implied 206 only if the response has no headers. Set the
- *   status yourself, or pass `idHeader: false`.
+ *   fails to send the body, as for a missing `Bun.file`.
+ * - Bun answers a `Range` for a file by itself only if nothing has touched the response's headers. So
+ *   such a response gets no id header, and is logged as a 206.
  * - A 500 that the server itself makes of a throw, and an upgrade on Bun, have no id header.
  */
 export function logRequests<H extends Handler>(handler: H, options: LogRequestsOptions = {}): H {

@@ -54,21 +54,30 @@ function onNodeEvent(event: unknown, args: unknown[], emit: () => boolean): bool
   });
 }
 
-/** The errors that a server's `onError` has been asked about already, and has left to the server. */
-const unanswered = new WeakSet<object>();
+/**
+ * The errors that a server's `onError` has been asked about already, and has left to the server. A server does
+ * not ask about one whose client has left, so only the latest are kept.
+ */
+const unanswered: unknown[] = [];
+const MOST_UNANSWERED = 16;
 
-/** Calls a handler, and then the server's `onError` if it throws, so that the record has the status that is sent. */
-function answer(log: RequestLog, next: () => Answer, { onError }: ErrorHandling): Answer {
+/** Calls a handler, and then the `server`'s `onError` if it throws, so that the record has the status that is sent. */
+function answer(
+  log: RequestLog,
+  next: () => Answer,
+  { onError }: ErrorHandling,
+  server: unknown,
+): Answer {
   if (!onError) return next();
   async function recover(error: unknown): Promise<Response> {
     log.fail(error);
     try {
-      const reply = await onError!(error);
+      const reply = await onError!.call(server, error);
       if (reply instanceof Response) return reply;
     } catch (second) {
       error = second;
     }
-    unanswered.add(Object(error));
+    if (unanswered.push(error) > MOST_UNANSWERED) unanswered.shift();
     throw error;
   }
   try {
@@ -88,13 +97,20 @@ const HOOKS: ServerHooks = {
       const { web } = active;
       return withServerRequest(web.logger, request, (log) => {
         log.route = route;
-        return followWebRequest(web, log, request, rest[0], () => answer(log, next, handling));
+        return followWebRequest(
+          web,
+          log,
+          request,
+          rest[0],
+          () => answer(log, next, handling, this),
+        );
       });
     },
   wrapOnError: (onError) =>
     function (error) {
-      if (unanswered.delete(error)) throw error;
-      return onError.call(this, error);
+      const at = unanswered.indexOf(error);
+      if (at < 0) return onError.call(this, error);
+      throw unanswered.splice(at, 1)[0];
     },
 };
 
@@ -133,6 +149,9 @@ function toRequest({ method, url = "", headers }: NodeRequest): Request | undefi
  * - A script, a style, a font or an image that no route has matched, and a dev server's own request, is
  *   logged at debug unless it fails. `accessLevel` can choose otherwise.
  * - `skip` is given a `Request` for a Node server too, which has no body.
+ * - A response that has the id's header already keeps it, and that value is logged as `other_id`.
+ * - The runtime's own server can still change an answer afterwards, as for a `Bun.file` that is missing,
+ *   or for a handler that gives no usable `Response`. The record then has another status than the client got.
  * - It does not reach `deno serve`, `node:http2`, a Worker's servers, or the static entries of Bun's `routes`.
  */
 export function logServers(options: LogRequestsOptions = {}): Undo {

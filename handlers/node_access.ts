@@ -3,11 +3,13 @@
 import { freezesBetweenRequests } from "../internal/runtime/host.ts";
 import { later } from "../internal/runtime/timers.ts";
 import {
+  allowOneMoreListener,
   before,
   countBody,
   emitInScope,
   headOf,
   isCutOff,
+  keepHeader,
   type NodeRequest,
   type NodeResponse,
   type NodeSocket,
@@ -15,13 +17,7 @@ import {
   watchQueuedResponse,
   watchRoute,
 } from "./node_messages.ts";
-import {
-  CLIENT_LEFT,
-  isAbort,
-  knownSize,
-  OTHER_ID_HEADER,
-  type RequestLog,
-} from "./request_log.ts";
+import { CLIENT_LEFT, isAbort, knownSize, type RequestLog } from "./request_log.ts";
 import type { RequestSettings } from "./request_options.ts";
 
 /** Writes the access record of a response that has been sent whole, or whose connection has closed. */
@@ -33,7 +29,8 @@ function logEnd(
   countedSize: number | undefined,
 ): void {
   log.route ??= routeOfNext(request);
-  log.otherId ??= response.getHeader(OTHER_ID_HEADER) ?? Reflect.get(request, "id");
+  log.noteIdsIn((name) => response.getHeader(name));
+  if (!log.otherId || log.otherId === log.id) log.otherId = Reflect.get(request, "id");
   const isUploadCut = isCutOff(request);
   if ((!isFinished || isUploadCut) && isAbort(log.fault?.error)) log.fault = undefined;
   if (isUploadCut && !log.fault) return log.end("canceled", CLIENT_LEFT);
@@ -46,7 +43,8 @@ function logEnd(
   if (!response.headersSent) {
     return log.fault ? log.end(log.statusFor(500), 500) : log.end("canceled", CLIENT_LEFT);
   }
-  const failed = log.fault || log.scope.own.struct.get("error");
+  const isAnnotated = log.annotatedError && !isAbort(log.annotatedError);
+  const failed = log.fault || isAnnotated || log.scope.own.struct.get("error");
   log.end(failed ? "error" : "canceled", code, countedSize);
 }
 
@@ -75,6 +73,7 @@ export function nodeFollower<Incoming extends NodeRequest>(
     if (isFrozenAtEnd) before(response, "end", finished);
     const countedSize = measureBody ? countBody(response) : undefined;
     before(response, "destroy", (error) => error && !log.isOver && log.fail(error));
+    allowOneMoreListener(response);
     response.once("finish", finished);
     response.once("close", closed);
     watchQueuedResponse(request, response, closed);
@@ -88,10 +87,7 @@ export function nodeFollower<Incoming extends NodeRequest>(
   ) => {
     const head = headOf(request);
     log.describe(settings, head, request.socket?.remoteAddress);
-    const sendId = (): void => {
-      if (idHeader && !response.headersSent) response.setHeader(idHeader, log.id!);
-    };
-    sendId();
+    if (idHeader) keepHeader(response, idHeader, () => log.id!);
     emitInScope(request, log.scope);
     emitInScope(response, log.scope);
 
@@ -108,7 +104,6 @@ export function nodeFollower<Incoming extends NodeRequest>(
     const fail = (error: unknown): never => {
       hasThrown = true;
       log.fail(error);
-      before(response, "end", sendId); // Koa clears the headers when it answers an error.
       throw error;
     };
     try {

@@ -93,7 +93,7 @@ const NEXT_DATA = Symbol.for("NextInternalRequestMeta");
 /** The route that Next has matched. It has no hook that tells this of a page that works. */
 export function routeOfNext(request: NodeRequest): string | undefined {
   const route = Reflect.get(request, NEXT_DATA)?.match?.definition?.pathname;
-  return typeof route === "string" ? route : undefined;
+  return typeof route === "string" && route !== "/_error" ? route : undefined;
 }
 
 /** Calls `task` just before a method of a response or a socket, with the first argument of that. */
@@ -107,6 +107,29 @@ export function before(
       task(args[0]);
       return original.apply(this, args);
     });
+}
+
+/** Sets a header, and sets it again as the response starts if it has been cleared, as Koa does for an error. */
+export function keepHeader(response: NodeResponse, name: string, value: () => string): void {
+  if (response.headersSent) return;
+  response.setHeader(name, value());
+  if (!("writeHead" in response)) return;
+  wrapMethod(response, "writeHead", (writeHead) =>
+    function (...args) {
+      if (!response.headersSent && !response.getHeader(name)) response.setHeader(name, value());
+      // Once any header is set, Node takes a list of headers only if that is flat.
+      return writeHead.apply(
+        this,
+        args.map((arg) => Array.isArray(arg) && Array.isArray(arg[0]) ? arg.flat() : arg),
+      );
+    });
+}
+
+/** Keeps Spillway's listener from causing Node's warning of a leak, since a framework may be at the limit already. */
+export function allowOneMoreListener(response: NodeResponse): void {
+  const emitter = response as { getMaxListeners?(): number; setMaxListeners?(most: number): void };
+  const most = emitter.getMaxListeners?.();
+  if (most) emitter.setMaxListeners!(most + 1);
 }
 
 /** Whether the client left before it had sent all of its request. */

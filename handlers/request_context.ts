@@ -1,6 +1,7 @@
 /** Opens a request's context, and finds it again. */
 
 import { isObject } from "../internal/options.ts";
+import { nodeRequestIn } from "../internal/runtime/server.ts";
 import { enter } from "../logger/context.ts";
 import { log, serverLogger } from "../logger/default_logger.ts";
 import type { Logger } from "../logger/logger.ts";
@@ -82,18 +83,20 @@ export function withServerRequest<Result>(
   });
 }
 
-/** Runs `task` in the own context of `request`, the Web's or Node's, which logs to `logger`. */
+/** Runs `task` in the own context of `request`, the Web's or Node's, which logs to `logger`. A
+ * server may have said that it is the request of `passedOn`. */
 export function withRequestLog<Result>(
   logger: LoggerNode,
   request: object,
   head: RequestHead,
   task: (requestLog: RequestLog) => Result,
+  passedOn?: RequestLog,
 ): Result {
   const open = currentRequestLog();
-  const known = RequestLogField.get(request);
+  const known = RequestLogField.get(request) ?? passedOn;
   // A framework that queues its requests may have lost the context that the server opened.
   if (known?.isFromServer && known !== open) {
-    return runInScope(known.scope, () => withRequestLog(logger, request, head, task));
+    return runInScope(known.scope, () => withRequestLog(logger, request, head, task, known));
   }
   if (!open || (open !== known && !open.isPassedOnAs(head))) {
     return openAndRun(logger, request, task);
@@ -106,14 +109,18 @@ export function withRequestLog<Result>(
 
 /** A middleware that runs `step` in the request's own context, which logs to `logger`. */
 export function openingRequest(logger: LoggerNode, step: Step): Middleware {
-  return middleware((request, rest, next) =>
-    withRequestLog(
+  return middleware((request, rest, next) => {
+    const run = (requestLog: RequestLog): Answer =>
+      withLifetime(requestLog, rest, () => step(requestLog, request, rest, next));
+    const ofNode = RequestLogField.get(nodeRequestIn(rest[0])!);
+    return withRequestLog(
       logger,
       request,
       request,
-      (requestLog) => withLifetime(requestLog, rest, () => step(requestLog, request, rest, next)),
-    )
-  );
+      run,
+      ofNode?.awaitsAdapter ? ofNode : undefined,
+    );
+  });
 }
 
 /** A middleware that runs `step` in the request's context, and opens one if there is none. */

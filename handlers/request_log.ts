@@ -1,3 +1,4 @@
+import { parseUrl } from "../internal/addresses.ts";
 import { newId } from "../internal/ids.ts";
 import { isThenable, show } from "../internal/options.ts";
 import { failure } from "../internal/report.ts";
@@ -28,7 +29,7 @@ export const CLIENT_LEFT = 499;
 /** The message cuts a longer path. The field `url` has all of it. */
 const LONGEST_PATH = 100;
 /** The response's header in which middleware usually sends an id of its own. */
-export const OTHER_ID_HEADER = "x-request-id";
+const OTHER_ID_HEADER = "x-request-id";
 const LONGEST_OTHER_ID = 255;
 
 /** The size of a response's body, if the method, the status or a `Content-Length` tells it. */
@@ -132,11 +133,20 @@ export class RequestLog extends UnitOfWork {
     if (idHeader !== ID_HEADER) this.idHeader = idHeader;
   }
 
-  /** Whether `request` is this one as a framework has passed it on, perhaps with another path. */
+  /** Whether `request` is this one as a framework has passed it on, perhaps without the start of its path. */
   isPassedOnAs(request: RequestHead): boolean {
     if (!this.awaitsAdapter || this.isOver || request.method !== this.method) return false;
-    return targetOf(request) === this.#target ||
-      (this.#host !== null && request.headers.get("host") === this.#host);
+    const target = targetOf(request);
+    if (target === this.#target) return true;
+    const own = parseUrl(`http://host${this.#target}`);
+    return this.#host !== null && request.headers.get("host") === this.#host &&
+      own?.href.endsWith(target) === true;
+  }
+
+  /** Notes an id that the application sends in a header of its response. */
+  noteIdsIn(header: (name: string) => unknown): void {
+    this.otherId ??= header(OTHER_ID_HEADER);
+    if (this.isFromServer && this.idHeader) this.otherId ??= header(this.idHeader);
   }
 
   /** Applies an adapter's options for the access record, and says whether that adapter is to write it. */

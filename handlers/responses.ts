@@ -11,7 +11,11 @@ export function canCopy({ status, bodyUsed, body }: Response): boolean {
 
 /** A response like `response`, with headers that can be changed, and with `body`. */
 export function copyOf(response: Response, body: BodyInit | null = response.body): Response {
-  const copy = new Response(body, response);
+  // `@hono/node-server` replaces the global class with one that the runtime's own server refuses.
+  const Own = response.constructor.name === "Response"
+    ? response.constructor as typeof Response
+    : Response;
+  const copy = new Own(body, response);
   if (isDecoded(response)) {
     copy.headers.delete("content-encoding");
     copy.headers.delete("content-length");

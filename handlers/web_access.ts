@@ -4,6 +4,7 @@ import { isolatesRequests } from "../internal/runtime/host.ts";
 import {
   expectSignalNotice,
   isDenoServe,
+  isRangeOfFile,
   isUpgradedByBun,
   kindOfStream,
   watchStream,
@@ -14,13 +15,7 @@ import type { Status } from "../record/closing.ts";
 import { ERROR } from "../record/level.ts";
 import { runUnscoped } from "../record/scope.ts";
 import { type Answer, type Reply, whenAnswered } from "./handler.ts";
-import {
-  CLIENT_LEFT,
-  isAbort,
-  knownSize,
-  OTHER_ID_HEADER,
-  type RequestLog,
-} from "./request_log.ts";
+import { CLIENT_LEFT, isAbort, knownSize, type RequestLog } from "./request_log.ts";
 import type { RequestSettings } from "./request_options.ts";
 import { type BodyEnd, canCopy, measured, wholeSizeOf } from "./responses.ts";
 import { extendLifetime } from "./wait_until.ts";
@@ -58,6 +53,7 @@ export function forget(pending: Pending): void {
 }
 
 const SWITCHING_PROTOCOLS = 101;
+const PARTIAL_CONTENT = 206;
 
 /** Follows a Web request to its end, and writes its access record. */
 class WebAccess implements Pending {
@@ -119,7 +115,7 @@ class WebAccess implements Pending {
       return reply;
     }
 
-    this.#log.otherId ??= reply.headers.get(OTHER_ID_HEADER);
+    this.#log.noteIdsIn((name) => reply.headers.get(name));
     let code = reply.status || 500; // `Response.error()` has the status 0.
     if (code === 200 && isUpgradedByBun(this.#request, this.#server)) code = SWITCHING_PROTOCOLS;
     const departure = code === SWITCHING_PROTOCOLS ? undefined : this.#departure();
@@ -136,6 +132,14 @@ class WebAccess implements Pending {
       return departure || size === 0 ? reply : this.#watchBody(reply);
     }
     return this.#logAfterBody(reply, status, code);
+  }
+
+  /** Logs a reply that the server makes a part of, and that must not be touched. */
+  leftToServer(reply: Reply): Reply {
+    this.#answered = true;
+    forget(this);
+    this.#log.end("ok", PARTIAL_CONTENT);
+    return reply;
   }
 
   /** Logs the error of a streamed body that fails after the access record has been written. */
@@ -219,12 +223,14 @@ export function logAccess(
 ): Answer {
   if (!requestLog.takesAccess(settings, request)) {
     // A framework may catch an error before it reaches the adapter that has the record.
-    return whenAnswered(next, finish, (error) => requestLog.fail(error));
+    const passOn = (reply: Reply): Reply => isRangeOfFile(request, reply) ? reply : finish(reply);
+    return whenAnswered(next, passOn, (error) => requestLog.fail(error));
   }
   const access = new WebAccess(requestLog, request, server, settings.measureBody);
   const answer = whenAnswered(
     next,
-    (reply) => finish(access.replied(reply)),
+    (reply) =>
+      isRangeOfFile(request, reply) ? access.leftToServer(reply) : finish(access.replied(reply)),
     (error) => access.threw(error),
   );
   if (answer instanceof Promise) access.expectLater();

@@ -59,6 +59,10 @@ const FRAMEWORKS = {
     serve: [".output/server/index.mjs"],
     dev: [bin("nuxt"), "dev", "--no-fork", ...ON_LOOPBACK],
     route: "/orders/:id()",
+    others: {
+      "/api/stock/7": ["/api/stock/:id", 302],
+      "/api/stock/broken": ["/api/stock/:id", 500],
+    },
     source: "app/pages/orders/[id].vue",
   },
   astro: {
@@ -221,6 +225,10 @@ for (const [name, framework] of Object.entries(FRAMEWORKS)) {
 
       const asset = framework.asset ?? /"(\/[^"]*\.js)"/.exec(page.text)?.[1];
       if (asset) assertEquals((await recordsOf((await server.get(asset)).id))[0].level, "debug");
+      for (const [path, expected] of Object.entries(framework.others ?? {})) {
+        const records = await recordsOf((await server.get(path)).id);
+        assertEquals(records.map(({ route, status_code }) => [route, status_code]), [expected]);
+      }
       if (!framework.navigation) return;
       const { level, status, error } =
         (await recordsOf((await server.get(framework.navigation)).id)).at(-1);

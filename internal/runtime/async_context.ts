@@ -63,9 +63,11 @@ export function directSlot<T>(official: AsyncSlot<T>): AsyncSlot<T> | undefined 
 
 /** Makes a slot. Without `AsyncLocalStorage`, as in a browser, its value ends at an await. */
 export function createAsyncSlot<T>(): AsyncSlot<T> {
-  const hooks = builtin("node:async_hooks");
-  if (hooks?.AsyncLocalStorage) {
-    const official: AsyncSlot<T> = new hooks.AsyncLocalStorage<T | undefined>();
+  // Next's edge runtime has the class as a global.
+  const Storage = builtin("node:async_hooks")?.AsyncLocalStorage ??
+    Reflect.get(globalThis, "AsyncLocalStorage");
+  if (Storage) {
+    const official: AsyncSlot<T> = new Storage();
     return directSlot(official) ?? official;
   }
 

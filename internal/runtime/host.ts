@@ -52,6 +52,8 @@ export function denoCore(): DenoCore | undefined {
 }
 
 function moduleLoader(): Process | undefined {
+  // Next's edge runtime has a stand-in for `process`, whose functions throw.
+  if ("EdgeRuntime" in host) return undefined;
   return typeof host.process?.getBuiltinModule === "function" ? host.process : undefined;
 }
 
@@ -168,7 +170,8 @@ const OLDEST = {
 function running(): [keyof typeof OLDEST, string | undefined] {
   if (deno) return ["Deno", deno.version.deno];
   const host = globalThis as { process?: { versions?: Record<string, string | undefined> } };
-  const { bun, node } = (!isolatesRequests() && host.process?.versions) || {};
+  const { bun, node } =
+    (!isolatesRequests() && !("EdgeRuntime" in host) && host.process?.versions) || {};
   return bun ? ["Bun", bun] : ["Node", node];
 }
 

@@ -17,6 +17,11 @@ function bunServerIn(argument: unknown): ServerArgument | undefined {
   return given?.requestIP ? given : given?.server?.requestIP ? given.server : undefined;
 }
 
+/** Node's own request, if a server for Node passes that beside the Web request that it has made of it. */
+export function nodeRequestIn(server: unknown): object | undefined {
+  return (server as ServerArgument | undefined)?.incoming;
+}
+
 /** The address at the other end of a request's connection, if the server tells. */
 export function peerAddress(request: Request, server: unknown): string | undefined {
   try {
@@ -89,6 +94,19 @@ function isStreamOnDeno(response: Response): boolean | undefined {
 export function isStreamOnBun(response: Response | Request): boolean {
   const { inspect } = Reflect.get(globalThis, "Bun");
   return /^ {2}ReadableStream /m.test(inspect(response));
+}
+
+/** Whether Bun will answer `request`'s range from the file in `reply`. One look at the reply's headers would stop that. */
+export function isRangeOfFile(request: Request, reply: unknown): boolean {
+  if (!isBun() || !(reply instanceof Response) || !request.headers.has("range")) return false;
+  if (reply.status !== 200 || reply.bodyUsed) return false;
+  try {
+    const copy = reply.clone();
+    if (isStreamOnBun(copy)) copy.body!.cancel().catch(() => {});
+    return /^ {2}FileRef /m.test(Reflect.get(globalThis, "Bun").inspect(copy));
+  } catch {
+    return false; // Its stream is locked.
+  }
 }
 
 /**

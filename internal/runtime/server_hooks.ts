@@ -42,11 +42,18 @@ function replace(owner: object, name: string, wrap: (original: Method) => Method
   };
 }
 
-/** `options` with some members changed. It may be an instance, such as a framework's app, and is not copied. */
+/** `options` with some members changed. It may be an instance, such as a framework's app, whose getters need that very object. */
 function changed(options: object, members: Record<string, unknown>): object {
-  const given = Object.entries(members).filter(([, value]) => value !== undefined);
-  const descriptors = given.map(([key, value]) => [key, { value, enumerable: true }]);
-  return Object.create(options, Object.fromEntries(descriptors));
+  const result = {};
+  for (let from = options; from && from !== Object.prototype; from = Object.getPrototypeOf(from)) {
+    for (const key of [...Object.getOwnPropertyNames(from), ...Object.keys(members)]) {
+      const get = (): unknown => members[key] ?? Reflect.get(options, key);
+      if (key in options || members[key]) {
+        Object.defineProperty(result, key, { get, enumerable: true, configurable: true });
+      }
+    }
+  }
+  return result;
 }
 
 const isObject = (value: unknown): value is Record<string, unknown> =>

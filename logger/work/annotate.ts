@@ -75,9 +75,9 @@ function logApart(
   fields: AnyFields,
   rank: number,
 ): void {
+  // A framework also runs its hooks while it builds pages, and after an answer. A route alone says nothing then.
+  if (copy.keys.every((key) => key === "route")) return;
   if (unit) return unit.write(rank, "Annotated after the closing record", fields);
-  // A framework also runs its hooks while it builds pages, where a route alone says nothing.
-  if (copy.keys.join() === "route") return;
   log[rank === ERROR ? "error" : "info"]("Annotated outside a request or a task", fields);
 }
 

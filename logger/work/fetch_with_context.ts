@@ -84,7 +84,7 @@ export async function fetchWithContext(
   let method = init.method ?? request?.method ?? "GET";
   let body = init.body;
   // To ask for `request.body` would make Deno send it in chunks.
-  const mayHaveBody = request && !/^(GET|HEAD)$/.test(request.method) && !body;
+  const mayHaveBody = request && !/^(GET|HEAD)$/.test(request.method) && (body ?? null) === null;
   const type = mayHaveBody && impliedType(request);
   let spare = mayHaveBody ? copyToResend(request, hasStream) ?? "spent" : undefined;
   const signal = init.signal === undefined ? request?.signal : init.signal;

@@ -37,6 +37,7 @@ const CALLS = {
   "request": (url, init) => [new Request(url, init)],
   "request, headers": (url, init) => [new Request(url, init), { headers: { "X-Other": "b" } }],
   "request, init": (url, init) => [new Request(url), init],
+  "request, empty body": (url, init) => [new Request(url, init), init.body && { body: "" }],
   "url, request": (url, init) => [url, new Request("http://unused.test/", init)],
 };
 

@@ -282,3 +282,80 @@ test("from --preload it needs no change to a program, which may have its own cop
   const records = parseLines(running.stdout.replace(/^[^{].*$/gm, ""));
   assertEquals(pick(records, "message", "req_id"), [["Found", id], ["GET /orders/7 200", id]]);
 });
+
+test("it leaves a Node response as it would be, and its id survives a clearing of the headers", async () => {
+  using logs = logging();
+  await using server = await listen((req, res) => {
+    if (req.url === "/own") return res.setHeader("Request-Id", "theirs").end();
+    if (req.url === "/pairs") {
+      return res.writeHead(200, [["Set-Cookie", "a=1"], ["Set-Cookie", "b=2"]]).end();
+    }
+    res.getHeaderNames().forEach((name) => res.removeHeader(name));
+    res.end();
+  });
+  const pairs = await fetch(`${server.url}/pairs`);
+  await pairs.text();
+  const ids = [await call(server, "/own"), await call(server, "/cleared")];
+  const [, own, cleared] = await logs.accesses(3);
+  assertEquals([pairs.headers.getSetCookie(), ids], [["a=1", "b=2"], [
+    own.other_id,
+    cleared.req_id,
+  ]]);
+});
+
+test("it leaves an application's own id, options with private state, and Bun's ranges alone", async () => {
+  using logs = logging();
+  class App {
+    #host = "127.0.0.1";
+    get hostname() {
+      return this.#host;
+    }
+    port = 0;
+    onListen() {}
+    fetch({ url }) {
+      if (url.endsWith("/file")) return new Response(Bun.file(`${ROOT}LICENSE`).slice(0, 3));
+      return new Response("ok", { headers: { "Request-Id": "theirs" } });
+    }
+    handler = this.fetch;
+  }
+  const server = (globalThis.Deno ?? Bun).serve(new App());
+  const url = `http://127.0.0.1:${server.addr?.port ?? server.port}`;
+  assertEquals([await call({ url }, "/"), (await logs.accesses(1))[0].other_id], [
+    "theirs",
+    "theirs",
+  ]);
+  if (!isDeno) {
+    const response = await fetch(`${url}/file`, { headers: { Range: "bytes=0-2" } });
+    assertEquals(
+      [response.status, await response.text(), (await logs.accesses(2))[1].status_code],
+      [206, "MIT", 206],
+    );
+  }
+  await (isDeno ? server.shutdown() : server.stop(true));
+});
+
+test("a call within the process that passes on the request's headers is a request of its own", async () => {
+  const { Hono } = await import("hono");
+  using logs = logging();
+  const inner = new Hono().use(spillway.honoLogger({ logger: logs.logger })).get(
+    "/in",
+    (c) => c.text("7"),
+  );
+  await using server = await listen(async ({ headers }, res) =>
+    res.end(await (await inner.request("/in", { headers })).text())
+  );
+  await call(server, "/out");
+  assertEquals(pick(await logs.accesses(2), "url", "route"), [["/in", "/in"], ["/out", undefined]]);
+});
+
+test("an error that is annotated in the middle of a response is no client's leaving", async () => {
+  using logs = logging();
+  await using server = await listen((req, res) =>
+    res.write("a", () => {
+      annotate({ error: new Error("Broke") });
+      req.socket.destroy();
+    })
+  );
+  await call(server, "/").catch(() => {});
+  assertEquals(pick(await logs.accesses(1), "level", "status"), [["error", "error"]]);
+});
