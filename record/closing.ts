@@ -3,6 +3,7 @@
  * that was read from a file or a spool has only its fields to show what it is.
  */
 
+import { Shape } from "./shape.ts";
 import { Struct } from "./value.ts";
 
 /** How a request or a task ended. */
@@ -29,4 +30,13 @@ export function closesTask(fields: Struct): boolean {
 /** Whether `fields` are those of the record that `logFetch` writes for a call. */
 export function closesFetch(fields: Struct): boolean {
   return fields.get("type") === "fetch" && fields.get("fetch") instanceof Struct;
+}
+
+/** The keys of each step in the field `steps`. */
+export const STEP: Shape = new Shape(["count", "duration", "start", "end"], true);
+
+/** Whether an object has only the count and the times of a step, which in older logs end at the duration. */
+export function isStep({ keys, values }: Struct): boolean {
+  return keys.length >= 2 &&
+    keys.every((key, at) => key === STEP.keys[at] && typeof values[at] === "number");
 }

@@ -2,6 +2,7 @@
 
 import { detach, head } from "../../internal/text.ts";
 import { toSeconds } from "../../internal/units.ts";
+import { STEP } from "../../record/closing.ts";
 import { Shape } from "../../record/shape.ts";
 import { isErrorValue, isList, Struct, type Value } from "../../record/value.ts";
 import { holds, isLiteral } from "../call_arguments.ts";
@@ -97,7 +98,6 @@ export class Annotations {
 const MOST_STEPS = 100;
 const OTHERS = "(others)";
 const LONGEST_NAME = 100;
-const TOTAL = new Shape(["count", "duration", "start", "end"], true);
 /** The estimated bytes of a step's total, without its name. */
 const TOTAL_SIZE = 70;
 
@@ -154,7 +154,7 @@ export class Steps {
       }
       const times = [ms, start - origin, end - origin].map((each) => toSeconds(Math.max(each, 0)));
       names.push(name);
-      totals.push(new Struct(TOTAL, [count, ...times]));
+      totals.push(new Struct(STEP, [count, ...times]));
     });
     return new Struct(Shape.of(names), totals);
   }

@@ -1,5 +1,6 @@
 /** Which names are a credential's, how surely, and which values are harmless under them all the same. */
 
+import { isStep } from "../closing.ts";
 import { isList, mapValues, Struct, type Value } from "../value.ts";
 import { isRandom, REDACTED } from "./secret.ts";
 
@@ -152,9 +153,7 @@ export function isHarmlessText(name: string, text: string): boolean {
 export function isHarmless(name: string, value: Value): boolean {
   if (typeof value === "number" && !Number.isInteger(value)) return true;
   if (isList(value)) return value.length === 0;
-  if (!(value instanceof Struct)) return isHarmlessText(name, String(value));
-  return value.keys.length === 2 && value.keys[0] === "count" &&
-    typeof value.values[0] === "number" && typeof value.get("duration") === "number";
+  return value instanceof Struct ? isStep(value) : isHarmlessText(name, String(value));
 }
 
 /** Whether `items` are all names, as in `["password", "email"]`, and so no names with values. */
