@@ -8,10 +8,10 @@ import { type Frame, framesOf, type Splitter } from "./frames.ts";
 import { type Input, MOST_VALUES, type Source } from "./input.ts";
 import { Assembler, JsonJoiner, MOST_STREAMS } from "./lines/assembler.ts";
 import { type Head, headAt, type Skimmer } from "./lines/head.ts";
-import { hasTooManyValues } from "./lines/pairs.ts";
+import { hasTooManyValues, parseObject } from "./lines/pairs.ts";
 import { hasParts, recordAtEnd, recordIn, recordOf } from "./lines/records_in.ts";
 import { readTextLine } from "./lines/text_line.ts";
-import { startsCrash, startsTrace, Trace } from "./lines/trace.ts";
+import { startsCrash, startsTrace, Trace, withoutHostPrefix } from "./lines/trace.ts";
 import { asFromStern, type Line, streamKeyOf, unwrap } from "./lines/wrappers.ts";
 import { type Batches, type Parts, ReadEntry, TEXT } from "./read_entry.ts";
 
@@ -22,6 +22,13 @@ const RECORD_START = /^(?:\{(?:"|$)|(?:time|ts|level)=)/;
 const BROKEN_JSON = /^\{ ?"[^"]{0,100}" ?:|\{"time":"\d|\{"level":\d+,"time":/;
 /** Further lines of a stack trace stand by themselves, which bounds what a filter must hold back. */
 const LONGEST_TRACE = 2000;
+/** Bun shows the lines of source around an error, which may quote a record. */
+const SOURCE_LINE = /^ *\d+ \| /;
+
+function hasBrokenJson(text: string): boolean {
+  const start = text.search(BROKEN_JSON);
+  return start >= 0 && !SOURCE_LINE.test(text) && !parseObject(text.slice(start).trimEnd());
+}
 
 /** The fields that a line's prefix gives. */
 const sourceOf = ({ service, pod }: Line): Struct | undefined =>
@@ -139,7 +146,7 @@ class EntryMaker {
       : recordIn(content, this.#finder) ?? recordAtEnd(content, this.#finder);
     // An indented `count=3` is more likely a part of a stack trace.
     if (parts && (hasParts(parts) || !/^\s/.test(line.content))) this.#addRecord(parts, line);
-    else this.#addText(line);
+    else this.#addText(withoutHostPrefix(line));
   }
 
   #addRecord(parts: Parts, line: Line): void {
@@ -175,7 +182,7 @@ class EntryMaker {
     const entry = this.#pushText({ ...own, rank, time: own?.time ?? line.time }, line);
     entry.showsTime = !line.isEnveloped || own?.time !== undefined;
     entry.isProse = !own && !startsTrace(line.content);
-    if (BROKEN_JSON.test(line.content)) this.#noteBroken();
+    if (hasBrokenJson(line.content)) this.#noteBroken();
     if (!entry.isProse || !trace?.outlasts()) this.#startTrace(line, entry);
   }
 

@@ -172,7 +172,7 @@ export const DIALECTS: readonly Dialect[] = [
       "severitytext",
       "level.name",
     ],
-    message: ["short_message", "textpayload", "jsonpayload.message", "log"],
+    message: ["short_message", "textpayload", "log"],
     readTime: likelyTime,
   },
 ];

@@ -42,10 +42,17 @@ export function recordAtEnd(line: string, finder: PartFinder): Parts | undefined
   for (const { index } of text.slice(0, LONGEST_PREFIX).matchAll(START)) {
     if (++starts > MOST_STARTS) return undefined;
     const parts = recordIn(text.slice(index), finder);
-    if (parts) {
-      return isWhole(parts) || standsAlone(parts, text.slice(0, index)) ? parts : undefined;
-    }
+    if (!parts) continue;
+    const prefix = text.slice(0, index);
+    const isOwn = isWhole(parts) ? !quotes(prefix, parts) : standsAlone(parts, prefix);
+    return isOwn ? parts : undefined;
   }
+}
+
+/** Whether `prefix` is a sentence with a higher level, which would be lost if its line were taken for the record. */
+function quotes(prefix: string, { rank = 0 }: Parts): boolean {
+  return / [A-Za-z][a-z]* [a-z]+:? $/.test(prefix) &&
+    (readTextLine(prefix, true)?.rank ?? 0) > rank;
 }
 
 /** Whether a record with no time follows a prefix, and is no data in a sentence or in a line with a level of its own. */
@@ -71,6 +78,13 @@ export function recordOf(object: Struct, finder: PartFinder): Parts {
     time: inner.time ?? time,
     fields: rest.merge(inner.fields),
   });
+  // Google Cloud moves the time and the severity out of a record, so its envelope is known by this name.
+  const payload = fields.get("jsonPayload");
+  if (payload instanceof Struct) {
+    const inner = finder.find(payload);
+    const parts = { ...inner, rank: inner.rank ?? rank, original: object };
+    return opened(parts, fields.without("jsonPayload"));
+  }
   if (message === undefined) {
     // An envelope may have a name of its own for its message.
     for (const [key, value] of fields.entries()) {

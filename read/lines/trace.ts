@@ -3,13 +3,19 @@
 import { withoutStyles } from "../../internal/text.ts";
 import { ERROR, WARN } from "../../record/level.ts";
 import type { ReadEntry } from "../read_entry.ts";
+import { readTextLine } from "./text_line.ts";
 import type { Line } from "./wrappers.ts";
 
 /** The first line of a stack trace, in Python, Java, JavaScript and .NET. */
 const TRACE_START =
   /^(?:Traceback \(|[\w$.]{0,200}(?:Error|Exception)\b|[\w$]+(?:\.[\w$]+){1,20}: )/;
 /** The first line of the error that a JavaScript runtime prints as it ends, unless that starts with `error:`. */
-const CRASH = /^(?:Uncaught )?(?:[A-Z][\w$]{0,100})?(?:Error|Exception)(?: \[\w+\])?(?::|$)/;
+const CRASH =
+  /^(?:Uncaught )?(?:[A-Z][\w$]{0,100})?(?:Error|Exception)(?: \[\w+\])?(?::|$)|^E[A-Z]{3,12}: [a-z /-]{5,60}, \w+(?: '|$)/;
+/** Where a host's prefix may end: after a word with a digit or a mark, and a space unless that mark is a bracket. */
+const PREFIX_END = /(?<=\])(?=\S| {4}at )|(?<=[\d\]|/]\S{0,200}) /g;
+const LONGEST_PREFIX = 200;
+const MOST_PREFIX_WORDS = 4;
 /** A line that names a place in the code. */
 const FRAME = /^\s*(?:at |File "|#\d+ )/;
 /** The other lines of a trace that are not indented, also in Go and PHP. */
@@ -24,6 +30,22 @@ const LONGEST_MESSAGE = 30;
 export const startsTrace = (content: string): boolean => TRACE_START.test(content);
 
 export const startsCrash = (content: string): boolean => CRASH.test(withoutStyles(content));
+
+/** The same line without the prefix of a host, if what follows that prefix starts a crash or is a frame. */
+export function withoutHostPrefix(line: Line): Line {
+  const text = withoutStyles(line.content);
+  if (line.time === undefined && !/^\d/.test(text)) return line;
+  for (const { 0: space, index } of text.slice(0, LONGEST_PREFIX).matchAll(PREFIX_END)) {
+    const [prefix, content] = [text.slice(0, index), text.slice(index + space.length)];
+    if (prefix.split(/ +/).length > MOST_PREFIX_WORDS) break;
+    if (!CRASH.test(content) && !/^(?:error: | {2,}at )/.test(content)) continue;
+    const own = readTextLine(prefix, line.time !== undefined);
+    // A level and a space start a program's own line. A host's level, which is only a guess, has no space.
+    if (space && own?.rank !== undefined) break;
+    return { ...line, content, time: line.time ?? own?.time };
+  }
+  return line;
+}
 
 /** A line, and the stack trace that may follow it. */
 export class Trace {

@@ -194,3 +194,43 @@ test("broken JSON is said, and a banner raises no doubt in a log that has levels
   const { reports } = await read(logOf(...banner), { query: "level >= error" });
   assertMatch(reports[0], /Cannot read the level of 2 lines/);
 });
+
+test("a crash behind a host's prefix is an error with its stack", async () => {
+  const prefixes = [
+    `${LATER} app[148e] ams [info]`,
+    `${LATER} app[web.1]: `,
+    `${LATER} /ecs/shop shop/web/1a2b `,
+    "0|shop     | ",
+  ];
+  const starts = [
+    "error: Uncaught (in promise) TypeError: boom",
+    "TypeError: boom",
+    "ENOENT: no such file or directory, open 'boom'",
+  ];
+  for (const prefix of prefixes) {
+    for (const first of starts) {
+      const lines = [RECORDS[0], first, "    at f (file:///a.ts:2:20)", "Listening"];
+      const log = logOf(...lines.map((line) => prefix + line));
+      const levels = (await read(log)).records.map(({ level }) => level);
+      assertEquals(levels, ["error", "error", "error", "info"], prefix + first);
+    }
+  }
+  const own = [`${LATER} [INFO] TypeError: handled`, `${LATER} Retrying after TypeError: boom`];
+  assertEquals(await levelsOf(...own, "ENVIRONMENT: production"), ["info", "info", "info"]);
+});
+
+test("an error's sentence that quotes a record stays an error", async () => {
+  const quoted = JSON.stringify({ time: ISO, level: "info", message: "Fine" });
+  assertEquals(await levelsOf(`${LATER} error: Upstream replied ${quoted}`), ["error"]);
+});
+
+test("Google Cloud's envelope gives the record in its payload", async () => {
+  const jsonPayload = { message: "Declined", card: 7 };
+  const envelopes = [
+    { insertId: "1", jsonPayload: { level: "error", ...jsonPayload }, timestamp: ISO },
+    { insertId: "2", jsonPayload, severity: "ERROR", timestamp: ISO },
+  ];
+  for (const envelope of envelopes) {
+    assertEquals((await errorsIn(JSON.stringify(envelope))).map(essentials), DECLINED);
+  }
+});
