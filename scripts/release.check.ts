@@ -45,6 +45,6 @@ test("the release names the official @std, has only what users need, and runs", 
   );
   assertEquals(
     [...new Set(Object.values(packages).map((name) => name.replace(/@[\d.]+$/, "")))].sort(),
-    ["@spillway/log", "@std/cli", "@std/fmt", "@std/io", "@std/msgpack"],
+    ["@spillway/log", "@std/cli", "@std/fmt", "@std/io", "@std/msgpack", "@std/text"],
   );
 });

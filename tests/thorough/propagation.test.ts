@@ -6,6 +6,7 @@ import { contextHeaders, logFetch, logRequests, logTask, withFields } from "../.
 import { ADAPTERS, call } from "./helpers/adapters.ts";
 import { serve } from "./helpers/http.ts";
 import { capture, range, until } from "./helpers/logs.ts";
+import { streamOf } from "./helpers/reading.ts";
 import { TRACE } from "./helpers/requests.ts";
 import { systemTest } from "./helpers/system.ts";
 
@@ -226,7 +227,8 @@ systemTest(
       assertEquals([manual.status, await manual.text()], [302, "moved"]);
       await assertRejects(() => logged(`${ours.url}/302?to=%23again`), TypeError, "too many");
       await assertRejects(() => logged(`${ours.url}/302?to=data:,x`), TypeError, "no HTTP address");
-      const stream = { method: "POST", body: new Blob(["x"]).stream(), duplex: "half" };
+      // Bun's own fetch sends a Blob's stream again, so this is another kind.
+      const stream = { method: "POST", body: streamOf("x"), duplex: "half" };
       await assertRejects(() => logged(`${ours.url}/307?to=/end`, stream), TypeError, "a stream");
     });
     assertEquals([records.length, records.at(-1).fields.steps.fetch.count], [45, 44]);
