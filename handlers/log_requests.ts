@@ -60,7 +60,7 @@ export function requestLogger(options: LogRequestsOptions, check: Check): Middle
  * A synchronous handler stays synchronous, `this` and further arguments pass through, and the
  * request's body is not read. Limits:
  *
- * - To see a client leave, it listens to `request.signal` once a request has taken about 10 ms.
+ * - To see a client leave, it listens to `request.signal` once a request has taken up to 50 ms.
  *   Deno 2.9 would then print a notice about the signal's "legacy behavior", so `console.warn` is
  *   wrapped until that one line has been kept back. If your own code reads the signal, know that
  *   Deno also aborts it after a reply, unless it runs with `--unstable-no-legacy-abort`.

@@ -9,7 +9,7 @@ import {
   kindOfStream,
   watchStream,
 } from "../internal/runtime/server.ts";
-import { byTick } from "../internal/runtime/timers.ts";
+import { byTick, soon } from "../internal/runtime/timers.ts";
 import { errorName } from "../logger/work/unit_of_work.ts";
 import type { Status } from "../record/closing.ts";
 import { ERROR } from "../record/level.ts";
@@ -20,8 +20,13 @@ import type { RequestSettings } from "./request_options.ts";
 import { type BodyEnd, canCopy, measured, wholeSizeOf } from "./responses.ts";
 import { extendLifetime } from "./wait_until.ts";
 
-/** Listening to a request's signal costs more than logging it, so quick requests are spared it. */
-const WATCH_AFTER_MS = 10;
+/**
+ * To listen to a request's signal costs more than to log the request, and so does a timer that wakes
+ * a quiet server. So quick requests are spared the first, and many requests share the second.
+ */
+const WATCH_AFTER_MS = 50;
+/** A handler that waits for nothing outside the program has usually answered after so many microtasks. */
+const MICROTASKS = 12;
 
 /** A request that has not been answered yet. */
 export interface Pending {
@@ -39,11 +44,18 @@ function watchFresh(): void {
   for (const each of due) each.watch();
 }
 
+/** Sets the timer, unless every request is answered within the next `microtasks`. */
+function scheduleWatch(microtasks: number): void {
+  if (fresh.length === 0) isScheduled = false;
+  else if (microtasks > 0) soon(() => scheduleWatch(microtasks - 1));
+  else byTick(WATCH_AFTER_MS, watchFresh);
+}
+
 /** Calls `pending.watch` in a moment. All requests share one timer, where they can. */
 export function watchSoon(pending: Pending): void {
   if (isolatesRequests()) return pending.watch();
   fresh.push(pending);
-  if (!isScheduled) runUnscoped(() => byTick(WATCH_AFTER_MS, watchFresh));
+  if (!isScheduled) runUnscoped(() => scheduleWatch(MICROTASKS));
   isScheduled = true;
 }
 
@@ -100,6 +112,12 @@ class WebAccess implements Pending {
   }
 
   #departure(): Status | undefined {
+    // A handler that was aborted has read the signal itself, which has then learnt of the client.
+    const { fault } = this.#log;
+    if (fault && isAbort(fault.error) && !this.#canReadSignal && !this.#mayBeUpgrade()) {
+      expectSignalNotice();
+      this.#canReadSignal = true;
+    }
     if (!this.#canReadSignal || !this.#request.signal?.aborted) return undefined;
     return errorName(this.#request.signal.reason) === "TimeoutError" ? "timeout" : "canceled";
   }

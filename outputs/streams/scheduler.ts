@@ -22,6 +22,8 @@ const SUSTAINED = 4;
 const BETWEEN_ERRORS_MS = 250;
 /** So many batches in one turn leave at once. The rest gather until the next turn. */
 const MOST_PROMPT_BATCHES = 4;
+/** To learn that a turn is over costs a turn. So after a quiet one, this many batches are not counted. */
+const UNWATCHED_BATCHES = 32;
 /** A record that is this much overdue shows that the event loop is not turning. */
 const STUCK_MS = 10;
 /** Log calls make this many writes in each `STUCK_MS`, so that a burst stays batched. */
@@ -52,6 +54,8 @@ export class Scheduler {
   #awaitsTurn = false;
   /** How many batches have left in a microtask during this turn. */
   #promptBatches = 0;
+  /** How many more may leave so without being counted. */
+  #unwatched = 0;
   /** How many writes log calls have made, and since when. */
   #earlyWrites = 0;
   #earlySince = -Infinity;
@@ -87,6 +91,7 @@ export class Scheduler {
 
   /** Counts a batch that would leave at once, and says whether this turn allows another. */
   #countPromptBatch(): boolean {
+    if (this.#unwatched > 0 && this.#unwatched--) return true;
     this.#watchForTurn();
     return ++this.#promptBatches <= MOST_PROMPT_BATCHES;
   }
@@ -99,6 +104,7 @@ export class Scheduler {
 
   readonly #onTurn = (): void => {
     this.#isStuck = this.#awaitsTurn = false;
+    this.#unwatched = this.#promptBatches < MOST_PROMPT_BATCHES ? UNWATCHED_BATCHES : 0;
     this.#promptBatches = 0;
   };
 

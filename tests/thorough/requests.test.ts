@@ -225,7 +225,20 @@ test("a client that leaves gives one canceled record, whatever the handler does 
   assertEquals([server.records[2].level, server.records[2].fields.url], ["error", "/fail"]);
 });
 
-for (const delay of [0, 30]) {
+test("a handler that its client aborts at once is canceled, and no error", async () => {
+  let socket;
+  await using server = logged(({ signal }) =>
+    new Promise((_, reject) => {
+      signal.addEventListener("abort", () => reject(signal.reason));
+      socket.destroy();
+    })
+  );
+  socket = server.open("/quick");
+  await until(() => server.accesses().length === 1);
+  assertEquals(server.outcomes(), [["info", "GET /quick 499", "canceled", undefined]]);
+});
+
+for (const delay of [0, 80]) {
   test(`a WebSocket upgrade after ${delay} ms works, and is logged once as 101`, async () => {
     const upgrade = (request, server) => {
       if (!isDeno) return void server.upgrade(request);

@@ -1,0 +1,37 @@
+// What logging asks of the operating system in a server that has little to do.
+import { assert, assertEquals } from "@std/assert";
+import { setTimeout as sleep } from "node:timers/promises";
+import { linesOf, until } from "./helpers/logs.ts";
+import { command, readText, start, tempFolder, testWith } from "./helpers/system.ts";
+
+/** Asks a traced server for each of `paths`, and gives its records and the calls whose names match `calls`. */
+async function traced(calls, paths, onlyOnLog = false) {
+  using folder = tempFolder();
+  const [log, trace] = [folder.file("app.log"), folder.file("trace")];
+  const shell = `strace -qq -o ${trace} ${onlyOnLog ? `-P ${log}` : ""} -e trace=/${calls} "$@"`;
+  await using server = start(command("quiet_server.ts", [log]), { shell });
+  await until(() => server.stdout.includes("\n"));
+  for (const path of [...paths, "/end"]) {
+    await (await fetch(server.stdout.trim() + path)).text();
+    await sleep(15);
+  }
+  await server.ended;
+  return { records: linesOf(readText(log)).length, calls: linesOf(readText(trace)).length };
+}
+
+testWith("strace", "strace", "a quiet request wakes the server once", async () => {
+  const { records, calls } = await traced("^epoll_p?wait", Array(200).fill("/"));
+  assertEquals(records, 402);
+  assert(calls > 100 && calls < 380, `${calls} waits`);
+});
+
+testWith(
+  "strace",
+  "strace",
+  "after quiet requests, a loop that awaits is still batched",
+  async () => {
+    const { records, calls } = await traced("^write", ["/", "/", "/", "/loop"], true);
+    assertEquals(records, 1009);
+    assert(calls > 5 && calls < 300, `${calls} writes`);
+  },
+);
