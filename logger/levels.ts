@@ -50,6 +50,11 @@ export function levelFromEnvironment(report: Report): string {
   }
 }
 
+/** Nests two names with a dot. */
+export function joinNames(outer: string, inner: string): string {
+  return outer && inner ? `${outer}.${inner}` : outer || inner;
+}
+
 /** The rank that `rules` give to a logger: that of its name's longest match, or the general one. */
 export function rankUnder(rules: LevelRules, name: string): number | undefined {
   if (rules.named.size === 0) return rules.general;
@@ -84,6 +89,7 @@ export class LevelNode {
   #foundAt = -1;
   #rank = INFO;
   #rankedAt = -1;
+  #rankedUnder: LevelNode | undefined;
 
   constructor(parent?: LevelNode, rules?: LevelRules) {
     this.top = parent?.top ?? this;
@@ -112,6 +118,17 @@ export class LevelNode {
     if (this.#rankedAt !== changes) {
       this.#rank = this.rankFor(name) ?? INFO;
       this.#rankedAt = changes;
+    }
+    return this.#rank;
+  }
+
+  /** As `threshold`, for a logger that follows the one that has the node `followed` and the name `outer`. */
+  thresholdUnder(followed: LevelNode, outer: string, name: string): number {
+    if (this.#rankedAt !== changes || this.#rankedUnder !== followed) {
+      const whole = joinNames(outer, name);
+      this.#rank = this.rankFor(whole) ?? followed.rankFor(whole) ?? INFO;
+      this.#rankedAt = changes;
+      this.#rankedUnder = followed;
     }
     return this.#rank;
   }

@@ -22,7 +22,7 @@ import { currentScope, type Scope } from "../record/scope.ts";
 import { Struct, toPlain } from "../record/value.ts";
 import { Call, type MessageOrCall, messageOrCall, readPrintf } from "./call_arguments.ts";
 import { type CallingLogger, Core } from "./core.ts";
-import { LevelNode, type LevelRules, parseLevelRules } from "./levels.ts";
+import { joinNames, LevelNode, type LevelRules, parseLevelRules } from "./levels.ts";
 import { lineStream } from "./line_stream.ts";
 import type { ChildOptions, LevelSpec, Logger } from "./logger.ts";
 import { LoggerFields } from "./logger_fields.ts";
@@ -225,14 +225,22 @@ export class LoggerNode implements Logger, CallingLogger {
   #followedThreshold(): number {
     const followed = this.#followed();
     if (followed === nopLogger) return OFF;
+    if (!followed.#unitLevelsIn(unitLevels && currentScope())) {
+      return this.levels.thresholdUnder(followed.levels, followed.name, this.name);
+    }
     const name = joinNames(followed.name, this.name);
-    return this.levels.rankFor(name) ?? followed.thresholdIn(unitLevels && currentScope(), name);
+    return this.levels.rankFor(name) ?? followed.thresholdIn(currentScope(), name);
+  }
+
+  /** The levels of the request or task that a record in `scope` belongs to, if that has its own. */
+  #unitLevelsIn(scope: Scope | undefined): LevelNode | undefined {
+    const work = unitLevels && this.scopeFor(scope)?.work;
+    return work && unitLevels!.get(work);
   }
 
   /** The lowest rank that is on in `scope`, for this logger or for a child of it called `name`. */
   thresholdIn(scope: Scope | undefined, name = this.name): number {
-    const work = unitLevels && this.scopeFor(scope)?.work;
-    const unit = work && unitLevels!.get(work);
+    const unit = this.#unitLevelsIn(scope);
     if (!unit && name === this.name) return this.levels.threshold(name);
     return this.levels.rankFor(name, unit) ?? INFO;
   }
@@ -398,11 +406,6 @@ export class LoggerNode implements Logger, CallingLogger {
   async [Symbol.asyncDispose](): Promise<void> {
     await this.close();
   }
-}
-
-/** Nests two names with a dot. */
-function joinNames(outer: string, inner: string): string {
-  return outer && inner ? `${outer}.${inner}` : outer || inner;
 }
 
 /** A logger that does nothing. Even its `fatal` returns, and nothing that is done to it leaves a mark. */

@@ -1,11 +1,20 @@
 import { assertEquals, assertMatch, assertThrows } from "@std/assert";
 import process from "node:process";
 import { test } from "node:test";
-import { log, setLogger } from "../../mod.ts";
+import { log, setLogger, withLogger } from "../../mod.ts";
 import { asDefault, assertSequence, capture, linesOf, parseLines, until } from "./helpers/logs.ts";
 import { command, isDeno, run, start, systemTest } from "./helpers/system.ts";
 
 const madeAtImport = log.named("db");
+
+test("a child of log follows each change of level, and each logger that it writes through", () => {
+  const [loud, quiet] = [capture({ level: "info,db=debug" }), capture({ level: "warn" })];
+  const levelIn = ({ logger }) => withLogger(logger, () => madeAtImport.level);
+  assertEquals([loud, quiet, loud].map(levelIn), ["debug", "warn", "debug"]);
+  loud.logger.setLevel("db=error,shop.db=trace");
+  const shop = { logger: loud.logger.named("shop") };
+  assertEquals([loud, shop].map(levelIn), ["error", "trace"]);
+});
 
 test("a level change reaches existing children, unless they set their own", () => {
   const { logger } = capture({ level: "info" });
