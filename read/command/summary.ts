@@ -127,7 +127,7 @@ interface SummaryResult {
 
 export class Summary {
   readonly usage: Usage = {
-    fields: [...CLOSING_USAGE.fields, "req_id"],
+    fields: [...CLOSING_USAGE.fields, "req_id", "steps"],
     more: (fields, rank) => rank >= ERROR ? "all" : CLOSING_USAGE.more(fields, rank),
   };
   readonly #levels = LEVELS.map(() => 0);

@@ -32,6 +32,8 @@ const NAMES = [
   "type",
   "route",
   "duration",
+  "steps",
+  "fields",
   "message",
 ];
 const VALID = [
@@ -50,9 +52,18 @@ const VALID = [
     '"{"',
   ],
   ...["1", "2", "0.5", "-0", "1e3", "1e999", "9007199254740993", "true", "null", "NaN"],
-  ...['{"a":1,"b":"x"}', '["x"]', ' "x"'],
+  ...['{"a":1,"b":"x"}', '["x"]', ' "x"', "{}", "[]", '{"b":{"b":[2]}}', '[{"b":1},[]]'],
+  ...[
+    '{"db":{"count":2,"duration":0.5}}',
+    '{"b":9007199254740993}',
+    '{"message":"Inner"}',
+    "[[[[1]]]]",
+  ],
 ];
-const INVALID = ['"\t"', '"\\x"', '"a"b"', "01", "1.", "TRUE", "", '"x'];
+const INVALID = [
+  ...['"\t"', '"\\x"', '"a"b"', "01", "1.", "TRUE", "", '"x'],
+  ...['{"a":1,}', "[1,]", '{"a":1]', '{"a":1', "{1}", '{"a":1"b":2}', "1}"],
+];
 const member = fc.tuple(
   fc.constantFrom(
     ...NAMES,
@@ -104,7 +115,7 @@ test("skimmed lines give the groups and the summary that parsed lines give", asy
     fc.asyncProperty(
       fc.array(line, { minLength: 20, maxLength: 60 }),
       fc.uniqueArray(fc.constantFrom("a", "a", "b", "b", ...NAMES), { maxLength: 2 }),
-      fc.constantFrom("a", "b"),
+      fc.constantFrom("a", "b", "a.a"),
       fc.subarray(["level >= warn", "b != x", "a > 0 or ab", "not err", '"x"'], { maxLength: 1 }),
       async (lines, by, stat, given) => {
         const queries = given.map((each) => parseQuery(each, { ignoreCase: false, now: NOON }));
