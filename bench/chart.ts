@@ -1,32 +1,43 @@
-/** Draws bars as SVG: `groups` maps a title to its `[label, value]` pairs. */
-export function drawChart(
-  title: string,
-  unit: string,
-  groups: Record<string, [string, number][]>,
-): string {
-  const longest = Math.max(...Object.values(groups).flat().map(([, value]) => value));
-  const text = (x: number, y: number, content: string, more = "") =>
-    `<text x="${x}" y="${y}" ${more}>${content}</text>`;
-  const parts = [text(16, 28, title, 'font-size="15" font-weight="bold"')];
-  let y = 36;
-  for (const [name, bars] of Object.entries(groups)) {
-    parts.push(text(16, y += 26, name, 'font-weight="bold"'));
-    for (const [index, [label, value]] of bars.entries()) {
-      const width = Math.round(440 * value / longest);
-      const fill = index === 0 ? "#0969da" : "#afb8c1";
-      parts.push(
-        text(190, y += 22, label, 'text-anchor="end"'),
-        `<rect x="200" y="${y - 13}" width="${width}" height="16" fill="${fill}"/>`,
-        text(206 + width, y, `${Math.round(value).toLocaleString("en")} ${unit}`),
-      );
-    }
-  }
+/** One group of bars, each a label and a value. The first stands out. */
+export interface Panel {
+  readonly title: string;
+  readonly bars: readonly (readonly [label: string, value: number])[];
+}
+
+const [PANEL_WIDTH, PANEL_HEIGHT] = [264, 126];
+const [LABEL_WIDTH, LONGEST_BAR] = [64, 150];
+
+const text = (x: number, y: number, content: string, more = ""): string =>
+  `<text x="${x}" y="${y}" ${more}>${content}</text>`;
+
+function drawPanel({ title, bars }: Panel, x: number, y: number, largest: number): string[] {
+  const drawn = bars.flatMap(([label, value], index) => {
+    const [left, line] = [x + LABEL_WIDTH, y + 22 * (index + 1)];
+    const width = Math.round(LONGEST_BAR * value / largest);
+    const fill = index === 0 ? "#0969da" : "#afb8c1";
+    return [
+      text(left - 8, line, label, 'text-anchor="end"'),
+      `<rect x="${left}" y="${line - 13}" width="${width}" height="16" fill="${fill}"/>`,
+      text(left + width + 6, line, value.toFixed(1)),
+    ];
+  });
+  return [text(x, y, title, 'font-weight="bold"'), ...drawn];
+}
+
+/** Draws rows of panels as SVG, all to one scale. */
+export function drawChart(title: string, rows: readonly (readonly Panel[])[]): string {
+  const largest = Math.max(...rows.flat().flatMap(({ bars }) => bars.map(([, value]) => value)));
+  const [width, height] = [16 + rows[0]!.length * PANEL_WIDTH, 44 + rows.length * PANEL_HEIGHT];
+  const panels = rows.flatMap((row, down) =>
+    row.flatMap((panel, across) =>
+      drawPanel(panel, 16 + across * PANEL_WIDTH, 62 + down * PANEL_HEIGHT, largest)
+    )
+  );
   return [
-    `<svg xmlns="http://www.w3.org/2000/svg" width="720" height="${
-      y + 20
-    }" font-family="sans-serif" font-size="13" fill="#1f2328">`,
+    `<svg xmlns="http://www.w3.org/2000/svg" width="${width}" height="${height}" font-family="sans-serif" font-size="13" fill="#1f2328">`,
     '<rect width="100%" height="100%" fill="#fff"/>',
-    ...parts,
+    text(16, 28, title, 'font-size="15" font-weight="bold"'),
+    ...panels,
     "</svg>\n",
   ].join("\n");
 }

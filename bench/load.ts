@@ -5,12 +5,17 @@ import type { Figures } from "./programs/channel.ts";
 import { type Enter, type Entry, inTime, launch, Program, type Runtime } from "./runner.ts";
 
 const AGENT = "User-Agent: Mozilla/5.0 (X11; Linux x86_64; rv:140.0) Gecko/20100101 Firefox/140.0";
-const REQUEST = new TextEncoder().encode(
-  `GET /cart HTTP/1.1\r\nHost: localhost\r\n${AGENT}\r\n\r\n`,
-);
+let sent = 0;
+/** No two requests have the same path. */
+const nextRequest = (): Uint8Array =>
+  new TextEncoder().encode(`GET /cart/${++sent} HTTP/1.1\r\nHost: localhost\r\n${AGENT}\r\n\r\n`);
 const CONNECTIONS = 32;
 /** How long a server is under each load in each of its turns. */
 const LOAD_MS = 75;
+/** A turn is longer where it would otherwise have fewer requests than this. */
+const LEAST_REQUESTS = 12;
+/** Below this rate one garbage collection would outweigh a turn's requests, so the extreme turns are left out. */
+const QUIET_BELOW = 1000;
 /** An even load runs this long before and after it is measured, so that the server is in its stride. */
 const MARGIN_MS = 12;
 
@@ -28,9 +33,10 @@ async function startServer(runtime: Runtime, ...[entry, folder]: Parameters<Ente
       `-d${time}`,
       "-H",
       AGENT,
-      `http://127.0.0.1:${port}/cart`,
+      `http://127.0.0.1:${port}/cart/7`,
     ]);
-  for (const port of ports) {
+  // wrk ends with requests that are still waiting, and Spillway would log that their clients left.
+  for (const port of entry.waits ? [] : ports) {
     await inTime(wrk(entry.framework === "Express" ? "3s" : "1s", port).ended, "wrk");
   }
   return {
@@ -60,7 +66,7 @@ function endsReply(bytes: Uint8Array, count: number): boolean {
 async function sendEvenly(idle: Deno.Conn[], rate: number, ms: number): Promise<void> {
   async function ask(connection: Deno.Conn): Promise<void> {
     const reply = new Uint8Array(512);
-    await connection.write(REQUEST);
+    await connection.write(nextRequest());
     for (let count; (count = await connection.read(reply)) && !endsReply(reply, count););
     idle.push(connection);
   }
@@ -79,46 +85,59 @@ async function warmUp(idle: Deno.Conn[]): Promise<void> {
   for (const connection of idle) connection.close();
 }
 
-/** Enters a server, and gives its CPU time for a request at `rate` a second, and what rate it reached. */
-export const evenlyLoaded = (runtime: Runtime, rate: number): Enter => async (entry, folder) => {
-  const server = await startServer(runtime, entry, folder);
-  // Express makes garbage that is collected in a few long runs, which a short turn would catch by chance.
-  const loadMs = entry.framework === "Express" ? 4 * LOAD_MS : LOAD_MS;
-  const sums = { ms: 0, cpu: 0, served: 0 };
-  async function measure(): Promise<[before: Figures, after: Figures, ms: number]> {
-    await sleep(MARGIN_MS);
-    const before = await server.usage();
-    const start = performance.now();
-    await sleep(loadMs);
-    return [before, await server.usage(), performance.now() - start];
-  }
-  return {
-    warmUp: async () => warmUp(await server.connect()),
-    async turn() {
-      // A server may close a connection that is idle for a few seconds.
-      const idle = await server.connect();
-      await sleep(2);
-      const [, [before, after, ms]] = await Promise.all([
-        inTime(sendEvenly(idle, rate, loadMs + 2 * MARGIN_MS), "A server"),
-        measure(),
-      ]);
-      sums.ms += ms;
-      sums.cpu += after.cpu! - before.cpu!;
-      sums.served += after.served! - before.served!;
-      for (const connection of idle) connection.close();
-    },
-    async finish() {
-      await server.stop();
-      return { cpu: sums.cpu / sums.served, rate: 1000 * sums.served / sums.ms };
-    },
-  };
-};
+const meanOf = (values: number[]): number =>
+  values.reduce((sum, each) => sum + each) / values.length;
 
 /** The mean of `values` without the lowest and the highest tenth. */
 function trimmedMean(values: number[]): number {
   const cut = Math.floor(values.length / 10);
-  const kept = values.toSorted((a, b) => a - b).slice(cut, values.length - cut);
-  return kept.reduce((sum, value) => sum + value) / kept.length;
+  return meanOf(values.toSorted((a, b) => a - b).slice(cut, values.length - cut));
+}
+
+/**
+ * Enters a server, which gets requests at each of `rates` a second. For each it gives the CPU time of a
+ * request and the rate that it reached, such as `cpu at 80` and `rate at 80`.
+ */
+export function evenlyLoaded(runtime: Runtime, rates: readonly number[]): Enter {
+  return async (entry, folder) => {
+    const server = await startServer(runtime, entry, folder);
+    // Express makes garbage that is collected in a few long runs, which a short turn would catch by chance.
+    const leastMs = entry.framework === "Express" ? 4 * LOAD_MS : LOAD_MS;
+    const sums = rates.map((rate) => ({ rate, ms: 0, served: 0, times: [] as number[] }));
+    async function measure(ms: number): Promise<[before: Figures, after: Figures, ms: number]> {
+      await sleep(MARGIN_MS);
+      const before = await server.usage();
+      const start = performance.now();
+      await sleep(ms);
+      return [before, await server.usage(), performance.now() - start];
+    }
+    return {
+      phases: rates.length,
+      warmUp: async () => warmUp(await server.connect()),
+      async turn(phase) {
+        const sum = sums[phase]!;
+        const loadMs = Math.max(leastMs, 1000 * LEAST_REQUESTS / sum.rate);
+        // A server may close a connection that is idle for a few seconds.
+        const idle = await server.connect();
+        await sleep(2);
+        const [, [before, after, ms]] = await Promise.all([
+          inTime(sendEvenly(idle, sum.rate, loadMs + 2 * MARGIN_MS), "A server"),
+          measure(loadMs),
+        ]);
+        sum.ms += ms;
+        sum.served += after.served! - before.served!;
+        sum.times.push((after.cpu! - before.cpu!) / Math.max(after.served! - before.served!, 1));
+        for (const connection of idle) connection.close();
+      },
+      async finish() {
+        await server.stop();
+        return Object.fromEntries(sums.flatMap(({ rate, ms, served, times }) => [
+          [`cpu at ${rate}`, rate < QUIET_BELOW ? trimmedMean(times) : meanOf(times)],
+          [`rate at ${rate}`, 1000 * served / ms],
+        ]));
+      },
+    };
+  };
 }
 
 /**

@@ -1,5 +1,5 @@
 // deno task bench [all | SECTION…] [--rounds=N] [--only=ROW]… [--chart=FILE] [--against=CHECKOUT]
-// Prints Markdown tables. With no section it prints the headline ones, in about seven minutes.
+// Prints Markdown tables. With no section it prints the headline ones, in about ten minutes.
 // --chart draws the manual's picture, and --against adds the Spillway of another checkout,
 // which for `frameworks` and `requestChange` must have the adapters.
 import os from "node:os";

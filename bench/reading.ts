@@ -6,14 +6,17 @@ import { join } from "node:path";
 import { jsonFormat, type LogRecord, newId } from "../mod.ts";
 import { fetchDuckDb } from "../scripts/fetch_runtime.ts";
 import { DEADLINE_MS, overRounds, pathOf, RUNTIMES, type Settings } from "./runner.ts";
-import { plain, ratio, table } from "./table.ts";
+import { chosen, plain, ratio, table } from "./table.ts";
 
 const [PARTS, RECORDS_A_PART] = [40, 25_000];
 const ROUTES = ["/", "/cart", "/orders/:id", "/search", "/health"];
 const AGENT = "Mozilla/5.0 (X11; Linux x86_64; rv:140.0) Gecko/20100101 Firefox/140.0";
 const START = Date.parse("2026-01-02T00:00:00Z");
 
-/** The two records of request number `n`. One in a hundred fails, which is one record in 200. */
+/**
+ * The two records of request number `n`. One in a hundred fails, which is one record in 200. Every
+ * other request has steps on one record and a nested `user` on the other.
+ */
 function requestRecords(n: number): LogRecord[] {
   const route = ROUTES[n % 5]!;
   const url = route.replace(":id", String(n));
@@ -27,19 +30,25 @@ function requestRecords(n: number): LogRecord[] {
   const failed = n % 100 === 7;
   const code = failed ? 500 : 200;
   const duration = n * 7919 % 50_000 / 1e6;
+  const at = (share: number): number => Math.round(share * duration * 1e6) / 1e6;
+  const step = (from: number, to: number) => (
+    { count: 1, duration: at(to - from), start: at(from), end: at(to) }
+  );
   const access = {
     type: "access",
     status: failed ? "error" : "ok",
     status_code: code,
     duration,
     route,
+    ...n % 2 === 0 && { steps: { auth: step(0, 0.1), db: step(0.2, 0.9) } },
   };
+  const user = n % 2 === 0 ? { id: n % 9973, plan: "pro", roles: ["buyer"] } : undefined;
   return [
     {
       time: START + 7 * n,
       level: "info",
       message: "Loaded the cart",
-      fields: { ...request, user: n % 9973, items: n % 7 },
+      fields: { ...request, user, cart: n % 9973, items: n % 7 },
     },
     {
       time: START + 7 * n + 3,
@@ -101,16 +110,19 @@ function tasksFor({ id, since }: { id: string; since: string }): Task[] {
   const FROM = "from read_json('app.log')";
   const TIMES = "count(*), quantile_disc(duration, [0.5, 0.95, 0.99])";
   const summary = [
-    `create temp table log as select time, level, error.message as error, method, route, duration ${FROM}`,
+    `create temp table log as select time, level, error.message as error, method, route, duration, req_id, steps ${FROM}`,
     "select level, count(*), min(time), max(time) from log group by all",
     "select regexp_replace(error, '[0-9]+', '#', 'g'), count(*) from log where level = 'error' group by all",
-    `select method, route, count_if(level = 'error'), ${TIMES} from log where route is not null group by all`,
+    `select method, route, count_if(level = 'error'), ${TIMES}, arg_max(req_id, duration) from log where route is not null group by all`,
+    ...["auth", "db"].map((name) =>
+      `select ${TIMES} from (select steps.${name}.duration from log where steps is not null)`
+    ),
   ];
   return [
     ["One request", ["--where", `req_id=${id}`], 2, `${FROM} where req_id = '${id}'`],
     ["`--level error`", ["--level", "error"], 5000, `${FROM} where level in ('error', 'fatal')`],
     ["`--since`, for the last 1%", ["--since", since], 10_000, `${FROM} where time >= '${since}'`],
-    ["`--summary`", ["--summary"], 1, summary.join("; "), 8],
+    ["`--summary`", ["--summary"], 1, summary.join("; "), 10],
     [
       "`--by route --stat duration`",
       ["--by", "route", "--stat", "duration"],
@@ -120,7 +132,8 @@ function tasksFor({ id, since }: { id: string; since: string }): Task[] {
   ];
 }
 
-export async function reading({ rounds }: Settings): Promise<void> {
+export async function reading(settings: Settings): Promise<void> {
+  const { rounds } = settings;
   const root = fs.mkdtempSync(join(tmpdir(), "spillway-bench-"));
   try {
     const [duckDb, tasks] = [fetchDuckDb(), tasksFor(writeLogs(root))];
@@ -149,6 +162,7 @@ export async function reading({ rounds }: Settings): Promise<void> {
           lines: number,
           other: () => { seconds: number },
         ): void {
+          if (chosen([title], settings).length === 0) return;
           const over = overRounds(
             Array.from(
               { length: rounds },

@@ -212,10 +212,19 @@ export async function change(settings: Settings): Promise<void> {
 }
 
 export function disabled({ rounds }: Settings): Promise<void> {
-  return table("A level that is off", ["Spillway, ns", "pino, ns"], async (runtime, print) => {
-    const subjects = ["Spillway", "pino"];
-    const over = await inRounds(rounds, bySubject(subjects), takingTurns(runtime, "disabled"));
-    print(...subjects.map((name) => plain(over((of) => of(name, "total")), 1)));
+  const cases: Record<string, Entry> = {
+    "A child": { subject: "Spillway" },
+    "`log`": { subject: "Spillway", route: "log" },
+    '`log.named("a").named("b")`': { subject: "Spillway", route: "named" },
+    pino: { subject: "pino" },
+  };
+  const columns = ["Logger", "ns", "Against a child"];
+  return table("A level that is off", columns, async (runtime, print) => {
+    const over = await inRounds(rounds, cases, takingTurns(runtime, "disabled"));
+    for (const name of Object.keys(cases)) {
+      const against = over((of) => of(name, "total") / of("A child", "total"));
+      print(name, plain(over((of) => of(name, "total")), 1), ratio(against));
+    }
   });
 }
 

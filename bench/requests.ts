@@ -1,5 +1,5 @@
 // What logging costs a server.
-import { drawChart } from "./chart.ts";
+import { drawChart, type Panel } from "./chart.ts";
 import { evenlyLoaded, saturated, sideBySide } from "./load.ts";
 import {
   type Entry,
@@ -12,11 +12,13 @@ import {
 import { chosen, plain, ratio, table } from "./table.ts";
 import fs from "node:fs";
 
-/** Requests a second. Express cannot reliably answer as many as the others. */
+/** Requests a second. The highest comes first, since it follows the warm-up. */
+const RATES = [4000, 400, 80];
 const RATE = 4000;
+/** Express cannot reliably answer as many as the others. */
 const FRAMEWORK_RATE = 2000;
 const STOCK = ["pino", "pino, buffered", "pino, async"];
-const PEERS = STOCK.slice(0, 2);
+const WITH_HANDLER = "Spillway, with a handler for SIGTERM";
 
 /** A case for each of `subjects`, and one for the checkout that `--against` names. */
 function casesOf(subjects: string[], entry: Entry, { against }: Settings): Record<string, Entry> {
@@ -27,78 +29,75 @@ function casesOf(subjects: string[], entry: Entry, { against }: Settings): Recor
 }
 
 /** What the case `name` adds to the CPU time of a bare server's request, or its ratio to `by`. */
-function added(over: Over, name: string, by?: string): Spread {
+function added(over: Over, rate: number, name: string, by?: string): Spread {
   return over((of) => {
-    const cost = (each: string): number => of(each, "cpu") - of("bare", "cpu");
+    const cost = (each: string): number =>
+      of(each, `cpu at ${rate}`) - of("bare", `cpu at ${rate}`);
     return cost(name) / (by ? cost(by) : 1);
   });
 }
 
-/** One row of a table of costs. */
-interface Row {
-  readonly rate: number;
+/** Servers that are measured together. The first of `cases` after the bare one is what the others are divided by. */
+interface Contest {
+  readonly rates: readonly number[];
   readonly cases: Record<string, Entry>;
 }
 
-/** Prints, for each row, what Spillway adds to a request and how that compares with each of `peers`. */
+/** Prints what each logger adds to a request, in each contest and at each rate. */
 async function compare(
   title: string,
-  peers: string[],
-  rows: Record<string, Row>,
+  contests: Record<string, Contest>,
   settings: Settings,
-  onRow?: (runtime: Runtime, over: Over) => void,
+  onResult?: (runtime: Runtime, over: Over) => void,
 ): Promise<void> {
-  if (settings.against) peers = [...peers, "other"];
-  const columns = peers.flatMap((peer) => [`${peer}, µs`, "Spillway against it"]);
-  await table(title, ["", "A second", "Spillway, µs", ...columns], async (runtime, print) => {
-    for (const label of chosen(Object.keys(rows), settings)) {
-      const { rate, cases } = rows[label]!;
-      const over = await inRounds(settings.rounds, cases, evenlyLoaded(runtime, rate));
-      const slowest = over((of) => Math.min(...Object.keys(cases).map((name) => of(name, "rate"))));
-      const shortfall = slowest.median < 0.9 * rate ? ` (reached ${plain(slowest)})` : "";
-      print(
-        label,
-        rate.toLocaleString("en") + shortfall,
-        plain(added(over, "Spillway")),
-        ...peers.flatMap((peer) => [
-          plain(added(over, peer)),
-          ratio(added(over, "Spillway", peer)),
-        ]),
-      );
-      onRow?.(runtime, over);
+  const columns = ["", "A second", "Logger", "µs", "Against the first"];
+  await table(title, columns, async (runtime, print) => {
+    for (const label of chosen(Object.keys(contests), settings)) {
+      const { rates, cases } = contests[label]!;
+      const names = Object.keys(cases).slice(1);
+      const over = await inRounds(settings.rounds, cases, evenlyLoaded(runtime, rates));
+      for (const rate of rates.toReversed()) {
+        for (const name of names) {
+          const reached = over((of) => of(name, `rate at ${rate}`));
+          const shortfall = reached.median < 0.9 * rate ? ` (reached ${plain(reached)})` : "";
+          const [own, against] = [undefined, names[0]].map((by) => added(over, rate, name, by));
+          print(label, rate.toLocaleString("en") + shortfall, name, plain(own!), ratio(against!));
+        }
+      }
+      onResult?.(runtime, over);
     }
   });
 }
 
-const rowOf = (rate: number, peers: string[], entry: Entry, settings: Settings): Row => ({
-  rate,
-  cases: casesOf(["bare", "Spillway", ...peers], entry, settings),
-});
+function contestOf(rates: number[], peers: string[], entry: Entry, settings: Settings): Contest {
+  return { rates, cases: casesOf(["bare", ...peers, "Spillway"], entry, settings) };
+}
 
 export async function request(settings: Settings): Promise<void> {
-  const peers = [...PEERS, "floor"];
-  const rows = {
-    "To a pipe": rowOf(RATE, peers, { pipe: true }, settings),
-    "To a pipe, with no handler for SIGTERM": rowOf(
-      RATE,
-      peers,
-      { pipe: true, hasNoHandler: true },
-      settings,
-    ),
-    "To a file": rowOf(RATE, peers, {}, settings),
+  const pipe = { pipe: true };
+  const toPipe = {
+    ...casesOf(["bare", "pino", "pino, buffered", "LogTape", "evlog", "Spillway"], pipe, settings),
+    [WITH_HANDLER]: { ...pipe, subject: "Spillway", hasHandler: true },
   };
-  const bars: Record<string, [string, number][]> = {};
-  await compare(
-    "The CPU that logging adds to a request",
-    peers,
-    rows,
-    settings,
-    (runtime, over) => {
-      bars[runtime] ??= ["Spillway", ...peers].map((name) => [name, added(over, name).median]);
-    },
+  const contests = {
+    "To a pipe": { rates: RATES, cases: toPipe },
+    "After a query": contestOf(RATES, ["pino"], { ...pipe, waits: true }, settings),
+    "To a file": contestOf(RATES, ["pino"], {}, settings),
+  };
+  const charted = new Map<Runtime, Over>();
+  const keepFirst = (runtime: Runtime, over: Over): unknown =>
+    charted.has(runtime) || charted.set(runtime, over);
+  await compare("The CPU that logging adds to a request", contests, settings, keepFirst);
+  if (!settings.chart) return;
+  const panels = [...charted].map(([runtime, over]) =>
+    RATES.toReversed().map((rate): Panel => ({
+      title: `${runtime}, ${rate.toLocaleString("en")} requests a second`,
+      bars: ["Spillway", "pino", "LogTape", "evlog"]
+        .map((name) => [name, added(over, rate, name, "pino").median]),
+    }))
   );
-  const title = "CPU that logging adds to a request, at 4,000 a second, with a handler for SIGTERM";
-  if (settings.chart) fs.writeFileSync(settings.chart, drawChart(title, "µs", bars));
+  const title = "The CPU that logging adds to a request, if pino takes 1";
+  fs.writeFileSync(settings.chart, drawChart(title, panels));
 }
 
 /** This checkout beside another in one process, which can show a change of a few percent. */
@@ -124,25 +123,27 @@ export async function requestChange(settings: Settings): Promise<void> {
 }
 
 export function frameworks(settings: Settings): Promise<void> {
-  const rows = Object.fromEntries((["Hono", "Express"] as const).map((framework) => [
+  const contests = (["Hono", "Express", "node:http"] as const).map((framework) => [
     framework,
-    rowOf(FRAMEWORK_RATE, PEERS, { framework, pipe: true }, settings),
-  ]));
-  return compare("Through a framework, to a pipe", PEERS, rows, settings);
+    contestOf([FRAMEWORK_RATE], ["pino"], { framework, pipe: true }, settings),
+  ]);
+  return compare("Through a framework, to a pipe", Object.fromEntries(contests), settings);
 }
 
 export function wide(settings: Settings): Promise<void> {
-  const rows = {
-    Hono: rowOf(FRAMEWORK_RATE, ["evlog"], { framework: "wide", pipe: true }, settings),
-  };
-  return compare("A wide event, to a pipe", ["evlog"], rows, settings);
+  const Hono = contestOf([FRAMEWORK_RATE], ["evlog"], { framework: "wide", pipe: true }, settings);
+  return compare("A wide event, to a pipe", { Hono }, settings);
 }
 
 export function sampled(settings: Settings): Promise<void> {
-  const { rate, cases } = rowOf(RATE, [], { pipe: true, sampleRate: 0 }, settings);
-  const kept = { subject: "Spillway", pipe: true, sampleRate: 1 };
-  const rows = { "Left out": { rate, cases: { ...cases, kept } } };
-  return compare("A request that sampling leaves out", ["kept"], rows, settings);
+  const entry = { subject: "Spillway", pipe: true };
+  const cases = {
+    bare: { ...entry, subject: "bare" },
+    Kept: { ...entry, sampleRate: 1 },
+    "Left out": { ...entry, sampleRate: 0 },
+  };
+  const contests = { "To a pipe": { rates: [RATE], cases } };
+  return compare("A request that sampling leaves out", contests, settings);
 }
 
 export function saturation(settings: Settings): Promise<void> {
@@ -150,7 +151,7 @@ export function saturation(settings: Settings): Promise<void> {
   const names = ["bare", "Spillway", ...STOCK, ...others];
   const columns = [...names, "Against the best pino"];
   return table("Requests a second of a saturated server", columns, async (runtime, print) => {
-    const cases = casesOf(["bare", "Spillway", ...STOCK], {}, settings);
+    const cases = casesOf(["bare", "Spillway", ...STOCK], { hasHandler: true }, settings);
     const over = await inRounds(settings.rounds, cases, saturated(runtime));
     print(
       ...names.map((name) => plain(over((of) => of(name, "rate")))),

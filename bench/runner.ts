@@ -37,7 +37,9 @@ export type Entry = Case & { pipe?: boolean; isCold?: boolean };
 export interface Entrant {
   /** Is called twice, once all the processes have started. */
   warmUp?(): Promise<void>;
-  turn(): Promise<void>;
+  /** How many times it takes all its turns, which is once by default. */
+  readonly phases?: number;
+  turn(phase: number): Promise<void>;
   finish(): Promise<Figures>;
 }
 
@@ -185,8 +187,9 @@ async function runRound(cases: Record<string, Entry>, enter: Enter): Promise<Rou
     // The first processes have been idle the longest, and an idle engine shrinks its heap.
     for (const entrant of [...order, ...order]) await entrant.warmUp?.();
     // A place in the order is worth a few percent, so each turn starts one place further on.
-    for (let turn = 0; turn < TURNS; turn++, order.push(order.shift()!)) {
-      for (const entrant of order) await entrant.turn();
+    const turns = TURNS * (order[0]!.phases ?? 1);
+    for (let turn = 0; turn < turns; turn++, order.push(order.shift()!)) {
+      for (const entrant of order) await entrant.turn(Math.floor(turn / TURNS));
     }
     const round: Round = {};
     for (const [name, entrant] of entrants) round[name] = await entrant.finish();

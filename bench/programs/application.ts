@@ -1,14 +1,26 @@
 // An application with an async handler, which logs one record and an access record for each request.
-import { AsyncLocalStorage } from "node:async_hooks";
 import { once } from "node:events";
+import http from "node:http";
 import type { AddressInfo } from "node:net";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Logger as LogTape } from "@logtape/logtape";
 import type { Logger as Pino } from "pino";
 import { serve } from "../../examples/serve.ts";
 import type * as Spillway from "../../mod.ts";
 import type { Case } from "./channel.ts";
-import { type Fetch, Floor } from "./floor.ts";
-import { SUBJECTS } from "./subjects.ts";
 import { loadSpillway } from "./load_spillway.ts";
+import {
+  type Calls,
+  type Fetch,
+  NO_LOGGER,
+  pinoCalls,
+  type RequestLogger,
+  withEvlog,
+  withLogTape,
+  withPino,
+  withSpillway,
+} from "./request_loggers.ts";
+import { SUBJECTS } from "./subjects.ts";
 
 /** An application that is listening. */
 export interface Application {
@@ -19,64 +31,51 @@ export interface Application {
   close(): Promise<number>;
 }
 
-/** What logRequests does, written by hand for pino, less the watch for a client that leaves. */
-function withPino(
-  root: Pino,
-  work: (logger?: Pino) => Promise<string>,
-  newId: () => string,
-): Fetch {
-  const context = new AsyncLocalStorage<Pino>();
-  const handler = async () => new Response(await work(context.getStore()));
-  return async (request, peer) => {
-    const start = performance.now();
-    const { method, headers } = request;
-    const url = request.url.slice(request.url.indexOf("/", 8));
-    const id = newId();
-    const child = root.child({
-      req_id: id,
-      method,
-      url,
-      ip: peer.remoteAddr?.hostname ?? peer.requestIP(request).address,
-      user_agent: headers.get("user-agent") ?? undefined,
-      referer: headers.get("referer") ?? undefined,
-    });
-    const response = await context.run(child, handler);
-    response.headers.set("Request-Id", id);
-    const duration = Math.round((performance.now() - start) * 1000) / 1e6;
-    child.info(
-      { type: "access", status: "ok", status_code: 200, duration },
-      `${method} ${url} 200`,
-    );
-    return response;
-  };
-}
+/** One in so many requests logs an error. */
+const ERROR_EVERY = 100;
+const QUERY_MS = 2;
 
 const listen = (fetch: Fetch): number => Number(new URL(serve(fetch as never).url).port);
+
+async function portOf(server: http.Server): Promise<number> {
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  return (server.address() as AddressInfo).port;
+}
 
 export async function startApplication(options: Case): Promise<Application> {
   const subject = await SUBJECTS[options.subject!]?.(options);
   const lib = await loadSpillway(options.module);
   const logger = options.subject === "Spillway" ? subject!.root as Spillway.Logger : undefined;
-  const pino = logger ? undefined : subject?.root as Pino | undefined;
-  const floor = options.subject === "floor" ? new Floor(options.path) : undefined;
+  const pino = options.subject!.startsWith("pino") ? subject!.root as Pino : undefined;
   const sample = options.sampleRate === undefined ? {} : { sample: { rate: options.sampleRate } };
+  const query = options.waits ? () => sleep(QUERY_MS) : () => Promise.resolve();
   let served = 0;
 
-  /** A request's work. `ofRequest` is the logger for it, where that is not Spillway. */
-  async function work(ofRequest: Pick<Floor, "info"> | undefined = floor): Promise<string> {
-    await undefined;
-    if (logger) lib.log.info("Looking up the cart", { items: 3 });
-    else ofRequest?.info({ items: 3 }, "Looking up the cart");
-    served++;
+  async function chooseLogger(): Promise<RequestLogger> {
+    if (logger) return withSpillway(lib, { logger, ...sample });
+    if (pino) return withPino(pino, lib.newId);
+    if (options.subject === "LogTape") {
+      return await withLogTape(subject!.root as LogTape, lib.newId);
+    }
+    return options.subject === "evlog" ? await withEvlog(lib.newId) : NO_LOGGER;
+  }
+  const own = options.framework === "wide" ? NO_LOGGER : await chooseLogger();
+
+  /** A request's work: a step, and a record whose texts never recur. A framework may hand it pino's logger. */
+  async function work(ofRequest?: Pino): Promise<string> {
+    const calls: Calls = ofRequest ? pinoCalls(() => ofRequest) : own;
+    const timed = await calls.step("db", query);
+    const n = ++served;
+    if (n % ERROR_EVERY === 0) calls.error("Cannot price the cart", new Error(`No item ${n}`));
+    else {
+      const user = { id: `u-${n}`, plan: "pro" };
+      calls.info(`Loaded cart ${n}`, { user, items: n % 7, ...timed });
+    }
     return "Hello";
   }
 
   const servers = {
-    fetch(): number {
-      const handler = async () => new Response(await work());
-      if (logger) return listen(lib.logRequests(handler, { logger, ...sample }));
-      return listen(pino ? withPino(pino, work, lib.newId) : floor?.wrap(handler) ?? handler);
-    },
+    fetch: (): number => listen(own.wrap(async () => new Response(await work()))),
     async wide(): Promise<number> {
       const { wideEvent } = await import("./wide_event.ts");
       return listen(await wideEvent(options.subject!, lib, logger, () => served++));
@@ -86,17 +85,23 @@ export async function startApplication(options: Case): Promise<Application> {
       if (logger) app.use(lib.honoLogger({ logger }));
       if (pino) app.use((await import("hono-pino")).pinoLogger({ pino }) as never);
       return listen(
-        app.get("/cart", async (c) => c.text(await work(pino && c.get("logger")))).fetch,
+        app.get("/cart/:id", async (c) => c.text(await work(pino && c.get("logger")))).fetch,
       );
     },
     async Express(): Promise<number> {
       const app = (await import("express")).default();
       if (logger) app.use(lib.logNodeRequests({ logger }));
       if (pino) app.use((await import("pino-http")).pinoHttp({ logger: pino }));
-      app.get("/cart", async (req, res) => void res.send(await work(req.log)));
-      const server = app.listen(0, "127.0.0.1");
-      await once(server, "listening");
-      return (server.address() as AddressInfo).port;
+      app.get("/cart/:id", async (req, res) => void res.send(await work(req.log)));
+      return await portOf(http.createServer(app));
+    },
+    async "node:http"(): Promise<number> {
+      if (logger) lib.logServers({ logger });
+      const logged = pino && (await import("pino-http")).pinoHttp({ logger: pino });
+      return await portOf(http.createServer(async (req, res) => {
+        logged?.(req, res);
+        res.end(await work(req.log));
+      }));
     },
   };
 
@@ -105,9 +110,10 @@ export async function startApplication(options: Case): Promise<Application> {
     served: () => served,
     async close() {
       await subject?.close();
-      floor?.flush();
-      const isSilent = options.subject === "bare" || options.sampleRate === 0;
-      return isSilent ? 0 : options.framework === "wide" ? served : 2 * served;
+      if (options.subject === "bare") return 0;
+      // Sampling keeps a request that has an error.
+      if (options.sampleRate === 0) return 2 * Math.floor(served / ERROR_EVERY);
+      return options.framework === "wide" || options.subject === "evlog" ? served : 2 * served;
     },
   };
 }

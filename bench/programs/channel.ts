@@ -22,9 +22,13 @@ export interface Case {
   burst?: number;
   /** Where the warm-up logs to. Without it there is none. */
   warmUpPath?: string;
-  framework?: "fetch" | "Hono" | "Express" | "wide";
-  /** Gives the server no handler for SIGTERM, so that Spillway lets no record wait for others. */
-  hasNoHandler?: boolean;
+  framework?: "fetch" | "Hono" | "Express" | "node:http" | "wide";
+  /** Has the handler wait for a query, as most do. */
+  waits?: boolean;
+  /** Gives the server a handler for SIGTERM, so that Spillway may let a record wait for others. */
+  hasHandler?: boolean;
+  /** How the logger of a call at a level that is off was got. */
+  route?: "child" | "log" | "named";
   /** The share of requests that Spillway keeps. */
   sampleRate?: number;
   /** For a server with several applications, what is different in each. */

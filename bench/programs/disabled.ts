@@ -1,11 +1,20 @@
 // The cost of a call at a level that is off.
+import type { Logger } from "../../mod.ts";
 import { given, tell, TURNS, waitForTurn } from "./channel.ts";
+import { loadSpillway } from "./load_spillway.ts";
 import { type Subject, SUBJECTS } from "./subjects.ts";
 
 const options = given();
 const subject = await SUBJECTS[options.subject!]!(options);
-const { bound } = subject as Subject<{ debug(...args: unknown[]): void }>;
-const COUNT = 200_000_000;
+const { root, bound: child } = subject as Subject<Logger>;
+const { log, setLogger } = await loadSpillway(options.module);
+if (options.subject === "Spillway") {
+  root.setLevel("info,db=debug");
+  setLogger(root);
+}
+const loggers = { child, log, named: log.named("a").named("b") };
+const bound: { debug(...args: unknown[]): void } = loggers[options.route ?? "child"];
+const COUNT = 40_000_000;
 
 // Each call stands in a loop that does a little work, which the engine cannot remove.
 const loop = options.subject === "pino"

@@ -14,10 +14,11 @@ process.on("SIGHUP", () => {
   const { user, system } = process.cpuUsage();
   tell({ served: sum(applications.map((each) => each.served())), cpu: user + system });
 });
-if (!options.hasNoHandler) process.on("SIGTERM", () => process.exit(1));
+if (options.hasHandler) process.on("SIGTERM", () => process.exit(1));
 process.once("SIGINT", async () => {
   tell({ lines: sum(await Promise.all(applications.map((each) => each.close()))) });
-  process.exit(0);
+  // evlog writes through the console, which may not have finished.
+  process.stdout.write("", () => process.exit(0));
 });
 tell({ pid: process.pid });
 for (const { port } of applications) tell({ port });

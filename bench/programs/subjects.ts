@@ -1,4 +1,5 @@
 // The loggers, each set up to write JSON lines to `path`, or to stdout if there is none.
+import { AsyncLocalStorage } from "node:async_hooks";
 import fs from "node:fs";
 import { EventEmitter, once } from "node:events";
 import process from "node:process";
@@ -104,6 +105,7 @@ async function logtape({ path }: Case): Promise<Subject<LogTape>> {
       { category: "bench", lowestLevel: "info", sinks: ["out"] },
       { category: ["logtape", "meta"], sinks: [] },
     ],
+    contextLocalStorage: new AsyncLocalStorage(),
   });
   const root = lib.getLogger("bench");
   return {

@@ -1,7 +1,7 @@
 // A Hono route that gathers five groups of fields and times three steps, onto one record.
 import { Hono } from "hono";
 import type * as Spillway from "../../mod.ts";
-import type { Fetch } from "./floor.ts";
+import type { Fetch } from "./request_loggers.ts";
 
 type Fields = Record<string, unknown>;
 
@@ -44,7 +44,7 @@ export async function wideEvent(
     ? lib as Gatherer
     : nothing;
   const step = () => Promise.resolve();
-  return app.get("/cart", async (c) => {
+  return app.get("/cart/:id", async (c) => {
     const n = onServed();
     annotate({ user: { id: n, plan: "pro" } });
     await timeStep("auth", step);
