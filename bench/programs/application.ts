@@ -111,9 +111,11 @@ export async function startApplication(options: Case): Promise<Application> {
     async close() {
       await subject?.close();
       if (options.subject === "bare") return 0;
-      // Sampling keeps a request that has an error.
-      if (options.sampleRate === 0) return 2 * Math.floor(served / ERROR_EVERY);
-      return options.framework === "wide" || options.subject === "evlog" ? served : 2 * served;
+      if (options.framework === "wide") return served;
+      // Sampling keeps a request that has an error, and evlog writes that one to stderr.
+      const errors = Math.floor(served / ERROR_EVERY);
+      if (options.sampleRate === 0) return 2 * errors;
+      return options.subject === "evlog" ? served - errors : 2 * served;
     },
   };
 }

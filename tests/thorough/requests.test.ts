@@ -226,14 +226,13 @@ test("a client that leaves gives one canceled record, whatever the handler does 
 });
 
 test("a handler that its client aborts at once is canceled, and no error", async () => {
-  let socket;
   await using server = logged(({ signal }) =>
     new Promise((_, reject) => {
       signal.addEventListener("abort", () => reject(signal.reason));
       socket.destroy();
     })
   );
-  socket = server.open("/quick");
+  const socket = server.open("/quick");
   await until(() => server.accesses().length === 1);
   assertEquals(server.outcomes(), [["info", "GET /quick 499", "canceled", undefined]]);
 });
