@@ -38,6 +38,8 @@ export interface CoreSettings {
   readonly report: Report;
   /** Gives what the root logger masks. Only the initial logger's can change. */
   readonly settings?: () => RecordSettings;
+  /** The keys of the option `fields`. */
+  readonly rootKeys?: readonly string[];
   readonly callSite?: boolean;
   readonly sourceMaps?: boolean;
   readonly activeSpan?: () => Span | null | undefined;
@@ -110,7 +112,7 @@ export class Core {
     this.#activeSpan = activeSpan;
     this.#enrichers = enrichers?.length ? new Enrichers(enrichers, report) : undefined;
     this.#exit = exit;
-    this.#origin = { report, unit: undefined, reentryDepth: 0 };
+    this.#origin = { report, unit: undefined, reentryDepth: 0, rootKeys: given.rootKeys };
     const outdated = outdatedRuntime();
     if (outdated) warnOnce(outdated);
   }
@@ -177,8 +179,9 @@ export class Core {
         own = redactor.fields(own);
       }
       const unit = scope?.unit;
+      const { report, rootKeys } = this.#origin;
       const origin = scope || depth > 0 || span || file
-        ? { report: this.report, unit, reentryDepth: depth, span: span ?? unit?.span, file }
+        ? { report, unit, reentryDepth: depth, span: span ?? unit?.span, file, rootKeys }
         : this.#origin;
       reusableSnapshot = snapshot.cleared();
       const entry = new Entry(time, rank, message, bound, own, snapshot.size, origin);

@@ -112,6 +112,7 @@ export function rootLogger(options: LoggerOptions): LoggerNode {
   const root = BoundFields.of(check.object("fields", fields));
   const core = new Core({
     settings: () => settings,
+    rootKeys: root.struct.keys,
     callSite: check.boolean("callSite", callSite),
     sourceMaps: check.boolean("sourceMaps", options.sourceMaps ?? false),
     activeSpan: check.optionalFunction("activeSpan", options.activeSpan),

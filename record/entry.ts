@@ -60,6 +60,8 @@ export interface Origin {
   readonly span?: SpanContext;
   /** The place of the log call, if the logger has `callSite`. */
   readonly file?: string;
+  /** The keys of the fields that its logger was created with. */
+  readonly rootKeys?: readonly string[];
 }
 
 export const NO_ORIGIN: Origin = { report: reportToStderr, unit: undefined, reentryDepth: 0 };

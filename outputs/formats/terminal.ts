@@ -1,12 +1,14 @@
 import { Check } from "../../internal/options.ts";
 import { readEnv } from "../../internal/runtime/host.ts";
 import { terminalColumns } from "../../internal/runtime/stdio.ts";
+import { withoutOwnFrames } from "../../internal/stack.ts";
 import { escapeUnsafe, head } from "../../internal/text.ts";
 import { showDuration, showSize } from "../../internal/units.ts";
 import { closesFetch, closesRequest, closesTask } from "../../record/closing.ts";
 import type { Entry } from "../../record/entry.ts";
 import { ERROR, INFO } from "../../record/level.ts";
 import { Struct } from "../../record/value.ts";
+import { ConstantFields } from "./constant_fields.ts";
 import { type Format, textFormat } from "./format.ts";
 import { hasRequest } from "./known_fields.ts";
 import { bySecond, type FormatOptions, readLabels, readTimeForm } from "./layout.ts";
@@ -28,7 +30,7 @@ export interface TerminalOptions extends Pick<FormatOptions, "levels"> {
   width?: number;
   /** The time's form, as for the other formats. Defaults to the local time of day. */
   time?: FormatOptions["time"];
-  /** Whether to show all of a request's fields on each of its records, and Spillway's own frames. */
+  /** Whether to show every field on every record, and every frame of every stack. */
   verbose?: boolean;
   /** Fields to leave out, as in `["pid", "user.email"]`. `"time"` and `"level"` leave out those columns. */
   hide?: readonly string[];
@@ -65,6 +67,9 @@ function withoutPaths(fields: Struct, paths: readonly string[]): Struct {
  * with their stacks and causes. A line that continues a record starts with `│`. A record of a
  * request or a task shows a short id in place of its fields, and the closing record is one line.
  *
+ * A field that the logger was created with is shown once, unless its value ever differs. The
+ * error of a 4xx has no stack, unless that record is at error.
+ *
  * The access record's path is cut to fit, and any record at 2,000 lines. Stacks leave out
  * Spillway's frames, unless it is bundled into the program.
  */
@@ -77,7 +82,9 @@ export function terminalFormat(options: TerminalOptions = {}): Format<string> {
   const hidden = check.array("hide", options.hide ?? []).map((path) => check.text("hide", path));
   const form = options.time === undefined ? timeOfDay : readTimeForm(options.time, check);
   const clock = hidden.includes("time") ? undefined : form;
-  const values = new TerminalValues(paint, verbose);
+  const usual = new TerminalValues(paint, verbose ? (frames) => frames : withoutOwnFrames);
+  const withoutStacks = new TerminalValues(paint, () => []);
+  const constants = new ConstantFields();
 
   const names = readLabels(options.levels, (level) => level.toUpperCase(), check).map(String);
   const labelWidth = hidden.includes("level") ? 0 : Math.max(...names.map(widthOf)) + 1;
@@ -101,6 +108,7 @@ export function terminalFormat(options: TerminalOptions = {}): Format<string> {
     const steps = outcome && stepWords(fields, paint);
     const name = fields.get("logger");
     let leftOut = id === undefined ? [] : repeatedKeys(entry, all);
+    if (!verbose) leftOut = leftOut.concat(constants.repeatedIn(all, entry.origin.rootKeys ?? []));
     let tag = "";
     if (id && fields.keys.includes("req_id")) tag = `${paint("dim", escapeUnsafe(shortId(id)))} `;
     if (typeof name === "string") {
@@ -108,6 +116,10 @@ export function terminalFormat(options: TerminalOptions = {}): Format<string> {
       leftOut = leftOut.concat("logger");
     }
     if (outcome) leftOut = leftOut.concat(outcome.keys, steps ? "steps" : []);
+    // A 4xx is the client's fault, and its stack only shows where the server noticed.
+    const isClientsFault = rank < ERROR && outcome?.keys === ACCESS_LINE &&
+      outcome.result[0] === "4";
+    const values = isClientsFault ? withoutStacks : usual;
 
     const room = Math.max(width - widthOf(tag), 20);
     const style = rank >= ERROR ? "bold" : rank < INFO ? "dim" : undefined;

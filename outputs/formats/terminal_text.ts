@@ -1,7 +1,7 @@
 /** Styles, measures and wraps text and values for a terminal. */
 
 import { workingFolder } from "../../internal/runtime/host.ts";
-import { parseStack, type StackFrame, withoutOwnFrames } from "../../internal/stack.ts";
+import { parseStack, type StackFrame } from "../../internal/stack.ts";
 import { escapeUnsafe, isPrintable, withoutStyles } from "../../internal/text.ts";
 import { isErrorValue, isList, Struct, type Value } from "../../record/value.ts";
 import { toJson } from "./json.ts";
@@ -59,14 +59,17 @@ const OWN_PARTS = ["message", "cause", "errors"];
 
 const indent = (lines: string[]): string[] => lines.map((line) => `  ${line}`);
 
+/** Gives the frames of a stack that are worth showing. */
+type FrameChoice = (frames: StackFrame[]) => StackFrame[];
+
 /** Lays out values as lines of styled text. A caller's text is escaped before it is styled. */
 export class TerminalValues {
   readonly #paint: Painter;
-  readonly #showsOwnFrames: boolean;
+  readonly #chooseFrames: FrameChoice;
 
-  constructor(paint: Painter, showsOwnFrames: boolean) {
+  constructor(paint: Painter, chooseFrames: FrameChoice) {
     this.#paint = paint;
-    this.#showsOwnFrames = showsOwnFrames;
+    this.#chooseFrames = chooseFrames;
   }
 
   /** Prose, wrapped at spaces. */
@@ -166,7 +169,7 @@ export class TerminalValues {
       (message !== "" && stack!.endsWith(`: ${message}`));
     const leftOut = [error.keys[0]!, ...OWN_PARTS, ...isStack ? ["stack"] : []];
     const { words, blocks } = this.fields(error, width - 2, leftOut);
-    const frames = this.#showsOwnFrames ? all : withoutOwnFrames(all);
+    const frames = this.#chooseFrames(all);
     const inner = error.get("errors");
     const members = inner === undefined ? [] : this.#block("errors:", inner, width - 2);
     const details = [

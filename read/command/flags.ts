@@ -31,7 +31,7 @@ How to show them
   --json, --logfmt   A line for each record, for the next program
   --fields KEY,KEY   Only these fields
   --hide KEY,KEY     Leave out these fields
-  --verbose          All of a request's fields on each of its records
+  --verbose          Every field on every record, and every stack
   --timeline ID      One request or task as a waterfall, across all the logs
 
 Or count them, as a table or with --json

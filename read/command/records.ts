@@ -9,7 +9,7 @@ import { logfmtFormat } from "../../outputs/formats/logfmt.ts";
 import { terminalFormat } from "../../outputs/formats/terminal.ts";
 import { widthOf } from "../../outputs/formats/terminal_text.ts";
 import { UNBOUND } from "../../record/bound_fields.ts";
-import { Entry } from "../../record/entry.ts";
+import { Entry, NO_ORIGIN } from "../../record/entry.ts";
 import { Struct } from "../../record/value.ts";
 import { Field, onlyPaths } from "../fields.ts";
 import type { ReadEntry } from "../read_entry.ts";
@@ -20,6 +20,11 @@ import { clockText, print, type Screen, type View } from "./screen.ts";
 type Write = (entry: ReadEntry, out: ByteBuffer) => void;
 
 const LABEL_COLORS = ["cyan", "magenta", "blue", "green"] as const;
+
+/** A file does not say which fields its logger was created with. These are their usual names. */
+const PROGRAM_KEYS = "app commit env environment hostname pid region release service version".split(
+  " ",
+);
 
 const check = new Check("show the log");
 
@@ -48,13 +53,13 @@ function recordWriter(flags: Flags, { color, paint }: Screen, width: number | un
   const choose = chooser(flags.fields);
   const options = { color, width, verbose: flags.verbose || !!choose, hide: flags.hide };
   const encoder = encoderOf(terminalFormat(options), check);
+  const origin = { ...NO_ORIGIN, rootKeys: PROGRAM_KEYS };
   return (entry, out) => {
-    const { time, rank, message, bound, own, size, origin, text } = entry;
+    const { time, rank, message, own, size, text } = entry;
     if (text !== undefined) {
       if (!entry.showsTime) out.utf8(`${paint("dim", clockText(time))} `);
       return out.utf8(`${withoutStyles(text).split("\t").map(escapeUnsafe).join("\t")}\n`);
     }
-    if (!choose && bound === UNBOUND) return encoder.encode(entry, out);
     const fields = choose?.(entry) ?? own;
     encoder.encode(new Entry(time, rank, message, UNBOUND, fields, size, origin), out);
   };
