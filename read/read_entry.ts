@@ -1,7 +1,7 @@
 import { type BoundFields, UNBOUND } from "../record/bound_fields.ts";
 import { Entry, ENTRY_OVERHEAD, NO_ORIGIN } from "../record/entry.ts";
 import { INFO } from "../record/level.ts";
-import { Struct } from "../record/value.ts";
+import { isErrorValue, Struct, type Value } from "../record/value.ts";
 
 /** What a record or a line of text says. Only the fields are always there. */
 export interface Parts {
@@ -17,6 +17,23 @@ export interface Parts {
 
 /** The fields of a line that is no record. */
 export const TEXT: Struct = Struct.of([["type", "text"]]);
+
+/** An error and its causes, each with the name, the message and the stack first, by which an error is known. */
+function inOrder(error: Value): Value {
+  if (!(error instanceof Struct) || isErrorValue(error)) return error;
+  const first = [error.keys.includes("name") ? "name" : "type", "message", "stack"];
+  if (!first.every((key) => typeof error.get(key) === "string")) return error;
+  return Struct.of(first.map((key) => [key, null]))
+    .merge(error.map((value, key) => key === "cause" ? inOrder(value) : value));
+}
+
+/** A host or a tool may have sorted a record's keys. */
+function withErrorInOrder(fields: Struct): Struct {
+  const key = fields.keys.includes("error") ? "error" : "err";
+  const error = fields.get(key);
+  const ordered = error && inOrder(error);
+  return ordered === error ? fields : fields.merge(Struct.of([[key, ordered]]));
+}
 
 /** A record or a line of text that was read, with what the later stages need to know of it. */
 export class ReadEntry extends Entry {
@@ -41,7 +58,7 @@ export class ReadEntry extends Entry {
 
   constructor(parts: Parts, time: number, size: number) {
     const { rank = INFO, message = "", aliases = UNBOUND, fields } = parts;
-    super(time, rank, message, aliases, fields, ENTRY_OVERHEAD + size, NO_ORIGIN);
+    super(time, rank, message, aliases, withErrorInOrder(fields), ENTRY_OVERHEAD + size, NO_ORIGIN);
     this.hasLevel = parts.rank !== undefined;
     this.original = parts.original;
   }

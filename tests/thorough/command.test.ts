@@ -291,3 +291,17 @@ systemTest("--grep gives other text the time of its record, however far back tha
   const { stdout } = await spillway([folder.log, "--grep", "needle", "--json"]);
   assertEquals(parseLines(stdout).map(({ time }) => Date.parse(time)), [numbered(1999).time]);
 });
+
+systemTest("an error is known as one after a tool has sorted its keys", async () => {
+  const cause = { message: "No row", name: "RangeError", stack: "RangeError: No row" };
+  const error = { cause, code: 7, message: "Gone", name: "Error", stack: "Error: Gone" };
+  using folder = logOf([access(1, { status_code: 500, error })]);
+  assertEquals(linesOf((await spillway([folder.log])).stdout).slice(1).map((line) => line.trim()), [
+    "│ Error: Gone",
+    "│   code=7",
+    "│ Caused by RangeError: No row",
+  ]);
+  for (const view of [["--summary"], ["--timeline", "000001"]]) {
+    assertStringIncludes((await spillway([folder.log, ...view])).stdout, "RangeError: No row");
+  }
+});
