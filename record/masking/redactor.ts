@@ -86,8 +86,6 @@ const VALUE_KEYS = ["value", "Value"];
 const NO_PATHS: Paths = [];
 const CACHED_KEYS = 2048;
 const CACHED_KEY_LENGTH = 128;
-/** One in this many plainly harmless texts is remembered, so that ids seldom fill the cache. */
-const REMEMBER_EVERY = 13;
 
 /** Masks secrets in copied values. A value that holds none is returned as it is. */
 export class Redactor {
@@ -107,9 +105,8 @@ export class Redactor {
   #trail: string[] | undefined;
   readonly #verdicts = new Map<string, Verdict>();
   readonly #namesInText = new Map<string, Match>();
-  /** Texts that had no secret. The same messages and user agents come again and again. */
+  /** Texts that had a clue but no secret, as a user agent has. They come again and again. */
   readonly #cleanTexts = new Map<string, true>();
-  #misses = 0;
 
   constructor(rules: Rules) {
     const names = rules.keys.filter((rule) => typeof rule === "string");
@@ -170,10 +167,9 @@ export class Redactor {
 
   /** Masks the secrets in `text`. All are sought in it as it came, so no mask hides another's name. */
   text(text: string): string {
-    if (text.length <= CACHED_KEY_LENGTH && this.#cleanTexts.has(text)) return text;
-    if (this.#clue?.test(text) !== false) return this.#search(text);
-    if (++this.#misses % REMEMBER_EVERY === 0) remember(this.#cleanTexts, text, true);
-    return text;
+    if (this.#clue?.test(text) === false) return text;
+    const isKnown = text.length <= CACHED_KEY_LENGTH && this.#cleanTexts.has(text);
+    return isKnown ? text : this.#search(text);
   }
 
   #search(text: string): string {
