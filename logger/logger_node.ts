@@ -218,18 +218,24 @@ export class LoggerNode implements Logger, CallingLogger {
 
   /** The rank of the lowest level that is on. */
   threshold(): number {
-    if (this.#follow) return this.#followedThreshold();
-    return unitLevels ? this.thresholdIn(currentScope()) : this.levels.threshold(this.name);
+    if (unitLevels) return this.#thresholdWithUnits();
+    if (!this.#follow) return this.levels.threshold(this.name);
+    const followed = this.#follow(loggerIn(currentScope()));
+    if (followed === nopLogger) return OFF;
+    return this.levels.thresholdUnder(followed.levels, followed.name, this.name);
   }
 
-  #followedThreshold(): number {
+  /** As `threshold`, once any request or task has had a level of its own. */
+  #thresholdWithUnits(): number {
+    const scope = currentScope();
+    if (!this.#follow) return this.thresholdIn(scope);
     const followed = this.#followed();
     if (followed === nopLogger) return OFF;
-    if (!followed.#unitLevelsIn(unitLevels && currentScope())) {
+    if (!followed.#unitLevelsIn(scope)) {
       return this.levels.thresholdUnder(followed.levels, followed.name, this.name);
     }
     const name = joinNames(followed.name, this.name);
-    return this.levels.rankFor(name) ?? followed.thresholdIn(currentScope(), name);
+    return this.levels.rankFor(name) ?? followed.thresholdIn(scope, name);
   }
 
   /** The levels of the request or task that a record in `scope` belongs to, if that has its own. */
