@@ -174,6 +174,7 @@ export class RequestLog extends UnitOfWork {
     // Deno closes a request that it upgrades, so these are read before the handler runs.
     this.method = request.method;
     this.#target = targetOf(request);
+    this.scope.unit!.awaitsAnswer = true;
     this.begin(interrupt);
   }
 

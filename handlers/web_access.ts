@@ -9,7 +9,7 @@ import {
   kindOfStream,
   watchStream,
 } from "../internal/runtime/server.ts";
-import { byTick, soon } from "../internal/runtime/timers.ts";
+import { byTick, soonAfterAnswer } from "../internal/runtime/timers.ts";
 import { errorName } from "../logger/work/unit_of_work.ts";
 import type { Status } from "../record/closing.ts";
 import { ERROR } from "../record/level.ts";
@@ -25,8 +25,6 @@ import { extendLifetime } from "./wait_until.ts";
  * a quiet server. So quick requests are spared the first, and many requests share the second.
  */
 const WATCH_AFTER_MS = 50;
-/** A handler that waits for nothing outside the program has usually answered after so many microtasks. */
-const MICROTASKS = 12;
 
 /** A request that has not been answered yet. */
 export interface Pending {
@@ -44,18 +42,19 @@ function watchFresh(): void {
   for (const each of due) each.watch();
 }
 
-/** Sets the timer, unless every request is answered within the next `microtasks`. */
-function scheduleWatch(microtasks: number): void {
-  if (fresh.length === 0) isScheduled = false;
-  else if (microtasks > 0) soon(() => scheduleWatch(microtasks - 1));
-  else byTick(WATCH_AFTER_MS, watchFresh);
+const hasFresh = (): boolean => fresh.length > 0;
+
+/** Sets the timer, unless every request has been answered by now. */
+function scheduleWatch(): void {
+  isScheduled = hasFresh();
+  if (isScheduled) byTick(WATCH_AFTER_MS, watchFresh);
 }
 
 /** Calls `pending.watch` in a moment. All requests share one timer, where they can. */
 export function watchSoon(pending: Pending): void {
   if (isolatesRequests()) return pending.watch();
   fresh.push(pending);
-  if (!isScheduled) runUnscoped(() => scheduleWatch(MICROTASKS));
+  if (!isScheduled) runUnscoped(() => soonAfterAnswer(hasFresh, scheduleWatch));
   isScheduled = true;
 }
 

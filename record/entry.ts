@@ -35,6 +35,8 @@ export const LAST_TIME = 8.64e15;
  * records keep it alive, so it is small and does not lead to the unit's context.
  */
 export interface Unit {
+  /** Whether it is a request whose access record is still to come. */
+  awaitsAnswer?: boolean;
   /** The span in the `traceparent` that it came with. */
   span?: SpanContext;
   /** Whether the program ended while it was under way. */

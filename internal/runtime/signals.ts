@@ -3,6 +3,7 @@ import { exitProcess } from "./process_end.ts";
 import { after, nextTurn, pause } from "./timers.ts";
 
 const SIGNALS = { SIGINT: 2, SIGTERM: 15 } as const;
+const SIGNAL_EXIT = Symbol.for("signal-exit emitter");
 
 /** A signal that asks a process to stop. */
 export type StopSignal = keyof typeof SIGNALS;
@@ -16,7 +17,7 @@ export function countHandlers(signal: StopSignal): number {
   if (!process) return 0;
   // Its versions 4 and 3 each keep a count of their loaded copies.
   const emitters: ({ count?: number } | undefined)[] = [
-    Reflect.get(globalThis, Symbol.for("signal-exit emitter")),
+    Reflect.get(globalThis, SIGNAL_EXIT),
     Reflect.get(process, "__signal_exit_emitter__"),
   ];
   return emitters.reduce((left, each) => left - (each?.count ?? 0), process.listenerCount(signal));

@@ -63,6 +63,18 @@ export function soon(task: () => void): void {
   Promise.resolve().then(task);
 }
 
+/** A handler that waits for nothing outside the program has usually answered after so many microtasks. */
+const MICROTASKS = 12;
+
+/** As {@linkcode soon}, but while `isUnanswered` holds, `task` waits for a few more microtasks. */
+export function soonAfterAnswer(
+  isUnanswered: () => boolean,
+  task: () => void,
+  left = MICROTASKS,
+): void {
+  soon(() => left > 1 && isUnanswered() ? soonAfterAnswer(isUnanswered, task, left - 1) : task());
+}
+
 /** Runs `task` once the event loop has handled the I/O that is ready now. A mock may run it again. */
 export function nextTurn(task: () => void): void {
   const { setImmediate } = realTime();

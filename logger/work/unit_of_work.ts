@@ -138,6 +138,7 @@ export class UnitOfWork implements KnownContext {
   close(rank: number, message: string, fields: ClosingFields, hasFailed: boolean): void {
     if (this.isOver) return;
     this.isOver = true;
+    this.scope.unit!.awaitsAnswer = false;
     this.#leaveList();
     if (this.annotatedError && this.annotatedError === fields.error) {
       this.annotations!.take("error");

@@ -6,8 +6,6 @@ import type { ByteBuffer } from "./byte_buffer.ts";
 import type { Encoder } from "./format.ts";
 import type { Layout } from "./layout.ts";
 
-const NO_BYTES: Uint8Array = new Uint8Array();
-
 /** How one format of lines spells the parts of a record. */
 export interface Syntax {
   readonly mediaType?: string;
@@ -25,16 +23,16 @@ export interface Syntax {
 }
 
 /**
- * Writes records as lines. Only the message and the call's own fields are encoded each time: the
- * start of the line is reused within a millisecond, and bound fields within a batch.
+ * Writes records as lines. Only the message and the call's own fields are encoded each time. Within a
+ * batch, the start of a line and the bound fields are copied from an earlier line.
  */
 export class LineEncoder implements Encoder {
   readonly isOneLine = true;
   readonly mediaType: string | undefined;
   readonly #layout: Layout;
   readonly #syntax: Syntax;
-  /** The start of the last line of each level. */
-  readonly #heads = LEVELS.map(() => ({ time: NaN, bytes: NO_BYTES }));
+  /** Where the start of the last line of each level was written. */
+  readonly #heads = LEVELS.map(() => ({ time: NaN, use: 0, start: 0, end: 0 }));
 
   constructor(layout: Layout, syntax: Syntax) {
     this.mediaType = syntax.mediaType;
@@ -86,9 +84,9 @@ export class LineEncoder implements Encoder {
 
   #writeHead(time: number, rank: number, out: ByteBuffer): void {
     const head = this.#heads[rank]!;
-    if (head.time === time) return out.append(head.bytes);
+    if (head.time === time && head.use === out.use) return out.repeat(head.start, head.end);
     const start = out.length;
     this.#syntax.open(out, this.#layout.head(time, rank), this.#layout.messageKey);
-    this.#heads[rank] = { time, bytes: out.copy(start) };
+    this.#heads[rank] = { time, use: out.use, start, end: out.length };
   }
 }

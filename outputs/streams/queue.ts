@@ -68,10 +68,16 @@ export class Queue {
     this.#flushThreshold = Math.min(BATCH_SIZE, this.stream.limit / 2);
     // A batch that waits for more must not fill the buffer.
     const size = Math.min(batching?.size ?? 0, this.#flushThreshold / 2);
-    this.#scheduler = new Scheduler(() => {
+    const handOver = (): void => {
       if (this.stream.open) this.#scheduler.noteLeaving(this.stream.open);
       this.handOver();
-    }, { ...settings, batching: batching && { ...batching, size } });
+    };
+    const expectsAnswer = (): boolean =>
+      this.stream.open?.entries.at(-1)?.origin.unit?.awaitsAnswer === true;
+    this.#scheduler = new Scheduler(handOver, expectsAnswer, {
+      ...settings,
+      batching: batching && { ...batching, size },
+    });
   }
 
   add(entry: Entry): void {
@@ -138,10 +144,10 @@ export class Queue {
    * Whether the batch may wait for more records. That requires sustained traffic, and `entry` must
    * be below warn and the first entry of the only batch.
    */
-  #mayLinger({ rank }: Entry): boolean {
+  #mayLinger(entry: Entry): boolean {
     const { open, batches } = this.stream;
     if (open !== batches[0] || open?.entries.length !== 1) return false;
-    return this.#scheduler.noteOpened() && rank < WARN && open.size < LINGER_SIZE &&
+    return this.#scheduler.noteOpened(entry) && entry.rank < WARN && open.size < LINGER_SIZE &&
       !this.counts.needsDropNotice;
   }
 

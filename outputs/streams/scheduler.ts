@@ -1,5 +1,12 @@
 import { isWorker } from "../../internal/runtime/host.ts";
-import { byTick, type Cancel, later, nextTurn, now, soon } from "../../internal/runtime/timers.ts";
+import {
+  byTick,
+  type Cancel,
+  later,
+  nextTurn,
+  now,
+  soonAfterAnswer,
+} from "../../internal/runtime/timers.ts";
 import type { Entry } from "../../record/entry.ts";
 import { ERROR } from "../../record/level.ts";
 import { runUnscoped } from "../../record/scope.ts";
@@ -34,12 +41,15 @@ const MOST_EARLY_WRITES_WITH_ERRORS = 2 * MOST_EARLY_WRITES;
 /**
  * Decides when the open batch leaves. As a rule it goes to the stream on the next turn. For a file or
  * a pipe it goes in a microtask, so that a signal that follows a response finds its record written.
+ * A request's record gives the access record a few microtasks to join it, which saves a write.
  * Under sustained traffic it may linger for more records, since a batch costs as much as ten records.
  * For a destination with `batching`, it waits until it is full or old. Where a signal could come
  * before the streams have had a turn, `writesEarly` has the log call write it.
  */
 export class Scheduler {
   readonly #handOver: () => void;
+  /** Whether the last record is of a request whose access record could share its write. */
+  readonly #expectsAnswer: () => boolean;
   readonly #lingerMs: number;
   readonly #mayLinger: BufferSettings["mayLinger"];
   readonly #batching: Batching | undefined;
@@ -65,8 +75,13 @@ export class Scheduler {
   #errorSealedAt = -Infinity;
   #ageTimer: { readonly isForError: boolean; readonly cancel: Cancel } | undefined;
 
-  constructor(handOver: () => void, { linger = 0, mayLinger, batching }: BufferSettings) {
+  constructor(
+    handOver: () => void,
+    expectsAnswer: () => boolean,
+    { linger = 0, mayLinger, batching }: BufferSettings,
+  ) {
     this.#handOver = handOver;
+    this.#expectsAnswer = expectsAnswer;
     this.#lingerMs = batching ? 0 : linger;
     this.#mayLinger = mayLinger;
     this.#batching = batching;
@@ -84,7 +99,8 @@ export class Scheduler {
       if (when === TURN && isQuick && this.#countPromptBatch()) when = MICROTASK;
       // Lingering does not keep the process alive, since the program's end delivers what waits.
       if (when === LINGER) byTick(this.#lingerMs, this.#onLingered);
-      else (when === TURN ? nextTurn : soon)(this.#onDue);
+      else if (when === TURN) nextTurn(this.#onDue);
+      else soonAfterAnswer(this.#expectsAnswer, this.#onDue);
     });
     this.#soonest = when;
   }
@@ -143,9 +159,9 @@ export class Scheduler {
   };
 
   /** Notes that a batch has opened in an empty queue, and says whether it is to linger. */
-  noteOpened(): boolean {
+  noteOpened({ time }: Entry): boolean {
     if (this.#lingerMs === 0) return false;
-    this.#streak = now() - this.#lastRecordAt < this.#lingerMs ? this.#streak + 1 : 0;
+    this.#streak = Math.abs(time - this.#lastRecordAt) < this.#lingerMs ? this.#streak + 1 : 0;
     return this.#streak >= SUSTAINED && this.#mayLinger?.() !== false;
   }
 
@@ -157,8 +173,7 @@ export class Scheduler {
   noteLeaving({ size, entries }: Batch): void {
     if (this.#lingerMs === 0) return;
     if (size >= LINGER_SIZE) this.#streak = Math.min(this.#streak, SUSTAINED - 2);
-    const age = Date.now() - (entries.at(-1)?.time ?? 0);
-    this.#lastRecordAt = now() - Math.min(Math.max(age, 0), this.#lingerMs);
+    this.#lastRecordAt = entries.at(-1)?.time ?? -Infinity;
   }
 
   /** Whether `batching` keeps the open batch waiting. If so, `onOld` is called once it has waited enough. */

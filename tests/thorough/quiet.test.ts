@@ -35,3 +35,9 @@ testWith(
     assert(calls > 5 && calls < 300, `${calls} writes`);
   },
 );
+
+testWith("strace", "strace", "a record just before an answer shares its write", async () => {
+  const { records, calls } = await traced("^write", Array(50).fill("/"), true);
+  assertEquals(records, 102);
+  assert(calls >= 51 && calls < 60, `${calls} writes`);
+});
