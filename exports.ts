@@ -2,9 +2,9 @@
 
 export type { Writer, WriterSync } from "#std/io/types";
 
+export type { Disposes, DisposesAsync, Undo } from "./internal/disposal.ts";
 export { newId } from "./internal/ids.ts";
 export type { TlsOptions } from "./internal/runtime/sockets.ts";
-export type { Undo } from "./internal/undo.ts";
 
 export type { AnyFields, Fields, LogRecord } from "./record/entry.ts";
 export { type Lazy, lazy, type Serializers } from "./record/lazy.ts";

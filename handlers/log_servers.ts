@@ -1,11 +1,11 @@
 import { parseUrl } from "../internal/addresses.ts";
+import { disposable, type Undo } from "../internal/disposal.ts";
 import { Check, isThenable } from "../internal/options.ts";
 import {
   type ErrorHandling,
   hookServers,
   type ServerHooks,
 } from "../internal/runtime/server_hooks.ts";
-import { disposable, type Undo } from "../internal/undo.ts";
 import { runInScope } from "../record/scope.ts";
 import type { Answer } from "./handler.ts";
 import { followWebRequest } from "./log_requests.ts";

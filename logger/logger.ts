@@ -1,3 +1,4 @@
+import type { DisposesAsync } from "../internal/disposal.ts";
 import type { Stats, WaitOptions } from "../outputs/streams/output.ts";
 import type { AnyFields, Fields } from "../record/entry.ts";
 import type { Serializers } from "../record/lazy.ts";
@@ -37,7 +38,7 @@ export interface ChildOptions {
 }
 
 /** Makes records and hands them to an output. */
-export interface Logger extends AsyncDisposable {
+export interface Logger extends DisposesAsync {
   /** Logs the finest detail. */
   readonly trace: LogMethod;
   /** Logs what helps to find a fault. */

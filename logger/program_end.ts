@@ -1,5 +1,6 @@
 /** What a logger does when a crash or a signal ends the program. */
 
+import { disposable, type Undo } from "../internal/disposal.ts";
 import { Check } from "../internal/options.ts";
 import { isWorker } from "../internal/runtime/host.ts";
 import type { CrashWriter } from "../internal/runtime/process_end.ts";
@@ -9,7 +10,6 @@ import {
   raise,
   type StopSignal,
 } from "../internal/runtime/signals.ts";
-import { disposable, type Undo } from "../internal/undo.ts";
 import { drainAtExit } from "../outputs/streams/ending.ts";
 import { currentScope, runInScope, runUnscoped } from "../record/scope.ts";
 import { errorRecords } from "./core.ts";

@@ -1,6 +1,6 @@
+import { disposable, type Undo } from "../internal/disposal.ts";
 import { Check } from "../internal/options.ts";
 import { Ring } from "../internal/ring.ts";
-import { disposable, type Undo } from "../internal/undo.ts";
 import type { Entry, LogRecord } from "../record/entry.ts";
 import { Channel } from "./output_channel.ts";
 import { dropNotice } from "./streams/batch.ts";

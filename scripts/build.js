@@ -6,6 +6,7 @@ import { resolve } from "node:path";
 import { rollup } from "rollup";
 import { dts } from "rollup-plugin-dts";
 import ts from "typescript";
+import { releaseText } from "./release_text.js";
 
 fs.rmSync("dist", { recursive: true, force: true });
 
@@ -48,7 +49,7 @@ const types = await rollup({
   treeshake: { moduleSideEffects: false },
   plugins: [{ resolveId: (id) => id === "#std/io/types" ? IO_TYPES : null }, dts()],
 });
-await types.write({ file: "dist/mod.d.ts", banner: '/// <reference lib="esnext.disposable" />' });
+await types.write({ file: "dist/mod.d.ts" });
 fs.rmSync("dist/types", { recursive: true });
 
 const { devDependencies: _a, scripts: _b, files: _c, dependencies: _d, imports: _e, ...manifest } =
@@ -58,4 +59,7 @@ const { devDependencies: _a, scripts: _b, files: _c, dependencies: _d, imports: 
 manifest.exports = { ".": { types: "./mod.d.ts", default: "./mod.js" }, "./cli": "./cli.js" };
 manifest.bin = { spillway: "cli.js" };
 fs.writeFileSync("dist/package.json", `${JSON.stringify(manifest, null, 2)}\n`);
-for (const name of ["README.md", "LICENSE"]) fs.copyFileSync(name, `dist/${name}`);
+fs.copyFileSync("LICENSE", "dist/LICENSE");
+// npm's site leads the README's links to the repository.
+const readme = releaseText(fs.readFileSync("README.md", "utf8"), "README.md", () => true);
+fs.writeFileSync("dist/README.md", readme);

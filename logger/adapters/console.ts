@@ -1,8 +1,8 @@
 /** Logs the calls of code that expects a console. */
 
+import { disposable, type Undo } from "../../internal/disposal.ts";
 import { Check } from "../../internal/options.ts";
 import { reentry } from "../../internal/report.ts";
-import { disposable, type Undo } from "../../internal/undo.ts";
 import { isError } from "../../record/builtins.ts";
 import { DEBUG, ERROR, INFO, TRACE, WARN } from "../../record/level.ts";
 import { currentScope } from "../../record/scope.ts";

@@ -1,5 +1,6 @@
 /** Adds to the closing record of the current request or task. */
 
+import type { Disposes } from "../../internal/disposal.ts";
 import { Check, show } from "../../internal/options.ts";
 import { isError } from "../../record/builtins.ts";
 import type { AnyFields } from "../../record/entry.ts";
@@ -130,7 +131,7 @@ function startTiming(name: string): () => void {
  */
 export function timeStep<Result>(name: string, fn: () => Result): Settled<Result>;
 /** Times a step until the end of a `using` block. */
-export function timeStep(name: string): Disposable;
+export function timeStep(name: string): Disposes;
 export function timeStep(name: string, fn?: () => unknown): unknown {
   new Check("time a step").optionalFunction("the second argument", fn);
   const end = startTiming(typeof name === "string" ? name : show(name));

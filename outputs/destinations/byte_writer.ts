@@ -1,3 +1,4 @@
+import type { DisposesAsync } from "../../internal/disposal.ts";
 import { Check } from "../../internal/options.ts";
 import { warnOnce } from "../../internal/report.ts";
 import type { Handle } from "../../internal/runtime/handle.ts";
@@ -79,10 +80,16 @@ export abstract class ByteWriter {
     await within(Infinity, Promise.resolve(loop.sink.close?.()));
   }
 
-  /** Closes the writer at the end of an `await using` block. */
-  [Symbol.asyncDispose](): Promise<void> {
-    return this.close();
+  static {
+    // As a method, this would be in the declarations, which not every project could then read.
+    this.prototype[Symbol.asyncDispose] = function (): Promise<void> {
+      return this.close();
+    };
   }
+}
+
+/** The end of an `await using` block closes the writer. */
+export interface ByteWriter extends DisposesAsync {
 }
 
 /** A {@linkcode ByteWriter} that can also be written synchronously. */

@@ -2,6 +2,7 @@
 import fs from "node:fs";
 import { join, resolve } from "node:path";
 import { readText, ROOT } from "../../tests/thorough/helpers/system.ts";
+import { RELEASED } from "../released.ts";
 
 /** A fenced block, as in "```ts serve", where `ts` is the language and `serve` a mark. */
 export interface Block {
@@ -12,14 +13,13 @@ export interface Block {
   readonly place: string;
 }
 
-/** The paths of the published files and of the manual, that end in `extension`. */
+/** The paths of the published files that end in `extension`. */
 export function pathsOf(extension: string): string[] {
-  const { include } = JSON.parse(readText(join(ROOT, "deno.json"))).publish;
   const filesIn = (path: string): string[] =>
     fs.statSync(join(ROOT, path)).isFile()
       ? [path]
       : fs.readdirSync(join(ROOT, path)).flatMap((name) => filesIn(`${path}/${name}`));
-  return [...include, "docs"].flatMap(filesIn).filter((path) => path.endsWith(extension));
+  return RELEASED.flatMap(filesIn).filter((path) => path.endsWith(extension));
 }
 
 export function blocksOf(path: string): Block[] {

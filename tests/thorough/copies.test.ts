@@ -3,9 +3,9 @@ import { assertEquals, assertMatch } from "@std/assert";
 import fs from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
-import config from "../../deno.json" with { type: "json" };
 import * as documented from "../../exports.ts";
 import * as first from "../../mod.ts";
+import { SOURCE } from "../../scripts/released.ts";
 import { assertSequence, capture, parseLines, range } from "./helpers/logs.ts";
 import {
   readRecords,
@@ -19,7 +19,7 @@ import {
 /** A copy of the package's source. It lies inside the project, so that it finds @std as the original does. */
 function copyPackage() {
   const copy = tempFolder(join(ROOT, "tests"));
-  for (const name of config.publish.include.filter((name) => name !== "deno.json")) {
+  for (const name of SOURCE) {
     fs.cpSync(join(ROOT, name), copy.file(name), { recursive: true });
   }
   return copy;
