@@ -51,6 +51,12 @@ interface Elysia {
  * A validation error is logged without the input that it quotes, and a thrown `status(403)` is a
  * response, not an error. As with any plugin that wraps requests, Bun no longer serves Elysia's
  * static routes by itself, and so gives them no `ETag`.
+ *
+ * An app that is added with `mount` gets a request of its own, so give the adapter only to the
+ * outer app.
+ *
+ * On Deno, Elysia does not pass on the client's address. There, and with `aot: false`, also call
+ * `logServers`.
  */
 export function elysiaLogger(
   options: LogRequestsOptions = {},

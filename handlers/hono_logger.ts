@@ -66,6 +66,9 @@ function isEndpoint({ method, path, handler }: Route): boolean {
  * const app = new Hono().use(honoLogger()).get("/orders/:id", (c) => c.text("ok"));
  * await app.request("/orders/7");
  * ```
+ *
+ * An app that is added with `mount` gets a request of its own, so give the adapter only to the
+ * outer app.
  */
 export function honoLogger(
   options: LogRequestsOptions = {},

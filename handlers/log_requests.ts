@@ -62,8 +62,9 @@ export function requestLogger(options: LogRequestsOptions, check: Check): Middle
  *
  * - To see a client leave, it listens to `request.signal` once a request has taken up to 50 ms.
  *   Deno 2.9 would then print a notice about the signal's "legacy behavior", so `console.warn` is
- *   wrapped until that one line has been kept back. If your own code reads the signal, know that
- *   Deno also aborts it after a reply, unless it runs with `--unstable-no-legacy-abort`.
+ *   wrapped until that one line has been kept back. Under `--unstable-no-legacy-abort` the notice
+ *   never comes, so the wrapper stays, and passes every call on. Without that flag, Deno also aborts
+ *   the signal after a reply, which matters if your own code reads it.
  * - A thrown `Response`, a thrown object that is no Error and has a 3xx or 4xx `status`, and Next's
  *   errors for a redirect and a missing page are logged with their status. They are still thrown on.
  * - A throw after the client has left is a second record, at error, unless it only passes the
@@ -73,6 +74,17 @@ export function requestLogger(options: LogRequestsOptions, check: Check): Middle
  * - Bun answers a `Range` for a file by itself only if nothing has touched the response's headers. So
  *   such a response gets no id header, and is logged as a 206.
  * - A 500 that the server itself makes of a throw, and an upgrade on Bun, have no id header.
+ * - The id is set as a header on the handler's Response, so do not return one Response for two
+ *   requests.
+ * - The access record's message has the first 100 characters of the path. The field `url` has all
+ *   of it.
+ * - The server reads a body outside the request's context. Except in an event stream or NDJSON, a
+ *   generator loses the context. So does a stream's `cancel` on Deno, and its `pull` there if the
+ *   `highWaterMark` is 0.
+ * - If a streamed body fails, "The response's body failed" is logged at error. That holds for every
+ *   event stream and NDJSON stream, for any other stream that your code makes on Deno, and for HTML
+ *   and CSV on Bun. Hono's `streamSSE` and `stream`, and Elysia's generators, catch the error
+ *   themselves, so log it there.
  */
 export function logRequests<H extends Handler>(handler: H, options: LogRequestsOptions = {}): H {
   const check = new Check("log requests");

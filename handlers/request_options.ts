@@ -33,6 +33,9 @@ export interface AccessOptions {
    * Gives the access record the size of a body that has no `Content-Length` header. For a stream, the
    * record is then written when the stream ends, which also shows a client that leaves in the middle.
    * The stream is read in the request's context.
+   *
+   * A body that fails is then logged at error with `status: "error"`, and a client that leaves is
+   * `canceled`. In both cases `status_code` is the status that was already sent.
    */
   measureBody?: boolean;
   /**
@@ -61,7 +64,11 @@ export interface LogRequestsOptions<Incoming = Request>
   extends AccessOptions, ProxyOptions, RequestIdOptions {
   /** Where the records go. Defaults to `log`, which gets a buffer if no logger has been set. */
   logger?: Logger;
-  /** Says which requests get no access record, such as health checks. They keep their context. */
+  /**
+   * Says which requests get no access record, such as health checks. They keep their context.
+   *
+   * Such a request is not sampled, and has no access record to annotate or to interrupt.
+   */
   skip?: (request: Incoming) => boolean;
   /** The header that carries the request's id, or `false` for none. Defaults to `Request-Id`. */
   idHeader?: string | false;

@@ -4,14 +4,15 @@
  * in any other.
  */
 
-/** The symbol of that name, or `never` where TypeScript does not know it. */
-type WellKnown<Name extends string> = SymbolConstructor[Name & keyof SymbolConstructor] & symbol;
-
 /** What `using` takes. */
-export type Disposes = { [Key in WellKnown<"dispose">]: () => void };
+export type Disposes = {
+  [Key in SymbolConstructor["dispose" & keyof SymbolConstructor]]: () => void;
+};
 
 /** What `await using` takes. */
-export type DisposesAsync = { [Key in WellKnown<"asyncDispose">]: () => Promise<void> };
+export type DisposesAsync = {
+  [Key in SymbolConstructor["asyncDispose" & keyof SymbolConstructor]]: () => Promise<void>;
+};
 
 /** Undoes something when it is called, or at the end of a `using` block. */
 export type Undo = (() => void) & Disposes;

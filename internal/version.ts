@@ -1,2 +1,2 @@
 /** The package's version, for the protocols that name their client. */
-export const VERSION = "0.3.0";
+export const VERSION = "0.4.0";

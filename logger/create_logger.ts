@@ -42,6 +42,10 @@ export interface LoggerOptions extends RedactOptions {
    * Writes each stack, and `callSite`'s place, with the files and lines of the source. It uses the map that a
    * script names, or else the one beside it. A map is read when a stack first needs it, inside that log call.
    * A frame stays as it is if its map is missing, bad, larger than 32 MiB or not permitted to be read.
+   *
+   * A map that leads to another bundle is followed. Only local files that end in `.js`, `.mjs`,
+   * `.cjs` or `.map` are read. Only the first 100 frames of a stack are mapped, and the names of
+   * functions stay.
    */
   sourceMaps?: boolean;
   /**
@@ -52,9 +56,19 @@ export interface LoggerOptions extends RedactOptions {
   /**
    * Gives OpenTelemetry's active span, as `() => trace.getActiveSpan()` does. Its ids become
    * `trace_id` and `span_id`, and beat those of a request's `traceparent`.
+   *
+   * An access record has the span that was active when its request arrived. `OTEL_DENO` opens a
+   * span for `Deno.serve`, but not for `node:http`. Spillway's own requests to a collector join no
+   * trace.
    */
   activeSpan?: () => Span | null | undefined;
-  /** Takes the logger's own failures. By default they go to stderr, about ten in ten seconds. */
+  /**
+   * Takes the logger's own failures. By default they go to stderr, about ten in ten seconds.
+   *
+   * A failure that repeats is reported once, and again if it comes back after a success. While it
+   * lasts, three different errors are reported at once, and then one more each minute. If stderr is
+   * full or has had its share, the next report says how many were withheld.
+   */
   onError?: (error: Error) => void;
   /** What `fatal` calls in place of ending the process. */
   exit?: (status: number) => unknown;
@@ -82,6 +96,19 @@ const OPTIONS = [
  * const logger = createLogger({ level: "debug", fields: { service: "api" }, output: jsonOutput() });
  * logger.child({ user: 7 }).warn("Card declined", { amount: 12.5 });
  * ```
+ *
+ * Once a logger exists, an uncaught error or rejection gets a fatal record. That goes to the logger
+ * of the request or task, or else to the one given to `setLogger`, or else to the first that was
+ * created.
+ *
+ * - The record has the request's id where the runtime keeps it: for a rejection, and on Bun also
+ *   for a throw in a timer.
+ * - If a handler of the program's keeps it alive, nothing is written. If that handler exits with a
+ *   failure at once, the record is written unless the handler has logged an error itself. A handler
+ *   that exits later, or that throws on Deno, must log the error itself.
+ * - A Worker's crash is logged at error, because its parent may survive it.
+ * - No record is written under `bun --hot`, where no error ends the program, or to a logger that
+ *   the error has closed on its way out of an `await using`.
  *
  * @throws {TypeError} If an option is unknown or wrong. The message names it and its value.
  */

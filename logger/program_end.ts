@@ -70,6 +70,10 @@ async function onSignal(signal: StopSignal, handled: boolean): Promise<void> {
  * So on Deno the program runs for one more second after SIGTERM, unless it can be seen that there
  * is no watcher: on Linux, with `--allow-all`. As with any handler of SIGTERM, a restart takes half
  * a second more.
+ *
+ * The package signal-exit does not count as a handler of the program's. Do not combine this
+ * function with `Deno.addSignalListener`, because it cannot see those handlers, and they would run
+ * twice.
  */
 export function flushOnSignals(logger: Logger): Undo {
   const watch = { logger: checkLogger(logger, new Check("flush on signals")) };

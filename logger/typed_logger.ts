@@ -65,6 +65,9 @@ export interface TypedLogger<Fields>
  * // @ts-expect-error: The key is misspelt.
  * logger.info("Paid", { usre_id: 7 });
  * ```
+ *
+ * The methods that end in `f` are not checked. A caught value has the type `unknown`, so log it as
+ * `{ error }`.
  */
 export function typedLogger<Fields extends object>(logger: Logger): TypedLogger<Fields> {
   return logger as unknown as TypedLogger<Fields>;

@@ -134,6 +134,23 @@ const recordOf = (entry: ReadEntry): LogRecord => (entry.source ? entry.labelled
  * Damage inside an archive can cost the 64 KiB before it. A torn line in the middle of a file is no
  * record, nor is JSON of over 500,000 values. msgpack carries on at the next whole record, but a
  * torn record can take the one after it for its last value.
+ *
+ * It stops reading a file at a line or a record of over 8 MiB, at msgpack of over 500,000 values or
+ * 100 levels, and at an archive that has expanded past 50 MB and to over 500 times its size.
+ *
+ * A merge takes each log to be in time order, and leaves out subfolders, hidden files and files
+ * such as `app.pid`. It keeps each log open, with up to three descriptors. If a record has its own
+ * `source`, the log's name is `source_log`. If backups are renamed without any pause, some can come
+ * out of order, which is reported.
+ *
+ * A stack trace keeps 2,000 lines together, each a record with the time and the level of the line
+ * before it. A date such as `04/03/2026` is not read, since it could be in March or in April.
+ * Archives need `node:zlib`, so a browser cannot read them, and Node 20 cannot read zstd.
+ *
+ * If a record has both a number and a name for its level, the name counts. JSON can be indented or
+ * in an array, and an object that only holds a list of events, as CloudWatch exports them, gives
+ * each event. Behind the wrappers of Docker, Kubernetes and `journalctl`, a line with no time of
+ * its own gets the wrapper's, and a long line that was split is joined again.
  */
 export function readLogs(
   source:

@@ -5,7 +5,25 @@ import { Snapshot } from "./snapshot.ts";
 import type { SpanContext } from "./trace.ts";
 import { isList, Struct, toPlain, type Value } from "./value.ts";
 
-/** Named values to log. Any value will do: see the manual for how each kind is written. */
+/**
+ * Named values to log. Any value will do: the manual says how the usual kinds are written.
+ *
+ * - An object with `toJSON` is written as what that returns. An error keeps its `name`, `message`,
+ *   `stack`, `code` and `cause` all the same.
+ * - An error with no `toJSON` also gets the getters of its class. If a subclass of Error sets no
+ *   name, the class's name is used.
+ * - Inside an error, or the summary of a request or a response, text under `body` or `data` is cut
+ *   at 1,024 characters. An event emitter there, such as a database's client, shows only its plain
+ *   settings.
+ * - A context of Hono, Koa or Elysia is written as `{ request, response }`, and a File or a Blob as
+ *   `{ name, type, size }`. Node's sockets, streams, agents and servers, and events, are short
+ *   summaries.
+ * - If two fields have the same name, the first source in this list wins: the call, an error's
+ *   attached fields, the active span, the child, the context, the root logger, an enricher.
+ * - A getter runs inside the log call. If such code logs, and so causes itself to be run again, the
+ *   third record of that loop is dropped and reported.
+ * - For an object with very many keys, the engine lists all of them before the list can be cut.
+ */
 export type Fields = Readonly<Record<string, unknown>>;
 
 /** {@linkcode Fields} as they are given, which lets in an object that is typed by an interface. */

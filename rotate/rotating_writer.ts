@@ -221,6 +221,11 @@ export class Rotation implements FileTarget {
  *   of microseconds, lost.
  * - On a file system with no inode numbers, such as some FUSE mounts, the path is opened anew for
  *   each write. With no link counts, a frozen process's batch is lost and not doubled.
+ * - If a rotation fails, that is reported once, and the file keeps growing.
+ * - An archive is written under a temporary name, synced and renamed, and only then is the backup
+ *   deleted. If a kill leaves a temporary file, the next run removes it.
+ * - A file that processes share can pass `maxSize` by one batch for each, and a backup can be short
+ *   or empty.
  */
 export class RotatingWriter extends BaseFileWriter {
   readonly #rotation: Rotation;

@@ -46,7 +46,13 @@ export function periodsOf(
   return (time) => Math.floor((time + offsetAt(time)) / length);
 }
 
-/** Options for a {@linkcode RotatingWriter}. One of `maxSize` and `interval` is required. */
+/**
+ * Options for a {@linkcode RotatingWriter}. One of `maxSize` and `interval` is required.
+ *
+ * A value that is probably a mistake throws, with the unit to add. That goes for a number under
+ * 1,000 as a size or as `maxAge`, for a `maxAge` that reads as months or as seconds, such as `"6m"`
+ * or `604800`, and for a `maxTotalSize` with no unit that is under a hundredth of `maxSize`.
+ */
 export interface RotatingWriterOptions {
   /**
    * Rotates before a record that would take the file past this size: bytes, or text such as

@@ -52,10 +52,11 @@ const types = await rollup({
 await types.write({ file: "dist/mod.d.ts" });
 fs.rmSync("dist/types", { recursive: true });
 
-const { devDependencies: _a, scripts: _b, files: _c, dependencies: _d, imports: _e, ...manifest } =
-  JSON.parse(
-    fs.readFileSync("package.json"),
-  );
+const manifest = JSON.parse(fs.readFileSync("package.json"));
+// The checkout itself is private, because it depends on a third party's build of @std.
+for (const key of ["private", "files", "scripts", "imports", "dependencies", "devDependencies"]) {
+  delete manifest[key];
+}
 manifest.exports = { ".": { types: "./mod.d.ts", default: "./mod.js" }, "./cli": "./cli.js" };
 manifest.bin = { spillway: "cli.js" };
 fs.writeFileSync("dist/package.json", `${JSON.stringify(manifest, null, 2)}\n`);

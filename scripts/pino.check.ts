@@ -1,5 +1,5 @@
 // Runs pino's and pino-http's own tests, from the installed packages, against `pinoLogger`.
-// `deno task check:pino` builds the package first. docs/migrating.md says why the others fail.
+// `deno task check:pino` builds the package first. The JSDoc of `pinoLogger` says why the others fail.
 import { assertEquals } from "@std/assert";
 import fs from "node:fs";
 import { join } from "node:path";

@@ -156,7 +156,7 @@ const NOTICE = "Deno.serve: request.signal aborts on successful responses";
 
 let isExpected = false;
 
-/** Is called before a request's signal is read. */
+/** Is called before a request's signal is read. Where the notice never comes, the filter stays. */
 export function expectSignalNotice(): void {
   if (isExpected || !deno) return;
   isExpected = true;

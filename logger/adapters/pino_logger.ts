@@ -272,6 +272,9 @@ function isTaken(name: string): boolean {
  * - A custom level cannot renumber a standard one. `formatters` and `useOnlyCustomLevels` are reported and ignored.
  * - There is no `on("level-change")`, `onChild` or `version`, and of pino's symbols only the two that
  *   pino-http needs.
+ * - There is no `pino()`. `createLogger` and its output take the place of `timestamp`, `nestedKey`,
+ *   `errorKey` and a path as the destination. An enricher gets none of the arguments that `mixin`
+ *   gets.
  */
 export function pinoLogger<Custom extends string = never>(
   logger: Logger,

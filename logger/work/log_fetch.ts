@@ -80,6 +80,7 @@ function write(logger: LoggerNode, call: Call, ms: number, failure?: Failure): v
  * - Credentials in the URL are masked. Headers and bodies are not logged.
  * - Only the origins in `propagate` get the id and the trace, also after a redirect. A header that
  *   the call sets itself is kept.
+ * - A gateway that forwards its client's headers should therefore delete `Request-Id` first.
  */
 export function logFetch(options: FetchOptions = {}): typeof fetch {
   const check = new Check("create logged fetch");

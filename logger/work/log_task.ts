@@ -49,6 +49,10 @@ const OPTIONS = ["logger", "fields", "from", "idHeader", "sample"];
  * A task inherits no context from the code that starts it. Its `req_id` is the id in `from`, or else
  * its own `task_id`. A synchronous `fn` stays synchronous.
  *
+ * A task whose promise never settles stays in memory until the program ends, so put a timeout
+ * inside the task, and not around it. Cloudflare gives no notice of its endings, so no task is
+ * logged as interrupted there.
+ *
  * @throws {TypeError} If an option is unknown or wrong, before `fn` runs.
  */
 export function logTask<Result>(

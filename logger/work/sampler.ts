@@ -5,7 +5,17 @@ import { HeldRecords, MOST_HELD, type Taker } from "../../record/held_records.ts
 import { WARN } from "../../record/level.ts";
 import type { Gate } from "../../record/scope.ts";
 
-/** The option `sample` of the request adapters and of `logTask`. */
+/**
+ * The option `sample` of the request adapters and of `logTask`.
+ *
+ * - The choice depends only on the id, so services that have the same rate keep the same requests.
+ *   A failure in one service does not make the others keep their part.
+ * - A request's records are held until it is known whether to keep them. They can therefore follow
+ *   the later records of other requests, and SIGKILL loses them. A request is kept once it has
+ *   logged 1 MiB, or when all requests together hold 16 MiB.
+ * - If a request that was left out logs after its end, those records are left out too, until one is
+ *   at warn or above.
+ */
 export interface SampleRule {
   /** The share of ordinary requests or tasks to keep, from 0 to 1. */
   rate: number;

@@ -146,7 +146,18 @@ export class StandardStream extends SyncByteWriter {
   }
 }
 
-/** The process's standard output. A reader that lags never blocks the event loop. */
+/**
+ * The process's standard output. A reader that lags never blocks the event loop.
+ *
+ * - At the program's end, Spillway waits for a pipe's reader until that has taken nothing for 3 s,
+ *   and for 30 s at most.
+ * - Spillway's own writers never cut into each other's records, even under `2>&1`.
+ * - `console.log` or another process on the same pipe can cut into a record of over 4 KiB when the
+ *   pipe is full. On Deno without `--allow-all`, or not on Linux, another process can do so at any
+ *   time.
+ * - On Deno without `--allow-all`, several processes that write to one pipe can make each other
+ *   wait while that pipe is full.
+ */
 export const stdout: SyncByteWriter = new StandardStream("stdout");
 
 /** The process's standard error. A reader that lags never blocks the event loop. */

@@ -18,6 +18,10 @@ import { SharedSync } from "./regular_file.ts";
  * If a writer has both `write` and `writeSync`, a `write` in flight at `exit()` is taken to have
  * written everything. Once the writer has been seen to take only parts, that write's records are
  * counted as failed instead.
+ *
+ * The `writable` of a Deno file is written straight to that file, also at exit, so bytes that you
+ * wrote to that stream yourself can come after the records. If a write fails in the middle of a
+ * record, a line is ended with a newline, and a binary record is completed.
  */
 export type Destination = Writer | WriterSync | WritableStream<Uint8Array>;
 

@@ -54,7 +54,15 @@ export async function afterWrites(
   }
 }
 
-/** What the plain and the rotating file writer have in common. */
+/**
+ * What the plain and the rotating file writer have in common.
+ *
+ * - A file is written synchronously for as long as the disk keeps up. The program therefore waits
+ *   for the first write that takes over 10 ms. After it, another thread writes until the disk is
+ *   quick again. A loop that never awaits can wait for three slow writes.
+ * - If a write fails in the middle of a record, that part is cut off the file again. If an earlier
+ *   run left half a line, the writer starts on a new line.
+ */
 export abstract class BaseFileWriter extends SyncByteWriter {
   /** The file's path. */
   get path(): string {

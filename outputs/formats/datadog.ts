@@ -84,6 +84,13 @@ function place(fields: CloudFields, entry: Entry): Placed {
  * const output = streamOutput(stdout, { format: datadogFormat() });
  * createLogger({ output, fields: { service: "api" } }).warn("Card declined");
  * ```
+ *
+ * A context that replaces the logger's own `host` does change the log's host, so give a request's
+ * host another name.
+ *
+ * A request's fields go to `http` and `network`, an error to `error.kind`, `error.message` and
+ * `error.stack`, and `logger` to `logger.name`. The `duration` of a request, a task or a fetch is
+ * in nanoseconds.
  */
 export function datadogFormat(): Format<string> {
   return cloudFormat({

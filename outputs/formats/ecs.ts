@@ -214,6 +214,13 @@ function conformToError(rest: readonly string[], value: Value): Value | undefine
  * Each field that the format places has one type. So `user.id` and an error's parts are text, and a
  * `cause` is an object. Elasticsearch can still refuse a document over a field of your own, as for a
  * `price` that was a number and is now text.
+ *
+ * An object inside an error, such as `response`, becomes JSON text in `error.fields.response`.
+ *
+ * A request's fields go to `http.request`, `url`, `client.ip` and `user_agent.original`, and an
+ * access record's to `http.response`, `http.route` and `event`. An error goes to `error.type`,
+ * `error.message` and `error.stack_trace`, the trace's ids to `trace.id` and `span.id`, and
+ * `logger` to `log.logger`.
  */
 export function ecsFormat(): Format<string> {
   return cloudFormat({

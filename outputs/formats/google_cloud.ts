@@ -69,6 +69,9 @@ function place(fields: CloudFields, entry: Entry, tracePrefix: string): Placed {
  * const output = streamOutput(stdout, { format: googleCloudFormat({ projectId: "shop" }) });
  * createLogger({ output }).warn("Card declined");
  * ```
+ *
+ * An access record's request and response go to `httpRequest`, an error's stack to `stack_trace`,
+ * and the trace's ids and `callSite`'s place under `logging.googleapis.com/`.
  */
 export function googleCloudFormat(options: GoogleCloudOptions = {}): Format<string> {
   const check = new Check("create Google Cloud format");

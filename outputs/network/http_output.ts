@@ -247,6 +247,12 @@ export function openHttp(
  * - Records that Elastic puts in a failure store, and those that your own `rejected` counts, are counted
  *   as failed. If `rejected` throws, the whole batch is too, or behind a spool is sent again.
  * - A URL that ends in `/_bulk` gets a `timeout` parameter, unless it has one.
+ * - To find a record that is at fault, a refused batch is halved, and the record that is left is
+ *   compared with later ones. That takes some ten to forty requests. A refused record with no
+ *   others to be compared with waits until one is logged, and so can hold up `close`. After a 502,
+ *   a 503 or a broken connection, the search starts only after 15 s.
+ * - No runtime lets a program end by itself during a `fetch`, so a request that is under way first
+ *   runs until its `timeout`.
  */
 export function httpOutput<Formatted extends string | Uint8Array = string>(
   options: HttpOptions<Formatted>,

@@ -60,6 +60,15 @@ function readAddress({ url, endpoint }: OtlpOptions, check: Check): URL | undefi
  *   `traceparent`.
  * - Of the statuses, only 429, 502, 503 and 504 are retried, unless a spool is in front. Records that a partial success rejects
  *   are counted as failed, and a warning in one goes to `onError` once.
+ * - Errors, requests and `callSite` also get the names of the semantic conventions, such as
+ *   `exception.message`, `http.route` and `code.file.path`.
+ * - An endpoint that ends in `/otlp` is taken for Loki. Loki takes 128 attributes, so in a record
+ *   with more, the largest objects become JSON text, and then the last fields go into
+ *   `more_fields`. A key that Loki would refuse or confuse with another is written as its code
+ *   points, so `名` becomes `u540d`.
+ * - When Loki answers 400, only the records that its answer names are counted as failed. If the
+ *   answer does not account for every record, the whole batch is, and the report says that some may
+ *   have been kept.
  */
 export function otlpOutput(options: OtlpOptions = {}): ManagedOutput {
   const check = new Check("create OTLP output");

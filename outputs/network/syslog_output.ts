@@ -180,6 +180,9 @@ function readSyslogAddress(options: SocketOptions, check: Check): Address {
  *   1024. `maxRecordSize` limits the body alone, and keeps it valid JSON.
  * - With `framing: "newline"`, and through util-linux's `logger`, a line break becomes a space.
  *   `logger` also stamps each message with its own time.
+ * - The local daemon takes datagrams, which only Deno with `--unstable-net` can send. Otherwise
+ *   util-linux's program `logger` is started to send them. If that is missing too, as on macOS, the
+ *   records wait and an error says why.
  */
 export function syslogOutput(options: SyslogOptions = {}): ManagedOutput {
   const check = new Check("create syslog output");

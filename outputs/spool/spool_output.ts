@@ -328,6 +328,20 @@ class Spool extends OutputNode implements Unfinished {
  * - At `maxSize` the oldest records are dropped, a sixteenth of the size or 4 MB at a time.
  * - Processes can share the folder. One takes over from another at once if it can see that the other has
  *   died, and otherwise after ten seconds without a sign of life.
+ * - A process drops only its own records and those of ended processes, and keeps at least an equal
+ *   share of `maxSize`. So a shared folder can be too large for a while, as can one whose `maxSize`
+ *   was lowered.
+ * - A program that ends by itself waits 0.7 s for a collector that is down, and up to 5 s while the
+ *   collector keeps taking records. If an earlier run left records, it waits up to 3 s for a first
+ *   answer.
+ * - If an output of your own throws, it is given the same record again. The record is given up only
+ *   if the output has thrown for it for ten seconds, and takes other records meanwhile.
+ * - To learn whether a refused record is at fault, a later one is sent, which can therefore arrive
+ *   early. About 2 MB of records in a row that are all at fault are taken for the collector's
+ *   fault, and a backlog in which most are at fault is sent slowly.
+ * - If a collector stores a part of a batch and then answers 400, it gets that part again.
+ * - A record keeps its values, but not always the order of its keys. Links in the folder are never
+ *   followed.
  */
 export function spoolOutput(output: OutputLike, options: SpoolOptions): ManagedOutput {
   const check = new Check("create spool output");

@@ -6,6 +6,10 @@ export interface BufferOptions {
   /**
    * The most that the buffer holds, in bytes or as text such as `"4MiB"`. Sizes are estimated at
    * the call, and batches on their way to the destination count. Defaults to 16 MiB.
+   *
+   * The last eighth is kept for errors, and an empty buffer takes a record of any size. While they
+   * wait as objects, small records take up to three times their estimated size. A queued
+   * `body.slice(0, 100)` may keep all of `body` alive, which the estimate cannot see.
    */
   highWaterMark?: number | string;
   /**
@@ -13,7 +17,16 @@ export interface BufferOptions {
    * the log call until there is room. Blocking needs a destination that takes synchronous writes.
    */
   overflow?: "drop" | "drop-oldest" | "block";
-  /** Writes each record inside its log call, with no buffer. On AWS Lambda that is the default. */
+  /**
+   * Writes each record inside its log call, with no buffer. On AWS Lambda that is the default.
+   *
+   * Without it, a log call still writes to a file or a pipe itself if the record is an error, if
+   * the program has not awaited since the output's first record, or if an earlier record has waited
+   * for 10 ms. So that a burst stays batched, only eight calls in 10 ms do that, and eight more for
+   * errors. A call also writes once 1 MiB has gathered, and in a Worker, which gets no notice that
+   * it is being terminated. Such a call writes only as much as the destination takes without
+   * waiting.
+   */
   sync?: boolean;
   /**
    * The longest that a record below warn waits for others under sustained traffic, in milliseconds

@@ -16,7 +16,13 @@ export interface Output {
 /** An {@linkcode Output}, or a function that stands for its `write`. */
 export type OutputLike = Output | ((record: LogRecord) => unknown);
 
-/** What became of the records that were logged. Each is in exactly one of the counts. */
+/**
+ * What became of the records that were logged. Each is in exactly one of the counts.
+ *
+ * Records that a level, a filter or sampling leaves out are not counted, and neither is the warning
+ * about dropped records. When `close` gives up, the records that were waiting count as dropped.
+ * Those that were on their way count as failed, although they may still arrive.
+ */
 export interface Stats {
   /** Taken by the destination. */
   written: number;
@@ -45,6 +51,8 @@ export interface ManagedOutput extends Output {
    * It waits until every buffer behind it is less than half full, which leaves the rest to log
    * calls. Closing it has no timeout. Records that the destination refuses are reported and counted
    * as usual, and a closed output errors the stream.
+   *
+   * Its records bypass any logger's level and `redact`.
    */
   readonly writable: WritableStream<LogRecord>;
   /** Waits for earlier records. Resolves to whether all since the last flush arrived. */

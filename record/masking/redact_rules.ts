@@ -15,18 +15,51 @@ import { REDACTED } from "./secret.ts";
 // deno-lint-ignore no-explicit-any
 export type Censor = (value: any, name: string) => unknown;
 
-/** The options of `createLogger` that say what to mask. */
+/**
+ * The options of `createLogger` that say what to mask.
+ *
+ * A name, whether it is yours or a built-in one, is found as a key, in a pair such as `["Token",
+ * "x"]` or `{ name: "Token", value }`, and in these forms of text. A path matches only keys.
+ *
+ * - In JSON, and in quotes, the value runs to its own end.
+ * - In a query or a form, as in `?token=x` or `&user[token]=x`, it ends at `&`, `#` or a space.
+ * - In a setting or a command line, as in `Server=db;Password=x` or `--password x`, it ends at a
+ *   space or at the next setting.
+ * - In a header line, as in `Token: x`, it runs to the line's end. After a label inside a line it
+ *   ends at a space, except for `authorization` and `cookie`.
+ *
+ * The built-in names leave most prose alone, such as `Unexpected token: }`, and a list whose items
+ * all look like names. They do mask a single word after a label that starts a line, any word after
+ * `password:`, and a word that has 20 characters, or six with a digit.
+ */
 export interface RedactOptions {
   /**
    * Whether to mask credentials in every field and message: values with a credential's name, the
    * secrets in URLs, JWTs, private keys and the tokens of well-known services. Defaults to true. With
    * `false`, they are still masked in errors, requests, headers and `URL` objects.
+   *
+   * - In a URL, the parameters `code`, `key` and `session`, and the segment after a word such as
+   *   `reset` or `invite`, are masked if they have at least 16 characters and do not read as words.
+   *   That guess misses a few of the shortest tokens, and fewer than one in a thousand of those
+   *   with 32 characters. A user's name is masked if it has 16 characters and a digit.
+   * - The members of a field called `query`, `params` or `headers` count as parameters too.
+   * - `true`, `false`, `null`, fractions, page tokens, and `PWD` if it is a folder, are left alone.
+   *   So are a count under 1,000 and a word such as `"expired"`, except under a name such as
+   *   `password`, `secret` or `otp`.
+   * - With `false`, credentials are also still masked in the message of a record that has an error,
+   *   a `FormData`, a framework's context, axios's `config`, and a field whose name ends in
+   *   `headers`.
+   * - The counts and words under `tokens` stay. Its members such as `access` and `refresh`, and any
+   *   that are long and random, are masked.
    */
   redactCredentials?: boolean;
   /**
    * What else to mask with `"[Redacted]"`. A name or a pattern matches a key at any depth and a named
    * value in any text, in any case. A path, as `"card.number"` or `"cards[*].number"`, matches from
    * the top.
+   *
+   * A path that starts with `err` also applies to `error`, and the other way round. A rule that
+   * cannot be read throws.
    */
   redact?: readonly (string | RegExp)[];
   /** Patterns whose matches are masked in any text, such as those of card numbers. */

@@ -31,7 +31,7 @@ export function testPages(pages: readonly string[], sources: readonly string[] =
       });
     });
     const { status, stderr } = await start([process.execPath, "check", "--quiet", ...files]).ended;
-    assert(files.length > 50);
+    assert(files.length > 40);
     assertEquals(status, 0, stderr);
   });
 

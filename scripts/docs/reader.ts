@@ -7,7 +7,7 @@ import { serve } from "../../tests/thorough/helpers/http.ts";
 import { until } from "../../tests/thorough/helpers/logs.ts";
 import { ROOT, start } from "../../tests/thorough/helpers/system.ts";
 import type { Block } from "./blocks.ts";
-import { isAsShown } from "./printed.ts";
+import { isAsShown, pairIds } from "./printed.ts";
 
 /** The ports that the manual uses. Each is replaced with a free one. */
 const PORTS = ["8000", "8001"];
@@ -34,6 +34,8 @@ export class Reader {
   readonly #ports = new Map<string, string>();
   /** The programs whose output has not been compared yet, oldest first. */
   readonly #programs: { block: Block; running: Running }[] = [];
+  /** The ids that commands have printed, by those that the manual shows in their place. */
+  readonly #ids = new Map<string, string>();
   #count = 0;
 
   constructor(folder: string, runtime: string) {
@@ -117,16 +119,19 @@ export class Reader {
   async #runCommands(block: Block): Promise<void> {
     for (const step of block.text.split(/^\$ /m).slice(1)) {
       const [line, ...shown] = step.split("\n");
+      const command = line!.replace(/\b\w{6}\b/g, (word) => this.#ids.get(word) ?? word);
       let printed = "";
       const matches = async (): Promise<boolean> => {
-        const { stdout } = await this.#start(this.#withFreePorts(line!)).ended;
+        const { stdout } = await this.#start(this.#withFreePorts(command)).ended;
         printed = this.#withShownPorts(stdout);
         return isAsShown(printed, shown.join("\n"), block.marks.includes("exact"));
       };
       // A server may not have written its file yet, and reading the file again does no harm.
       const isPatient = /^(?:spillway|cat) /.test(line!) && this.#programs.length > 0;
-      if (await (isPatient ? until(matches, 5000).catch(() => false) : matches())) continue;
-      throw new Error(`${block.place}: "${line}" printed:\n${printed}`);
+      if (!await (isPatient ? until(matches, 5000).catch(() => false) : matches())) {
+        throw new Error(`${block.place}: "${line}" printed:\n${printed}`);
+      }
+      for (const [id, real] of pairIds(printed, shown.join("\n"))) this.#ids.set(id, real);
     }
   }
 
