@@ -63,6 +63,9 @@ function write(logger: LoggerNode, call: Call, ms: number, failure?: Failure): v
   logger.core.log(logger, rank, message, fields);
 }
 
+/** For each function that `logFetch` has made, its logger, and the same function without the logging. */
+const made = new WeakMap<Fetch, { readonly logger: Logger; readonly unlogged: Fetch }>();
+
 /**
  * Makes a `fetch` that logs one record for each call, and counts the call as the step `fetch`. The
  * record has `type: "fetch"`, `fetch: { method, url, status_code }` and `duration`, which is the
@@ -86,12 +89,16 @@ export function logFetch(options: FetchOptions = {}): typeof fetch {
   const check = new Check("create logged fetch");
   const { logger = log, propagate = [] } = check.options(options, ["logger", "propagate", "fetch"]);
   const node = checkLogger(logger, check);
-  const send: Fetch = check.function("fetch", options.fetch ?? globalThis.fetch);
+  const given: Fetch = check.function("fetch", options.fetch ?? globalThis.fetch);
+  // A reload runs `globalThis.fetch = logFetch()` again, and each call is still to be logged once.
+  const earlier = made.get(given);
+  const send = earlier?.logger === node ? earlier.unlogged : given;
   const origins = new Set(
     check.array("propagate", propagate)
       .map((origin, index) => readOrigin(origin, `propagate[${index}]`, check)),
   );
 
+  const unlogged: Fetch = (input, init) => fetchWithContext(send, origins, input, init);
   const logged: Fetch = async (input, init) => {
     // An output's own request would make another record to send, for ever.
     if (reentry.depth > 0 || currentScope()?.reentryDepth) return await send(input, init);
@@ -100,7 +107,7 @@ export function logFetch(options: FetchOptions = {}): typeof fetch {
     const endStep = beginStep(currentUnit(), "fetch", start);
     let failure;
     try {
-      const response = await fetchWithContext(send, origins, input, init);
+      const response = await unlogged(input, init);
       call.status_code = response.status;
       return response;
     } catch (error) {
@@ -116,6 +123,7 @@ export function logFetch(options: FetchOptions = {}): typeof fetch {
       write(node, call, end - start, failure);
     }
   };
+  made.set(logged, { logger: node, unlogged });
   // Bun's `fetch` has methods of its own.
-  return Object.assign(logged, send) as typeof fetch;
+  return Object.assign(logged, given) as typeof fetch;
 }

@@ -159,3 +159,18 @@ test("as the global fetch, it does not log an output's own requests", async () =
   }
   assertEquals([server.requests.length, logger.stats().written, errors], [2, 1, []]);
 });
+
+test("wrapped again, as after a reload, it logs a call once and still passes the id on", async () => {
+  await using server = httpCollector();
+  const [own, other] = [capture(), capture()];
+  const first = logFetch({ logger: own.logger, propagate: [new URL(server.url).origin] });
+  const again = logFetch({ logger: own.logger, fetch: first });
+  const outer = logFetch({ logger: other.logger, fetch: again });
+  await logTask("job", async () => await (await outer(server.url)).text(), { logger: own.logger });
+  const typesOf = ({ records }) => records.map(({ fields }) => fields.type);
+  assertEquals([typesOf(own), typesOf(other)], [["fetch", "task"], ["fetch"]]);
+  assertEquals(
+    new Headers(server.requests[0].headers).get("request-id"),
+    own.records[0].fields.req_id,
+  );
+});
