@@ -19,7 +19,6 @@
  * - `--since` reads only the start of a backup that was rotated before that time, so it misses a record
  *   there that is dated in the future. `--query 'time >= …'` reads everything.
  * - With `-n`, a merge holds that many records of each log.
- * - Fields such as `env`, `service` and `pid` are shown once while all records have the same value.
  * - In a pipe, the output is 120 columns wide, unless the variable `COLUMNS` is set.
  * - When it reads a pipe, Ctrl-C lets the other program write its last records, for up to 10 s. A second
  *   Ctrl-C ends the command at once.

@@ -32,6 +32,9 @@ export function closesFetch(fields: Struct): boolean {
   return fields.get("type") === "fetch" && fields.get("fetch") instanceof Struct;
 }
 
+/** The message of the record for a step that outlived its request or task. */
+export const LATE_STEP = "A step ended after the closing record";
+
 /** The keys of each step in the field `steps`. */
 export const STEP: Shape = new Shape(["count", "duration", "start", "end"], true);
 

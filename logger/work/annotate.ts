@@ -3,6 +3,7 @@
 import type { Disposes } from "../../internal/disposal.ts";
 import { Check, show } from "../../internal/options.ts";
 import { isError } from "../../record/builtins.ts";
+import { LATE_STEP } from "../../record/closing.ts";
 import type { AnyFields } from "../../record/entry.ts";
 import { ERROR, INFO } from "../../record/level.ts";
 import { read } from "../../record/properties.ts";
@@ -102,7 +103,7 @@ function startTiming(name: string): () => void {
       const late = new Steps();
       late.begin(name, start)(end);
       const steps = late.totals(unit.start);
-      unit.write(INFO, "A step ended after the closing record", { steps });
+      unit.write(INFO, LATE_STEP, { steps });
     } else if (unit) endRun!(end);
     unit = undefined;
   };

@@ -4,7 +4,7 @@ import { terminalColumns } from "../../internal/runtime/stdio.ts";
 import { withoutOwnFrames } from "../../internal/stack.ts";
 import { escapeUnsafe, head } from "../../internal/text.ts";
 import { showDuration, showSize } from "../../internal/units.ts";
-import { closesFetch, closesRequest, closesTask } from "../../record/closing.ts";
+import { closesFetch, closesRequest, closesTask, LATE_STEP } from "../../record/closing.ts";
 import type { Entry } from "../../record/entry.ts";
 import { ERROR, INFO } from "../../record/level.ts";
 import { Struct } from "../../record/value.ts";
@@ -105,7 +105,7 @@ export function terminalFormat(options: TerminalOptions = {}): Format<string> {
     const fields = withoutPaths(all, hidden);
     const id = verbose ? undefined : requestIdOf(all);
     const outcome = verbose ? undefined : outcomeOf(message, all);
-    const steps = outcome && stepWords(fields, paint);
+    const steps = (outcome || (!verbose && message === LATE_STEP)) && stepWords(fields, paint);
     const name = fields.get("logger");
     let leftOut = id === undefined ? [] : repeatedKeys(entry, all);
     if (!verbose) leftOut = leftOut.concat(constants.repeatedIn(all, entry.origin.rootKeys ?? []));
@@ -115,7 +115,7 @@ export function terminalFormat(options: TerminalOptions = {}): Format<string> {
       tag += `${paint("cyan", `[${escapeUnsafe(name)}]`)} `;
       leftOut = leftOut.concat("logger");
     }
-    if (outcome) leftOut = leftOut.concat(outcome.keys, steps ? "steps" : []);
+    leftOut = leftOut.concat(outcome?.keys ?? [], steps ? "steps" : []);
     // A 4xx is the client's fault, and its stack only shows where the server noticed.
     const isClientsFault = rank < ERROR && outcome?.keys === ACCESS_LINE &&
       outcome.result[0] === "4";

@@ -1,6 +1,7 @@
 /** What the closing record of a request or a task says, and what went wrong in a record. */
 
 import { head } from "../../internal/text.ts";
+import { toJson } from "../../outputs/formats/json.ts";
 import { closesRequest, closesTask } from "../../record/closing.ts";
 import { errorKeyOf, isErrorValue, isList, Struct, type Value } from "../../record/value.ts";
 import type { Usage } from "../query/skimmer.ts";
@@ -10,11 +11,11 @@ const LONGEST_NAME = 120;
 /** A number, or a long word with a digit, which is taken for an id. */
 export const ID = /\b(?:\d+|(?=[a-z-]{0,40}\d)[\da-z-]{8,40})\b/gi;
 
+/** The first line of `text`, with an ellipsis if that had to be cut. */
 export function shortened(text: string): string {
   const end = text.indexOf("\n");
-  return end < 0 && text.length <= LONGEST_NAME
-    ? text
-    : head(text, end < 0 ? LONGEST_NAME : Math.min(end, LONGEST_NAME));
+  const line = end < 0 ? text : text.slice(0, end);
+  return line.length <= LONGEST_NAME ? line : `${head(line, LONGEST_NAME - 1)}…`;
 }
 
 export function isAccess({ own }: ReadEntry): boolean {
@@ -54,6 +55,12 @@ export function routeOf({ message, own }: ReadEntry): string {
   return `${method} ${parts.join("/")}`;
 }
 
+/** A record's error. For a crash that is whatever was thrown, which need not be an Error. */
+export function errorIn(fields: Struct): Value | undefined {
+  const key = fields.get("type") === "crash" ? "error" : errorKeyOf(fields);
+  return key === undefined ? undefined : fields.get(key);
+}
+
 /** The end of an error's chain of causes. The first of an `AggregateError`'s errors stands for them all. */
 export function rootCauseOf(error: Value): string {
   if (!(error instanceof Struct)) return String(error);
@@ -62,6 +69,7 @@ export function rootCauseOf(error: Value): string {
   const says = typeof cause === "string" ||
     (cause instanceof Struct && typeof cause.get("message") === "string");
   if (says) return rootCauseOf(cause);
+  if (error.get("message") === undefined) return toJson(error);
   const name = isErrorValue(error) ? error.values[0] : error.get("name");
   return `${typeof name === "string" ? `${name}: ` : ""}${error.get("message")}`;
 }
@@ -69,8 +77,8 @@ export function rootCauseOf(error: Value): string {
 /** What went wrong, and whether the ids in that text are to be masked to find others of its kind. */
 export function faultOf(entry: ReadEntry): { text: string; hasIds: boolean } {
   const { message, own } = entry;
-  const error = own.get(errorKeyOf(own) ?? "");
-  if (error instanceof Struct) return { text: shortened(rootCauseOf(error)), hasIds: true };
+  const error = errorIn(own);
+  if (error !== undefined) return { text: shortened(rootCauseOf(error)), hasIds: true };
   if (!isAccess(entry)) return { text: shortened(message), hasIds: true };
   const result = own.get("status") === "interrupted" ? "interrupted" : own.get("status_code");
   return { text: `${routeOf(entry)} ${result}`, hasIds: false };

@@ -252,3 +252,34 @@ test("a read that takes over a second shows its progress on a terminal, and clea
   );
   assertEquals(onPipe.stderr, "");
 });
+
+test("a step that outlives its task is drawn with its whole time", async () => {
+  const { logger, records } = capture();
+  let late;
+  logTask("job", () => void (late = timeStep("mail", () => pause(60))), { logger });
+  await late;
+  const rows = await rowsOf({
+    "a.log": records.map(({ time, message, fields }) => ({ time, message, ...fields })),
+  }, { id: records[0].fields.req_id });
+  const { start, end } = rows.find(({ name }) => name === "mail (ended late)");
+  assertAlmostEquals(end - start, records[1].fields.steps.mail.duration, 0.001);
+  assertMatch(spillway.terminalFormat({ color: false })(records[1]), /record +\[mail [\d.]+ m?s\]/);
+});
+
+test("a crash is named by what was thrown, even if that is no Error", async () => {
+  const cases = [
+    [{ status: 404, body: { message: "Gone" } }, '{"status":404,"body":{"message":"Gone"}}'],
+    ["Out of stock", "Out of stock"],
+    [{ message: "x".repeat(200) }, `${"x".repeat(119)}…`],
+  ];
+  for (const [error, text] of cases) {
+    const crash = at(5, "The program crashed", { level: "fatal", type: "crash", error });
+    using folder = tempFolder();
+    fs.writeFileSync(folder.file("a.log"), `${JSON.stringify(crash)}\n`);
+    const { crashes, errors } = JSON.parse(
+      (await cli([folder.path, "--summary", "--json"])).stdout,
+    );
+    const [row] = await rowsOf({ "a.log": [crash] });
+    assertEquals([crashes[0].error, errors[0].error, row.error], [text, text, text]);
+  }
+});

@@ -1,12 +1,12 @@
 /** The parts of one request or task, as its records show them. */
 
 import { detach } from "../../../internal/text.ts";
-import { closesFetch, closesRequest, closesTask } from "../../../record/closing.ts";
+import { closesFetch, closesRequest, closesTask, LATE_STEP } from "../../../record/closing.ts";
 import { ERROR, WARN } from "../../../record/level.ts";
-import { errorKeyOf, Struct, type Value } from "../../../record/value.ts";
+import { Struct, type Value } from "../../../record/value.ts";
 import { valueAt } from "../../fields.ts";
 import type { ReadEntry } from "../../read_entry.ts";
-import { rootCauseOf, shortened } from "../closing_records.ts";
+import { errorIn, rootCauseOf, shortened } from "../closing_records.ts";
 
 /** A stretch of time, in epoch milliseconds. */
 export interface Span {
@@ -53,7 +53,7 @@ function kindOf(fields: Struct): Part["kind"] {
   return closesTask(fields) ? "task" : closesFetch(fields) ? "call" : "span";
 }
 
-function nameOf({ message, own }: ReadEntry, kind: Part["kind"]): string {
+function nameOf(message: string, own: Struct, kind: Part["kind"]): string {
   const attempt = kind === "task" ? textIn(own.get("attempt")) : undefined;
   if (attempt) return `${message} (attempt ${attempt})`;
   if (kind === "call") return message.replace(/ https?:\/\//, " ");
@@ -95,12 +95,21 @@ function stepsOf(unit: Part, steps: Value | undefined): Part[] {
   });
 }
 
+/** For the record of a step that outlived its request or task, a record of the bar to draw. */
+function asBar({ message, own }: ReadEntry): Pick<ReadEntry, "message" | "own"> {
+  const steps = message === LATE_STEP && own.get("steps");
+  if (!(steps instanceof Struct)) return { message, own };
+  const duration = Struct.of([["duration", valueAt(steps.values[0], "duration")]]);
+  return { message: `${steps.keys[0]} (ended late)`, own: own.merge(duration) };
+}
+
 /** The part that a record stands for. A request or a task has its steps as its first children. */
 export function partOf(entry: ReadEntry): Part {
-  const { own, rank, time } = entry;
+  const { rank, time } = entry;
+  const { message, own } = asBar(entry);
   const kind = kindOf(own);
   const service = textIn(own.get("service")) ?? entry.source ?? "";
-  const error = own.get(errorKeyOf(own) ?? "");
+  const error = errorIn(own);
   const code = Number(own.get("status_code") ?? valueAt(own, "fetch.status_code"));
   const hasFailed = rank >= ERROR || (kind !== "mark" && code >= 500);
   const isOdd = rank === WARN ||
@@ -109,7 +118,7 @@ export function partOf(entry: ReadEntry): Part {
     [entry.source, service, textIn(own.get("method")), textIn(own.get("url"))].join(" ");
   const part: Part = {
     kind,
-    name: detach(shortened(nameOf(entry, kind))),
+    name: detach(shortened(nameOf(message, own, kind))),
     service: detach(service),
     context: detach(context),
     target: targetOf(own, kind),
@@ -117,7 +126,7 @@ export function partOf(entry: ReadEntry): Part {
     start: time - (millisecondsIn(own.get("duration")) ?? 0),
     end: time,
     outcome: hasFailed ? "failed" : isOdd ? "warning" : "ok",
-    error: error instanceof Struct ? detach(shortened(rootCauseOf(error))) : undefined,
+    error: error === undefined ? undefined : detach(shortened(rootCauseOf(error))),
     children: [],
   };
   if (isUnit(part)) part.children.push(...stepsOf(part, own.get("steps")).slice(0, MOST_STEPS));
