@@ -73,7 +73,7 @@ export class Queue {
       this.handOver();
     };
     const expectsAnswer = (): boolean =>
-      this.stream.open?.entries.at(-1)?.origin.unit?.awaitsAnswer === true;
+      this.stream.open?.entries.every(({ origin }) => origin.unit?.awaitsAnswer) === true;
     this.#scheduler = new Scheduler(handOver, expectsAnswer, {
       ...settings,
       batching: batching && { ...batching, size },

@@ -48,7 +48,7 @@ const MOST_EARLY_WRITES_WITH_ERRORS = 2 * MOST_EARLY_WRITES;
  */
 export class Scheduler {
   readonly #handOver: () => void;
-  /** Whether the last record is of a request whose access record could share its write. */
+  /** Whether the open batch has only records of requests whose access records could share its write. */
   readonly #expectsAnswer: () => boolean;
   readonly #lingerMs: number;
   readonly #mayLinger: BufferSettings["mayLinger"];

@@ -22,9 +22,10 @@ type Write = (entry: ReadEntry, out: ByteBuffer) => void;
 const LABEL_COLORS = ["cyan", "magenta", "blue", "green"] as const;
 
 /** A file does not say which fields its logger was created with. These are their usual names. */
-const PROGRAM_KEYS = "app commit env environment hostname pid region release service version".split(
-  " ",
-);
+const PROGRAM_KEYS = [
+  ...["app", "service", "version", "release", "commit"],
+  ...["env", "environment", "region", "hostname", "pid"],
+];
 
 const check = new Check("show the log");
 

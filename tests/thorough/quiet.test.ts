@@ -1,8 +1,9 @@
 // What logging asks of the operating system in a server that has little to do.
 import { assert, assertEquals } from "@std/assert";
 import { setTimeout as sleep } from "node:timers/promises";
+import { createLogger, FileWriter, jsonOutput, log, logRequests } from "../../mod.ts";
 import { linesOf, until } from "./helpers/logs.ts";
-import { command, readText, start, tempFolder, testWith } from "./helpers/system.ts";
+import { command, readText, start, systemTest, tempFolder, testWith } from "./helpers/system.ts";
 
 /** Asks a traced server for each of `paths`, and gives its records and the calls whose names match `calls`. */
 async function traced(calls, paths, onlyOnLog = false) {
@@ -40,4 +41,26 @@ testWith("strace", "strace", "a record just before an answer shares its write", 
   const { records, calls } = await traced("^write", Array(50).fill("/"), true);
   assertEquals(records, 102);
   assert(calls >= 51 && calls < 60, `${calls} writes`);
+});
+
+systemTest("no other record waits for a request that is still open", async () => {
+  using folder = tempFolder();
+  await using logger = createLogger({ output: jsonOutput(new FileWriter(folder.file("app.log"))) });
+  const end = Promise.withResolvers();
+  const open = logRequests(() => {
+    log.info("Working");
+    return end.promise;
+  }, { logger });
+  async function microtasksToWrite(logFirst) {
+    await sleep(20);
+    logFirst?.();
+    open(new Request("http://localhost/"));
+    let count = 0;
+    for (; logger.stats().queued > 0; count++) await undefined;
+    return count;
+  }
+  await microtasksToWrite(); // An output's first record is written inside its call.
+  const alone = await microtasksToWrite();
+  const afterAnother = await microtasksToWrite(() => logger.info("Answered"));
+  assert(afterAnother < alone - 8, `${afterAnother} microtasks against ${alone}`);
 });
