@@ -151,10 +151,7 @@ export class Collector {
     const lost = Math.min(count, parcels.length);
     decide(parcels.filter((_, at) => !open.has(at)), lost, rejected(lost, reason));
     if (waiting) {
-      const { status } = waiting;
-      const isFinal = !chunk.isSpooled && this.#protocol.retries?.(status) === false;
-      const refusal = status === TOO_MANY_REQUESTS ? undefined : status;
-      return { error: rejected(open.size, waiting.reason), refusal, isFinal };
+      return this.#refusal(rejected(open.size, waiting.reason), waiting.status, chunk);
     }
     if (count > 0) return undefined;
     // A warning comes with every success, so no success ends it.
@@ -167,13 +164,21 @@ export class Collector {
     const kept = this.#protocol.kept?.(answer, parcels.length);
     const error = this.#endpoint.failure(this.#describe(answer, kept, parcels.length));
     if (typeof kept === "number") return decide(parcels, parcels.length - kept, error);
-    const isForbidden = !parcels[0]!.chunk.isSpooled && this.#protocol.retries?.(status) === false;
+    const failure = this.#refusal(error, status, parcels[0]!.chunk);
+    return {
+      ...failure,
+      // A page that is leaving gets no time for another try.
+      isFinal: failure.isFinal || isPageLeaving(),
+      invitesLess: status === 413 || kept === "none",
+    };
+  }
+
+  /** The failure for records of `chunk` that the collector has refused with `status`. */
+  #refusal(error: Error, status: number, chunk: Chunk): Failure {
     return {
       error,
       refusal: status === TOO_MANY_REQUESTS ? undefined : status,
-      // A page that is leaving gets no time for another try.
-      isFinal: isForbidden || isPageLeaving(),
-      invitesLess: status === 413 || kept === "none",
+      isFinal: !chunk.isSpooled && this.#protocol.retries?.(status) === false,
     };
   }
 

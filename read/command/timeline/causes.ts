@@ -1,6 +1,6 @@
 /** Puts each part under its cause, and sets the clocks of the services by the calls between them. */
 
-import { byStart, isUnit, lengthOf, type Part, type Span } from "./parts.ts";
+import { byStart, groupsOf, isUnit, lengthOf, type Part, type Span } from "./parts.ts";
 
 /** A record's time is whole milliseconds, and is taken a moment after its duration. */
 const SLACK_MS = 3;
@@ -17,18 +17,6 @@ export interface Skew {
 /** How many milliseconds of `inner` lie outside `outer`. */
 function overhang(inner: Span, outer: Span): number {
   return Math.max(outer.start - inner.start, 0) + Math.max(inner.end - outer.end, 0);
-}
-
-function groupsOf(
-  parts: readonly Part[],
-  keyOf: (part: Part) => string | undefined,
-): Map<unknown, Part[]> {
-  const groups = new Map<unknown, Part[]>();
-  for (const part of parts) {
-    const key = keyOf(part);
-    if (!groups.get(key)?.push(part)) groups.set(key, [part]);
-  }
-  return groups;
 }
 
 /** Those of `sorted` that start at about the time when `part` does, and the first, which may hold them all. */

@@ -159,3 +159,16 @@ export function unionOf(spans: readonly Span[]): Span[] {
 export function totalOf(spans: readonly Span[]): number {
   return spans.reduce((sum, span) => sum + lengthOf(span), 0);
 }
+
+/** Groups `parts` by their keys, in order. Node 20 has no `Map.groupBy`. */
+export function groupsOf(
+  parts: readonly Part[],
+  keyOf: (part: Part) => string | undefined,
+): Map<unknown, Part[]> {
+  const groups = new Map<unknown, Part[]>();
+  for (const part of parts) {
+    const key = keyOf(part);
+    if (!groups.get(key)?.push(part)) groups.set(key, [part]);
+  }
+  return groups;
+}

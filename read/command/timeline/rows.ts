@@ -1,7 +1,16 @@
 /** Makes the rows of a timeline: like parts are folded, and those that lie far apart get a scale of their own. */
 
 import { ID } from "../closing_records.ts";
-import { byStart, isUnit, lengthOf, type Part, type Span, totalOf, unionOf } from "./parts.ts";
+import {
+  byStart,
+  groupsOf,
+  isUnit,
+  lengthOf,
+  type Part,
+  type Span,
+  totalOf,
+  unionOf,
+} from "./parts.ts";
 
 /** One part, several like parts, or the time that no part accounts for. */
 export interface Row extends Span, Pick<Part, "name" | "service" | "outcome" | "error"> {
@@ -34,11 +43,11 @@ const hasGaps = (part: Part): boolean =>
 
 /** Groups `parts` by what they are apart from their numbers and ids. Few like parts stay apart, unless their causes `areFolded`. */
 function likeParts(parts: readonly Part[], areFolded: boolean): Part[][] {
-  const groups = new Map<string, Part[]>();
-  for (const part of parts.toSorted(byStart)) {
-    const key = [part.kind, part.service, part.outcome, part.name.replace(ID, "#")].join("\n");
-    if (!groups.get(key)?.push(part)) groups.set(key, [part]);
-  }
+  const groups = groupsOf(
+    parts.toSorted(byStart),
+    ({ kind, service, outcome, name }) =>
+      [kind, service, outcome, name.replace(ID, "#")].join("\n"),
+  );
   return [...groups.values()].flatMap((group) => {
     const least = group[0]!.kind === "task" ? FOLD_FROM.tasks : FOLD_FROM.usual;
     return areFolded || group.length >= least ? [group] : group.map((part) => [part]);
