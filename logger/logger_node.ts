@@ -216,7 +216,10 @@ export class LoggerNode implements Logger, CallingLogger {
     core.log(this, rank, call, fields, file === undefined ? undefined : { file });
   }
 
-  /** The rank of the lowest level that is on. */
+  /**
+   * The rank of the lowest level that is on. The usual cases are spelt out here, because Bun does not
+   * inline a deeper chain of calls, and a call that is off then takes twice as long.
+   */
   threshold(): number {
     if (unitLevels) return this.#thresholdWithUnits();
     if (!this.#follow) return this.levels.threshold(this.name);

@@ -81,7 +81,7 @@ export abstract class ByteWriter {
   }
 
   static {
-    // As a method, this would be in the declarations, which not every project could then read.
+    // A method would name `Symbol.asyncDispose` in the published types, which TypeScript refuses at es2022.
     this.prototype[Symbol.asyncDispose] = function (): Promise<void> {
       return this.close();
     };

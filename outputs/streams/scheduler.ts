@@ -29,7 +29,10 @@ const SUSTAINED = 4;
 const BETWEEN_ERRORS_MS = 250;
 /** So many batches in one turn leave at once. The rest gather until the next turn. */
 const MOST_PROMPT_BATCHES = 4;
-/** To learn that a turn is over costs a turn. So after a quiet one, this many batches are not counted. */
+/**
+ * Counting a turn's batches takes a callback on the next turn, which wakes a quiet server. So after a turn
+ * with few batches, this many leave without being counted.
+ */
 const UNWATCHED_BATCHES = 32;
 /** A record that is this much overdue shows that the event loop is not turning. */
 const STUCK_MS = 10;
@@ -107,7 +110,10 @@ export class Scheduler {
 
   /** Counts a batch that would leave at once, and says whether this turn allows another. */
   #countPromptBatch(): boolean {
-    if (this.#unwatched > 0 && this.#unwatched--) return true;
+    if (this.#unwatched > 0) {
+      this.#unwatched--;
+      return true;
+    }
     this.#watchForTurn();
     return ++this.#promptBatches <= MOST_PROMPT_BATCHES;
   }

@@ -95,7 +95,7 @@ function stepsOf(unit: Part, steps: Value | undefined): Part[] {
   });
 }
 
-/** For the record of a step that outlived its request or task, a record of the bar to draw. */
+/** A record's message and fields. That of a step which ended late gets the step's name and duration, and so a bar. */
 function asBar({ message, own }: ReadEntry): Pick<ReadEntry, "message" | "own"> {
   const steps = message === LATE_STEP && own.get("steps");
   if (!(steps instanceof Struct)) return { message, own };
