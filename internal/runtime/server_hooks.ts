@@ -5,7 +5,6 @@
  * `emit` of Node's servers, are replaced.
  */
 
-import { isObject } from "../options.ts";
 import { builtin, deno, isBun, isolatesRequests } from "./host.ts";
 
 // deno-lint-ignore no-explicit-any
@@ -56,6 +55,9 @@ function changed(options: object, members: Record<string, unknown>): object {
   }
   return result;
 }
+
+const isObject = (value: unknown): value is Record<string, unknown> =>
+  typeof value === "object" && value !== null;
 
 const ifFunction = (value: unknown): Method | undefined =>
   typeof value === "function" ? value as Method : undefined;
