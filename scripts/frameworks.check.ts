@@ -5,15 +5,9 @@ import fs from "node:fs";
 import { dirname, join } from "node:path";
 import process from "node:process";
 import { test } from "node:test";
-import { until } from "../tests/thorough/helpers/logs.ts";
+import { parseWholeLines, until } from "../tests/thorough/helpers/logs.ts";
 import { streamCollector } from "../tests/thorough/helpers/servers.ts";
-import {
-  readRecords,
-  readText,
-  ROOT,
-  start,
-  tempFolder,
-} from "../tests/thorough/helpers/system.ts";
+import { readText, ROOT, start, tempFolder } from "../tests/thorough/helpers/system.ts";
 import { blocksOf } from "./docs/blocks.ts";
 import { fetchBun, fetchNode } from "./fetch_runtime.ts";
 
@@ -52,6 +46,7 @@ const FRAMEWORKS = {
     dev: [bin("next"), "dev", "--hostname", "127.0.0.1", "--port"],
     route: "/orders/[id]",
     source: "app/orders/[id]/page.jsx",
+    listensFirst: true,
   },
   nuxt: {
     recipes: ["server/plugins/logging.js", "app/plugins/logging.server.js"],
@@ -89,6 +84,7 @@ const STATUSES = { 7: 200, moved: 307, missing: 404, broken: 500 };
 
 const folder = tempFolder();
 const LOG = folder.file("app.log");
+const logged = () => parseWholeLines(readText(LOG));
 
 async function sh(argv, cwd) {
   const { status, stdout, stderr } = await start(argv, { cwd, env: ENV }).ended;
@@ -147,12 +143,15 @@ function untilServed(server, test) {
 
 /** The records of the request that got `id`, once its access record is there. */
 async function recordsOf(id) {
-  const own = () => readRecords(LOG).filter(({ req_id }) => req_id === id);
+  const own = () => logged().filter(({ req_id }) => req_id === id);
   await until(() => own().some(({ type }) => type === "access"), 5000);
   return own();
 }
 
 async function assertPages(server, cwd, { route, source }, { isDev = false } = {}) {
+  const crashCount = () =>
+    logged().filter(({ type, url }) => type === "access" && /broken/.test(url)).length;
+  const crashesBefore = crashCount();
   const answers = await Promise.all(Object.keys(STATUSES).map((id) => server.get(`/orders/${id}`)));
   for (const [at, [order, status]] of Object.entries(STATUSES).entries()) {
     const records = await recordsOf(answers[at].id);
@@ -171,10 +170,7 @@ async function assertPages(server, cwd, { route, source }, { isDev = false } = {
     const frame = decodeURI(access.error.stack.split("\n")[1]);
     if (!isDev) assertStringIncludes(frame, `${source}:${line + 1}:`);
   }
-  const accesses = readRecords(LOG).filter(({ type, url }) =>
-    type === "access" && /broken/.test(url)
-  );
-  assertEquals(accesses.length, 1);
+  assertEquals(crashCount(), crashesBefore + 1);
 }
 
 /** How many descriptors the processes of a group have open on the log file. */
@@ -216,11 +212,6 @@ for (const [name, framework] of Object.entries(FRAMEWORKS)) {
       await using server = await launch([...command, ...framework.serve], cwd);
       await untilServed(server, () => true);
       const page = await server.get("/orders/7");
-      // The request that found the server up was its first, and has a record too.
-      await until(
-        () => readRecords(LOG).filter(({ type }) => type === "access").length === 2,
-        5000,
-      );
       await assertPages(server, cwd, framework);
 
       const asset = framework.asset ?? /"(\/[^"]*\.js)"/.exec(page.text)?.[1];
@@ -233,6 +224,20 @@ for (const [name, framework] of Object.entries(FRAMEWORKS)) {
       const { level, status, error } =
         (await recordsOf((await server.get(framework.navigation)).id)).at(-1);
       assertEquals([level, status, error.message], ["error", "error", "The loader crashed"]);
+    });
+
+    test(`${name} on ${runtime} logs a request that arrives as soon as it listens`, async () => {
+      const preload = framework.listensFirst ? ["--preload", "./logging.js"] : [];
+      if (framework.listensFirst) fs.writeFileSync(join(cwd, "logging.js"), recipe("logging.js"));
+      await using server = await launch([...command, ...preload, ...framework.serve], cwd);
+      const { id } = await until(() => server.get("/orders/broken").catch(() => false), 60_000);
+      assert(id, "The response has no request id");
+      const records = await recordsOf(id);
+      assertEquals(
+        records.map(({ id, route, error }) => id ?? [route, error.message]),
+        ["broken", [framework.route, "The loader crashed"]],
+      );
+      await assertPages(server, cwd, framework);
     });
   }
 

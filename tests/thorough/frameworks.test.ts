@@ -2,7 +2,7 @@ import { assert, assertEquals, assertMatch, assertStrictEquals, assertThrows } f
 import { once } from "node:events";
 import { connect } from "node:net";
 import { elysiaLogger, logNodeRequests, logRoutes } from "../../mod.ts";
-import { capture, parseLines, range, until } from "./helpers/logs.ts";
+import { capture, parseWholeLines, range, until } from "./helpers/logs.ts";
 import { RUNTIMES } from "./helpers/node.ts";
 import { isDeno, run, start, systemTest as test } from "./helpers/system.ts";
 
@@ -20,7 +20,7 @@ const FRAMEWORKS = {
 
 async function launch(command, name, mode) {
   const running = start(command("framework.ts", [name, mode]));
-  const records = () => parseLines(running.stdout.replace(/[^\n]*$/, ""));
+  const records = () => parseWholeLines(running.stdout);
   const { port } = await until(() => records()[0]).catch(() => assert(false, running.stderr));
   const url = `http://127.0.0.1:${port}`;
   return Object.assign(running, {

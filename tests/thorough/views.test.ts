@@ -4,7 +4,14 @@ import fs from "node:fs";
 import { gzipSync } from "node:zlib";
 import { jsonFormat, logfmtFormat } from "../../mod.ts";
 import { access, launch, logOf, numbersFrom, onText, spillway } from "./helpers/command.ts";
-import { assertSequence, linesOf, parseLines, range, until } from "./helpers/logs.ts";
+import {
+  assertSequence,
+  linesOf,
+  parseLines,
+  parseWholeLines,
+  range,
+  until,
+} from "./helpers/logs.ts";
 import { formatted, NOON, numbered, numbersOf, read, readClean } from "./helpers/reading.ts";
 import { systemTest as test, tempFolder, testWith } from "./helpers/system.ts";
 
@@ -60,7 +67,7 @@ test("a log that fails does not stop the others of a merge", async () => {
 test("a merge follows each log, while another is quiet or rotates", async () => {
   using folder = twoLogs(10);
   await using running = launch([folder.path, "-", "-f", "-n", "3", "--json"]);
-  const numbers = () => parseLines(running.stdout.replace(/[^\n]*$/, "")).map(({ n }) => n);
+  const numbers = () => parseWholeLines(running.stdout).map(({ n }) => n);
   const steps = [
     () => fs.appendFileSync(folder.logs[0], json([numbered(10)])),
     () => (fs.renameSync(folder.logs[1], `${folder.logs[1]}.1`),

@@ -64,6 +64,12 @@ export const linesOf = (text) => text.split("\n").filter(Boolean);
 
 export const parseLines = (text) => linesOf(text).map((line) => JSON.parse(line));
 
+/**
+ * Parses what a running program has written so far. Even one write can be seen in parts: Linux lets
+ * a file grow one page at a time, and a pipe or a socket is read in pieces.
+ */
+export const parseWholeLines = (text) => parseLines(text.slice(0, text.lastIndexOf("\n") + 1));
+
 export const range = (length) => Array.from({ length }, (_, index) => index);
 
 export const total = ({ written, dropped, failed, queued }) => written + dropped + failed + queued;

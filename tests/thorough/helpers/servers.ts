@@ -3,7 +3,7 @@ import { once } from "node:events";
 import fs from "node:fs";
 import { createServer } from "node:net";
 import { serve } from "./http.ts";
-import { linesOf, until } from "./logs.ts";
+import { parseWholeLines, until } from "./logs.ts";
 import { locate, readText, start, tempFolder } from "./system.ts";
 
 /** A TCP or Unix server that keeps the text of each connection. It can stop and start again. */
@@ -139,9 +139,7 @@ export async function rsyslog() {
     /** Waits for `count` messages with `tag`. */
     received: (tag, count) =>
       until(() => {
-        const messages = linesOf(textOf("out").replace(/[^\n]*$/, "")).map((line) =>
-          JSON.parse(line)
-        )
+        const messages = parseWholeLines(textOf("out"))
           .filter(({ programname }) => programname === tag);
         return messages.length >= count && messages;
       }),
