@@ -1,4 +1,5 @@
-// How the time to search hostile text for credentials grows, from 100 kB to the 1 MB that a record holds.
+// How the time to search hostile text for credentials grows, from 50 kB to 500 kB. A longer text would
+// also be cut to fit a record, and the time of that would count too.
 import { createLogger, discardOutput } from "../../mod.ts";
 import { hostileTexts } from "../../tests/thorough/helpers/hostile_text.ts";
 import { tell, waitForTurn } from "./channel.ts";
@@ -17,7 +18,7 @@ function timesFor(length: number): number[] {
 }
 
 waitForTurn();
-const [short, long] = [timesFor(1e5), timesFor(1e6)];
+const [short, long] = [timesFor(5e4), timesFor(5e5)];
 const sum = (times: number[]): number => times.reduce((a, b) => a + b);
 const worst = Math.max(...long.map((time, index) => time / short[index]!));
 tell({ all: sum(long) / sum(short), worst, lines: 0 });

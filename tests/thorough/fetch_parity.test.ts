@@ -174,3 +174,22 @@ test("wrapped again, as after a reload, it logs a call once and still passes the
     own.records[0].fields.req_id,
   );
 });
+
+test("wrapped again as the global fetch, it gives an output's own requests no request's id", async () => {
+  await using server = httpCollector();
+  const { logger } = capture({ output: httpOutput({ url: server.url }) });
+  const original = globalThis.fetch;
+  const options = { logger, propagate: [new URL(server.url).origin] };
+  globalThis.fetch = logFetch({ ...options, fetch: logFetch(options) });
+  try {
+    await logTask("job", async () => {
+      logger.error("Sent at once");
+      await logger.flush();
+    }, { logger });
+    await logger.close();
+  } finally {
+    globalThis.fetch = original;
+  }
+  const ids = server.requests.map(({ headers }) => new Headers(headers).get("request-id"));
+  assertEquals(ids, [null, null]);
+});
