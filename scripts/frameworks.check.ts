@@ -6,7 +6,7 @@ import { dirname, join } from "node:path";
 import process from "node:process";
 import { test } from "node:test";
 import { parseWholeLines, until } from "../tests/thorough/helpers/logs.ts";
-import { streamCollector } from "../tests/thorough/helpers/servers.ts";
+import { httpCollector, streamCollector } from "../tests/thorough/helpers/servers.ts";
 import { readText, ROOT, start, tempFolder } from "../tests/thorough/helpers/system.ts";
 import { blocksOf } from "./docs/blocks.ts";
 import { fetchBun, fetchNode } from "./fetch_runtime.ts";
@@ -37,7 +37,11 @@ const FRAMEWORKS = {
     route: "/orders/[id]",
     source: "src/routes/orders/[id]/+page.server.js",
     asset: "/_app/version.json",
-    navigation: "/orders/broken/__data.json",
+    navigations: {
+      "/orders/broken/__data.json": ["error", "The loader crashed"],
+      "/orders/down/__data.json": ["error", "The stock service is down"],
+      "/orders/missing/__data.json": ["info", "No such order"],
+    },
   },
   next: {
     recipes: ["instrumentation.js"],
@@ -91,13 +95,14 @@ async function sh(argv, cwd) {
   assertEquals(status, 0, `${argv.join(" ")}\n${stdout}${stderr}`);
 }
 
-/** The manual's file `name`, with its records sent to the log file. */
+/** The manual's file `name`, with its records sent to the log file, and with the manual's line for `fetch`. */
 function recipe(name) {
   const { text } = blocksOf("docs/full-stack.md").find(({ text }) =>
     text.startsWith(`// ${name}\n`)
   );
   const options = `level: "debug", output: jsonOutput(new FileWriter(${JSON.stringify(LOG)}))`;
-  return text.replace("createLogger, ", "createLogger, FileWriter, jsonOutput, ")
+  return text.replace("createLogger, ", "createLogger, FileWriter, jsonOutput, logFetch, ")
+    .replace("logServers();", "logServers();\nglobalThis.fetch = logFetch();")
     .replace("sourceMaps: true", `sourceMaps: true, ${options}`);
 }
 
@@ -107,9 +112,15 @@ async function launch(argv, cwd, { isDev = false } = {}) {
   await holder[Symbol.asyncDispose]();
   const { port } = holder;
   fs.writeFileSync(LOG, "");
+  const stock = httpCollector();
   const running = start(["setsid", ...argv, ...isDev ? [`${port}`] : []], {
     cwd,
-    env: { ...ENV, PORT: `${port}`, NODE_ENV: isDev ? "development" : "production" },
+    env: {
+      ...ENV,
+      PORT: `${port}`,
+      STOCK_URL: stock.url,
+      NODE_ENV: isDev ? "development" : "production",
+    },
   });
   const server = {
     group: running.child.pid,
@@ -126,6 +137,7 @@ async function launch(argv, cwd, { isDev = false } = {}) {
     async [Symbol.asyncDispose]() {
       if (running.child.exitCode === null) process.kill(-running.child.pid, "SIGKILL");
       await running.ended;
+      await stock[Symbol.asyncDispose]();
     },
   };
   return server;
@@ -171,6 +183,14 @@ async function assertPages(server, cwd, { route, source }, { isDev = false } = {
     if (!isDev) assertStringIncludes(frame, `${source}:${line + 1}:`);
   }
   assertEquals(crashCount(), crashesBefore + 1);
+  await assertFetch(server);
+}
+
+/** A loader's call to another service has one record, and is a step of its request. */
+async function assertFetch(server) {
+  const records = await recordsOf((await server.get("/orders/stocked")).id);
+  assertEquals(records.map(({ type, id }) => type ?? id), ["stocked", "fetch", "access"]);
+  assertEquals([records[1].fetch.status_code, records[2].steps.fetch.count], [200, 1]);
 }
 
 /** How many descriptors the processes of a group have open on the log file. */
@@ -220,10 +240,10 @@ for (const [name, framework] of Object.entries(FRAMEWORKS)) {
         const records = await recordsOf((await server.get(path)).id);
         assertEquals(records.map(({ route, status_code }) => [route, status_code]), [expected]);
       }
-      if (!framework.navigation) return;
-      const { level, status, error } =
-        (await recordsOf((await server.get(framework.navigation)).id)).at(-1);
-      assertEquals([level, status, error.message], ["error", "error", "The loader crashed"]);
+      for (const [path, expected] of Object.entries(framework.navigations ?? {})) {
+        const { level, error } = (await recordsOf((await server.get(path)).id)).at(-1);
+        assertEquals([level, error?.message], expected, path);
+      }
     });
 
     test(`${name} on ${runtime} logs a request that arrives as soon as it listens`, async () => {
@@ -252,7 +272,7 @@ for (const [name, framework] of Object.entries(FRAMEWORKS)) {
       await new Promise((resolve) => setTimeout(resolve, 1000));
       await untilServed(server, ({ id, status }) => id && status === 200);
     }
-    await recordsOf((await server.get("/orders/7")).id);
+    await assertFetch(server);
     assertEquals(descriptorsOn(server.group), 1);
   });
 }
