@@ -18,11 +18,19 @@ const AWKWARD = [
   "日本語のログ 😀",
   "C:\\Users\\ada",
 ];
-const ERRORS = MESSAGES.map((message) => Object.assign(new Error(message), { code: "E_BENCH" }));
+/** There are more of them than any cache of texts holds. */
+const ERRORS = Array.from(
+  { length: 10_000 },
+  (_, n) => Object.assign(new Error(`Cannot price order ${n}: no stock`), { code: "E_BENCH" }),
+);
+
+/** A path that no other record has. */
+const pathOf = (n: number): string =>
+  n % 2 ? `/api/v2/orders/${n}/items` : `/search?q=blue+shoes&page=${n}`;
 
 const five = (n: number) => ({
   user: n,
-  path: PATHS[n % 5],
+  path: pathOf(n),
   took: (n % 9973) / 100,
   cached: n % 3 === 0,
   status: n % 7 ? 200 : 404,
@@ -66,10 +74,9 @@ export const WORKLOADS: Record<string, Workload> = {
         to: { city: "Oslo" },
       },
     }),
-  error: (s) => (n) => s.error(s.bound, MESSAGES[n % 5]!, ERRORS[n % 5]!),
+  error: (s) => (n) => s.error(s.bound, MESSAGES[n % 5]!, ERRORS[n % ERRORS.length]!),
   escaping: (s) => (n) => s.info(s.bound, AWKWARD[n % 4]!, { text: AWKWARD[(n + 1) % 4], n }),
-  child: (s) => (n) =>
-    s.info(s.child(s.bound, { request: n, path: PATHS[n % 5] }), MESSAGES[n % 5]!),
+  child: (s) => (n) => s.info(s.child(s.bound, { request: n, path: pathOf(n) }), MESSAGES[n % 5]!),
   redaction: (s) => (n) =>
     s.info(s.bound, MESSAGES[n % 5]!, {
       user: n,
@@ -89,7 +96,7 @@ export const request: Workload = (s) => {
     logger = s.child(s.bound, {
       req_id: "dck3v521rpkvrdilp9n0",
       method: "GET",
-      url: PATHS[n % 5],
+      url: pathOf(n / 2),
       ip: "203.0.113.9",
       user_agent: "Mozilla/5.0 (X11; Linux x86_64; rv:140.0) Gecko/20100101 Firefox/140.0",
     });
