@@ -24,9 +24,12 @@ const ERRORS = Array.from(
   (_, n) => Object.assign(new Error(`Cannot price order ${n}: no stock`), { code: "E_BENCH" }),
 );
 
-/** A path that no other record has. */
-const pathOf = (n: number): string =>
-  n % 2 ? `/api/v2/orders/${n}/items` : `/search?q=blue+shoes&page=${n}`;
+/** A path that no other record has: with a number, with a query or with a UUID. */
+function pathOf(n: number): string {
+  if (n % 3 === 0) return `/api/v2/orders/${n}/items`;
+  if (n % 3 === 1) return `/search?q=blue+shoes&page=${n}`;
+  return `/users/3f2a9c1e-77b0-4c1d-9a55-${1e11 + n}`;
+}
 
 const five = (n: number) => ({
   user: n,

@@ -86,6 +86,12 @@ const VALUE_KEYS = ["value", "Value"];
 const NO_PATHS: Paths = [];
 const CACHED_KEYS = 2048;
 const CACHED_KEY_LENGTH = 128;
+/**
+ * Remembering a clean text costs nearly as much as searching it, and most texts never come again. So only
+ * one in this many is remembered, and a text that recurs soon has its turn. A prime number is unlikely
+ * to fall in step with the texts of a request.
+ */
+const REMEMBER_EVERY = 17;
 
 /** Masks secrets in copied values. A value that holds none is returned as it is. */
 export class Redactor {
@@ -107,6 +113,7 @@ export class Redactor {
   readonly #namesInText = new Map<string, Match>();
   /** Texts that had a clue but no secret, as a user agent has. They come again and again. */
   readonly #cleanTexts = new Map<string, true>();
+  #cleanSearches = 0;
 
   constructor(rules: Rules) {
     const names = rules.keys.filter((rule) => typeof rule === "string");
@@ -187,7 +194,9 @@ export class Redactor {
       if (MAY_HAVE_PATH_TOKEN.test(beforeFrames)) findPathTokens(beforeFrames, found);
     }
     for (const pattern of texts) findMatches(text, pattern, found);
-    if (found.length === 0) remember(this.#cleanTexts, text, true);
+    if (found.length === 0 && ++this.#cleanSearches % REMEMBER_EVERY === 0) {
+      remember(this.#cleanTexts, text, true);
+    }
     return mask(text, found);
   }
 

@@ -93,6 +93,7 @@ const LINK_WORDS =
   "reset|verify|verification|confirm(?:ation)?|invit(?:e|ation)s?|activat(?:e|ion)|" +
   "recover(?:y)?|unlock|unsubscribe|magic|password|token";
 const LINK_WORD = new RegExp(`(?:^|[._-])(?:${LINK_WORDS})(?:$|[._-])`, "i");
+const ANY_LINK_WORD = new RegExp(LINK_WORDS, "i");
 /** A segment, and the one or two after it, which the search does not use up. */
 const SEGMENTS = /\/([\w.-]{4,64})(?=\/([\w.~%=+:$-]+)(?:\/([\w.~%=+:$-]+))?)/g;
 /** The same in a path that is a parameter's value, as in `?next=%2Freset%2F…`. */
@@ -111,9 +112,13 @@ function* segmentsIn(text: string): Iterable<RegExpExecArray> {
 
 /** Finds the tokens in the paths of the URLs in `text`. An id in an ordinary path is not one. */
 export function findPathTokens(text: string, found: Secret[]): void {
-  for (const { 0: whole, 1: slack, 2: other, index } of text.matchAll(SERVICE_PATH)) {
+  SERVICE_PATH.lastIndex = 0;
+  for (let match; (match = SERVICE_PATH.exec(text));) {
+    const { 0: whole, 1: slack, 2: other, index } = match;
     found.push({ start: index + (slack ?? other!).length, end: index + whole.length });
   }
+  // Many paths have a long id, and few have such a word.
+  if (!ANY_LINK_WORD.test(text)) return;
   for (const { 0: lead, 1: segment, 2: next = "", 3: last, index } of segmentsIn(text)) {
     if (!LINK_WORD.test(segment!.replace(/[a-z](?=[A-Z])/g, "$&-"))) continue;
     const start = index + lead.length + (lead.startsWith("/") ? "/" : "%2F").length;
