@@ -283,3 +283,24 @@ test("a crash is named by what was thrown, even if that is no Error", async () =
     assertEquals([crashes[0].error, errors[0].error, row.error], [text, text, text]);
   }
 });
+
+test("a record that is logged just before a step is drawn before it, wherever the millisecond ends", async () => {
+  // The mark is at 100.02 ms and the step starts at 100.05 ms. A record's time has no fraction.
+  for (const end of [140.1, 140.5, 140.99]) {
+    const steps = {
+      bank: { count: 1, duration: 0.1, start: 0, end: 0.1 },
+      mail: { count: 1, duration: 0.04, start: 0.10005, end: 0.14005 },
+    };
+    const rows = await rowsOf({
+      "app.log": [
+        at(100, "Paid", inRequest("/")),
+        at(100, "Sending", inRequest("/")),
+        at(102, "Connected", inRequest("/")),
+        access(0, Math.floor(end), "/", { duration: end / 1000, steps }),
+      ],
+    });
+    assertEquals(outline(rows).slice(1), [" bank", " Paid", " Sending", " mail", " Connected"]);
+    const starts = rows.filter(({ kind }) => kind !== "unaccounted").map(({ start }) => start);
+    assertEquals(starts, starts.toSorted((a, b) => a - b));
+  }
+});

@@ -41,6 +41,26 @@ const SECTION = { times: 3, ms: 10 };
 const hasGaps = (part: Part): boolean =>
   !!part.runs && (!part.runs.isPlaced || part.runs.ms < 0.98 * lengthOf(part) - 0.01);
 
+/**
+ * A record's time has no fraction of a millisecond, so a bar can seem to start just before a mark that
+ * was logged ahead of it. Programs log and then start a step more often than they log as a step begins.
+ */
+function seemsToFollow(mark: Part, bar: Part): boolean {
+  return mark.kind === "mark" && mark.start - bar.start < 1 && bar.end - mark.start > 1;
+}
+
+/** Sorts groups by their starts, and moves each mark to the start of the bars that it only seems to follow. */
+function inOrder(groups: readonly Part[][]): Part[][] {
+  const ordered: Part[][] = [];
+  for (const group of groups.toSorted(([a], [b]) => byStart(a!, b!))) {
+    const first = group[0]!;
+    const at = ordered.findLastIndex(([earlier]) => !seemsToFollow(first, earlier!)) + 1;
+    if (at < ordered.length) first.start = first.end = ordered[at]![0]!.start;
+    ordered.splice(at, 0, group);
+  }
+  return ordered;
+}
+
 /** Groups `parts` by what they are apart from their numbers and ids. Few like parts stay apart, unless their causes `areFolded`. */
 function likeParts(parts: readonly Part[], areFolded: boolean): Part[][] {
   const groups = groupsOf(
@@ -48,10 +68,10 @@ function likeParts(parts: readonly Part[], areFolded: boolean): Part[][] {
     ({ kind, service, outcome, name }) =>
       [kind, service, outcome, name.replace(ID, "#")].join("\n"),
   );
-  return [...groups.values()].flatMap((group) => {
+  return inOrder([...groups.values()].flatMap((group) => {
     const least = group[0]!.kind === "task" ? FOLD_FROM.tasks : FOLD_FROM.usual;
     return areFolded || group.length >= least ? [group] : group.map((part) => [part]);
-  }).sort(([a], [b]) => byStart(a!, b!));
+  }));
 }
 
 /** The children of `part`, less the step `fetch` if each of its calls has a bar of its own. */
