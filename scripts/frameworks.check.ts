@@ -108,11 +108,11 @@ function recipe(name) {
 
 /** Starts a server in a process group of its own, since some of them start children. */
 async function launch(argv, cwd, { isDev = false } = {}) {
+  const stock = httpCollector();
   const holder = await streamCollector();
   await holder[Symbol.asyncDispose]();
   const { port } = holder;
   fs.writeFileSync(LOG, "");
-  const stock = httpCollector();
   const running = start(["setsid", ...argv, ...isDev ? [`${port}`] : []], {
     cwd,
     env: {
@@ -272,8 +272,12 @@ for (const [name, framework] of Object.entries(FRAMEWORKS)) {
       await new Promise((resolve) => setTimeout(resolve, 1000));
       await untilServed(server, ({ id, status }) => id && status === 200);
     }
-    await assertFetch(server);
-    assertEquals(descriptorsOn(server.group), 1);
+    // On a slow machine, the last reload may still be under way. A leak would never go away.
+    async function assertSettled() {
+      await assertFetch(server);
+      assertEquals(descriptorsOn(server.group), 1);
+    }
+    await until(() => assertSettled().then(() => true, () => false)).catch(assertSettled);
   });
 }
 

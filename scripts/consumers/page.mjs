@@ -7,8 +7,10 @@ const outputs = [
   httpOutput({ url: "/logs/slow" }),
   httpOutput({ url: "/logs/busy", retry: { minDelay: "1min" } }),
 ];
-const logger = createLogger({ output: multiOutput(...outputs) });
+const refused = Promise.withResolvers();
+const logger = createLogger({ output: multiOutput(...outputs), onError: refused.resolve });
 logger.info("Numbered", { n: 0 });
+await refused.promise;
 await logger.flush({ timeout: "500ms" });
 logger.info("Too large to be sent", { text: "x".repeat(70_000) });
 for (let n = 1; n < 98; n++) logger.info("Numbered", { n });

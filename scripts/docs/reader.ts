@@ -44,10 +44,10 @@ export class Reader {
   }
 
   async follow(blocks: readonly Block[]): Promise<void> {
-    for (const port of PORTS) {
-      await using server = serve(() => new Response());
-      this.#ports.set(port, String(server.port));
-    }
+    // All the ports are held at once, so that no two are the same.
+    const holders = PORTS.map(() => serve(() => new Response()));
+    PORTS.forEach((port, at) => this.#ports.set(port, String(holders[at]!.port)));
+    for (const holder of holders) await holder[Symbol.asyncDispose]();
     try {
       for (const block of blocks) {
         if (block.language === "text" && !block.marks.includes("diagram")) {
@@ -82,7 +82,7 @@ export class Reader {
 
   /** Starts a line of shell in a terminal of 100 columns. Killing it hangs the terminal up. */
   #start(line: string): Running {
-    const prelude = `stty cols 100; spillway() { ${this.#runtime} ${ROOT}cli.ts "$@"; }`;
+    const prelude = `stty cols 100; spillway() { ${this.#runtime} "${ROOT}cli.ts" "$@"; }`;
     const command = `${prelude}; ${line.replaceAll("deno run -A ", `${this.#runtime} `)}`;
     return start(["script", "-qefc", command, "/dev/null"], {
       cwd: this.#folder,

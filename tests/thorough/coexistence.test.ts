@@ -3,7 +3,7 @@ import fs from "node:fs";
 import { get } from "node:http";
 import process from "node:process";
 import { namesIn, textsIn } from "./helpers/backups.ts";
-import { assertSequence, parseLines, range, until } from "./helpers/logs.ts";
+import { assertSequence, parseLines, parseWholeLines, range, until } from "./helpers/logs.ts";
 import { streamCollector } from "./helpers/servers.ts";
 import {
   isDeno,
@@ -73,9 +73,16 @@ test("the workers of deno serve --parallel share one rotating file", async () =>
   using folder = tempFolder();
   await using server = await serveInParallel(["-A"], [folder.file("app.log")]);
   await server.requestAll();
-  await until(() => namesIn(folder).filter((name) => !name.endsWith(".gz")).length === 1);
-
-  const records = textsIn(folder).flatMap(parseLines);
+  // The last record is written after its response, and can still rotate the file.
+  const records = await until(() => {
+    if (namesIn(folder).filter((name) => !name.endsWith(".gz")).length !== 1) return false;
+    try {
+      const found = textsIn(folder).flatMap(parseWholeLines);
+      return found.length >= 2000 && found;
+    } catch (error) {
+      if (error.code !== "ENOENT") throw error;
+    }
+  });
   assertSequence(records.map(({ url }) => Number(url.slice(1))).sort((a, b) => a - b), 2000);
   assert(new Set(records.map(({ worker }) => worker)).size > 1);
 }, { skip: !isDeno });

@@ -53,15 +53,18 @@ systemTest("no other record waits for a request that is still open", async () =>
     return end.promise;
   }, { logger });
   async function microtasksToWrite(logFirst) {
+    await logger.flush();
     await sleep(20);
     logFirst?.();
     open(new Request("http://localhost/"));
-    let count = 0;
-    for (; logger.stats().queued > 0; count++) await undefined;
-    return count;
+    for (let count = 0; count < 1000; count++) {
+      if (logger.stats().queued === 0) return count;
+      await undefined;
+    }
+    return 0; // After a slow write another thread writes, which no number of microtasks waits for.
   }
   await microtasksToWrite(); // An output's first record is written inside its call.
-  const alone = await microtasksToWrite();
-  const afterAnother = await microtasksToWrite(() => logger.info("Answered"));
+  const alone = await until(() => microtasksToWrite());
+  const afterAnother = await until(() => microtasksToWrite(() => logger.info("Answered")));
   assert(afterAnother < alone - 8, `${afterAnother} microtasks against ${alone}`);
 });

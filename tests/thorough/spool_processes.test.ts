@@ -53,12 +53,15 @@ for (const [runtime, commandFor] of Object.entries(RUNTIMES)) {
       const { stderr } = await running.ended;
       assert(!/Cannot deliver/.test(stderr), stderr);
     }
-    server.status = 200;
+    // The next run has its own collector, which a request that another left in flight cannot reach.
+    await using next = switchable();
     const { stdout } = await start(
-      commandFor("spooling.ts", [JSON.stringify({ ...options, count: 0, end: "close" })]),
+      commandFor("spooling.ts", [
+        JSON.stringify({ ...options, url: next.url, count: 0, end: "close" }),
+      ]),
     ).ended;
     assertEquals(
-      server.taken.map(({ run, n }) => [run, n]),
+      next.taken.map(({ run, n }) => [run, n]),
       endings.flatMap((end, run) => [
         ...range(end === "fatal" ? 501 : 500).map((n) => [run, n]),
         ...end === "throw" ? [[undefined, undefined]] : [], // This is the record of the crash.
@@ -81,7 +84,9 @@ test("short runs get through to a collector that takes a second to answer", asyn
   using folder = tempFolder();
   await using server = switchable(() => new Promise((resolve) => setTimeout(resolve, 1000, 200)));
   const options = { dir: folder.path, url: server.url, count: 1 };
-  const first = await launch({ ...options, run: 0 }).ended;
+  await using silent = switchable(() => running.ended.then(() => 503));
+  const running = launch({ ...options, url: silent.url, run: 0 });
+  const first = await running.ended;
   assertMatch(
     first.stderr,
     /Cannot wait any longer for delivery: the spool .* keeps 1 record for the next run/,
@@ -179,7 +184,9 @@ test("processes share a folder, and a survivor takes over from one that dies, wi
     `--allow-read=${folder.path}`,
     `--allow-write=${folder.path}`,
   ];
-  await using dying = launch({ ...options, run: 0 }, {}, few);
+  // A request that the killed process leaves in flight must not be taken afterwards.
+  await using down = switchable(503);
+  await using dying = launch({ ...options, url: down.url, run: 0 }, {}, few);
   await using first = launch({ ...options, run: 1 }, {}, few);
   await using second = launch({ ...options, run: 2 });
   await until(() => dying.stdout && first.stdout && second.stdout);
@@ -229,10 +236,10 @@ testWith(
     await until(() => isOnDisk(folder, `"run":0,"n":99`));
     first.child.kill("SIGKILL");
     await first.ended;
-    server.status = 200;
-    const { stdout } = await inContainer({ run: 1, end: "close" }).ended;
+    await using next = switchable();
+    const { stdout } = await inContainer({ url: next.url, run: 1, end: "close" }).ended;
     assertEquals(JSON.parse(stdout), [true, { written: 200, dropped: 0, failed: 0, queued: 0 }]);
-    assertSequence(server.taken.map(({ run, n }) => 100 * run + n), 200);
+    assertSequence(next.taken.map(({ run, n }) => 100 * run + n), 200);
   },
 );
 

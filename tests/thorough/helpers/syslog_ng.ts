@@ -3,16 +3,18 @@ import { linesOf, until } from "./logs.ts";
 import { streamCollector } from "./servers.ts";
 import { locate, readText, start, tempFolder } from "./system.ts";
 
-async function releasedPort() {
-  await using collector = await streamCollector();
-  return collector.port;
+/** Two different ports that this test had a moment ago. */
+async function releasedPorts() {
+  await using first = await streamCollector();
+  await using second = await streamCollector();
+  return [first.port, second.port];
 }
 
 /** A real syslog-ng with its stock limits, and each kind of source on an address of the test's own. */
 export async function syslogNg() {
   const folder = tempFolder();
   const { file } = folder;
-  const [counted, lines] = [await releasedPort(), await releasedPort()];
+  const [counted, lines] = await releasedPorts();
   fs.writeFileSync(
     file("conf"),
     `@version: current
