@@ -16,6 +16,7 @@ import {
   collector,
   linesOf,
   nextTurn,
+  parseLines,
   range,
   until,
 } from "./helpers/logs.ts";
@@ -96,6 +97,34 @@ test('under "drop-oldest" a long stall loses none of the room, and tells of ever
     { dropped },
     ...range(5000).slice(1 - queued),
   ]);
+});
+
+test("records that evict others just as a write ends arrive with no further call", async () => {
+  // Each depth makes the queue leave its stream at another point on a batch's way through it.
+  for (const depth of range(16)) {
+    const written = [];
+    const writes = [];
+    const write = (bytes) => {
+      written.push(...parseLines(new TextDecoder().decode(bytes)).map(({ n }) => n));
+      return new Promise((resolve) => writes.push(() => resolve(bytes.length)));
+    };
+    const output = jsonOutput({ write }, { highWaterMark: 8000, overflow: "drop-oldest" });
+    const { logger } = capture({ output });
+    let n = 0;
+    const logSome = (count) => range(count).forEach(() => logger.info("Flood", { n: n++ }));
+    for (const _ of range(7)) {
+      logSome(10);
+      await nextTurn();
+    }
+    writes.shift()();
+    for (const _ of range(depth)) await undefined;
+    logSome(30);
+    for (const _ of range(40)) {
+      await nextTurn();
+      writes.shift()?.();
+    }
+    assertEquals(written.at(-1), n - 1, `at the depth ${depth}`);
+  }
 });
 
 test("a batch that was written synchronously passes through the stream as nothing", async () => {
