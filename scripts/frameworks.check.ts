@@ -6,7 +6,7 @@ import { dirname, join } from "node:path";
 import process from "node:process";
 import { test } from "node:test";
 import { parseWholeLines, until } from "../tests/thorough/helpers/logs.ts";
-import { httpCollector, streamCollector } from "../tests/thorough/helpers/servers.ts";
+import { httpCollector, releasedPort } from "../tests/thorough/helpers/servers.ts";
 import { readText, ROOT, start, tempFolder } from "../tests/thorough/helpers/system.ts";
 import { blocksOf } from "./docs/blocks.ts";
 import { fetchBun, fetchNode } from "./fetch_runtime.ts";
@@ -109,9 +109,7 @@ function recipe(name) {
 /** Starts a server in a process group of its own, since some of them start children. */
 async function launch(argv, cwd, { isDev = false } = {}) {
   const stock = httpCollector();
-  const holder = await streamCollector();
-  await holder[Symbol.asyncDispose]();
-  const { port } = holder;
+  const port = await releasedPort();
   fs.writeFileSync(LOG, "");
   const running = start(["setsid", ...argv, ...isDev ? [`${port}`] : []], {
     cwd,

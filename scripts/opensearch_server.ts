@@ -5,7 +5,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import process from "node:process";
 import { until } from "../tests/thorough/helpers/logs.ts";
-import { streamCollector } from "../tests/thorough/helpers/servers.ts";
+import { releasedPort } from "../tests/thorough/helpers/servers.ts";
 import { readText, start, tempFolder } from "../tests/thorough/helpers/system.ts";
 import { installFromConda } from "./fetch_runtime.ts";
 
@@ -21,11 +21,6 @@ function install() {
   if (fs.existsSync(join(HOME, "plugins"))) return;
   installFromConda(`opensearch==${VERSION}`, PREFIX);
   fs.mkdirSync(join(HOME, "plugins"));
-}
-
-async function releasedPort() {
-  await using holder = await streamCollector();
-  return holder.port;
 }
 
 /** Prepares a server, which can be started and stopped more than once with the same data. */

@@ -6,7 +6,7 @@ import fs from "node:fs";
 import process from "node:process";
 import { test } from "node:test";
 import { parseLines, until } from "../tests/thorough/helpers/logs.ts";
-import { streamCollector } from "../tests/thorough/helpers/servers.ts";
+import { releasedPort } from "../tests/thorough/helpers/servers.ts";
 import { start, testWith } from "../tests/thorough/helpers/system.ts";
 import { blocksOf } from "./docs/blocks.ts";
 import { folderInProject } from "./docs/pages.ts";
@@ -34,9 +34,7 @@ for (const [runtime, command] of Object.entries(RUNTIMES)) {
     `on ${runtime}, a BullMQ job has its request's id`,
     async () => {
       using folder = folderInProject();
-      const holder = await streamCollector();
-      await holder[Symbol.asyncDispose]();
-      const port = String(holder.port);
+      const port = String(await releasedPort());
       await using redis = start([
         "redis-server",
         "--bind",

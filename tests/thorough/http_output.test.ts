@@ -3,7 +3,7 @@ import { inspect } from "node:util";
 import { gunzipSync } from "node:zlib";
 import { httpOutput } from "../../mod.ts";
 import { assertSequence, capture, parseLines, range, until } from "./helpers/logs.ts";
-import { httpCollector } from "./helpers/servers.ts";
+import { httpCollector, releasedPort } from "./helpers/servers.ts";
 import { run, systemTest as test } from "./helpers/system.ts";
 
 const QUICK = { minDelay: 1, maxDelay: 5 };
@@ -115,8 +115,8 @@ test("with no retries a 401 is counted as failed, and no error shows a credentia
   assertEquals([refused.failed, server.requests.length], [3, 1]);
   assertEquals(server.requests[0].headers.get("authorization"), `Basic ${btoa("ada:s3cret-a")}`);
 
-  await server[Symbol.asyncDispose]();
-  const unreachable = await send({ url }, 1, options);
+  const closed = url.replace(`:${server.port}/`, `:${await releasedPort()}/`);
+  const unreachable = await send({ url: closed }, 1, options);
   const atSetUp = [url, { url: "ftp://ada:s3cret@a" }, { url, headers: { "X-Key": "s3cret\nx" } }]
     .map((bad) => assertThrows(() => httpOutput(bad), TypeError));
   const errors = [...refused.errors, ...unreachable.errors, ...atSetUp];

@@ -8,6 +8,7 @@ import { serve } from "./helpers/http.ts";
 import { capture, range, until } from "./helpers/logs.ts";
 import { streamOf } from "./helpers/reading.ts";
 import { TRACE } from "./helpers/requests.ts";
+import { releasedPort } from "./helpers/servers.ts";
 import { systemTest } from "./helpers/system.ts";
 
 const traceparent = `00-${TRACE.trace_id}-${TRACE.span_id}-03`;
@@ -239,13 +240,12 @@ systemTest(
   "each call gets one record, also when the far end is down or the caller gives up",
   async () => {
     await using server = echoServer();
-    const gone = echoServer();
-    await gone[Symbol.asyncDispose]();
+    const gone = `http://ada:hunter2@127.0.0.1:${await releasedPort()}`;
     const { logger, records } = capture();
     const fetch = logFetch({ logger });
     await (await fetch(`${server.url}/404?token=hunter2&page=2`, { method: "post" })).text();
     await (await fetch(`${server.url}/503`)).text();
-    await assertRejects(() => fetch(`${gone.url.replace("//", "//ada:hunter2@")}/a?token=hunter2`));
+    await assertRejects(() => fetch(`${gone}/a?token=hunter2`));
     await assertRejects(() => fetch(server.url, { signal: AbortSignal.abort("Enough") }));
     await assertRejects(() => fetch("no URL"));
 

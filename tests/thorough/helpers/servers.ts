@@ -1,3 +1,4 @@
+import { randomInt } from "node:crypto";
 import { createSocket } from "node:dgram";
 import { once } from "node:events";
 import fs from "node:fs";
@@ -5,6 +6,20 @@ import { createServer } from "node:net";
 import { serve } from "./http.ts";
 import { parseWholeLines, until } from "./logs.ts";
 import { locate, readText, start, tempFolder } from "./system.ts";
+
+/**
+ * Gives what `bind` makes of a free port below those that the system hands out. If a test closes that
+ * port to play an outage, another test's server or connection is not given it in the meantime.
+ */
+async function onSparePort(bind) {
+  while (true) {
+    try {
+      return await bind(randomInt(12_000, 32_000));
+    } catch (error) {
+      if (error.code !== "EADDRINUSE") throw error;
+    }
+  }
+}
 
 /** A TCP or Unix server that keeps the text of each connection. It can stop and start again. */
 export async function streamCollector({ path, reading = true } = {}) {
@@ -15,14 +30,14 @@ export async function streamCollector({ path, reading = true } = {}) {
     lines: () => collector.connections.flatMap(({ text }) => text.split("\n").slice(0, -1)),
     numbers: () =>
       collector.lines().map((line) => JSON.parse(line).n).filter((n) => n !== undefined),
-    async listen() {
+    async listen(port = collector.port) {
       server = createServer((socket) => {
         const connection = { text: "" };
         collector.connections.push(connection);
         sockets.add(socket.on("error", () => {}).on("close", () => sockets.delete(socket)));
         if (reading) socket.setEncoding("utf8").on("data", (text) => connection.text += text);
         else socket.pause();
-      }).listen(path ?? { host: "127.0.0.1", port: collector.port ?? 0 });
+      }).listen(path ?? { host: "127.0.0.1", port });
       await once(server, "listening");
       collector.port = server.address().port;
     },
@@ -36,8 +51,14 @@ export async function streamCollector({ path, reading = true } = {}) {
     },
     [Symbol.asyncDispose]: () => collector.stop(),
   };
-  await collector.listen();
+  await onSparePort(collector.listen);
   return collector;
+}
+
+/** A TCP port that this test had a moment ago, and on which nothing listens now. */
+export async function releasedPort() {
+  await using collector = await streamCollector();
+  return collector.port;
 }
 
 /** A UDP socket that keeps each datagram. */
@@ -52,7 +73,7 @@ export async function datagramCollector(port = 0) {
 
 /** A UDP port that this test had a moment ago, and on which nothing listens now. */
 export async function releasedUdpPort() {
-  await using collector = await datagramCollector();
+  await using collector = await onSparePort(datagramCollector);
   return collector.port;
 }
 
