@@ -46,9 +46,19 @@ interface DenoCore {
   readonly writeSync?: (resource: number, bytes: Uint8Array) => number;
 }
 
+function denoInternals(): Record<string, unknown> | undefined {
+  return deno && Reflect.get(deno, Reflect.get(deno, "internal"));
+}
+
 /** Deno's private core, on a Deno that still has it. */
 export function denoCore(): DenoCore | undefined {
-  return deno && Reflect.get(deno, Reflect.get(deno, "internal"))?.core;
+  return denoInternals()?.core as DenoCore | undefined;
+}
+
+/** Whether `process` may have been loaded. Deno does that at its first use, which takes about 15 ms. */
+export function hasLoadedProcess(): boolean {
+  const internals = denoInternals();
+  return !internals?.__nodeBootstrapArgs || internals.__nodeProcessBootstrapped === true;
 }
 
 function moduleLoader(): Process | undefined {

@@ -1,5 +1,9 @@
-import { builtin, deno, isBun, isolatesRequests, nodeProcess } from "./host.ts";
-import { nextTurn, soon } from "./timers.ts";
+import { deno, isolatesRequests, nodeProcess } from "./host.ts";
+import { later, nextTurn } from "./timers.ts";
+import { listenForUncaught, runsOnAfterCrash } from "./uncaught.ts";
+
+/** On Bun a crash's record is written at the exit, or after this long if none comes. */
+const STAYS_ALIVE_MS = 50;
 
 /** Writes the record of a crash. `wasHandled` says that the program's own handler ended it. */
 export type CrashWriter = (wasHandled: boolean) => void;
@@ -16,31 +20,37 @@ export interface EndHooks {
 
 /** Listens for every way of ending that the runtime announces, and changes none of them. */
 export function listenForEnd(hooks: EndHooks): void {
-  /** The writer for the error that the program's handlers are told of in this turn. */
+  /** The writer for the error that the program's handlers are told of in this turn, or that ends it. */
   let pending: CrashWriter | undefined;
+  /** Whether an error has found no handler. Bun runs on for a moment, and what fails then only follows from it. */
   let hasCrashed = false;
-  function crash(wasHandled: boolean): void {
-    // Bun runs on for a moment after a crash, and what fails then only follows from it.
-    if (!pending || hasCrashed) return;
-    hasCrashed = true;
-    pending(wasHandled);
+  function writeCrash(): void {
+    const write = pending;
+    pending = undefined;
+    write?.(!hasCrashed);
+  }
+  function exit(status: number): void {
+    if (hasCrashed || status !== 0) writeCrash();
+    hooks.exit();
   }
   listenForUncaught({
     seen(error) {
-      pending = hooks.uncaught(error);
-      nextTurn(() => pending = undefined);
+      if (!hasCrashed) pending = hooks.uncaught(error);
     },
+    handled() {
+      nextTurn(() => pending = hasCrashed ? pending : undefined);
+    },
+    rethrown: () => pending && exit(1),
     unhandled() {
-      crash(false);
+      hasCrashed = true;
       // Deno sends no `unload` after an uncaught error.
-      if (deno) hooks.exit();
+      if (deno) exit(1);
+      // More timers would be due after the time that a first record takes, and one of them may exit with 0.
+      else if (runsOnAfterCrash()) later(STAYS_ALIVE_MS, writeCrash);
+      else writeCrash();
     },
   });
 
-  function exit(status: number): void {
-    if (status !== 0) crash(true);
-    hooks.exit();
-  }
   if (deno) {
     addEventListener("beforeunload", (event) => {
       if (hooks.idle()) event.preventDefault();
@@ -57,122 +67,4 @@ export function listenForEnd(hooks: EndHooks): void {
 export function exitProcess(status: number): void {
   if (deno) deno.exit(status);
   else nodeProcess()?.exit(status);
-}
-
-// Learns of the errors that nothing catches, and changes nothing about what then happens.
-
-const REJECTION = "unhandledRejection";
-
-/** What is told of an uncaught error. */
-export interface UncaughtListener {
-  /** Is told first, in the error's async context where the runtime keeps that. */
-  seen(error: unknown): void;
-  /** Is told next if no handler of the program's takes the error, which then ends the program. */
-  unhandled(): void;
-}
-
-export function listenForUncaught(listener: UncaughtListener): void {
-  if (deno) return listenToEvents(listener);
-  const process = nodeProcess();
-  const flags = isBun() ? process!.execArgv.join(" ") : "";
-  // No error ends a program that runs under `bun --hot`.
-  if (/(?:^| )--hot\b/.test(flags)) return;
-  process?.on("uncaughtExceptionMonitor", (error) => {
-    listener.seen(error);
-    if (!hasExceptionHandler()) listener.unhandled();
-  });
-  // With these flags a rejection either ends nothing or reaches the monitor.
-  const isFlagged = /--unhandled-rejections[= ](?:none|strict|throw|warn)/.test(flags);
-  if (isBun() && !isFlagged) listenForRejections(listener);
-}
-
-function hasExceptionHandler(): boolean {
-  const process = nodeProcess();
-  return Boolean(
-    process?.listenerCount("uncaughtException") || process?.hasUncaughtExceptionCaptureCallback?.(),
-  );
-}
-
-/**
- * Bun's monitor misses most rejections, and any listener for them keeps the program alive. So this
- * listener rejects again if the program has none of its own.
- */
-function listenForRejections(listener: UncaughtListener): void {
-  const process = nodeProcess()!;
-  /** The rejections that end the program. They are made again once all of this turn's are known. */
-  const fatal: unknown[] = [];
-  function onRejection(reason: unknown): void {
-    if (reason === fatal) {
-      // This cannot wait for a microtask, which Bun would not run if the program has nothing left to do.
-      process.off(REJECTION, onRejection);
-      for (const each of fatal) Promise.reject(each);
-      return;
-    }
-    listener.seen(reason);
-    if (process.listenerCount(REJECTION) > 0) return;
-    listener.unhandled();
-    if (fatal.push(reason) === 1) Promise.reject(fatal);
-  }
-  // A listener from `once` is gone by the time that it has run, so this one has to come first.
-  function listenFirst(): void {
-    if (fatal.length === 0) {
-      process.off(REJECTION, onRejection).prependListener(REJECTION, onRejection);
-    }
-  }
-  hideListener(onRejection);
-  // Other code may also want to come first, so each listener makes this one move only once.
-  const passed = new WeakSet<object>([onRejection]);
-  process.on("newListener", (event, added) => {
-    if (event !== REJECTION || passed.has(added)) return;
-    passed.add(added);
-    soon(listenFirst);
-  });
-  listenFirst();
-}
-
-/** Some programs add their handler only if there is none yet, and so must not see this one. */
-function hideListener(own: unknown): void {
-  const process: NodeJS.EventEmitter = nodeProcess()!;
-  const { listeners, listenerCount } = process;
-  process.listeners = (event) => listeners.call(process, event).filter((each) => each !== own);
-  process.listenerCount = (event, wanted) =>
-    event === REJECTION && !wanted
-      ? process.listeners(event).length
-      : listenerCount.call(process, event, wanted);
-}
-
-/** Deno announces an uncaught error with an event, which a handler of the program's cancels. */
-function listenToEvents(listener: UncaughtListener): void {
-  function onEvent(event: Event): void {
-    const isRejection = event.type === "unhandledrejection";
-    // The error of a worker reaches its parent only as a message.
-    const { reason, error, message } = event as Partial<PromiseRejectionEvent & ErrorEvent>;
-    listener.seen(isRejection ? reason : error ?? message);
-    afterListeners(event, onEvent, (isCanceled) => {
-      const isHandled = isCanceled || hasExceptionHandler() ||
-        (isRejection && Boolean(nodeProcess()?.listenerCount(REJECTION)));
-      if (!isHandled) listener.unhandled();
-    });
-  }
-  addEventListener("error", onEvent);
-  addEventListener("unhandledrejection", onEvent);
-}
-
-/** Calls `then` once the listeners after `own` have had their chance to cancel `event`. */
-function afterListeners(event: Event, own: unknown, then: (isCanceled: boolean) => void): void {
-  const isCanceled = (): boolean => Reflect.get(Event.prototype, "defaultPrevented", event);
-  const listeners = builtin("node:events")?.getEventListeners(globalThis, event.type);
-  if (isCanceled() || listeners?.at(-1) === own) return then(isCanceled());
-  // No code can run between the last listener and the program's end, except for this getter, by
-  // which Deno asks whether the event was canceled.
-  Object.defineProperty(event, "defaultPrevented", {
-    configurable: true,
-    get(): boolean {
-      if (event.eventPhase === Event.NONE) {
-        Reflect.deleteProperty(event, "defaultPrevented");
-        then(isCanceled());
-      }
-      return isCanceled();
-    },
-  });
 }

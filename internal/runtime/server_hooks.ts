@@ -6,9 +6,7 @@
  */
 
 import { builtin, deno, isBun, isolatesRequests } from "./host.ts";
-
-// deno-lint-ignore no-explicit-any
-type Method = (this: any, ...args: any[]) => any;
+import { type Method, replace } from "./replace.ts";
 
 /** A server's own function for what its handlers throw, if it has one. It can change at a reload. */
 export interface ErrorHandling {
@@ -23,23 +21,6 @@ export interface ServerHooks {
   wrapOnError(onError: Method): Method;
   /** Is called in place of the listeners of a Node server's event, which `emit` calls. */
   onNodeEvent(event: unknown, args: unknown[], emit: () => boolean): boolean;
-}
-
-/** Replaces a method, and returns what puts it back unless something else has replaced it since. */
-function replace(owner: object, name: string, wrap: (original: Method) => Method): () => void {
-  const before = Object.getOwnPropertyDescriptor(owner, name);
-  // An inherited method is looked up at each call, since other packages replace it too.
-  const inherited: Method = function (...args) {
-    return Object.getPrototypeOf(owner)[name].apply(this, args);
-  };
-  const value = wrap(before ? Reflect.get(owner, name) : inherited);
-  const configurable = before?.configurable ?? true;
-  Object.defineProperty(owner, name, { value, writable: true, configurable });
-  return () => {
-    if (Reflect.get(owner, name) !== value) return;
-    if (before) Object.defineProperty(owner, name, before);
-    else Reflect.deleteProperty(owner, name);
-  };
 }
 
 /** `options` with some members changed. It may be an instance, such as a framework's app, whose getters need that very object. */

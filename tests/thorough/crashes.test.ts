@@ -1,7 +1,7 @@
 // The record of an uncaught error, and the records that a crash or an exit leaves undelivered.
 import { assert, assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
 import fs from "node:fs";
-import { linesOf, parseLines } from "./helpers/logs.ts";
+import { linesOf, parseLines, until } from "./helpers/logs.ts";
 import { RUNTIMES } from "./helpers/node.ts";
 import { httpCollector } from "./helpers/servers.ts";
 import { isDeno, run, start, systemTest as test, tempFolder } from "./helpers/system.ts";
@@ -63,6 +63,27 @@ for (const [runtime, command] of Object.entries(RUNTIMES)) {
     assert(alone.status > 0 && !alone.stdout.includes("Alive"), alone.stdout);
   });
 
+  test(`on ${runtime}, a handler that throws or exits gets a record, also if it is older than the logger`, async () => {
+    for (const handler of ["rethrows", "exits"]) {
+      for (const how of runtime === "Node" ? ["timer"] : ["throw", "timer", "rejection"]) {
+        for (const isHandlerFirst of [true, false]) {
+          const options = { how, handler, isHandlerFirst };
+          const [logged, plain] = await Promise.all([
+            crash(options),
+            crash({ ...options, setUp: "none" }),
+          ]);
+          const seen = [logged.status, crashesIn(logged.stdout).length];
+          assertEquals(seen, [plain.status, 1], JSON.stringify(options));
+        }
+      }
+    }
+  });
+
+  test(`on ${runtime}, the time that a crash's record takes lets no later timer run`, async () => {
+    const { status, stdout } = await crash({ how: "slowly, before an exit" });
+    assertEquals([status, crashesIn(stdout).length], [1, 1]);
+  });
+
   test(`on ${runtime}, a crash's record that cannot reach its collector is printed`, async () => {
     await using collector = httpCollector();
     const { stderr, status } = await crash({ how: "timer", url: collector.url });
@@ -70,6 +91,13 @@ for (const [runtime, command] of Object.entries(RUNTIMES)) {
     assertEquals([status, recordsAmong(stderr).map(({ type }) => type)], [1, ["crash"]]);
   });
 }
+
+test("under bun --watch, where no exit follows a crash, the record is written too", async () => {
+  const [bun, ...rest] = RUNTIMES.Bun("crashing.ts", ['{"how":"rejection"}']);
+  await using running = start([bun, "--watch", ...rest]);
+  await until(() => running.stdout.endsWith("\n"));
+  assertEquals(crashesIn(running.stdout).length, 1);
+}, { skip: isDeno });
 
 test("a worker's crash is an error, and fatal only if it ends the program", async () => {
   for (const how of ["handled", "unhandled"]) {

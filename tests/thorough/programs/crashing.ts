@@ -2,23 +2,15 @@
 import process from "node:process";
 import * as spillway from "../../../mod.ts";
 
-const { how, place = "top", setUp = "setLogger", handler, url } = JSON.parse(process.argv[2]);
+const { how, place = "top", setUp = "setLogger", handler, isHandlerFirst, url } = JSON.parse(
+  process.argv[2],
+);
 const named = (name) =>
   spillway.createLogger({
     fields: { name },
     output: url ? spillway.httpOutput({ url }) : spillway.jsonOutput(),
   });
-if (setUp === "log") spillway.log.info("Started");
-if (setUp === "created" || setUp === "setLogger") {
-  spillway.mockLogger();
-  named("first");
-  const second = named("second");
-  if (setUp === "setLogger") spillway.setLogger(second);
-}
 
-const pause = (ms = 1) => new Promise((resolve) => setTimeout(resolve, ms));
-// A handler that is added this late comes after Spillway's listeners.
-await pause(5);
 const onBoth = (listener) =>
   process.on("uncaughtException", listener).on("unhandledRejection", listener);
 const HANDLERS = {
@@ -43,13 +35,29 @@ const HANDLERS = {
     }
   },
   exits: () => onBoth(() => process.exit(7)),
+  rethrows: () =>
+    onBoth((error) => {
+      throw error;
+    }),
   "logs and exits": () => onBoth((error) => spillway.log.fatal("Own record", error)),
   "crashes if it is alone": () =>
     process.on("unhandledRejection", (error) => {
       if (process.listenerCount("unhandledRejection") === 1) throw error;
     }),
 };
-HANDLERS[handler]?.();
+if (isHandlerFirst) HANDLERS[handler]();
+if (setUp === "log") spillway.log.info("Started");
+if (setUp === "created" || setUp === "setLogger") {
+  spillway.mockLogger();
+  named("first");
+  const second = named("second");
+  if (setUp === "setLogger") spillway.setLogger(second);
+}
+
+const pause = (ms = 1) => new Promise((resolve) => setTimeout(resolve, ms));
+// A handler that is added this late comes after Spillway's listeners.
+await pause(5);
+if (!isHandlerFirst) HANDLERS[handler]?.();
 
 let failures = 0;
 function fail() {
@@ -61,6 +69,13 @@ const WAYS = {
   "rejection": () => void pause().then(fail),
   "two rejections": () => [1, 2].forEach(() => Promise.resolve().then(fail)),
   "the last thing": () => void setTimeout(() => Promise.resolve().then(fail)),
+  "slowly, before an exit": () =>
+    void setTimeout(() => {
+      setTimeout(() => process.exit(0), 200);
+      // Only a logger calls this, which then takes until the timer is due.
+      const toJSON = () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 250);
+      Promise.reject(Object.assign(new Error("Slow"), { details: { toJSON } }));
+    }),
   "text": () => void Promise.reject("only text"),
 };
 if (how !== "the last thing") setTimeout(() => console.log('{"message":"Alive"}'), 300);
