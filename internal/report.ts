@@ -3,8 +3,9 @@
 import { isThenable } from "./options.ts";
 import { writeTo } from "./runtime/handle.ts";
 import { finishRecords, openStdio } from "./runtime/stdio.ts";
-import { now, soon } from "./runtime/timers.ts";
+import { later, now, soon } from "./runtime/timers.ts";
 import { escapeUnsafe, messageOf } from "./text.ts";
+import { records } from "./units.ts";
 
 /** Takes a failure, and never throws. */
 export type Report = (error: Error) => void;
@@ -14,10 +15,24 @@ const REPORTS_PER_WINDOW = 10;
 
 let windowEnd = 0;
 let withheld = 0;
+/** The records that the withheld reports have cost. */
+let withheldLosses = 0;
 const recent = new Set<string>();
 
 /** Says that records are lost for good. It may be a program's last word, so it has a reserve. */
-export class Loss extends Error {}
+export class Loss extends Error {
+  readonly #count: number;
+
+  /** `count` is the number of lost records that no other report tells of. */
+  constructor(message: string, count = 0, options?: ErrorOptions) {
+    super(message, options);
+    this.#count = count;
+  }
+
+  static countIn(error: Error): number {
+    return error instanceof Loss ? error.#count : 0;
+  }
+}
 
 /** Passes on a destination's remark about records that it has taken. */
 export class Warning extends Error {}
@@ -45,6 +60,9 @@ export function reportToStderr(error: Error, mask?: Mask): void {
   const most = (error instanceof Loss ? 2 : 1) * REPORTS_PER_WINDOW;
   if (recent.has(message) || recent.size >= most) {
     withheld++;
+    const lost = Loss.countIn(error);
+    if (lost > 0 && withheldLosses === 0) later(windowEnd - now(), reportWithheldLosses);
+    withheldLosses += lost;
     return;
   }
   recent.add(message);
@@ -56,6 +74,13 @@ export function reportToStderr(error: Error, mask?: Mask): void {
   // Writing may load Deno's Node layer, which stays broken if the stack overflows while it loads.
   if (message.includes("call stack")) soon(write);
   else write();
+}
+
+/** Adds up the losses whose reports were withheld, once their ten seconds are over or the program ends. */
+export function reportWithheldLosses(): void {
+  if (withheldLosses === 0) return;
+  writeToStderr(`spillway: More reports were withheld (${records(withheldLosses)} lost)\n`);
+  withheldLosses = 0;
 }
 
 const said = new Set<string>();

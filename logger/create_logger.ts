@@ -67,7 +67,8 @@ export interface LoggerOptions extends RedactOptions {
    *
    * A failure that repeats is reported once, and again if it comes back after a success. While it
    * lasts, three different errors are reported at once, and then one more each minute. If stderr is
-   * full or has had its share, the next report says how many were withheld.
+   * full or has had its share, the next report says how many were withheld, and the records that they
+   * cost are added up after the ten seconds or at the program's end.
    */
   onError?: (error: Error) => void;
   /** What `fatal` calls in place of ending the process. */

@@ -55,6 +55,8 @@ export class HttpSink implements Sink {
     let [failures, serverErrors] = [0, 0];
     /** The request that was halved last. */
     let halved: Parcel[] | undefined;
+    /** How often the collector had taken records at the first halving. */
+    let takesBefore = Infinity;
     /** When the collector last took records, other than a part of a request that it had refused. */
     let movedAt = now();
     while (!chunk.done) {
@@ -75,14 +77,17 @@ export class HttpSink implements Sink {
         !this.#finder.isPicky;
       const isSuspect = refusal !== undefined && !isFinal && !isPatient && !isPassing;
       if (open.length > 1 && (invitesLess || (isSuspect && attempts === Infinity))) {
-        most = Math.ceil(open.length / 2);
+        most = Math.floor(open.length / 2);
         halved = open;
+        takesBefore = Math.min(takesBefore, this.#finder.takes);
         continue;
       }
       const lone = isSuspect && open.length === 1 ? open[0]! : undefined;
       const isLast = isFinal || ++failures >= attempts;
       const { takes } = this.#finder;
-      if (isLast || (lone && await this.#isAtFault(lone, halved))) {
+      // One half that is taken between refusals may only be the collector's last before an outage.
+      const narrowed = takes - takesBefore > 1 ? halved : undefined;
+      if (isLast || (lone && await this.#isAtFault(lone, narrowed))) {
         for (const parcel of open) parcel.fate = error;
         this.#settle(chunk);
       }

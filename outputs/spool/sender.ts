@@ -187,7 +187,10 @@ export class Sender {
       if (lost > 0) {
         this.failed += lost;
         this.report(
-          new Loss(`Cannot read ${records(lost)} of "${path}": it is torn, damaged or missing`),
+          new Loss(
+            `Cannot read ${records(lost)} of "${path}": it is torn, damaged or missing`,
+            lost,
+          ),
         );
       }
       if (series.segments[0] !== segment) continue;

@@ -143,7 +143,7 @@ export class Spool extends OutputNode implements Unfinished {
       this.#sender.failed += queued;
       const reason = "their files were deleted, or sent by another process";
       this.#sender.report(
-        new Loss(`Cannot send ${records(queued)} of ${this.#file.name}: ${reason}`),
+        new Loss(`Cannot send ${records(queued)} of ${this.#file.name}: ${reason}`, queued),
       );
     }
   }
@@ -169,14 +169,16 @@ export class Spool extends OutputNode implements Unfinished {
     this.#droppedTold += count;
     if (count === 0) return;
     const reason = `it is full, so the oldest are dropped (${records(count)} lost)`;
-    this.#sender.report(new Loss(`Cannot keep all records in ${this.#file.name}: ${reason}`));
+    this.#sender.report(
+      new Loss(`Cannot keep all records in ${this.#file.name}: ${reason}`, count),
+    );
   }
 
   #reportMissing({ missing }: Series): void {
     this.#sender.failed += missing || 0;
     const count = missing ? records(missing) : "an unknown number of records";
     this.#sender.report(
-      new Loss(`Cannot send ${count} of ${this.#file.name}: their file was deleted`),
+      new Loss(`Cannot send ${count} of ${this.#file.name}: their file was deleted`, missing || 0),
     );
   }
 

@@ -153,6 +153,7 @@ export class Batch {
   /** As `settle`, for the notice, which is not counted. If it fails, the next batch has another. */
   settleNotice(count: number, error?: Error): void {
     if (count > 0 && error) this.#counts.reopenGap(droppedIn(this.notice!)!);
+    else if (count > 0) this.#counts.noteNoticed(droppedIn(this.notice!)!);
     if (count > 0) this.notice = undefined;
     this.#count(0, error);
   }

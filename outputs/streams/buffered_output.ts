@@ -168,7 +168,9 @@ export abstract class BufferedOutput extends OutputNode implements Consumer, Unf
     const { queue, queue: { count, counts } } = this;
     const error = this.#undelivered(count, reason);
     counts.outage.end();
+    counts.reportDrops(this.#destination.name, report);
     queue.abandon(error);
+    counts.noteDropsReported();
     if (count > 0) counts.reportOutcome(error, report, count);
     counts.tellLosses();
     return count;
@@ -187,6 +189,7 @@ export abstract class BufferedOutput extends OutputNode implements Consumer, Unf
     queue.abandon(new Loss("The program is ending"), ({ spool }) => spool !== undefined);
     queue.drain(this.#stallTimeout);
     queue.counts.tellLosses();
+    queue.counts.reportDrops(this.#destination.name, queue.counts.report);
     if (queue.count === 0) return;
     queue.counts.report(this.#undelivered(queue.count, "the program is ending"));
     this.#printLast(queue.lastEntries);

@@ -12,13 +12,16 @@ import { records } from "../../internal/units.ts";
 import { runUnscoped } from "../../record/scope.ts";
 
 const OUTAGE_MS = 1000;
+/** While a destination on the network is down, the drops are reported this often. */
+const BETWEEN_DROP_REPORTS_MS = 60_000;
 
 /** `error` with the number of records that it cost, unless it says that already. */
 export function withCost(error: Error, lost: number): Error {
   const { message, cause } = error;
   const isSaid = message.includes(`rejected ${lost} of `) ||
     (lost === 1 && / a record:/.test(message));
-  return isSaid ? error : new Loss(`${message} (${records(lost)} lost)`, cause ? { cause } : {});
+  const cost = isSaid ? "" : ` (${records(lost)} lost)`;
+  return new Loss(message + cost, lost, cause ? { cause } : {});
 }
 
 /** Counts what became of one queue's records, and reports each loss. */
@@ -33,6 +36,11 @@ export class Counts {
   /** The drops that have no notice in the log yet, and the batch that is to start with that notice. */
   #gap = 0;
   #afterGap: object | undefined;
+  /** All drops that have left a gap, and how many of the first of them the notices and the reports cover. */
+  #inGaps = 0;
+  #noticed = 0;
+  #reported = 0;
+  #reportedAt = -Infinity;
 
   readonly #onDrop: ((count: number) => void) | undefined;
   #dropsPassedToOnDrop = 0;
@@ -69,6 +77,9 @@ export class Counts {
         (lost === 0 || now() - this.#failingSince >= OUTAGE_MS);
       if (!this.#remoteName || lost === 0 || error instanceof Loss) this.outage.note(error, report);
       else if (!this.outage.note(withCost(error, lost), report)) this.#untold += lost;
+      if (this.#remoteName && now() - this.#reportedAt >= BETWEEN_DROP_REPORTS_MS) {
+        this.reportDrops(this.#remoteName, report);
+      }
       return;
     }
     this.#tellUntold(report);
@@ -84,7 +95,26 @@ export class Counts {
     this.#untold = 0;
     if (count === 0) return;
     const reason = `more have failed since the last report (${records(count)} lost)`;
-    report(new Loss(`Cannot send records to ${this.#remoteName}: ${reason}`));
+    report(new Loss(`Cannot send records to ${this.#remoteName}: ${reason}`, count));
+  }
+
+  /** Notes that a notice of `count` drops is in the log. */
+  noteNoticed(count: number): void {
+    this.#noticed += count;
+  }
+
+  /** Reports the drops whose notice has not reached the destination `name`, and may never do so. */
+  reportDrops(name: string, report: Report): void {
+    const count = this.#inGaps - Math.max(this.#noticed, this.#reported);
+    if (count <= 0) return;
+    this.noteDropsReported();
+    const reason = `it fell behind (${records(count)} lost)`;
+    report(new Loss(`Cannot keep all records for ${name}: ${reason}`, count));
+  }
+
+  noteDropsReported(): void {
+    this.#reported = this.#inGaps;
+    this.#reportedAt = now();
   }
 
   /** Tells `onDrop` and `onError` of the losses that they have not heard of. */
@@ -114,6 +144,7 @@ export class Counts {
 
   #addDrops(count: number): void {
     this.dropped += count;
+    this.#inGaps += count;
     this.#gap += count;
     if (!this.#onDrop || this.#isOnDropPending) return;
     this.#isOnDropPending = true;

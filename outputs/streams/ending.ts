@@ -1,6 +1,6 @@
 /** Keeps what is not yet delivered within reach of the hooks that run as the program ends. */
 
-import { reportToStderr } from "../../internal/report.ts";
+import { reportToStderr, reportWithheldLosses } from "../../internal/report.ts";
 import { type CrashWriter, listenForEnd } from "../../internal/runtime/process_end.ts";
 import { nextTurn, now, within } from "../../internal/runtime/timers.ts";
 import { records } from "../../internal/units.ts";
@@ -43,6 +43,7 @@ export function drainAtExit(): void {
   ending.interrupt?.();
   // One output may drain into another, which joins the set and is reached by this same loop.
   for (const holder of unfinished) holder.drainAtExit();
+  reportWithheldLosses();
   ending.isDrained = true;
   // The program lives on if it catches its own exit, or a signal that was to end it.
   nextTurn(() => ending.hasBegun = ending.isDrained = false);

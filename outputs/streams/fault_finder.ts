@@ -23,6 +23,11 @@ const WORKING_MS = 1000;
 const BETWEEN_SEARCHES_MS = { least: 300, most: 30_000 };
 /** With no records left to compare, less evidence must do: this many refusals in a row, or twice as many. */
 const LAST_REFUSALS = 4;
+/**
+ * They must also last this many times as long as any spell of refusals that turned out to be the destination's own,
+ * up to the longest wait between searches.
+ */
+const OUTLASTS_BY = 3;
 /** If more records than this are refused that nothing speaks against, the destination refuses everything. */
 const MOST_UNEXPLAINED = 2;
 
@@ -50,6 +55,8 @@ export class FaultFinder<Item extends object> {
   #needed = STRIKES.most;
   /** Whether the destination has taken a record that it had refused, since one was last found at fault. */
   #isFickle = false;
+  /** How long its longest such spell of refusals has lasted, in milliseconds. */
+  #longestSpell = 0;
   #takenAt = -Infinity;
   /** The refusals since records were last taken, and when the next search is due. */
   #spell: { readonly since: number; refusals: number; searchAt: number } | undefined;
@@ -62,12 +69,14 @@ export class FaultFinder<Item extends object> {
   noteTaken(items: readonly Item[]): void {
     this.takes++;
     this.#takenAt = now();
+    const lasted = this.#spell ? now() - this.#spell.since : 0;
     this.#spell = undefined;
     if (!items.some((item) => this.#marks.has(item))) return;
     // The earlier refusals were the destination's own trouble.
     this.#marks = new WeakMap();
     this.#needed = STRIKES.most;
     this.#isFickle = true;
+    this.#longestSpell = Math.max(this.#longestSpell, lasted);
   }
 
   /** Notes that `item` was refused alone. If it `isLeftOver`, all the rest of a refused request has been taken. */
@@ -117,6 +126,7 @@ export class FaultFinder<Item extends object> {
     if (suspect.strikes < this.#needed) return this.#isLastToExplain(item, others());
     this.#needed = Math.max(this.#needed - STRIKES.fewer, STRIKES.least);
     this.#isFickle = false;
+    this.#longestSpell = 0;
     return true;
   }
 
@@ -143,7 +153,8 @@ export class FaultFinder<Item extends object> {
   #isLastToExplain(item: Item, others: Iterable<Item>): boolean {
     const wasPassedOver = (each: Item): boolean =>
       (this.#marks.get(each)?.takesBefore ?? Infinity) < this.takes;
-    const hasLasted = now() - this.#takenAt > WORKING_MS &&
+    const longer = Math.min(OUTLASTS_BY * this.#longestSpell, BETWEEN_SEARCHES_MS.most);
+    const hasLasted = now() - this.#takenAt > Math.max(WORKING_MS, longer) &&
       this.#spell!.refusals >= (this.#isFickle ? 2 : 1) * LAST_REFUSALS;
     if (!hasLasted || !wasPassedOver(item)) return false;
     let unexplained = 0;

@@ -15,7 +15,7 @@ import {
   spooled,
   switchable,
 } from "./helpers/spool.ts";
-import { command, rounds, start, systemTest as test, tempFolder } from "./helpers/system.ts";
+import { command, rounds, run, start, systemTest as test, tempFolder } from "./helpers/system.ts";
 
 const refusing = (bad, status) => (records) => records.some(({ n }) => bad(n)) ? status : 200;
 const plain = ({ url }) => capture({ output: httpOutput({ url, ...QUICK }) });
@@ -152,7 +152,7 @@ test("a record that always gets a 502, breaks the connection or makes an output 
 });
 
 test("a bad record at the end, or among few, is given up too", () =>
-  Promise.all([[2, 0], [2, 1], [3, 1], [100, 99]].map(async ([count, bad]) => {
+  Promise.all([[2, 0], [3, 1], [3, 2], [100, 99]].map(async ([count, bad]) => {
     await using server = switchable(refusing((n) => n === bad, 400));
     const { logger } = capture({ output: httpOutput({ url: server.url }) });
     logNumbers(logger, 0, count);
@@ -173,6 +173,60 @@ test("a collector that takes only each n-th request, or takes one and then none,
     assertEquals(await logger.close({ timeout: "1min" }), true);
     assertSequence(server.numbers().sort((a, b) => a - b), 20);
   }));
+});
+
+test("a record waits if the collector takes the other half of its request and then goes down", () =>
+  Promise.all([false, true].map(async (isSpooled) => {
+    using folder = tempFolder();
+    let isUp = false;
+    await using server = switchable(() => isUp || server.requests.length === 2 ? 200 : 400);
+    const { logger } = isSpooled ? spooled(folder, server) : plain(server);
+    logNumbers(logger, 0, 2);
+    await logger.flush({ timeout: "2.5s" });
+    isUp = true;
+    await logger.close({ timeout: "1min" });
+    assertSequence(server.numbers(), 2);
+  })));
+
+test("a bad record that has too little to be compared with is given up once another is logged", async () => {
+  await using server = switchable(refusing((n) => n === 1, 400));
+  const { logger } = plain(server);
+  logNumbers(logger, 0, 2);
+  await until(() => server.requests.length > 3);
+  logNumbers(logger, 2, 3);
+  await logger.close({ timeout: "1min" });
+  assertEquals(logger.stats(), { written: 2, dropped: 0, failed: 1, queued: 0 });
+});
+
+test("a collector that has been down before is given longer before a last record is blamed", async () => {
+  let downUntil = performance.now() + 1200;
+  let isUp = true;
+  await using server = switchable(([{ n }]) => {
+    // It goes down again just as the last but one record has been passed over.
+    if (n === 2 && isUp) [downUntil, isUp] = [performance.now() + 2000, false];
+    else if (performance.now() < downUntil || (n === 1 && isUp)) return 400;
+    return 200;
+  });
+  const { logger } = plain(server);
+  logNumbers(logger, 0, 1);
+  await logger.flush({ timeout: "1min" });
+  logNumbers(logger, 1, 3);
+  await logger.close({ timeout: "1min" });
+  assertEquals(server.numbers(), [0, 2, 1]);
+});
+
+test("the reports on stderr add up to all that is lost, also if they are alike or the buffer was full", async () => {
+  await using picky = switchable(refusing((n) => n % 10 === 5, 400));
+  await using down = switchable(503);
+  const lose = ({ url }, count, end) =>
+    run("losing.ts", [JSON.stringify({ url, count, end, ...QUICK })]);
+  assertEquals(lossIn((await lose(picky, 100, "flush")).stderr), 10);
+  for (const end of ["close", "exit"]) {
+    const { stderr } = await lose(down, 5000, end);
+    const [, undelivered] = /Cannot deliver (\d+) records/.exec(stderr);
+    assert(undelivered < 5000);
+    assertEquals(lossIn(stderr) + Number(undelivered), 5000, stderr);
+  }
 });
 
 test("the records that Elastic stores count as written while another waits", async () => {
