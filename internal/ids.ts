@@ -1,6 +1,7 @@
 /** Makes ids, and hashes them. */
 
 import { processId } from "./runtime/host.ts";
+import { dateNow, fillRandom } from "./runtime/unwatched.ts";
 
 /** base32hex in lower case, whose order is that of the bytes. */
 const ALPHABET = "0123456789abcdefghijklmnopqrstuv";
@@ -20,7 +21,7 @@ export function encodeId(bytes: Uint8Array): string {
 
 function firstState(): Uint8Array {
   // A random machine part needs no permission, and tells apart workers that share a process.
-  const bytes = crypto.getRandomValues(new Uint8Array(13));
+  const bytes = fillRandom(new Uint8Array(13));
   const pid = processId();
   if (pid !== undefined) bytes.set([pid >> 8, pid], 7);
   // Starting in the lower half keeps the counter from wrapping, and so the ids in order, for long.
@@ -32,7 +33,7 @@ function firstState(): Uint8Array {
 /** A new [xid](https://github.com/rs/xid): 20 characters that sort by the time they were made. */
 export function newId(): string {
   const bytes = state ??= firstState();
-  const seconds = Math.floor(Date.now() / 1000);
+  const seconds = Math.floor(dateNow() / 1000);
   for (let index = 0; index < 4; index++) bytes[index] = seconds >>> 24 - 8 * index;
   for (let index = 11; index >= 9 && ++bytes[index]! === 256; index--);
   return encodeId(bytes);

@@ -2,6 +2,7 @@
 
 import { Recovery, type Report } from "./report.ts";
 import { now } from "./runtime/timers.ts";
+import { random } from "./runtime/unwatched.ts";
 
 /** Once an outage has had its reports, it gets one more after each such pause. */
 const PAUSE_MS = 60_000;
@@ -51,5 +52,5 @@ export interface Delays {
 
 /** The wait after `failures` in a row: doubling, and partly random so that clients spread out. */
 export function backoff(failures: number, { minDelay, maxDelay }: Delays): number {
-  return Math.min(minDelay * 2 ** Math.min(failures - 1, 30), maxDelay) * (0.5 + Math.random() / 2);
+  return Math.min(minDelay * 2 ** Math.min(failures - 1, 30), maxDelay) * (0.5 + random() / 2);
 }

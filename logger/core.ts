@@ -9,6 +9,7 @@ import {
 } from "../internal/report.ts";
 import { outdatedRuntime } from "../internal/runtime/host.ts";
 import { exitProcess } from "../internal/runtime/process_end.ts";
+import { dateNow } from "../internal/runtime/unwatched.ts";
 import { deliverBeforeEnd, ending } from "../outputs/streams/ending.ts";
 import {
   type Outcome,
@@ -139,7 +140,7 @@ export class Core {
     reentry.depth = depth + 1;
     if (rank >= ERROR) errorRecords.count++;
     try {
-      const time = Date.now();
+      const time = dateNow();
       const { redactor, serializers } = logger.settings;
       const file = known?.file;
       let span = known?.span;

@@ -1,6 +1,7 @@
 import { Check } from "../internal/options.ts";
 import type { Report } from "../internal/report.ts";
 import { type Cancel, later } from "../internal/runtime/timers.ts";
+import { dateNow } from "../internal/runtime/unwatched.ts";
 import { detach, head } from "../internal/text.ts";
 import { UNBOUND } from "../record/bound_fields.ts";
 import { Entry, ENTRY_OVERHEAD } from "../record/entry.ts";
@@ -126,7 +127,7 @@ class Sampler extends OutputNode implements Unfinished {
       const size = 2 * ENTRY_OVERHEAD + message.length;
       const origin = { report, unit: undefined, reentryDepth: 0 };
       const summary = new Entry(
-        Date.now(),
+        dateNow(),
         rank,
         "Left out repeats",
         UNBOUND,

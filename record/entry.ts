@@ -1,4 +1,5 @@
 import { type Report, reportToStderr } from "../internal/report.ts";
+import { dateNow } from "../internal/runtime/unwatched.ts";
 import { type BoundFields, UNBOUND } from "./bound_fields.ts";
 import { INFO, type Level, LEVELS, OFF, rankOf } from "./level.ts";
 import { Snapshot } from "./snapshot.ts";
@@ -132,7 +133,7 @@ export class Entry {
     const snapshot = new Snapshot(ENTRY_OVERHEAD);
     const message = snapshot.text(String(record.message ?? ""));
     const own = snapshot.fields(record.fields);
-    const time = Math.abs(record.time) <= LAST_TIME ? Number(record.time) : Date.now();
+    const time = Math.abs(record.time) <= LAST_TIME ? Number(record.time) : dateNow();
     const rank = rankOf(record.level) ?? OFF;
     return new Entry(
       time,

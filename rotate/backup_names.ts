@@ -1,4 +1,5 @@
 import { splitPath } from "../internal/runtime/files.ts";
+import { randomHex } from "../internal/runtime/unwatched.ts";
 
 /** A backup's place in the order of backups. */
 export interface Stamp {
@@ -21,7 +22,7 @@ export function byAge(a: Stamp, b: Stamp): number {
 
 /** A name for the unfinished archive of `backup` that no other process has. */
 export function temporaryPath(backup: string): string {
-  return `${backup}.gz.${crypto.randomUUID().slice(0, 8)}.tmp`;
+  return `${backup}.gz.${randomHex(4)}.tmp`;
 }
 
 /** The temporary name that a process holds while it moves the log to `backup`. */

@@ -3,6 +3,7 @@ import { callSafely, failure } from "../internal/report.ts";
 import type { OpenFile } from "../internal/runtime/file_system.ts";
 import { files, splitPath } from "../internal/runtime/files.ts";
 import { pause } from "../internal/runtime/timers.ts";
+import { dateNow } from "../internal/runtime/unwatched.ts";
 import {
   assertRegular,
   createRegular,
@@ -95,7 +96,7 @@ const MOST_COMPRESSIONS = 4;
 function removeAbandoned(backup: Backup): void {
   for (const { path, form, info } of backup.files) {
     const isHalfMade = form === "temporary" || info.size === 0;
-    if (isHalfMade && Date.now() - info.modified > ABANDONED_MS) removeIfThere(path);
+    if (isHalfMade && dateNow() - info.modified > ABANDONED_MS) removeIfThere(path);
   }
 }
 

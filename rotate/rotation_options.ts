@@ -2,6 +2,7 @@
 
 import { type Check, readAge, readSize } from "../internal/options.ts";
 import { type Report, reportTo } from "../internal/report.ts";
+import { dateNow } from "../internal/runtime/unwatched.ts";
 import { parseDuration } from "../internal/units.ts";
 
 const [MINUTE, HOUR] = [60_000, 3_600_000];
@@ -155,6 +156,6 @@ export function readRotationOptions(
     compress: check.boolean("compress", options.compress ?? false),
     onRotate: check.optionalFunction("onRotate", options.onRotate),
     report: reportTo(check.optionalFunction("onError", options.onError)),
-    now: check.function("now", options.now ?? (() => Date.now())),
+    now: check.function("now", options.now ?? dateNow),
   };
 }

@@ -279,6 +279,16 @@ for (const [name, framework] of Object.entries(FRAMEWORKS)) {
   });
 }
 
+test("next prerenders a page that logs, with cacheComponents as its starter has it", async () => {
+  const cwd = folder.file("next-cached");
+  fs.copyFileSync(folder.file("next/package.json"), join(cwd, "package.json"));
+  const { status, stdout, stderr } = await start(FRAMEWORKS.next.build, { cwd, env: ENV }).ended;
+  assertEquals(status, 0, stdout + stderr);
+  const [record, closing] = parseWholeLines(readText(join(cwd, "page.log")));
+  assertEquals([record.message, closing.task], ["Rendering", "render"]);
+  assert(Math.abs(Date.parse(record.time) - Date.now()) < 600_000, record.time);
+});
+
 // A last test runs also when an earlier one has failed.
 test("the applications are removed", () => {
   folder[Symbol.dispose]();

@@ -13,6 +13,7 @@
 
 import { atomicPipeSize, unlessFull } from "./handle.ts";
 import { nodeProcess, requireBuiltin } from "./host.ts";
+import { random } from "./unwatched.ts";
 
 const NEWLINE = 0x0a;
 const LINE_BUFFER_SIZE = 1024;
@@ -103,7 +104,7 @@ interface Lock {
  * which takes a turn of their event loops.
  */
 export function threadLock(name: string): (task: () => void) => void {
-  let lock: Lock = { number: Math.random(), cell: new Int32Array(new SharedArrayBuffer(4)) };
+  let lock: Lock = { number: random(), cell: new Int32Array(new SharedArrayBuffer(4)) };
   const channel = new (requireBuiltin("node:worker_threads").BroadcastChannel)(`spillway: ${name}`);
   channel.onmessage = (event) => {
     const offered: Lock = (event as MessageEvent).data;

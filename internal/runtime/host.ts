@@ -25,6 +25,7 @@ interface Builtins {
   "node:timers": typeof import("node:timers");
   "node:tls": typeof import("node:tls");
   "node:tty": typeof import("node:tty");
+  "node:vm": typeof import("node:vm");
   "node:worker_threads": typeof import("node:worker_threads");
   "node:zlib": typeof import("node:zlib");
 }

@@ -3,6 +3,7 @@
 import { Outage } from "../../internal/outage.ts";
 import { isPageLeaving, whilePageStays } from "../../internal/runtime/page.ts";
 import { now, sleep } from "../../internal/runtime/timers.ts";
+import { dateNow } from "../../internal/runtime/unwatched.ts";
 import { bytesFrom } from "../formats/byte_buffer.ts";
 import type { Encoder } from "../formats/format.ts";
 import type { Chunk } from "../streams/chunk.ts";
@@ -58,7 +59,7 @@ const TOO_MANY_REQUESTS = 429;
 /** The milliseconds that a `Retry-After` header asks for, as seconds or as a date. */
 export function retryAfter(headers: Headers): number | undefined {
   const value = headers.get("retry-after") ?? "";
-  const ms = /^\d+(\.\d+)?$/.test(value) ? 1000 * Number(value) : Date.parse(value) - Date.now();
+  const ms = /^\d+(\.\d+)?$/.test(value) ? 1000 * Number(value) : Date.parse(value) - dateNow();
   return Number.isNaN(ms) ? undefined : Math.max(ms, 0);
 }
 

@@ -1,5 +1,6 @@
 /** Records as the messages of OTLP, under the names that its JSON gives their fields. */
 
+import { random } from "../../internal/runtime/unwatched.ts";
 import type { Entry } from "../../record/entry.ts";
 import { LEVELS } from "../../record/level.ts";
 import { errorKeyOf, isList, Struct, type Value } from "../../record/value.ts";
@@ -115,7 +116,7 @@ const clocks = new Map<string, Clock>();
 let start: number | undefined;
 
 function newClock(): Clock {
-  let count = start ??= Math.floor(Math.random() * ROUND);
+  let count = start ??= Math.floor(random() * ROUND);
   let last = NaN;
   return (time) => {
     if (time !== last) count %= ROUND;

@@ -13,6 +13,7 @@ import {
   processId,
   systemPath,
 } from "../../internal/runtime/host.ts";
+import { dateNow } from "../../internal/runtime/unwatched.ts";
 import type { State } from "./names.ts";
 
 /** A holder that cannot be seen to be alive or dead is taken for dead after this long a silence. */
@@ -41,9 +42,9 @@ export function isDead({ holder, time }: State, file: OpenFile): boolean | undef
   const sharesIds = theirSpace !== UNKNOWN_SPACE && theirSpace === ownSpace();
   // A program that is restarted in a container often has the same id each time.
   const isEarlierSelf = Number(pid) === processId() &&
-    time < Date.now() - 1000 * (nodeProcess()?.uptime() ?? 0);
+    time < dateNow() - 1000 * (nodeProcess()?.uptime() ?? 0);
   if (sharesIds && (isEarlierSelf || isProcessGone(Number(pid)))) return true;
-  return Math.abs(Date.now() - time) > LEASE_MS || undefined;
+  return Math.abs(dateNow() - time) > LEASE_MS || undefined;
 }
 
 const PID_NAMESPACE = systemPath("proc/self/ns/pid");

@@ -10,6 +10,8 @@
  * no state is ever half written, and two processes cannot both take over a series.
  */
 
+import { dateNow, fillRandom } from "../../internal/runtime/unwatched.ts";
+
 /** How far a series has been delivered. */
 export interface Position {
   /** The number of the first segment that is not wholly delivered. */
@@ -48,8 +50,8 @@ const STATE =
 
 /** A name for a new series. Names sort by age, so it is later than `newest` even if the clock went back. */
 export function newSeriesName(newest: string | undefined): string {
-  const time = Math.max(Date.now(), newest ? parseInt(newest) + 1 : 0);
-  const random = crypto.getRandomValues(new Uint32Array(1))[0]!.toString(36);
+  const time = Math.max(dateNow(), newest ? parseInt(newest) + 1 : 0);
+  const random = fillRandom(new Uint32Array(1))[0]!.toString(36);
   return `${String(time).padStart(13, "0")}-${random}`;
 }
 

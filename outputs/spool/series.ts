@@ -1,5 +1,6 @@
 import type { OpenFile } from "../../internal/runtime/file_system.ts";
 import { files } from "../../internal/runtime/files.ts";
+import { dateNow } from "../../internal/runtime/unwatched.ts";
 import {
   createRegular,
   openRegular,
@@ -192,7 +193,7 @@ export class Series {
 
   /** Whether this process still holds the series. After a long pause, it asks the disk. */
   isHeld(): boolean {
-    return !this.isLost && (Math.abs(Date.now() - this.#saved.time) < LEASE_MS / 2 || this.save());
+    return !this.isLost && (Math.abs(dateNow() - this.#saved.time) < LEASE_MS / 2 || this.save());
   }
 
   #rename(holder: string, dropped: number): boolean {
@@ -200,7 +201,7 @@ export class Series {
     const { name: series, offset, passed } = this;
     const segment = this.segments[0]?.number ?? this.#nextNumber;
     const stored = this.queued;
-    const state = { series, holder, time: Date.now(), segment, offset, passed, dropped, stored };
+    const state = { series, holder, time: dateNow(), segment, offset, passed, dropped, stored };
     const [from, to] = [this.#saved, state].map((each) => `${this.#folder}/${stateName(each)}`);
     this.isLost = !renameIfThere(from!, to!);
     if (!this.isLost) this.#saved = state;

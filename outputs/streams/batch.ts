@@ -1,4 +1,5 @@
 import { Loss } from "../../internal/report.ts";
+import { dateNow } from "../../internal/runtime/unwatched.ts";
 import { UNBOUND } from "../../record/bound_fields.ts";
 import { Entry, ENTRY_OVERHEAD, type Origin } from "../../record/entry.ts";
 import { ERROR, WARN } from "../../record/level.ts";
@@ -14,7 +15,7 @@ const NOTICE = new Shape(["dropped"]);
 export function dropNotice(dropped: number, origin: Origin): Entry {
   const message = "Dropped records because the output fell behind";
   const fields = new Struct(NOTICE, [dropped]);
-  return new Entry(Date.now(), WARN, message, UNBOUND, fields, 2 * ENTRY_OVERHEAD, origin);
+  return new Entry(dateNow(), WARN, message, UNBOUND, fields, 2 * ENTRY_OVERHEAD, origin);
 }
 
 /** How many drops `entry` tells of, if it is such a notice. */

@@ -7,6 +7,7 @@
  */
 
 import { now } from "../../internal/runtime/timers.ts";
+import { random } from "../../internal/runtime/unwatched.ts";
 
 /** The first record needs this many strikes. Each that is found at fault lowers that, until a refused record is taken. */
 const STRIKES = { most: 12, fewer: 3, least: 3 };
@@ -42,7 +43,7 @@ interface Marks {
 }
 
 function randomBelow(limit: number): number {
-  return crypto.getRandomValues(new Uint32Array(1))[0]! % limit;
+  return Math.floor(random() * limit);
 }
 
 /** Keeps track of what one destination takes and refuses. `Item` is a record on its way there. */

@@ -7,6 +7,7 @@ import {
   now,
   soonAfterAnswer,
 } from "../../internal/runtime/timers.ts";
+import { dateNow } from "../../internal/runtime/unwatched.ts";
 import type { Entry } from "../../record/entry.ts";
 import { ERROR } from "../../record/level.ts";
 import { runUnscoped } from "../../record/scope.ts";
@@ -189,7 +190,7 @@ export class Scheduler {
     if (entries.length >= batching.count || size >= batching.size) return false;
     const { age, isEager = false } = batching;
     const isForError = isEager && hasError;
-    let left = Math.min(age, entries[0]!.time + age - Date.now());
+    let left = Math.min(age, entries[0]!.time + age - dateNow());
     if (isEager) left = Math.min(left, this.#sealedAt + age - now());
     if (isForError) left = Math.min(left, this.#errorSealedAt + BETWEEN_ERRORS_MS - now());
     if (left <= 0) return false;
