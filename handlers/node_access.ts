@@ -6,19 +6,29 @@ import {
   allowOneMoreListener,
   before,
   countBody,
+  countSent,
   emitInScope,
   headOf,
   isCutOff,
-  keepHeader,
   type NodeRequest,
   type NodeResponse,
   type NodeSocket,
   routeOfNext,
+  watchHead,
   watchQueuedResponse,
   watchRoute,
 } from "./node_messages.ts";
 import { CLIENT_LEFT, isAbort, knownSize, type RequestLog } from "./request_log.ts";
 import type { RequestSettings } from "./request_options.ts";
+
+/** What has been seen of a response. */
+interface Seen {
+  readonly code: () => number;
+  /** The bytes that have gone out before its end. */
+  readonly sent: () => number;
+  /** The size of its body so far, with `measureBody`. */
+  readonly size: (() => number) | undefined;
+}
 
 /** Writes the access record of a response that has been sent whole, or whose connection has closed. */
 function logEnd(
@@ -26,7 +36,7 @@ function logEnd(
   request: NodeRequest,
   response: NodeResponse,
   isFinished: boolean,
-  countedSize: number | undefined,
+  seen: Seen,
 ): void {
   log.route ??= routeOfNext(request);
   log.noteIdsIn((name) => response.getHeader(name));
@@ -34,10 +44,10 @@ function logEnd(
   const isUploadCut = isCutOff(request);
   if ((!isFinished || isUploadCut) && isAbort(log.fault?.error)) log.fault = undefined;
   if (isUploadCut && !log.fault) return log.end("canceled", CLIENT_LEFT);
-  const code = response.statusCode;
-  if (isFinished) {
-    const size = knownSize(log.method, code, response.getHeader("content-length"));
-    return log.end(log.statusFor(code), code, size ?? countedSize);
+  const code = seen.code();
+  const size = knownSize(log.method, code, response.getHeader("content-length"));
+  if (isFinished || (size && seen.sent() >= size)) {
+    return log.end(log.statusFor(code), code, size ?? seen.size?.());
   }
   // After an error it may be the server that cut the connection, as the only thing left to do.
   if (!response.headersSent) {
@@ -45,7 +55,7 @@ function logEnd(
   }
   const isAnnotated = log.annotatedError && !isAbort(log.annotatedError);
   const failed = log.fault || isAnnotated || log.scope.own.struct.get("error");
-  log.end(failed ? "error" : "canceled", code, countedSize);
+  log.end(failed ? "error" : "canceled", code, seen.size?.());
 }
 
 /** Describes a request, calls its handler through `next`, and has its access record written. */
@@ -63,15 +73,24 @@ export function nodeFollower<Incoming extends NodeRequest>(
   const isFrozenAtEnd = freezesBetweenRequests();
 
   /** Has the access record written at the response's end. */
-  function watchEnd(log: RequestLog, request: NodeRequest, response: NodeResponse): void {
+  function watchEnd(
+    log: RequestLog,
+    request: NodeRequest,
+    response: NodeResponse,
+    code: () => number,
+  ): void {
     // Node emits "close" after "finish", by which time the record has been written.
     const ended = (isFinished: boolean) => (): void => {
-      if (!log.isOver) logEnd(log, request, response, isFinished, countedSize?.());
+      if (!log.isOver) logEnd(log, request, response, isFinished, seen);
     };
     const [finished, closed] = [ended(true), ended(false)];
     // A frozen process would hear of the response's end only at the next request.
     if (isFrozenAtEnd) before(response, "end", finished);
-    const countedSize = measureBody ? countBody(response) : undefined;
+    const seen = {
+      code,
+      sent: countSent(response),
+      size: measureBody ? countBody(response) : undefined,
+    };
     before(response, "destroy", (error) => error && !log.isOver && log.fail(error));
     allowOneMoreListener(response);
     response.once("finish", finished);
@@ -87,7 +106,7 @@ export function nodeFollower<Incoming extends NodeRequest>(
   ) => {
     const head = headOf(request);
     log.describe(settings, head, request.socket?.remoteAddress);
-    if (idHeader) keepHeader(response, idHeader, () => log.id!);
+    const code = watchHead(response, idHeader, () => log.id!);
     emitInScope(request, log.scope);
     emitInScope(response, log.scope);
 
@@ -96,10 +115,10 @@ export function nodeFollower<Incoming extends NodeRequest>(
       log.beginAccess(head, () => {
         // A throw that nothing catches ends the process, with the response still open.
         if (hasThrown && !Reflect.get(response, "writableEnded")) logThrow(log);
-        else log.endInterrupted(response.headersSent ? response.statusCode : undefined);
+        else log.endInterrupted(response.headersSent ? code() : undefined);
       });
       watchRoute(request, log.isFromServer, (route) => log.route = route);
-      watchEnd(log, request, response);
+      watchEnd(log, request, response, code);
     }
     const fail = (error: unknown): never => {
       hasThrown = true;

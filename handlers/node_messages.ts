@@ -109,20 +109,33 @@ export function before(
     });
 }
 
-/** Sets a header, and sets it again as the response starts if it has been cleared, as Koa does for an error. */
-export function keepHeader(response: NodeResponse, name: string, value: () => string): void {
-  if (response.headersSent) return;
-  response.setHeader(name, value());
-  if (!("writeHead" in response)) return;
-  wrapMethod(response, "writeHead", (writeHead) =>
-    function (...args) {
-      if (!response.headersSent && !response.getHeader(name)) response.setHeader(name, value());
-      // Once any header is set, Node takes a list of headers only if that is flat.
-      return writeHead.apply(
-        this,
-        args.map((arg) => Array.isArray(arg) && Array.isArray(arg[0]) ? arg.flat() : arg),
-      );
-    });
+/**
+ * Sets the header `name`, and sets it again as the response starts if it has been cleared, as Koa does for an
+ * error. Gives the status that has gone out, since `statusCode` can be changed after that, as Next does.
+ */
+export function watchHead(
+  response: NodeResponse,
+  name: string | false,
+  value: () => string,
+): () => number {
+  let sentCode = response.headersSent ? response.statusCode : undefined;
+  if (name && !sentCode) response.setHeader(name, value());
+  if ("writeHead" in response) {
+    wrapMethod(response, "writeHead", (writeHead) =>
+      function (...args) {
+        if (name && !response.headersSent && !response.getHeader(name)) {
+          response.setHeader(name, value());
+        }
+        // Once any header is set, Node takes a list of headers only if that is flat.
+        const result = writeHead.apply(
+          this,
+          args.map((arg) => Array.isArray(arg) && Array.isArray(arg[0]) ? arg.flat() : arg),
+        );
+        sentCode ??= response.statusCode;
+        return result;
+      });
+  }
+  return () => sentCode ?? response.statusCode;
 }
 
 /** Keeps Spillway's listener from causing Node's warning of a leak, since a framework may be at the limit already. */
@@ -157,6 +170,27 @@ export function countBody(response: NodeResponse): () => number {
       });
   }
   return () => size;
+}
+
+/**
+ * Counts the bytes of `write` that have not had to wait for the connection, or wait no longer. A client that
+ * has got a whole `Content-Length` may leave before the response is ended, as it often does after `pipe`.
+ */
+export function countSent(response: NodeResponse): () => number {
+  let [written, sent] = [0, 0];
+  let isWaiting = false;
+  wrapMethod(response, "write", (write) =>
+    function (...args) {
+      const hasRoom = write.apply(this, args);
+      written += sizeOf(args[0], args[1]);
+      if (hasRoom) sent = written;
+      else if (!isWaiting) {
+        isWaiting = true;
+        (response as unknown as NodeJS.EventEmitter).on("drain", () => sent = written);
+      }
+      return hasRoom;
+    });
+  return () => sent;
 }
 
 function sizeOf(chunk: unknown, encoding: unknown): number {

@@ -359,3 +359,40 @@ test("an error that is annotated in the middle of a response is no client's leav
   await call(server, "/").catch(() => {});
   assertEquals(pick(await logs.accesses(1), "level", "status"), [["error", "error"]]);
 });
+
+test("a status that is set after the headers have gone out is not the one that is logged", async () => {
+  for (const options of [{}, { idHeader: false }]) {
+    using logs = logging(options);
+    await using server = await listen((_req, res) => {
+      res.write("The page's shell");
+      res.statusCode = 404;
+      res.end();
+    });
+    const response = await fetch(server.url);
+    assertEquals([response.status, await response.text()], [200, "The page's shell"]);
+    assertEquals(pick(await logs.accesses(1), "status", "status_code"), [["ok", 200]]);
+  }
+});
+
+test("a client that leaves with the whole body has not canceled, unlike one that leaves sooner", async () => {
+  using logs = logging();
+  await using server = await listen((req, res) => {
+    const size = Number(req.url.slice(1));
+    res.writeHead(200, { "content-length": size }).write("x".repeat(size));
+  });
+  for (const [at, [size, wanted]] of [[2, 2], [300_000, 300_000], [50e6, 1]].entries()) {
+    const socket = connect(server.port, "127.0.0.1");
+    socket.write(`GET /${size} HTTP/1.1\r\nHost: localhost\r\n\r\n`);
+    let text = "";
+    for await (const part of socket) {
+      text += part;
+      if (text.split("\r\n\r\n")[1]?.length >= wanted) break;
+    }
+    await logs.accesses(at + 1);
+  }
+  assertEquals(pick(await logs.accesses(3), "status", "size"), [
+    ["ok", 2],
+    ["ok", 300_000],
+    ["canceled", undefined],
+  ]);
+});
