@@ -1,6 +1,6 @@
 /** The last stage: from frames to entries. It gives each entry a time, and each stack trace its record. */
 
-import { detach } from "../internal/text.ts";
+import { detach, withoutStyles } from "../internal/text.ts";
 import { ERROR, WARN } from "../record/level.ts";
 import { Struct } from "../record/value.ts";
 import type { PartFinder } from "./dialects/part_finder.ts";
@@ -9,7 +9,7 @@ import { type Input, MOST_VALUES, type Source } from "./input.ts";
 import { Assembler, JsonJoiner, MOST_STREAMS } from "./lines/assembler.ts";
 import { type Head, headAt, type Skimmer } from "./lines/head.ts";
 import { hasTooManyValues, parseObject } from "./lines/pairs.ts";
-import { hasParts, recordAtEnd, recordIn, recordOf } from "./lines/records_in.ts";
+import { hasParts, recordIn, recordInText, recordsOf } from "./lines/records_in.ts";
 import { readTextLine } from "./lines/text_line.ts";
 import { startsCrash, startsTrace, Trace, withoutHostPrefix } from "./lines/trace.ts";
 import { asFromStern, type Line, streamKeyOf, unwrap } from "./lines/wrappers.ts";
@@ -17,6 +17,8 @@ import { type Batches, type Parts, ReadEntry, TEXT } from "./read_entry.ts";
 
 /** A crash leaves zeros in a file, and joining files leaves their byte-order marks. */
 const PADDING = /^[\0\ufeff]+/;
+/** Loki's labels, as in `{app="shop"}`, are a prefix and no JSON. */
+const JSON_START = /^\{(?!\w*[=}])/;
 const RECORD_START = /^(?:\{(?:"|$)|(?:time|ts|level)=)/;
 /** A line that is no record although it starts as JSON does, or has the start of a record after a prefix. */
 const BROKEN_JSON = /^\{ ?"[^"]{0,100}" ?:|\{"time":"\d|\{"level":\d+,"time":/;
@@ -136,14 +138,12 @@ class EntryMaker {
   #addWhole(line: Line, object: Struct | undefined): void {
     if (object) {
       for (const each of this.#finder.split(object) ?? [object]) {
-        this.#addRecord(recordOf(each, this.#finder), line);
+        for (const parts of recordsOf(each, this.#finder)) this.#addRecord(parts, line);
       }
       return;
     }
     const content = line.content.trim();
-    const parts = content[0] === "{"
-      ? undefined
-      : recordIn(content, this.#finder) ?? recordAtEnd(content, this.#finder);
+    const parts = JSON_START.test(content) ? undefined : recordInText(content, this.#finder);
     // An indented `count=3` is more likely a part of a stack trace.
     if (parts && (hasParts(parts) || !/^\s/.test(line.content))) this.#addRecord(parts, line);
     else this.#addText(withoutHostPrefix(line));
@@ -178,8 +178,9 @@ class EntryMaker {
       this.#traces.set(key, trace);
       return;
     }
-    const rank = own?.rank ?? (startsCrash(line.content) ? ERROR : undefined);
-    const entry = this.#pushText({ ...own, rank, time: own?.time ?? line.time }, line);
+    const isCrash = own?.rank === undefined && startsCrash(line.content);
+    const crash = isCrash && { rank: ERROR, message: withoutStyles(line.content) };
+    const entry = this.#pushText({ ...own, ...crash, time: own?.time ?? line.time }, line);
     entry.showsTime = !line.isEnveloped || own?.time !== undefined;
     entry.isProse = !own && !startsTrace(line.content);
     if (hasBrokenJson(line.content)) this.#noteBroken();

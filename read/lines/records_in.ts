@@ -30,13 +30,15 @@ export function recordIn(text: string, finder: PartFinder, head?: Head): Parts |
 }
 
 /** Where a JSON object or a logfmt pair may start. */
-const START = /\{\s*"|(?<=[\s\]:|>])[a-z@][\w.@-]{0,40}=/gi;
+const START = /\{\s*"|(?<=[\s\]:|>])[a-z@][\w.@-]{0,40}=|(?<==)time=/gi;
+/** How a record starts after a prefix that reads as logfmt too. */
+const RECORD_AFTER_PAIRS = /[ =]\{"|[:=]time=/;
 /** A host's prefix is no longer than this, and has no more such places. */
 const LONGEST_PREFIX = 1000;
 const MOST_STARTS = 8;
 
 /** The record that `line` ends in, after some prefix, if there is one. */
-export function recordAtEnd(line: string, finder: PartFinder): Parts | undefined {
+function recordAtEnd(line: string, finder: PartFinder): Parts | undefined {
   const text = withoutStyles(line);
   let starts = 0;
   for (const { index } of text.slice(0, LONGEST_PREFIX).matchAll(START)) {
@@ -44,9 +46,18 @@ export function recordAtEnd(line: string, finder: PartFinder): Parts | undefined
     const parts = recordIn(text.slice(index), finder);
     if (!parts) continue;
     const prefix = text.slice(0, index);
-    const isOwn = isWhole(parts) ? !quotes(prefix, parts) : standsAlone(parts, prefix);
-    return isOwn ? parts : undefined;
+    if (isWhole(parts)) return quotes(prefix, parts) ? undefined : parts;
+    // Pairs can also be the prefix, as Loki's labels are.
+    if (text[index] !== "{" && RECORD_AFTER_PAIRS.test(text.slice(index))) continue;
+    return standsAlone(parts, prefix) ? parts : undefined;
   }
+}
+
+/** The record that `text` is or ends in, if there is one. */
+export function recordInText(text: string, finder: PartFinder): Parts | undefined {
+  const parts = recordIn(text, finder);
+  const mayBePrefix = !parts || (parts.time === undefined && RECORD_AFTER_PAIRS.test(text));
+  return (mayBePrefix ? recordAtEnd(text, finder) : undefined) ?? parts;
 }
 
 /** Whether `prefix` is a sentence with a higher level, which would be lost if its line were taken for the record. */
@@ -66,11 +77,44 @@ function standsAlone({ rank, original }: Parts, prefix: string): boolean {
 function recordInValue(value: Value, finder: PartFinder): Parts | undefined {
   if (value instanceof Struct) return finder.find(value);
   if (typeof value !== "string" || !/[{=]/.test(value)) return undefined;
-  return recordIn(value.trim(), finder) ?? recordAtEnd(value.trim(), finder);
+  // One host's envelope may be inside another's.
+  const object = value.trimStart()[0] === "{" && parseObject(value.trim());
+  return object ? recordOf(object, finder) : recordInText(value.trim(), finder);
+}
+
+/** What a program logs through Spillway stays its message, whatever that is. */
+const isOwnRecord = ({ keys }: Struct): boolean => keys.slice(0, 3).join() === "time,level,message";
+
+/** The lines of `text` that are records, and the runs of other lines between them. */
+function piecesOf(text: string, finder: PartFinder): string[] {
+  const runs: string[][] = [[]];
+  for (const line of text.trimEnd().split("\n")) {
+    const inner = recordInValue(line, finder);
+    if (inner && isWhole(inner)) runs.push([line], []);
+    else runs.at(-1)!.push(line);
+  }
+  return runs.map((lines) => lines.join("\n")).filter((piece) => piece.trim());
+}
+
+/** The records in an object. An envelope may hold all that a program wrote at once, and then stands for several. */
+export function recordsOf(object: Struct, finder: PartFinder): Parts[] {
+  const hasLines = (value: Value): value is string =>
+    typeof value === "string" && value.trim().includes("\n");
+  if (object.values.some(hasLines) && !isOwnRecord(object)) {
+    const { message } = finder.find(object);
+    for (const [at, value] of object.values.entries()) {
+      if (!hasLines(value) || (message !== undefined && message.trim() !== value.trim())) continue;
+      const pieces = piecesOf(value, finder);
+      const envelopeFor = (piece: string): Struct =>
+        new Struct(object.shape, object.values.with(at, piece));
+      if (pieces.length > 1) return pieces.map((piece) => recordOf(envelopeFor(piece), finder));
+    }
+  }
+  return [recordOf(object, finder)];
 }
 
 /** The record in an object, or else the one that the object is an envelope for, with the envelope's other fields. */
-export function recordOf(object: Struct, finder: PartFinder): Parts {
+function recordOf(object: Struct, finder: PartFinder): Parts {
   const outer = finder.find(object);
   const { time, rank, message, fields } = outer;
   const opened = (inner: Parts, rest: Struct): Parts => ({
@@ -93,8 +137,7 @@ export function recordOf(object: Struct, finder: PartFinder): Parts {
     }
     return outer;
   }
-  // What a program logs through Spillway stays its message, whatever that is.
-  if (object.keys.slice(0, 3).join() === "time,level,message") return outer;
+  if (isOwnRecord(object)) return outer;
   const isPlain = rank === undefined || finder.wraps(object);
   const inner = recordInValue(message, finder) ??
     (isPlain ? readTextLine(message, false) : undefined);

@@ -13,7 +13,7 @@ const TRACE_START =
 const CRASH =
   /^(?:Uncaught )?(?:[A-Z][\w$]{0,100})?(?:Error|Exception)(?: \[\w+\])?(?::|$)|^E[A-Z]{3,12}: [a-z /-]{5,60}, \w+(?: '|$)/;
 /** Where a host's prefix may end: after a word with a digit or a mark, and a space unless that mark is a bracket. */
-const PREFIX_END = /(?<=\])(?=\S| {4}at )|(?<=[\d\]|/]\S{0,200}) /g;
+const PREFIX_END = /(?<=\])(?=\S| {4,8}at )|(?<=[\d\]|/]\S{0,200}) /g;
 const LONGEST_PREFIX = 200;
 const MOST_PREFIX_WORDS = 4;
 /** A line that names a place in the code. */
@@ -38,7 +38,7 @@ export function withoutHostPrefix(line: Line): Line {
   for (const { 0: space, index } of text.slice(0, LONGEST_PREFIX).matchAll(PREFIX_END)) {
     const [prefix, content] = [text.slice(0, index), text.slice(index + space.length)];
     if (prefix.split(/ +/).length > MOST_PREFIX_WORDS) break;
-    if (!CRASH.test(content) && !/^(?:error: | {2,}at )/.test(content)) continue;
+    if (!CRASH.test(content) && !/^(?:error: |Caused by: | {2,}at )/.test(content)) continue;
     const own = readTextLine(prefix, line.time !== undefined);
     // A level and a space start a program's own line. A host's level, which is only a guess, has no space.
     if (space && own?.rank !== undefined) break;

@@ -21,6 +21,8 @@ interface ValueCondition {
   readonly part?: undefined;
   /** The field that it names, if it names one. */
   readonly key?: string;
+  /** A second field that it looks at. */
+  readonly otherKey?: string;
   /** It can hold for a line that has a head only if one of these is in the line. With none, it always can. */
   readonly patterns: readonly RegExp[];
   holds(entry: ReadEntry): boolean;
@@ -142,7 +144,12 @@ function equality(key: string, given: string, { ignoreCase }: Context): Conditio
   const patterns = hasUnit || /^source(_log)?$/.test(key)
     ? []
     : requiredPatterns(given, ignoreCase, key);
-  return { key, patterns, holds: (entry) => field.some(entry, test) };
+  if (key !== "req_id") return { key, patterns, holds: (entry) => field.some(entry, test) };
+  // Whoever searches for a request may have only the id that its framework made.
+  const other = new Field("other_id");
+  const holds = (entry: ReadEntry): boolean =>
+    field.some(entry, test) || other.some(entry, (value) => value === given);
+  return { key, otherKey: other.path, patterns, holds };
 }
 
 function pattern(key: string, source: string, { ignoreCase }: Context): Condition {

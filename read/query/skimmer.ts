@@ -110,7 +110,9 @@ function messageIn(line: string): string | undefined {
 
 /** Makes the skimmer for records that must pass `query`, if they allow one. */
 export function skimmerFor(query: Query, usage: Usage, finder: PartFinder): Skimmer | undefined {
-  const asked = conditionsOf(query).flatMap((each) => each.part ? [] : each.key ?? "message");
+  const asked = conditionsOf(query).flatMap((each) =>
+    each.part ? [] : [each.key ?? "message", each.otherKey ?? []].flat()
+  );
   const paths = [...new Set([...usage.fields.filter((path) => path !== "level"), ...asked])];
   if (paths.includes("message") || paths.includes("msg")) return undefined;
   // Only a plain key can be picked, with all that is in it. A line that may have one of the other paths is

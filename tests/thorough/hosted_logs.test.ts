@@ -30,6 +30,9 @@ test("a line that ends in a record is that record, whatever comes first", async 
     "2026-01-02T12:00:07: ",
     "[INFO] Jan 02 12:00:07 region=eu some host> ",
     `${LATER}\tab12\tINFO\t`,
+    `${LATER} {app="shop", level="info"} `,
+    "logs/app.log:12:",
+    "timestamp=2026-01-02-12:00:07+0000 app=shop type=out message=",
   ];
   for (const prefix of prefixes) {
     for (const record of RECORDS) {
@@ -61,6 +64,7 @@ test("an envelope whose message is a record gives that record", async () => {
     (message) => ({ timestamp: LATER, level: "info", message: `${message}\n` }),
     (textPayload) => ({ textPayload, severity: "DEFAULT", timestamp: LATER }),
     (line) => ({ labels: { app: "shop" }, line, timestamp: LATER }),
+    (log) => ({ message: JSON.stringify({ log, stream: "stdout" }), timestamp: NOON + 7000 }),
     (message) => ({
       logGroup: "shop",
       logEvents: [{ timestamp: NOON + 7000, message: `${LATER}\tab12\tINFO\t${message}` }],
@@ -78,6 +82,43 @@ test("an envelope whose message is a record gives that record", async () => {
   }
   const quoting = JSON.stringify({ time: ISO, level: "info", message: RECORDS[0] });
   assertEquals(await errorsIn(quoting, `app[web.1]: ${quoting}`), []);
+});
+
+test("an envelope that holds several lines gives each record, and the text between them", async () => {
+  for (const record of RECORDS) {
+    const fine = record.replace("Declined", "Fine").replace("error", "info").replace(":50", ":30");
+    const text = `START RequestId: ab\n${record}\n${fine}\nEND RequestId: ab\nREPORT 5 ms\n`;
+    const line = JSON.stringify({ timestamp: LATER, level: "info", message: text });
+    assertEquals((await readClean(logOf(line))).map(({ message }) => message), [
+      "START RequestId: ab",
+      "Declined",
+      "Fine",
+      "END RequestId: ab\nREPORT 5 ms",
+    ]);
+    const underOwnName = JSON.stringify({ timestamp: LATER, line: text });
+    const { records } = await read(logOf(line, underOwnName), { query: "level >= error" });
+    assertEquals(records.map(essentials), [...DECLINED, ...DECLINED]);
+  }
+});
+
+test("a crash behind a host's prefix is named without it, and keeps Bun's frames and its cause", async () => {
+  for (const prefix of [`${LATER} app[148e] ams [info]`, `${LATER} app[web.1]: `, "0|shop  | "]) {
+    const frame = "      at /shop/main.ts:1:108";
+    const lines = ["TypeError: No stock", frame, "Caused by: Error: why", frame];
+    const records = await errorsIn(
+      RECORDS[2].replace("50", "30"),
+      ...lines.map((line) => prefix + line),
+    );
+    assertEquals([records.length, records[0].message], [4, lines[0]], prefix);
+  }
+});
+
+test("a request is found by the id that its framework made", async () => {
+  const access = (other_id) =>
+    JSON.stringify({ time: ISO, level: "info", req_id: "ours", other_id });
+  const log = logOf(access("theirs"), access("another"));
+  const found = await readClean(log, { query: "req_id = theirs" });
+  assertEquals(found.map(({ fields }) => fields), [{ req_id: "ours", other_id: "theirs" }]);
 });
 
 test("a Worker's invocation gives its records, and its exception as an error", async () => {

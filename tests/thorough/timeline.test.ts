@@ -149,6 +149,15 @@ test("the time that nothing accounts for is shown, and steps of an older log as 
   assertMatch((await draw(logs)).stdout, /2× old +5.0 ms +\(at an unknown time\)/);
 });
 
+test("a step that ran twice inside another leaves the time after both unaccounted for", async () => {
+  const steps = {
+    transaction: { count: 1, duration: 0.05, start: 0, end: 0.05 },
+    db: { count: 2, duration: 0.04, start: 0, end: 0.05 },
+  };
+  const { name, duration } = (await rowsOf({ api: [access(0, 100, "/a", { steps })] })).at(-1);
+  assertEquals([name, duration], ["(unaccounted)", 0.05]);
+});
+
 test("a thousand like queries are one row, and a job an hour later squashes nothing", async () => {
   const queries = range(1000).map((n) =>
     bar(n + 0.5, n + 1, "Query", {

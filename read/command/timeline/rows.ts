@@ -114,7 +114,7 @@ function rowOf(group: readonly Part[], depth: number): Row {
 
 /**
  * The row for the time of a request or task in which none of its bars ran, if there is much. Steps that ran now and
- * then are taken not to have overlapped with others, so the true time may be longer.
+ * then are taken to have overlapped with others as little as they could, so the true time may be longer.
  */
 function unaccountedIn(unit: Part, depth: number): Row[] {
   // A task that outlasts its request has not held that up.
@@ -129,8 +129,14 @@ function unaccountedIn(unit: Part, depth: number): Row[] {
       }))
         .filter((span) => lengthOf(span) > 0),
     );
-  const scattered = bars.filter(hasGaps).reduce((sum, { runs }) => sum + runs!.ms, 0);
-  const covered = within(bars.filter((bar) => !hasGaps(bar)));
+  const [solid, loose] = [bars.filter((bar) => !hasGaps(bar)), bars.filter(hasGaps)];
+  const covered = within(solid);
+  // A step that ran now and then can account only for the time in its span that is still free.
+  const freeIn = (steps: readonly Part[]): number =>
+    totalOf(within([...solid, ...steps.map((step) => step.runs!.isPlaced ? step : unit)])) -
+    totalOf(covered);
+  const each = loose.map((step) => Math.min(step.runs!.ms, freeIn([step])));
+  const scattered = Math.min(each.reduce((sum, ms) => sum + ms, 0), freeIn(loose));
   const ms = lengthOf(unit) - totalOf(covered) - scattered;
   if (bars.length === 0 || ms < Math.max(NOTABLE.share * lengthOf(unit), NOTABLE.ms)) return [];
   const spans = [unit.start, ...covered.map(({ end }) => end)]
