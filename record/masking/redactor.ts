@@ -77,7 +77,7 @@ interface Verdict {
 }
 
 /** What stands beside a name that has a value, or before a bearer's token. */
-const NAME = /[=:]|["'],|%3D|--|earer |EARER |row contains /;
+const NAME = /[=:]|["'],|%3[AD]|--|earer |EARER |row contains /;
 const ANY_CLUE = new RegExp(
   [NAME, MAY_HAVE_TOKEN, MAY_HAVE_PATH_TOKEN].map(({ source }) => source).join("|"),
 );

@@ -86,6 +86,9 @@ const PASSWORD_END = /[\s"@]|:\/\//g;
 const HOST_END = /[\s"@/?#]/g;
 /** A long user name with a digit, and with no real password, is a token. */
 const TOKEN_AS_USER = /(?=[\w-]{0,200}\d)[\w-]{16,200}(?=(?::|:x|:x-oauth-basic)?@)/y;
+/** The password of a URL that is a parameter's value, as in `?to=https%3A%2F%2Fada%3Apw%40host`. */
+const ENCODED_PASSWORD =
+  /(%3A%2F%2F(?:[\w.~-]|%25|%40){0,200}%3A)((?:[\w.~!*'()-]|%(?!2F|3F|23)){1,500})%40/gi;
 const PORT = /^\d{1,5}[/?#,]/;
 
 /** A word that says that a link works for whoever has it, as in `/password/reset/…`. */
@@ -133,6 +136,11 @@ export function findPathTokens(text: string, found: Secret[]): void {
 
 /** Finds the password of each URL in `text`. */
 export function findUrlPasswords(text: string, found: Secret[]): void {
+  if (text.includes("%40")) {
+    for (const { 1: lead, 2: password, index } of text.matchAll(ENCODED_PASSWORD)) {
+      found.push({ start: index + lead!.length, end: index + lead!.length + password!.length });
+    }
+  }
   if (!text.includes("@")) return;
   for (let at = text.indexOf("//"); at >= 0; at = text.indexOf("//", at + 1)) {
     if (text[at + 2] === "/" || (at > 0 && !' \t\n":'.includes(text[at - 1]!))) continue;
