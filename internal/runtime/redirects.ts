@@ -30,3 +30,11 @@ export function urlInLocation(location: string): string {
     (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`,
   );
 }
+
+/** How many redirects in a row are followed. */
+export const mostRedirects = (): number => isBun() ? 126 : 20;
+
+/** The address to ask for after a redirect to `url`. Bun does not send the credentials in a location. */
+export function addressToFollow(url: URL): string {
+  return isBun() ? Object.assign(new URL(url), { username: "", password: "" }).href : url.href;
+}

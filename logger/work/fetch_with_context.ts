@@ -4,13 +4,18 @@
  */
 
 import { parseUrl } from "../../internal/addresses.ts";
-import { copyToResend, impliedType, urlInLocation } from "../../internal/runtime/redirects.ts";
+import {
+  addressToFollow,
+  copyToResend,
+  impliedType,
+  mostRedirects,
+  urlInLocation,
+} from "../../internal/runtime/redirects.ts";
 import { contextHeaders } from "./context_headers.ts";
 
 export type Fetch = (input: string | URL | Request, init?: RequestInit) => Promise<Response>;
 
 const REDIRECTS = [301, 302, 303, 307, 308];
-const MOST_REDIRECTS = 20;
 const BODY_HEADERS = /^content-(?:encoding|language|length|location|type)$/;
 const ORIGIN_HEADERS = /^(?:(?:proxy-)?authorization|cookie|host)$/;
 
@@ -50,6 +55,15 @@ function refuse(reason: string): never {
 function locationOf(location: string, from: URL): URL {
   const url = parseUrl(urlInLocation(location), from);
   return url && /^https?:$/.test(url.protocol) ? url : refuse("its location is no HTTP address");
+}
+
+/** Makes `response` and its copies say that a redirect has led to them. */
+function asRedirected(response: Response): Response {
+  const { clone } = response;
+  return Object.defineProperties(response, {
+    redirected: { value: true, configurable: true },
+    clone: { value: () => asRedirected(clone.call(response)), configurable: true, writable: true },
+  });
 }
 
 /** Has the runtime check a response's body against `integrity`, if it does that at all. */
@@ -99,7 +113,7 @@ export async function fetchWithContext(
     if (!location) break;
     response.body?.cancel().catch(() => {});
     const next = locationOf(location, url);
-    if (count > MOST_REDIRECTS) refuse("there are too many");
+    if (count > mostRedirects()) refuse("there are too many");
 
     if (status !== 303 && (spare === "spent" || isStream(body))) {
       refuse("the body was a stream, which cannot be sent again");
@@ -114,8 +128,8 @@ export async function fetchWithContext(
     [url, spare] = [next, undefined];
 
     const sent = origins.has(url.origin) ? withContext(headers, context) : headers;
-    response = await send(url.href, { ...init, method, body, signal, headers: sent, ...manual });
-    Object.defineProperty(response, "redirected", { value: true, configurable: true });
+    const options = { ...init, method, body, signal, headers: sent, ...manual };
+    response = asRedirected(await send(addressToFollow(url), options));
   }
   if (integrity) await checkIntegrity(send, response, integrity);
   return response;

@@ -73,7 +73,15 @@ async function origins() {
 /** What the caller and the servers see of a call. */
 async function observe({ received }, call) {
   const result = await call().then(
-    async (response) => [response.status, response.url, response.redirected, await response.text()],
+    async (
+      response,
+    ) => [
+      response.status,
+      response.url,
+      response.clone().redirected,
+      response.redirected,
+      await response.text(),
+    ],
     () => "failed",
   );
   const requests = received.splice(0);
@@ -118,6 +126,21 @@ test("over a table of call forms, bodies and redirects, the servers get the same
     }
   }
   assertEquals(differences.length, 0, differences.join("\n"));
+});
+
+test("it follows as many redirects as the runtime, and treats a location's credentials alike", async () => {
+  using servers = await origins();
+  const { logger } = capture();
+  const logged = logFetch({ logger, propagate: [servers.own.url] });
+  const paths = [20, 21, 126, 127].map((count) => `${"/302?".repeat(count)}/end`);
+  for (const path of [...paths, `/302?${servers.other.url.replace("//", "//ada:pw@")}/end`]) {
+    const seenWith = async (fetch) => {
+      const call = () => logTask("call", () => fetch(servers.own.url + path), { logger });
+      const [result, requests] = (await observe(servers, call)).seen;
+      return [result.at(-1), requests];
+    };
+    assertEquals(await seenWith(logged), await seenWith(fetch));
+  }
 });
 
 test("integrity is checked as the runtime checks it, against the last response", async () => {
