@@ -103,7 +103,7 @@ const OPTIONS = [
  * created.
  *
  * - The record has the request's id where the runtime keeps it: for a rejection, and on Bun also
- *   for a throw in a timer.
+ *   for a throw in a timer. Bun loses it for a promise that Bun itself rejects, such as a `fetch`'s.
  * - If a handler of the program's keeps it alive, nothing is written. If that handler throws, or
  *   exits with a failure at once, the record is written unless the handler has logged an error itself.
  *   A handler that exits later must log the error itself.
