@@ -58,12 +58,7 @@ const MUTATIONS = [
   ["internal/runtime/handle.ts", " || counter!() - before", "", "delivery"],
   ["internal/runtime/deno_stdio.ts", "held = piece;", ";", "delivery"],
   ["record/snapshot.ts", "credentials().value(copy())", "copy()", "masking"],
-  [
-    "internal/runtime/process_end.ts",
-    "if (deno) exit(1);",
-    "if (deno) writeCrash();",
-    "interrupted",
-  ],
+  ["internal/runtime/process_end.ts", "if (deno) hooks.exit();", "", "interrupted"],
   ["internal/runtime/uncaught.ts", "if (isHandled) listener", "if (false) listener", "crashes"],
   ["outputs/streams/scheduler.ts", "this.#isStuck = true;\n    if", ";\n    if", "signals"],
   ["logger/logger_fields.ts", "isBeside ? undefined : ", "", "shared_loggers"],

@@ -1,9 +1,6 @@
 import { deno, isolatesRequests, nodeProcess } from "./host.ts";
-import { later, nextTurn } from "./timers.ts";
-import { listenForUncaught, runsOnAfterCrash } from "./uncaught.ts";
-
-/** On Bun a crash's record is written at the exit, or after this long if none comes. */
-const STAYS_ALIVE_MS = 50;
+import { nextTurn } from "./timers.ts";
+import { listenForUncaught } from "./uncaught.ts";
 
 /** Writes the record of a crash. `wasHandled` says that the program's own handler ended it. */
 export type CrashWriter = (wasHandled: boolean) => void;
@@ -20,7 +17,7 @@ export interface EndHooks {
 
 /** Listens for every way of ending that the runtime announces, and changes none of them. */
 export function listenForEnd(hooks: EndHooks): void {
-  /** The writer for the error that the program's handlers are told of in this turn, or that ends it. */
+  /** The writer for the error that the program's handlers are told of in this turn. */
   let pending: CrashWriter | undefined;
   /** Whether an error has found no handler. Bun runs on for a moment, and what fails then only follows from it. */
   let hasCrashed = false;
@@ -30,24 +27,22 @@ export function listenForEnd(hooks: EndHooks): void {
     write?.(!hasCrashed);
   }
   function exit(status: number): void {
-    if (hasCrashed || status !== 0) writeCrash();
+    if (status !== 0) writeCrash();
+    // Bun runs the timers that have become due while the record was written, and one may exit with 0.
+    else if (hasCrashed && !deno) nodeProcess()!.exitCode = 1;
     hooks.exit();
   }
   listenForUncaught({
     seen(error) {
       if (!hasCrashed) pending = hooks.uncaught(error);
     },
-    handled() {
-      nextTurn(() => pending = hasCrashed ? pending : undefined);
-    },
+    handled: () => nextTurn(() => pending = undefined),
     rethrown: () => pending && exit(1),
     unhandled() {
       hasCrashed = true;
+      writeCrash();
       // Deno sends no `unload` after an uncaught error.
-      if (deno) exit(1);
-      // More timers would be due after the time that a first record takes, and one of them may exit with 0.
-      else if (runsOnAfterCrash()) later(STAYS_ALIVE_MS, writeCrash);
-      else writeCrash();
+      if (deno) hooks.exit();
     },
   });
 

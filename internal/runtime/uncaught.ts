@@ -23,7 +23,7 @@ export interface UncaughtListener {
 export function listenForUncaught(listener: UncaughtListener): void {
   if (deno) return listenToEvents(listener);
   const process = nodeProcess();
-  const flags = bunFlags();
+  const flags = isBun() ? process!.execArgv.join(" ") : "";
   // No error ends a program that runs under `bun --hot`.
   if (/(?:^| )--hot\b/.test(flags)) return;
   process?.on(MONITOR, (error) => {
@@ -35,18 +35,6 @@ export function listenForUncaught(listener: UncaughtListener): void {
   // With these flags a rejection either ends nothing or reaches the monitor.
   const isFlagged = /--unhandled-rejections[= ](?:none|strict|throw|warn)/.test(flags);
   if (!isFlagged) listenForRejections(listener);
-}
-
-function bunFlags(): string {
-  return isBun() ? nodeProcess()!.execArgv.join(" ") : "";
-}
-
-/**
- * Whether the runtime runs the timers that are due between a crash and its exit, as Bun does. Under
- * its watcher no exit comes.
- */
-export function runsOnAfterCrash(): boolean {
-  return isBun() && !/(?:^| )--watch\b/.test(bunFlags());
 }
 
 function hasExceptionHandler(): boolean {
@@ -107,11 +95,9 @@ function hideListener(own: unknown): void {
 /** Deno announces an uncaught error with an event, which a handler of the program's cancels. */
 function listenToEvents(listener: UncaughtListener): void {
   // A program that has not loaded `process` yet has no handler there, and is spared that time.
-  let isWatching = hasLoadedProcess();
-  if (isWatching) watchHandlers(listener);
+  if (hasLoadedProcess()) watchHandlers(listener);
   function onEvent(event: Event): void {
-    if (!isWatching) watchHandlers(listener);
-    isWatching = true;
+    watchHandlers(listener);
     const isRejection = event.type === "unhandledrejection";
     // The error of a worker reaches its parent only as a message.
     const { reason, error, message } = event as Partial<PromiseRejectionEvent & ErrorEvent>;
@@ -127,13 +113,16 @@ function listenToEvents(listener: UncaughtListener): void {
   addEventListener("unhandledrejection", onEvent);
 }
 
+let watchingEmit: unknown;
+
 /**
  * Watches the calls of the handlers from `process.on`. Deno and Node send no event if one of them throws.
  * On Deno, one that is older than the logger can also exit before the listeners above have had their turn.
  */
 function watchHandlers(listener: UncaughtListener): void {
   const process = nodeProcess();
-  if (!process) return;
+  // signal-exit puts back the function that it found when it was imported.
+  if (!process || process.emit === watchingEmit) return;
   replace(process, "emit", (emit) =>
     function (event, ...args) {
       if (event === MONITOR) listener.seen(args[0]);
@@ -146,6 +135,7 @@ function watchHandlers(listener: UncaughtListener): void {
         if (hasThrown) listener.rethrown();
       }
     });
+  watchingEmit = process.emit;
 }
 
 /** Calls `then` once the listeners after `own` have had their chance to cancel `event`. */

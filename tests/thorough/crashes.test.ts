@@ -1,7 +1,7 @@
 // The record of an uncaught error, and the records that a crash or an exit leaves undelivered.
 import { assert, assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
 import fs from "node:fs";
-import { linesOf, parseLines, until } from "./helpers/logs.ts";
+import { linesOf, parseLines } from "./helpers/logs.ts";
 import { RUNTIMES } from "./helpers/node.ts";
 import { httpCollector } from "./helpers/servers.ts";
 import { isDeno, run, start, systemTest as test, tempFolder } from "./helpers/system.ts";
@@ -79,7 +79,7 @@ for (const [runtime, command] of Object.entries(RUNTIMES)) {
     }
   });
 
-  test(`on ${runtime}, the time that a crash's record takes lets no later timer run`, async () => {
+  test(`on ${runtime}, a timer that comes due while a crash is logged cannot exit with 0`, async () => {
     const { status, stdout } = await crash({ how: "slowly, before an exit" });
     assertEquals([status, crashesIn(stdout).length], [1, 1]);
   });
@@ -92,12 +92,19 @@ for (const [runtime, command] of Object.entries(RUNTIMES)) {
   });
 }
 
-test("under bun --watch, where no exit follows a crash, the record is written too", async () => {
-  const [bun, ...rest] = RUNTIMES.Bun("crashing.ts", ['{"how":"rejection"}']);
-  await using running = start([bun, "--watch", ...rest]);
-  await until(() => running.stdout.endsWith("\n"));
-  assertEquals(crashesIn(running.stdout).length, 1);
-}, { skip: isDeno });
+test("a crash is logged also if its logger is closed, or its worker ended, a moment later", async () => {
+  assertEquals(
+    crashesIn((await run("crashing.ts", ['{"how":"before a close"}'])).stdout).length,
+    1,
+  );
+  const { stdout } = await run("crashing_worker.ts", ["terminated"]);
+  assertEquals(parseLines(stdout).map(({ message }) => message), ["A worker crashed"]);
+});
+
+test("a handler that throws gets a record beside signal-exit, which replaces process.emit", async () => {
+  const options = { how: "timer", handler: "rethrows, beside signal-exit" };
+  assertEquals(crashesIn((await run("crashing.ts", [JSON.stringify(options)])).stdout).length, 1);
+});
 
 test("a worker's crash is an error, and fatal only if it ends the program", async () => {
   for (const how of ["handled", "unhandled"]) {

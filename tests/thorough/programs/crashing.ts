@@ -1,5 +1,6 @@
 // Crashes in the given way and place, after the given set-up. With the set-up "none" it loads no logger.
 import process from "node:process";
+import { onExit } from "signal-exit";
 import * as spillway from "../../../mod.ts";
 
 const { how, place = "top", setUp = "setLogger", handler, isHandlerFirst, url } = JSON.parse(
@@ -39,6 +40,10 @@ const HANDLERS = {
     onBoth((error) => {
       throw error;
     }),
+  "rethrows, beside signal-exit"() {
+    onExit(() => {});
+    HANDLERS.rethrows();
+  },
   "logs and exits": () => onBoth((error) => spillway.log.fatal("Own record", error)),
   "crashes if it is alone": () =>
     process.on("unhandledRejection", (error) => {
@@ -75,6 +80,11 @@ const WAYS = {
       // Only a logger calls this, which then takes until the timer is due.
       const toJSON = () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 250);
       Promise.reject(Object.assign(new Error("Slow"), { details: { toJSON } }));
+    }),
+  "before a close": () =>
+    void setTimeout(() => {
+      Promise.resolve().then(fail);
+      setImmediate(() => spillway.log.close());
     }),
   "text": () => void Promise.reject("only text"),
 };
