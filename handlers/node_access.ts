@@ -46,7 +46,7 @@ function logEnd(
   if (isUploadCut && !log.fault) return log.end("canceled", CLIENT_LEFT);
   const code = seen.code();
   const size = knownSize(log.method, code, response.getHeader("content-length"));
-  if (isFinished || (size && seen.sent() >= size)) {
+  if (isFinished || (size && seen.sent() >= size && !log.fault)) {
     return log.end(log.statusFor(code), code, size ?? seen.size?.());
   }
   // After an error it may be the server that cut the connection, as the only thing left to do.

@@ -173,22 +173,19 @@ export function countBody(response: NodeResponse): () => number {
 }
 
 /**
- * Counts the bytes of `write` that have not had to wait for the connection, or wait no longer. A client that
- * has got a whole `Content-Length` may leave before the response is ended, as it often does after `pipe`.
+ * Counts the bytes of `write` that the connection has taken. A client that has got a whole `Content-Length`
+ * may leave before the response is ended, as it often does after `pipe`.
  */
 export function countSent(response: NodeResponse): () => number {
-  let [written, sent] = [0, 0];
-  let isWaiting = false;
+  let sent = 0;
   wrapMethod(response, "write", (write) =>
-    function (...args) {
-      const hasRoom = write.apply(this, args);
-      written += sizeOf(args[0], args[1]);
-      if (hasRoom) sent = written;
-      else if (!isWaiting) {
-        isWaiting = true;
-        (response as unknown as NodeJS.EventEmitter).on("drain", () => sent = written);
-      }
-      return hasRoom;
+    function (chunk, ...rest) {
+      const [encoding, callback] = typeof rest[0] === "function" ? [undefined, rest[0]] : rest;
+      return write.call(this, chunk, encoding, (...outcome: unknown[]) => {
+        const isOpen = !Reflect.get(response, "destroyed");
+        if (!outcome[0] && isOpen) sent += sizeOf(chunk, encoding);
+        if (typeof callback === "function") callback(...outcome);
+      });
     });
   return () => sent;
 }

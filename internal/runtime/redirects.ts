@@ -34,7 +34,12 @@ export function urlInLocation(location: string): string {
 /** How many redirects in a row are followed. */
 export const mostRedirects = (): number => isBun() ? 126 : 20;
 
-/** The address to ask for after a redirect to `url`. Bun does not send the credentials in a location. */
-export function addressToFollow(url: URL): string {
-  return isBun() ? Object.assign(new URL(url), { username: "", password: "" }).href : url.href;
+/**
+ * The URL to ask for after a redirect from `from` to `to`. Bun pays no regard to the credentials in a location,
+ * and keeps those that it had within one origin.
+ */
+export function urlToFollow(to: URL, from: URL): URL {
+  if (!isBun()) return to;
+  const { username = "", password = "" }: Partial<URL> = to.origin === from.origin ? from : {};
+  return Object.assign(to, { username, password });
 }

@@ -5,11 +5,11 @@
 
 import { parseUrl } from "../../internal/addresses.ts";
 import {
-  addressToFollow,
   copyToResend,
   impliedType,
   mostRedirects,
   urlInLocation,
+  urlToFollow,
 } from "../../internal/runtime/redirects.ts";
 import { contextHeaders } from "./context_headers.ts";
 
@@ -54,7 +54,8 @@ function refuse(reason: string): never {
 
 function locationOf(location: string, from: URL): URL {
   const url = parseUrl(urlInLocation(location), from);
-  return url && /^https?:$/.test(url.protocol) ? url : refuse("its location is no HTTP address");
+  if (!url || !/^https?:$/.test(url.protocol)) refuse("its location is no HTTP address");
+  return urlToFollow(url, from);
 }
 
 /** Makes `response` and its copies say that a redirect has led to them. */
@@ -129,7 +130,7 @@ export async function fetchWithContext(
 
     const sent = origins.has(url.origin) ? withContext(headers, context) : headers;
     const options = { ...init, method, body, signal, headers: sent, ...manual };
-    response = asRedirected(await send(addressToFollow(url), options));
+    response = asRedirected(await send(url.href, options));
   }
   if (integrity) await checkIntegrity(send, response, integrity);
   return response;

@@ -62,7 +62,7 @@ export function recordInText(text: string, finder: PartFinder): Parts | undefine
 
 /** Whether `prefix` is a sentence with a higher level, which would be lost if its line were taken for the record. */
 function quotes(prefix: string, { rank = 0 }: Parts): boolean {
-  return / [A-Za-z][a-z]* [a-z]+:? $/.test(prefix) &&
+  return / [A-Za-z][a-z]* [a-z]+:? $|=$/.test(prefix) &&
     (readTextLine(prefix, true)?.rank ?? 0) > rank;
 }
 
@@ -79,7 +79,7 @@ function recordInValue(value: Value, finder: PartFinder): Parts | undefined {
   if (typeof value !== "string" || !/[{=]/.test(value)) return undefined;
   // One host's envelope may be inside another's.
   const object = value.trimStart()[0] === "{" && parseObject(value.trim());
-  return object ? recordOf(object, finder) : recordInText(value.trim(), finder);
+  return object ? recordOf(object, finder, true) : recordInText(value.trim(), finder);
 }
 
 /** What a program logs through Spillway stays its message, whatever that is. */
@@ -100,7 +100,10 @@ function piecesOf(text: string, finder: PartFinder): string[] {
 export function recordsOf(object: Struct, finder: PartFinder): Parts[] {
   const hasLines = (value: Value): value is string =>
     typeof value === "string" && value.trim().includes("\n");
-  if (object.values.some(hasLines) && !isOwnRecord(object)) {
+  // A level that is a number is a logger's, such as pino's, and no host's.
+  const mayBeEnvelope = (): boolean =>
+    !isOwnRecord(object) && typeof object.get("level") !== "number";
+  if (object.values.some(hasLines) && mayBeEnvelope()) {
     const { message } = finder.find(object);
     for (const [at, value] of object.values.entries()) {
       if (!hasLines(value) || (message !== undefined && message.trim() !== value.trim())) continue;
@@ -114,7 +117,7 @@ export function recordsOf(object: Struct, finder: PartFinder): Parts[] {
 }
 
 /** The record in an object, or else the one that the object is an envelope for, with the envelope's other fields. */
-function recordOf(object: Struct, finder: PartFinder): Parts {
+function recordOf(object: Struct, finder: PartFinder, isInner = false): Parts {
   const outer = finder.find(object);
   const { time, rank, message, fields } = outer;
   const opened = (inner: Parts, rest: Struct): Parts => ({
@@ -132,6 +135,8 @@ function recordOf(object: Struct, finder: PartFinder): Parts {
   if (message === undefined) {
     // An envelope may have a name of its own for its message.
     for (const [key, value] of fields.entries()) {
+      // In a message, an object with a record among its members is only data.
+      if (isInner && value instanceof Struct) continue;
       const inner = recordInValue(value, finder);
       if (inner?.message !== undefined && isWhole(inner)) return opened(inner, fields.without(key));
     }

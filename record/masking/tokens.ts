@@ -87,8 +87,13 @@ const HOST_END = /[\s"@/?#]/g;
 /** A long user name with a digit, and with no real password, is a token. */
 const TOKEN_AS_USER = /(?=[\w-]{0,200}\d)[\w-]{16,200}(?=(?::|:x|:x-oauth-basic)?@)/y;
 /** The password of a URL that is a parameter's value, as in `?to=https%3A%2F%2Fada%3Apw%40host`. */
-const ENCODED_PASSWORD =
-  /(%3A%2F%2F(?:[\w.~-]|%25|%40){0,200}%3A)((?:[\w.~!*'()-]|%(?!2F|3F|23)){1,500})%40/gi;
+const ENCODED_PASSWORD = new RegExp(
+  // The user, unless a port follows the colon.
+  "(%3A%2F%2F(?:[\\w.~-]|%25|%2B|%40){0,200}%3A)(?!\\d{1,5}%(?:2[3CF]|3F))" +
+    // Up to a space, a quote or the next URL. An `@` is a part of it if another comes before the host ends.
+    "((?:[\\w.~!*'()-]|%(?!2[02]|40|3A%2F%2F)){1,500}(?:%40[\\w.~-]{0,100}){0,8})%40",
+  "gi",
+);
 const PORT = /^\d{1,5}[/?#,]/;
 
 /** A word that says that a link works for whoever has it, as in `/password/reset/…`. */

@@ -132,14 +132,20 @@ test("it follows as many redirects as the runtime, and treats a location's crede
   using servers = await origins();
   const { logger } = capture();
   const logged = logFetch({ logger, propagate: [servers.own.url] });
-  const paths = [20, 21, 126, 127].map((count) => `${"/302?".repeat(count)}/end`);
-  for (const path of [...paths, `/302?${servers.other.url.replace("//", "//ada:pw@")}/end`]) {
+  const { own, other } = servers;
+  const as = (user, { url }) => url.replace("//", `//${user}:pw@`);
+  const urls = [20, 21, 126, 127].map((count) => `${own.url}${"/302?".repeat(count)}/end`);
+  for (const first of [own.url, as("ada", own)]) {
+    const origins = ["", own.url, other.url, as("bob", own), as("bob", other)];
+    urls.push(...origins.map((origin) => `${first}/302?${origin}/end`));
+  }
+  for (const url of urls) {
     const seenWith = async (fetch) => {
-      const call = () => logTask("call", () => fetch(servers.own.url + path), { logger });
+      const call = () => logTask("call", () => fetch(url), { logger });
       const [result, requests] = (await observe(servers, call)).seen;
       return [result.at(-1), requests];
     };
-    assertEquals(await seenWith(logged), await seenWith(fetch));
+    assertEquals(await seenWith(logged), await seenWith(fetch), url);
   }
 });
 

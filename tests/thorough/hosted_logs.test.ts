@@ -113,6 +113,17 @@ test("a crash behind a host's prefix is named without it, and keeps Bun's frames
   }
 });
 
+test("an error that quotes a record stays one error", async () => {
+  const quoted = { time: ISO, level: "info", message: "Hi" };
+  const pinos = (msg) => JSON.stringify({ msg, level: 50, time: NOON });
+  const lines = [
+    pinos(JSON.stringify({ event: "sent", data: quoted })),
+    pinos(`The child failed:\n${JSON.stringify(quoted)}\nexit 1`),
+    `${ISO} ERROR Cannot forward line=time=${ISO} level=info msg=Hi`,
+  ];
+  for (const line of lines) assertEquals(await levelsOf(line), ["error"], line);
+});
+
 test("a request is found by the id that its framework made", async () => {
   const access = (other_id) =>
     JSON.stringify({ time: ISO, level: "info", req_id: "ours", other_id });

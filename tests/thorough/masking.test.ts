@@ -681,6 +681,7 @@ test("a named secret is masked inside any text, and the text around it stays", (
     "postgres://ada:«x»@db",
     "/go?to=https%3A%2F%2Fada%3A«hunter%25402»%40shop.test%2Fa%40b&page=2",
     "redis%3A%2F%2F%3A«x»%40db",
+    "https%3A%2F%2Fada%2Bshop%3A«p%2Fs%40s»%40shop.test",
     "Cannot reach amqp://ada:«p@ss»@mq/a?b=c or redis://:«x/y»@cache:6379/0?to=a@b",
   ];
   for (const text of texts) {
@@ -709,6 +710,8 @@ test("text that only mentions a name is left alone", () => {
     "if (token === undefined) Unexpected token: } GET /api/token: 200",
     "postgres://db:5432/shop?user=a@b",
     "/go?to=https%3A%2F%2Fshop.test%3A8443%2F%40ada",
+    encodeURIComponent('{"url":"http://localhost:3000","email":"ada@shop.test"}'),
+    encodeURIComponent("See http://localhost:3000 or ask ada@shop.test"),
     "/go?to=https%3A%2F%2Fshop.test%3A8443%3Fmail%3Dada%40shop.test",
   ];
   for (const text of texts) assertEquals(maskedText(text), text);

@@ -396,3 +396,16 @@ test("a client that leaves with the whole body has not canceled, unlike one that
     ["canceled", undefined],
   ]);
 });
+
+test("a whole body that is written and never sent is no success", async () => {
+  using logs = logging();
+  await using server = await listen((req, res) => {
+    res.writeHead(200, { "content-length": 2 }).write("ab");
+    res.destroy(req.url === "/failed" ? new Error("Broke") : undefined);
+  });
+  for (const [at, path] of ["/failed", "/cut"].entries()) {
+    await call(server, path).catch(() => {});
+    await logs.accesses(at + 1);
+  }
+  assertEquals(pick(await logs.accesses(2), "status"), [["error"], ["canceled"]]);
+});
