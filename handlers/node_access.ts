@@ -6,7 +6,6 @@ import {
   allowOneMoreListener,
   before,
   countBody,
-  countSent,
   emitInScope,
   headOf,
   isCutOff,
@@ -17,6 +16,7 @@ import {
   watchHead,
   watchQueuedResponse,
   watchRoute,
+  watchWholeBody,
 } from "./node_messages.ts";
 import { CLIENT_LEFT, isAbort, knownSize, type RequestLog } from "./request_log.ts";
 import type { RequestSettings } from "./request_options.ts";
@@ -24,8 +24,8 @@ import type { RequestSettings } from "./request_options.ts";
 /** What has been seen of a response. */
 interface Seen {
   readonly code: () => number;
-  /** The bytes that have gone out before its end. */
-  readonly sent: () => number;
+  /** Whether all of its body has gone out, even if it has not been ended. */
+  readonly isSent: () => boolean;
   /** The size of its body so far, with `measureBody`. */
   readonly size: (() => number) | undefined;
 }
@@ -46,7 +46,7 @@ function logEnd(
   if (isUploadCut && !log.fault) return log.end("canceled", CLIENT_LEFT);
   const code = seen.code();
   const size = knownSize(log.method, code, response.getHeader("content-length"));
-  if (isFinished || (size && seen.sent() >= size && !log.fault)) {
+  if (isFinished || (seen.isSent() && !log.fault)) {
     return log.end(log.statusFor(code), code, size ?? seen.size?.());
   }
   // After an error it may be the server that cut the connection, as the only thing left to do.
@@ -88,7 +88,7 @@ export function nodeFollower<Incoming extends NodeRequest>(
     if (isFrozenAtEnd) before(response, "end", finished);
     const seen = {
       code,
-      sent: countSent(response),
+      isSent: watchWholeBody(response),
       size: measureBody ? countBody(response) : undefined,
     };
     before(response, "destroy", (error) => error && !log.isOver && log.fail(error));

@@ -1,6 +1,7 @@
 /** Reads and watches the requests and responses of `node:http`, which are known by their members. */
 
 import { byteLength } from "../internal/runtime/server.ts";
+import { nextTurn } from "../internal/runtime/timers.ts";
 import { currentScope, runInScope, type Scope } from "../record/scope.ts";
 import type { RequestHead } from "./handler.ts";
 import { propertyWatcher } from "./watch_property.ts";
@@ -35,6 +36,14 @@ export interface NodeResponse {
 export interface NodeSocket {
   readonly bytesWritten: number;
   once(event: "close", listener: () => void): unknown;
+}
+
+/** What a response has as a stream. */
+interface Outgoing {
+  readonly socket?: { readonly destroyed: boolean } | null;
+  readonly destroyed: boolean;
+  readonly writableLength: number;
+  once(event: "drain", listener: () => void): unknown;
 }
 
 /** What Express adds to a request. */
@@ -173,21 +182,27 @@ export function countBody(response: NodeResponse): () => number {
 }
 
 /**
- * Counts the bytes of `write` that the connection has taken. A client that has got a whole `Content-Length`
- * may leave before the response is ended, as it often does after `pipe`.
+ * Tells whether the connection has taken a whole `Content-Length` from `write`. The client may then leave before
+ * the response is ended, as it often does after `pipe`. A callback for `write` would tell too, but makes Bun flush.
  */
-export function countSent(response: NodeResponse): () => number {
-  let sent = 0;
+export function watchWholeBody(response: NodeResponse): () => boolean {
+  let written = 0;
+  let isSent = false;
+  const stream = response as NodeResponse & Outgoing;
+  function look(): void {
+    isSent ||= stream.socket?.destroyed === false && !stream.destroyed && !stream.writableLength;
+  }
   wrapMethod(response, "write", (write) =>
-    function (chunk, ...rest) {
-      const [encoding, callback] = typeof rest[0] === "function" ? [undefined, rest[0]] : rest;
-      return write.call(this, chunk, encoding, (...outcome: unknown[]) => {
-        const isOpen = !Reflect.get(response, "destroyed");
-        if (!outcome[0] && isOpen) sent += sizeOf(chunk, encoding);
-        if (typeof callback === "function") callback(...outcome);
-      });
+    function (...args) {
+      const hasRoom = write.apply(this, args);
+      const length = Number(response.getHeader("content-length"));
+      if (written < length && (written += sizeOf(args[0], args[1])) >= length) {
+        if (!hasRoom) stream.once("drain", look);
+        nextTurn(look);
+      }
+      return hasRoom;
     });
-  return () => sent;
+  return () => isSent;
 }
 
 function sizeOf(chunk: unknown, encoding: unknown): number {
