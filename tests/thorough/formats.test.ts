@@ -34,7 +34,9 @@ const check = (property, numRuns = rounds(300, 20_000)) =>
 function written(output, use, step = Infinity) {
   const chunks = [];
   const writeSync = (bytes) => chunks[chunks.push(bytes.slice(0, step)) - 1].length;
-  use(createLogger({ output: output({ writeSync }, { sync: true, time: false }) }));
+  // A generated key can be a credential's name.
+  const options = { redactCredentials: false };
+  use(createLogger({ ...options, output: output({ writeSync }, { sync: true, time: false }) }));
   return concat(chunks);
 }
 const text = (bytes) => new TextDecoder("utf-8", { fatal: true }).decode(bytes);
