@@ -147,7 +147,7 @@ export class Folder {
     if (series === "alive") return { ...listed, isAlive: true };
     if (!series) return state?.holder === FREE ? undefined : listed;
     series.release(series.state.dropped);
-    return series.segments.length > 0
+    return series.segments.length > 0 || series.state.dropped > 0
       ? { state: series.state, segments: series.segments }
       : undefined;
   }
@@ -169,8 +169,10 @@ export class Folder {
 
   /** The series with the oldest records that this process can send. */
   oldest(): Series | undefined {
+    // The next is adopted first, so that it can take over the count of drops.
+    const next = this.#adopted.find(({ segments }) => segments.length > 0) ?? this.#adoptNext();
     for (const series of this.#adopted) if (series.segments.length === 0) this.letGo(series);
-    return this.#adopted[0] ?? this.#adoptNext() ?? this.own;
+    return next ?? this.own;
   }
 
   /** The series whose records come after those of `series`. */
@@ -187,15 +189,16 @@ export class Folder {
       this.#adopted.push(series);
       this.gap += next.state.dropped;
       if (series.segments.length > 0) return series;
-      this.letGo(series);
     }
   }
 
-  /** Stops holding a series. If it has records left, it keeps the count for the notice of drops. */
+  /** Stops holding a series. It keeps the count for the notice of drops if it has records left, or else passes that on. */
   letGo(series: Series): void {
     if (series === this.own) this.own = undefined;
     else this.#adopted = this.#adopted.filter((each) => each !== series);
     const waits = series.segments.length > 0 && !series.isLost;
+    const [heir, { dropped }] = [this.held[0], series.state];
+    if (!waits && !series.isLost && dropped > 0) heir?.save(heir.state.dropped + dropped);
     series.release(waits ? this.gap : 0);
     if (!waits) return;
     this.gap = 0;

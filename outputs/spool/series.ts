@@ -181,7 +181,7 @@ export class Series {
     const left = Math.max(first.count - this.passed, 0);
     this.offset = this.passed = 0;
     // A file that went before the state has moved past it would be taken for a loss.
-    this.save();
+    this.save(this.#saved.dropped + (first.isDropped ? left : 0));
     removeIfThere(this.pathOf(first));
     return left;
   }
@@ -208,10 +208,10 @@ export class Series {
     return !this.isLost;
   }
 
-  /** Leaves the series to any process, with a count of drops to tell of, or deletes it if it is empty. */
+  /** Leaves the series to any process, with a count of drops to tell of, or deletes it if it has neither records nor drops. */
   release(dropped = 0): void {
     try {
-      if (this.segments.length > 0) this.#rename(FREE, dropped);
+      if (this.segments.length > 0 || dropped > 0) this.#rename(FREE, dropped);
       else removeIfThere(`${this.#folder}/${stateName(this.#saved)}`);
     } finally {
       this.#stateFile.close();

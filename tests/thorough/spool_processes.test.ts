@@ -111,6 +111,27 @@ test("the notice of an overflow survives SIGKILL", async () => {
   assertEquals([dropped > 0, other.numbers()], [true, range(5000).slice(dropped)]);
 });
 
+test("the drops of a full spool add up over many kills", async () => {
+  using folder = tempFolder();
+  await using down = switchable(503);
+  // Each run's records fit in one segment, so an overflow leaves nothing of the oldest run.
+  const options = { dir: folder.path, url: down.url, maxSize: "100kB", size: 150, audit: true };
+  const runs = rounds(40, 300);
+  for (const run of range(runs)) {
+    await using running = launch({ ...options, count: 20, end: "signal" });
+    await until(() => running.stdout.includes("ready"));
+    const requests = down.requests.length + run % 3;
+    await until(() => down.requests.length >= requests);
+    running.child.kill("SIGKILL");
+  }
+  await using server = switchable();
+  await drain({ ...options, url: server.url });
+  const noticed = server.taken.reduce((sum, { dropped = 0 }) => sum + dropped, 0);
+  // A kill between two renames counts some drops twice, but none must go uncounted.
+  const missing = 20 * runs - server.numbers().length;
+  assert(missing > 0 && noticed >= missing, `${noticed} drops were noticed, of ${missing}`);
+});
+
 test("a segment that is deleted after a kill is reported", async () => {
   using folder = tempFolder();
   await using server = switchable(503);
@@ -147,7 +168,8 @@ test("after kills at random points, with a collector that comes and goes, nothin
     numRuns: 97,
   });
   await using server = switchable(() => phases[(server.requests.length >> 1) % phases.length]);
-  const options = { dir: folder.path, url: server.url, maxSize: "10MB", size: 300, audit: true };
+  const maxSize = rounds("10MB", "200MB"); // It must have room for all that the collector falls behind by.
+  const options = { dir: folder.path, url: server.url, maxSize, size: 300, audit: true };
   const stops = await fc.sample(fc.tuple(fc.integer({ min: 1, max: 150 }), fc.nat(5)), {
     seed: 27,
     numRuns: rounds(12, 200),
