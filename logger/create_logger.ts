@@ -106,8 +106,7 @@ const OPTIONS = [
  *   for a throw in a timer. Bun loses it for a promise that Bun itself rejects, such as a `fetch`'s.
  * - If a handler of the program's keeps it alive, nothing is written. If that handler throws, or
  *   exits with a failure at once, the record is written, though an error that the handler logs can
- *   take its place.
- *   A handler that exits later must log the error itself.
+ *   take its place. A handler that exits later must log the error itself.
  * - A Worker's crash is logged at error, because its parent may survive it.
  * - No record is written under `bun --hot`, where no error ends the program, or to a logger that
  *   the error has closed on its way out of an `await using`.

@@ -1,6 +1,9 @@
 import { deno, isolatesRequests, nodeProcess } from "./host.ts";
-import { nextTurn } from "./timers.ts";
+import { nextTurn, now } from "./timers.ts";
 import { listenForUncaught } from "./uncaught.ts";
+
+/** A program that is still running this long after a crash has survived it, and its exit status is its own. */
+const RUNS_ON_MS = 1000;
 
 /** Writes the record of a crash. `wasHandled` says that the program's own handler ended it. */
 export type CrashWriter = (wasHandled: boolean) => void;
@@ -21,6 +24,7 @@ export function listenForEnd(hooks: EndHooks): void {
   let pending: CrashWriter | undefined;
   /** Whether an error has found no handler. Bun runs on for a moment, and what fails then only follows from it. */
   let hasCrashed = false;
+  let crashedAt = -Infinity;
   function writeCrash(): void {
     const write = pending;
     pending = undefined;
@@ -29,7 +33,7 @@ export function listenForEnd(hooks: EndHooks): void {
   function exit(status: number): void {
     if (status !== 0) writeCrash();
     // Bun runs the timers that have become due while the record was written, and one may exit with 0.
-    else if (hasCrashed && !deno) nodeProcess()!.exitCode = 1;
+    else if (!deno && hasCrashed && now() - crashedAt < RUNS_ON_MS) nodeProcess()!.exitCode = 1;
     hooks.exit();
   }
   listenForUncaught({
@@ -41,6 +45,7 @@ export function listenForEnd(hooks: EndHooks): void {
     unhandled() {
       hasCrashed = true;
       writeCrash();
+      crashedAt = now();
       // Deno sends no `unload` after an uncaught error.
       if (deno) hooks.exit();
     },
