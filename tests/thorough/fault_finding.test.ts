@@ -175,6 +175,19 @@ test("a collector that takes only each n-th request, or takes one and then none,
   }));
 });
 
+test("nor does one that falls into step with the search, and takes every second request from then on", async () => {
+  let firstOther;
+  await using server = switchable(([{ n }]) => {
+    const count = server.requests.length;
+    if (n > 0) firstOther ??= count;
+    return (count - firstOther) % 2 === 0 ? 200 : 403;
+  });
+  const { logger } = plain(server);
+  logNumbers(logger, 0, 40);
+  await logger.close({ timeout: "1min" });
+  assertSequence(server.numbers().sort((a, b) => a - b), 40);
+});
+
 test("a record waits if the collector takes the other half of its request and then goes down", () =>
   Promise.all([false, true].map(async (isSpooled) => {
     using folder = tempFolder();
