@@ -1,5 +1,5 @@
 import { splitPath } from "../internal/runtime/files.ts";
-import { randomHex } from "../internal/runtime/unwatched.ts";
+import { randomUUID } from "../internal/runtime/unwatched.ts";
 
 /** A backup's place in the order of backups. */
 export interface Stamp {
@@ -22,7 +22,7 @@ export function byAge(a: Stamp, b: Stamp): number {
 
 /** A name for the unfinished archive of `backup` that no other process has. */
 export function temporaryPath(backup: string): string {
-  return `${backup}.gz.${randomHex(4)}.tmp`;
+  return `${backup}.gz.${randomUUID().slice(0, 8)}.tmp`;
 }
 
 /** The temporary name that a process holds while it moves the log to `backup`. */

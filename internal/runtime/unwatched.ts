@@ -21,11 +21,16 @@ export function dateNow(): number {
   return clock();
 }
 
+/** A method of `crypto`. Next's wrapper is on the object itself, and a test's stand-in may have no class. */
+function unwrapped<Name extends "getRandomValues" | "randomUUID">(name: Name): Crypto[Name] {
+  return (Object.getPrototypeOf(crypto)?.[name] ?? crypto[name]).bind(crypto);
+}
+
 /** Fills `numbers` at random. */
-export function fillRandom<Numbers extends Uint8Array | Uint32Array>(numbers: Numbers): Numbers {
-  // Next's wrapper is on the object itself, and a test's stand-in may have no class.
-  const fill = Object.getPrototypeOf(crypto)?.getRandomValues ?? crypto.getRandomValues;
-  return fill.call(crypto, numbers);
+export function fillRandom<Numbers extends Uint8Array<ArrayBuffer> | Uint32Array<ArrayBuffer>>(
+  numbers: Numbers,
+): Numbers {
+  return unwrapped("getRandomValues")(numbers);
 }
 
 /** As `Math.random()`. */
@@ -33,8 +38,7 @@ export function random(): number {
   return fillRandom(new Uint32Array(1))[0]! / 2 ** 32;
 }
 
-/** So many random bytes, in hexadecimal. */
-export function randomHex(bytes: number): string {
-  const digits = (byte: number): string => byte.toString(16).padStart(2, "0");
-  return Array.from(fillRandom(new Uint8Array(bytes)), digits).join("");
+/** As `crypto.randomUUID()`. */
+export function randomUUID(): string {
+  return unwrapped("randomUUID")();
 }

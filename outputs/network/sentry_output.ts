@@ -1,6 +1,6 @@
 import { Check, unlessEmpty } from "../../internal/options.ts";
 import { hostname } from "../../internal/runtime/host.ts";
-import { randomHex } from "../../internal/runtime/unwatched.ts";
+import { randomUUID } from "../../internal/runtime/unwatched.ts";
 import { parseStack } from "../../internal/stack.ts";
 import { VERSION } from "../../internal/version.ts";
 import type { Entry } from "../../record/entry.ts";
@@ -84,7 +84,7 @@ export function sentryOutput(options: SentryOptions): ManagedOutput {
   const server_name = hostname();
 
   function encode(entry: Entry, out: ByteBuffer): void {
-    const event_id = randomHex(16);
+    const event_id = randomUUID().replaceAll("-", "");
     const event = { event_id, release, environment, server_name, ...sentryEvent(entry) };
     out.utf8(`{"event_id":"${event_id}"}\n{"type":"event"}\n${wellFormedJson(event)}\n`);
   }

@@ -105,6 +105,7 @@ async function eventsOf({ requests }) {
   return requests.map(({ bytes }) => {
     const [header, [[item, event], ...rest]] = parseEnvelope(bytes);
     assertEquals([item.type, header.event_id, rest], ["event", event.event_id, []]);
+    assertEquals(/^[\da-f]{12}4[\da-f]{3}[89ab][\da-f]{15}$/.test(event.event_id), true);
     return event;
   });
 }
