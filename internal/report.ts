@@ -76,7 +76,7 @@ export function reportToStderr(error: Error, mask?: Mask): void {
   else write();
 }
 
-/** Adds up the losses whose reports were withheld, once their ten seconds are over or the program ends. */
+/** Says how many records the withheld reports have cost. It is called when their ten seconds end, and at exit. */
 export function reportWithheldLosses(): void {
   if (withheldLosses === 0) return;
   writeToStderr(`spillway: More reports were withheld (${records(withheldLosses)} lost)\n`);

@@ -18,7 +18,7 @@ export interface EndHooks {
   uncaught(error: unknown): CrashWriter | undefined;
 }
 
-/** Listens for every way of ending that the runtime announces, and changes none of them. */
+/** Listens for every way of ending that the runtime announces. The only thing it changes is a status of 0 after a crash. */
 export function listenForEnd(hooks: EndHooks): void {
   /** The writer for the error that the program's handlers are told of in this turn. */
   let pending: CrashWriter | undefined;

@@ -85,7 +85,8 @@ export class HttpSink implements Sink {
       const lone = isSuspect && open.length === 1 ? open[0]! : undefined;
       const isLast = isFinal || ++failures >= attempts;
       const { takes } = this.#finder;
-      // One half that is taken between refusals may only be the collector's last before an outage.
+      // If the collector has taken only one part of a halved request, it may have gone down just after that.
+      // So the halving speaks against the record that is left only if at least two parts were taken.
       const narrowed = takes - takesBefore > 1 ? halved : undefined;
       if (isLast || (lone && await this.#isAtFault(lone, narrowed))) {
         for (const parcel of open) parcel.fate = error;

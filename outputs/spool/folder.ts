@@ -192,7 +192,10 @@ export class Folder {
     }
   }
 
-  /** Stops holding a series. It keeps the count for the notice of drops if it has records left, or else passes that on. */
+  /**
+   * Stops holding a series. If it has records left, the count of drops is stored with it. Otherwise its
+   * files go, so the count that it had stored moves to another series, where a kill cannot lose it.
+   */
   letGo(series: Series): void {
     if (series === this.own) this.own = undefined;
     else this.#adopted = this.#adopted.filter((each) => each !== series);

@@ -36,9 +36,11 @@ export class Counts {
   /** The drops that have no notice in the log yet, and the batch that is to start with that notice. */
   #gap = 0;
   #afterGap: object | undefined;
-  /** All drops that have left a gap, and how many of the first of them the notices and the reports cover. */
+  /** How many records have been dropped from the queue in all. */
   #inGaps = 0;
+  /** How many of those, from the first on, the notices in the log have told of. */
   #noticed = 0;
+  /** How many of them, from the first on, need no further report, and when that last changed. */
   #reported = 0;
   #reportedAt = -Infinity;
 
